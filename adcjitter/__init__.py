@@ -1,0 +1,37 @@
+"""Remove sampling-clock jitter from ADC captures.
+
+Arrays are ``(channels, samples)``. Sample n is taken at ``n / rate + jitter[n]``, so positive
+jitter is late. The names below, and those that ``adcjitter.clocks``, ``adcjitter.tracking`` and
+``adcjitter.plots`` list in ``__all__``, are the public interface; other modules are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that `adcjitter --help` does not pay for NumPy.
+_HOMES = {
+    "Capture": "capture.types",
+    "InputError": "errors",
+    "Var1Model": "models.var1",
+}
+_SUBMODULES = ("clocks", "plots", "tracking")
+__all__ = sorted(_HOMES)
+
+if TYPE_CHECKING:
+    from .capture.types import Capture as Capture
+    from .errors import InputError as InputError
+    from .models.var1 import Var1Model as Var1Model
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return import_module(f".{name}", __name__)
+    if name in _HOMES:
+        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    raise AttributeError(f"module 'adcjitter' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_SUBMODULES]

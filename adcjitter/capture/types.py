@@ -1,0 +1,145 @@
+"""A capture in memory (`Capture`) and one that is read piece by piece (`Source`)."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..kalman.checks import as_real_array
+from ..models.var1 import Var1Model
+from ..units import parse_quantity
+
+MAX_INTERLEAVE = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """What the simulator knows, for scoring only: the clean payload and the jitter."""
+
+    payload: np.ndarray | None
+    jitter_s: np.ndarray | None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Metadata:
+    """What is known about a capture beside its samples. ``None`` means not stated."""
+
+    sample_rate_hz: float | None = None
+    """For an interleaved stream, the full rate."""
+    pilot_hz: Any = None
+    """Nominal analog frequency: a number, or one per channel. Signed for complex samples."""
+    interleave: int = 1
+    nyquist_zone: int = 1
+    model: Var1Model | None = None
+    noise_power: Any = None
+    """White-noise power per channel, in sample units squared."""
+    channel_names: tuple[str, ...] | None = None
+    full_scale: float | None = None
+    """The peak amplitude at which the converter clips, in sample units."""
+
+    def __post_init__(self) -> None:
+        def settle(name: str, value: object) -> None:
+            object.__setattr__(self, name, value)
+
+        if self.sample_rate_hz is not None:
+            rate = parse_quantity(self.sample_rate_hz, "Hz", "sample_rate_hz")
+            if rate <= 0:
+                raise InputError(f"sample_rate_hz is {rate:g}; it must be positive")
+            settle("sample_rate_hz", rate)
+        if self.pilot_hz is not None:
+            pilots = tuple(
+                parse_quantity(each, "Hz", "pilot_hz") for each in np.ravel(self.pilot_hz).tolist()
+            )
+            settle("pilot_hz", pilots[0] if len(pilots) == 1 else pilots)
+        if self.noise_power is not None:
+            settle("noise_power", np.ravel(as_real_array(self.noise_power, "noise_power")))
+            if (self.noise_power < 0).any():
+                raise InputError("noise_power is negative; give a power in sample units squared")
+        for name, most in (("interleave", MAX_INTERLEAVE), ("nyquist_zone", 1000)):
+            value = getattr(self, name)
+            if value not in range(1, most + 1):
+                raise InputError(f"{name} is {value!r}; give a whole number from 1 to {most}")
+            settle(name, int(value))
+
+    def metadata(self) -> dict[str, Any]:
+        """Return these fields as keyword arguments for another `Capture` or `Source`."""
+        return {item.name: getattr(self, item.name) for item in fields(Metadata)}
+
+    def required_rate_hz(self) -> float:
+        """Return the sample rate, or say how to supply it."""
+        if self.sample_rate_hz is None:
+            raise InputError(
+                "the capture states no sample rate; give it with --sample-rate, such as "
+                "--sample-rate 100MHz (sample_rate_hz in the library)"
+            )
+        return self.sample_rate_hz
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Source(Metadata):
+    """A capture whose samples are fetched on demand, so that its length costs no memory."""
+
+    channels: int
+    length: int
+    dtype: np.dtype
+    """Of what `read` returns."""
+    read: Callable[[int, int], np.ndarray]
+    """``read(start, stop)`` returns ``(channels, stop - start)`` samples, NaN where missing."""
+    read_truth: Callable[[int, int], Truth] | None = None
+    read_jitter_s: Callable[[int, int], np.ndarray] | None = None
+    """The estimate that a result file holds."""
+    layout: str = "array in memory"
+    """How the file was understood, in a few words."""
+    notes: tuple[str, ...] = ()
+    """What the reader assumed or left out, for the user to see."""
+    records: Mapping[str, Any] = field(default_factory=dict)
+    """JSON documents stored with the samples, by name: a result's summary, a design."""
+
+    @property
+    def is_complex(self) -> bool:
+        return self.dtype.kind == "c"
+
+
+@dataclass(frozen=True, eq=False)
+class Capture(Metadata):
+    """Samples in memory, ``(channels, samples)``, with what is known about them.
+
+    A 1-D array is one channel. Samples are real or complex, floats or integer codes; NaN marks
+    a missing one.
+    """
+
+    samples: np.ndarray
+    _: KW_ONLY
+    truth: Truth | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        try:
+            samples = np.atleast_2d(np.asarray(self.samples))
+        except ValueError:
+            raise InputError("the channels differ in length; cut them to one length") from None
+        if samples.dtype.kind not in "iufc":
+            raise InputError(f"samples must be numbers, not {samples.dtype.name} values")
+        if samples.ndim != 2 or samples.size == 0:
+            raise InputError(f"samples has shape {samples.shape}; give (channels, samples)")
+        object.__setattr__(self, "samples", samples)
+
+    def as_source(self) -> Source:
+        """Return this capture behind the interface that files have."""
+        truth = self.truth
+
+        def read_truth(start: int, stop: int) -> Truth:
+            assert truth is not None
+            parts = (truth.payload, truth.jitter_s)
+            return Truth(*(None if part is None else part[:, start:stop] for part in parts))
+
+        return Source(
+            channels=self.samples.shape[0],
+            length=self.samples.shape[1],
+            dtype=self.samples.dtype,
+            read=lambda start, stop: self.samples[:, start:stop],
+            read_truth=None if truth is None else read_truth,
+            **self.metadata(),
+        )

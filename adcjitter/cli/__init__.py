@@ -1,0 +1,59 @@
+"""The ``adcjitter`` command.
+
+Command modules import only click at the top and the library inside the command, which keeps
+``--help`` quick.
+"""
+
+import signal
+import sys
+from importlib import import_module
+from typing import Any
+
+import click
+
+from .. import __version__
+from ..errors import InputError
+from .output import BAD_INPUT, describe_failure
+
+_COMMANDS = ("process", "inspect", "report", "simulate", "sweep", "clock", "track")
+
+
+class _Commands(click.Group):
+    """Finds each command as ``command`` in the module of its name, and words its failures."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return import_module(f".{cmd_name}", __name__).command if cmd_name in _COMMANDS else None
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            raise  # click ends quietly when the reader of our output has gone.
+        except (InputError, OSError, MemoryError) as error:
+            click.echo(f"Error: {describe_failure(error)}", err=True)
+            ctx.exit(BAD_INPUT)
+        except KeyboardInterrupt:
+            click.echo("Interrupted; no unfinished output was kept.", err=True)
+            ctx.exit(128 + signal.SIGINT)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="adcjitter")
+def cli() -> None:
+    """Remove sampling-clock jitter from ADC captures that hold a pilot tone.
+
+    \b
+    Example:
+      adcjitter simulate -o capture.h5
+      adcjitter process capture.h5 -o clean.h5
+    """
+
+
+def main() -> None:
+    """Run the command line."""
+    # Leave through an exception, so that unfinished outputs are removed on the way.
+    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    cli(prog_name="adcjitter")

@@ -1,0 +1,39 @@
+"""What commands print: results on standard output, progress and warnings on standard error."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+
+import click
+
+BAD_INPUT = 2
+
+
+def describe_failure(error: BaseException) -> str:
+    """Return the line that tells a user why a command stopped."""
+    if isinstance(error, MemoryError):
+        return "out of memory; use fewer channels or samples, or a larger machine"
+    if isinstance(error, OSError) and error.strerror:
+        where = f"{error.filename}: " if error.filename else ""
+        return f"{where}{error.strerror}; check the path, its permissions and the free space"
+    return str(error)
+
+
+def print_json(document: object) -> None:
+    from ..files.strict_json import to_json
+
+    click.echo(to_json(document))
+
+
+def warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        click.echo(f"Warning: {message}", err=True)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    """Yield ``progress(done, total)``, which draws a bar only on a terminal."""
+    steps = 1000
+    hidden = not sys.stderr.isatty()
+    with click.progressbar(length=steps, label=label, file=sys.stderr, hidden=hidden) as bar:
+        yield lambda done, total: bar.update(steps * done // max(total, 1) - bar.pos)

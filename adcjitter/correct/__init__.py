@@ -1,0 +1,1 @@
+"""Jitter estimation and correction. Works on samples alone, never on a simulation's truth."""

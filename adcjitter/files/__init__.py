@@ -1,0 +1,1 @@
+"""Text, tables, TOML and safe output: what every reader and writer shares."""

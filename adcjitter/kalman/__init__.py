@@ -1,0 +1,1 @@
+"""Kalman filtering and smoothing for linear Gaussian models. Knows nothing of ADCs."""

@@ -1,0 +1,1 @@
+"""Simulated captures: payload, pilot, clock and converter."""

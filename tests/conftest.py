@@ -1,0 +1,40 @@
+import json
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from adcjitter.cli import cli
+
+OUTSIDE_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session")
+def outside_data():
+    """Files that other people made, which their licences keep out of this project."""
+    if not OUTSIDE_DATA.is_dir():
+        pytest.skip("third-party captures are not present in ../shared/data")
+    return OUTSIDE_DATA
+
+
+class Command:
+    """Runs `adcjitter` in this process and checks how it ended."""
+
+    def __call__(self, *arguments, status=0):
+        result = CliRunner().invoke(cli, [str(each) for each in arguments], catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        return result
+
+    def json(self, *arguments):
+        def not_strict(constant):
+            raise AssertionError(f"{constant} is not JSON")
+
+        return json.loads(self(*arguments, "--json").stdout, parse_constant=not_strict)
+
+    def error(self, *arguments):
+        return self(*arguments, status=2).stderr
+
+
+@pytest.fixture
+def run():
+    return Command()
