@@ -15,6 +15,7 @@ _HOMES = {
     "Capture": "capture.types",
     "InputError": "errors",
     "Var1Model": "models.var1",
+    "smooth": "models.smoothing",
 }
 _SUBMODULES = ("clocks", "plots", "tracking")
 __all__ = sorted(_HOMES)
@@ -22,6 +23,7 @@ __all__ = sorted(_HOMES)
 if TYPE_CHECKING:
     from .capture.types import Capture as Capture
     from .errors import InputError as InputError
+    from .models.smoothing import smooth as smooth
     from .models.var1 import Var1Model as Var1Model
 
 
