@@ -1,0 +1,136 @@
+"""The three-state clock and the Gauss-Markov process, exact for any step.
+
+Equation numbers are those of Jarlemark, Jaldehag and Rieck, "Clock models for Kalman filtering".
+A clock's state is its phase (time error, s), fractional frequency, and drift (1/s).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..kalman.checks import as_covariance, as_real_array
+from ..kalman.numbers import as_number
+
+_FACTORIAL = np.array([1.0, 1.0, 2.0])
+_TRIPLE_DIFFERENCE = np.array([20, 6, 1, 11 / 20]), np.array([0, 1, 3, 5])
+
+
+@dataclass(frozen=True)
+class ClockModel:
+    """A clock whose time error is white noise integrated once, twice and three times.
+
+    ``sigma1`` (√s) is white frequency noise, with an Allan deviation of ``sigma1 / √τ``.
+    ``sigma2`` (1/√s) is a random walk of frequency, ``sigma3`` (s^−3/2) one of drift.
+    ``white_phase_s`` is the RMS of white noise on each reading, which is no part of the state.
+    """
+
+    sigma1: float = 0.0
+    sigma2: float = 0.0
+    sigma3: float = 0.0
+    white_phase_s: float = 0.0
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            object.__setattr__(self, field.name, as_number(getattr(self, field.name), field.name))
+
+    @property
+    def sigma(self) -> np.ndarray:
+        """σ1, σ2 and σ3."""
+        return np.array([self.sigma1, self.sigma2, self.sigma3])
+
+    def hadamard_dev(self, tau_s: ArrayLike) -> np.ndarray:
+        """Return the Hadamard deviation that the model implies."""
+        variances = np.array([self.white_phase_s, *self.sigma]) ** 2
+        return np.sqrt(hadamard_terms(tau_s) @ variances)
+
+
+@dataclass(frozen=True)
+class GaussMarkov:
+    """A time error with ``dφ/dt = −β φ + σ ν``, equation (23), as on a link between clocks.
+
+    It is given by its steady RMS, ``σ / √(2β)``, and its time constant, ``1 / β``.
+    """
+
+    rms_s: float
+    time_constant_s: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "rms_s", as_number(self.rms_s, "rms_s"))
+        constant = as_number(self.time_constant_s, "time_constant_s", positive=True)
+        object.__setattr__(self, "time_constant_s", constant)
+
+
+def hadamard_terms(tau_s: ArrayLike) -> np.ndarray:
+    """Return the Hadamard variance per unit of white-phase variance, σ1², σ2² and σ3².
+
+    It is the triple-difference variance (34) over 6τ², with 20 times the white-phase variance.
+    """
+    factors, powers = _TRIPLE_DIFFERENCE
+    return factors / 6 * as_real_array(tau_s, "tau_s")[..., None] ** (powers - 2.0)
+
+
+def transition(
+    clocks: Sequence[ClockModel], step_s: float, *, links: Sequence[GaussMarkov] = ()
+) -> np.ndarray:
+    """Return the transition, (19) and (25), of three states per clock and then one per link."""
+    step = as_number(step_s, "step_s")
+    size = 3 * len(clocks)
+    matrix = np.diag([1.0] * size + [np.exp(-step / link.time_constant_s) for link in links])
+    phase = np.arange(0, size, 3)
+    matrix[phase, phase + 1] = matrix[phase + 1, phase + 2] = step
+    matrix[phase, phase + 2] = step**2 / 2
+    return matrix
+
+
+def process_cov(
+    clocks: Sequence[ClockModel],
+    step_s: float,
+    *,
+    links: Sequence[GaussMarkov] = (),
+    correlation: ArrayLike | None = None,
+) -> np.ndarray:
+    """Return the covariance of one step's noise, for the states of `transition`.
+
+    ``correlation`` holds the coefficients c between the driving noises: ν1, ν2 and ν3 of each
+    clock, then one per link. By default they are independent, which gives (22). In general
+    this is Appendix C between clocks, (27) between links, and (28) between the two.
+    """
+    step = as_number(step_s, "step_s")
+    count, size = len(clocks), 3 * len(clocks)
+    rates = np.array([1 / link.time_constant_s for link in links])
+    link_sigma = np.array([link.rms_s for link in links]) * np.sqrt(2 * rates)
+    sigma = np.concatenate([*(clock.sigma for clock in clocks), link_sigma])
+    density = np.outer(sigma, sigma) * _as_correlation(correlation, len(sigma))
+
+    # Noise i reaches state a through order + 1 integrals, with the kernel t^order / order!.
+    order = np.maximum(np.arange(3) - np.arange(3)[:, None], 0)
+    weight = np.triu(step**order / _FACTORIAL[order])
+    pairs = np.multiply.outer(weight, weight) * step / (np.add.outer(order, order) + 1)  # (21)
+
+    cov = np.empty_like(density)
+    between = density[:size, :size].reshape(count, 3, count, 3)
+    cov[:size, :size] = np.einsum("aibj,kilj->kalb", pairs, between).reshape(size, size)
+    if links:
+        from scipy.special import gammainc
+
+        total = np.add.outer(rates, rates)
+        cov[size:, size:] = density[size:, size:] * -np.expm1(-total * step) / total
+        # (28) is an incomplete gamma function; as printed, it cancels to nothing at short steps.
+        rate = rates[:, None, None]
+        decayed = np.triu(gammainc(order + 1, rate * step) / rate ** (order + 1))
+        cross = density[size:, :size].reshape(len(links), count, 3)
+        cov[size:, :size] = np.einsum("gai,gki->gka", decayed, cross).reshape(len(links), size)
+        cov[:size, size:] = cov[size:, :size].T
+    return cov
+
+
+def _as_correlation(value: ArrayLike | None, size: int) -> np.ndarray:
+    if value is None:
+        return np.eye(size)
+    matrix = as_covariance(value, "correlation", size)
+    if not np.allclose(np.diag(matrix), 1):
+        raise InputError("correlation must have ones on its diagonal")
+    return matrix
