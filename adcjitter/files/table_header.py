@@ -1,0 +1,220 @@
+"""Find where a table's data begin, and read the titles, keys, names and units above them."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..errors import InputError
+from .cells import MISSING, Dialect, is_unit, scaled_unit, split_unit
+from .table_dialect import Line, find_delimiter, find_dialect, is_number
+from .time_axis import is_axis_name
+
+MAX_HEADER_LINES = 1000
+MAX_COLUMNS = 4096
+COMMENT = re.compile(r'\s*"?(#(?![A-Z/0]+[!?]|N/A|NV\b)|%|!|//|;\s*[A-Za-z]{4})')
+
+_MISTYPED_NUMBER = re.compile(r"[-+]?\d*[.,]\d\S*|[-+]\d\S*|#[A-Z/0]+[!?]")
+
+
+@dataclass(frozen=True)
+class Header:
+    """What stands above the data, and how the data are laid out."""
+
+    dialect: Dialect
+    first_line: int
+    """The number of the first line of data."""
+    width: int
+    names: list[str]
+    units: list[str]
+    preamble: dict[str, str]
+    text_columns: frozenset[int]
+    """Columns of labels or remarks."""
+    blank_columns: frozenset[int]
+    """Columns that begin with empty cells only, as stray separators make them."""
+
+
+def _first_lines(text: str) -> list[Line]:
+    end = 0
+    for count in range(MAX_HEADER_LINES + 500):
+        end = text.find("\n", end) + 1
+        if not end or (end > 2**23 and count > 50):
+            break
+    return list(enumerate(text[: end or None].split("\n"), 1))
+
+
+def _classify(rows: Sequence[list[str]], delimiter: str | None) -> tuple[list[int], set[int]]:
+    """Return the columns of numbers and those of text, judged by the last rows."""
+    numeric, text = [], set()
+    for column in range(max(map(len, rows))):
+        cells = [row[column] for row in rows if column < len(row)]
+        filled = [cell for cell in cells if cell.lower() not in MISSING]
+        # Values such as 12abc are mistyped numbers, to be reported later, not labels.
+        numbers = sum(is_number(cell, delimiter) or cell[0].isdigit() for cell in filled)
+        if numbers or (cells and not filled and any(cells)):
+            numeric.append(column)
+        elif filled:
+            if len(set(filled)) > 1 and all(map(scaled_unit, filled)):
+                raise InputError(
+                    f"column {column + 1} holds units such as {filled[0]!r}; "
+                    "put each unit in the cell of its number"
+                )
+            text.add(column)
+    return numeric, text
+
+
+def _is_data(cells: list[str], numeric: Sequence[int], delimiter: str | None) -> bool:
+    if len(cells) <= numeric[-1]:
+        return len(cells) > 1 and all(is_number(cell, delimiter) for cell in cells)
+    own = [cells[column] for column in numeric]
+    words = [c for c in own if c.lower() not in MISSING and not is_number(c, delimiter)]
+    if words:
+        return len(words) == 1 and bool(_MISTYPED_NUMBER.fullmatch(words[0]))
+    dated = len(own) > 1 and not any(own[1:]) and bool(re.match(r"\d+[-:]\d", own[0]))
+    return any(cell not in ("", "-") for cell in own) and not dated
+
+
+def _is_numbering(rows: Sequence[list[str]]) -> bool:
+    """Tell whether the first row is the ``0,1,2`` that pandas writes for unnamed columns."""
+    first, rest = rows[0], rows[1:20]
+    labels = first[1:] if first[0] == "" else first
+    if len(rest) < 3 or labels != [str(index) for index in range(len(labels))]:
+        return False
+    if first[0] == "":
+        return [row[0] for row in rest[:3]] == ["0", "1", "2"]
+    return len(first) > 1 and all("." in cell for row in rest for cell in row[: len(first)])
+
+
+def _key_value(line: str, dialect: Dialect) -> tuple[str, str] | None:
+    line = re.sub(r"^\s*(#+|%+|!|//)\s*", "", line)
+    match = re.match(r"([^:=,;\t\"]+)[:=]\s*([^\s,;\"].*)", line)
+    if match:
+        key, value = match[1], match[2].rstrip(",;\t ")
+    else:
+        marks = [dialect.delimiter] if dialect.delimiter and dialect.delimiter in line else []
+        marks += [mark for mark in "\t;," if mark in line]
+        cells = (
+            Dialect(marks[0]).split(line) if marks else re.split(r" (?=[-+]?\d)", line, maxsplit=1)
+        )
+        cells = [cell for cell in cells if cell]
+        if len(cells) == 1 and cells[0] != line.strip():
+            return _key_value(cells[0], Dialect(None))
+        if len(cells) < 2:
+            return None
+        key, value = cells[0], cells[1]
+        if len(cells) == 3 and re.fullmatch(r"[^\W\d][\w/]{0,5}", cells[2]):
+            value += " " + cells[2]
+    if dialect.decimal == "," and re.fullmatch(r"[-+]?\d+,\d+[^,]*", value):
+        value = value.replace(",", ".")
+    return key.strip(" :="), value.strip()
+
+
+def _labels(line: str, dialect: Dialect, width: int) -> list[str]:
+    line = re.sub(r"^\s*(#+|%+|!|//) *", "", line)
+    cells = dialect.split(line)
+    if dialect.delimiter is None and len(cells) != width:
+        return [cell.strip('"') for cell in re.split(r"\s{2,}|\t", line.strip())]
+    return cells
+
+
+def _names_and_units(
+    above: list[Line], dialect: Dialect, width: int, numeric: Sequence[int]
+) -> tuple[list[str], list[str]]:
+    """Take the rows of names and units off the end of ``above``."""
+    plain = [line for line in above if not COMMENT.match(line[1])] or above
+    rows = [(line, _labels(line[1], dialect, width)) for line in plain[-2:]]
+
+    def covers(cells: list[str]) -> bool:
+        return len(cells) > numeric[-1] and (dialect.delimiter is not None or len(cells) == width)
+
+    units: list[str] = []
+    if rows and covers(rows[-1][1]) and all(is_unit(rows[-1][1][column]) for column in numeric):
+        bracketed = all(rows[-1][1][column][:1] in "([" for column in numeric)
+        if bracketed or (len(rows) == 2 and covers(rows[0][1]) and ":" not in rows[0][0][1]):
+            line, units = rows.pop()
+            above.remove(line)
+    if not rows or not covers(rows[-1][1]):
+        return [], units
+    line, names = rows[-1]
+    own = [names[column] for column in numeric]
+    numbers = [cell for cell in own if is_number(cell, dialect.delimiter)]
+    numbered = all(cell.isdigit() and len(cell) < 3 for cell in numbers) and (
+        bool(units) or not own[0] or own[0] in numbers or is_axis_name(split_unit(own[0])[0])
+    )
+    title = len(own) > 1 and not any(own[1:])
+    remark = bool(COMMENT.match(line[1])) and width == 1 and " " in split_unit(own[0])[0]
+    if (numbers and not numbered) or title or remark or re.search(r"[:=]\s|=|:$", own[0]):
+        return [], units
+    above.remove(line)
+    return names, units
+
+
+def find_header(text: str, mark: str | None) -> Header:
+    """Work out a table's layout from its first lines. ``mark`` is the decimal mark, if known."""
+    lines = [line for line in _first_lines(text) if line[1].strip(" \t,;|\u00a0")]
+    declared = re.fullmatch(r'"?sep=(.)"?', lines[0][1]) if lines else None
+    lines = lines[bool(declared) :]
+    content = [line for line in lines if not COMMENT.match(line[1])]
+    if any(len(line) > 100 * MAX_COLUMNS for _, line in content):
+        raise InputError(f"a line is too long for {MAX_COLUMNS} columns; write one sample a line")
+    delimiter = find_delimiter(content, declared[1] if declared else None, mark)
+    rows = [(number, Dialect(delimiter).split(line)) for number, line in content]
+    rows = [(number, cells) for number, cells in rows if any(cells)]
+    probe: list[list[str]] = []
+    for _, cells in reversed(rows):
+        if any(is_number(cell, delimiter) for cell in cells):
+            probe.append(cells)
+        elif probe and any(cell.lower() not in MISSING for cell in cells):
+            break
+        if len(probe) == 50:
+            break
+    probe = probe or [c for _, c in rows[-50:] if all(cell.lower() in MISSING for cell in c)]
+    if not probe:
+        raise InputError(
+            f"there is no row of numbers in the first {MAX_HEADER_LINES} lines; "
+            "check that this is the right file"
+        )
+    width = Counter(map(len, reversed(probe[:-1] or probe))).most_common(1)[0][0]
+    if width > MAX_COLUMNS:
+        raise InputError(f"there are {width} columns, over {MAX_COLUMNS}; write one sample a line")
+    probe = [cells for cells in probe if len(cells) == width]
+    numeric, text_columns = _classify(probe, delimiter)
+    starts = (at for at, (_, cells) in enumerate(rows) if _is_data(cells, numeric, delimiter))
+    start = next(starts, None)
+    if start is None:
+        raise InputError(
+            f"line {rows[-1][0]}: {content[-1][1][:60]!r} is not a row of numbers; write plain "
+            "numbers, and dates as 2024-01-31T12:00:00"
+        )
+    start += _is_numbering([cells for _, cells in rows[start : start + 20]])
+    first_line = rows[start][0]
+    dialect = find_dialect([line for line in content if line[0] >= first_line], delimiter, mark)
+
+    above = [line for line in lines if line[0] < first_line]
+    if start and delimiter == "," and 2 * len(rows[start - 1][1]) == width > 2:
+        number, cells = rows[start]
+        if all(re.fullmatch(r"\d+([eE][-+]?\d+)?", row[1]) for row in probe) and "." not in "".join(
+            cells
+        ):
+            raise InputError(
+                f"line {number}: {','.join(cells)[:60]!r} has twice as many cells as there are "
+                "names; if its commas also mark decimals, save it with semicolons between columns"
+            )
+    names, units = _names_and_units(above, dialect, width, numeric)
+    preamble = dict(filter(None, (_key_value(line, dialect) for _, line in above)))
+    for column in range(numeric[-1] + 1, min(len(names), len(units))):
+        if is_number(units[column], delimiter):  # Rigol's Start and Increment.
+            preamble[names[column]] = units[column].replace(",", ".")
+            names[column] = units[column] = ""
+    labels = [split_unit(name) for name in (names + [""] * width)[:width]]
+    units = [unit.strip("()[] ") for unit in (units + [""] * width)[:width]]
+    return Header(
+        dialect,
+        first_line,
+        width,
+        names=[name for name, _ in labels],
+        units=[unit or own for unit, (_, own) in zip(units, labels, strict=True)],
+        preamble=preamble,
+        text_columns=frozenset(text_columns),
+        blank_columns=frozenset(range(width)) - set(numeric),
+    )
