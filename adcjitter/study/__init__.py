@@ -1,0 +1,1 @@
+"""Design studies: sweeps, predictions, and where they run."""

@@ -1,0 +1,187 @@
+"""The payload: an endless train of OFDM symbols, defined at every instant.
+
+A symbol rises over ``taper`` samples while the one before it falls, then holds its cyclic prefix
+and its body. Carrier k has the analog frequency ``k / size`` cycles per sample, with its phase
+counted from the start of the body. The record starts a quarter of the way into symbol 0, so it
+is never one period of the waveform.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from .carriers import CarrierSum
+from .converter import Zone
+from .keys import BITS_PER_SYMBOL, Settings, one_of
+from .seeds import stream
+
+_PAPER_OCCUPANCY = (13000 / 65536, 14000 / 65536)
+_SKIRT_FALL_DB = 40
+_MAX_SYMBOL_VALUES = 2**22
+
+
+@dataclass(frozen=True)
+class Ofdm:
+    """What a design fixes of the payload. Lengths are in samples."""
+
+    zone: Zone
+    channels: int
+    power: float
+    modulation: str
+    size: int
+    prefix: int
+    taper: int
+    carriers: tuple[int, int]
+    """The fewest and the most; each channel draws its count."""
+    centre: float | None
+    bursts: tuple[int, int]
+    """Symbols sent, then symbols silent."""
+    skirt_db: float | None
+    skirt_width: float
+
+    @classmethod
+    def from_settings(cls, settings: Settings, zone: Zone) -> "Ofdm | None":
+        if settings["pilot.power"] == 1:
+            return None
+        size, bursts = settings["payload.symbol_samples"], settings["payload.bursts"]
+        if size * settings["channels"] > _MAX_SYMBOL_VALUES:
+            raise InputError(
+                f"payload.symbol_samples is {size}; with {settings['channels']} channels give at "
+                f"most {_MAX_SYMBOL_VALUES // settings['channels']}"
+            )
+        if bursts is not None and len(bursts) != 2:
+            raise InputError("payload.bursts must be [symbols sent, symbols silent], like [3, 1]")
+        carriers = settings["payload.carriers"]
+        if one_of(settings, "payload.carriers", "payload.bandwidth") != "payload.carriers":
+            width = settings["payload.bandwidth"]
+            shares = [width] * 2 if width else [s / (1 + zone.real) for s in _PAPER_OCCUPANCY]
+            carriers = tuple(round(min(share, 1e6) * size) for share in shares)
+            if carriers[0] == 0:
+                raise InputError(
+                    "payload.bandwidth is under one carrier spacing; write it like '20MHz' or "
+                    "'20%', or raise payload.symbol_samples"
+                )
+        ofdm = cls(
+            zone=zone,
+            channels=settings["channels"],
+            power=1 - settings["pilot.power"],
+            modulation=settings["payload.modulation"],
+            size=size,
+            prefix=round(settings["payload.cyclic_prefix"] * size),
+            taper=round(settings["payload.taper"] * size),
+            carriers=carriers,
+            centre=settings["payload.centre"],
+            bursts=(1, 0) if bursts is None else (int(bursts[0]), int(bursts[1])),
+            skirt_db=settings["payload.skirt_db"],
+            skirt_width=settings["payload.skirt_width"],
+        )
+        zone.check(*ofdm.band, f"the payload ({carriers[1]} carriers in a {size}-sample symbol)")
+        return ofdm
+
+    @property
+    def period(self) -> int:
+        return self.taper + self.prefix + self.size
+
+    @property
+    def band(self) -> tuple[float, float]:
+        """The lowest and highest data carrier of any channel, in cycles per sample."""
+        data = self.data_carriers(self.carriers[1])
+        return data[0] / self.size, data[-1] / self.size
+
+    def data_carriers(self, count: int) -> range:
+        """Return where ``count`` carriers lie: by default, next to the alias of 0 Hz."""
+        if self.centre is None and self.zone.real:
+            edge = round(self.zone.analog(0) * self.size)
+            lowest = edge + 1 if self.zone.number % 2 else edge - count
+        else:
+            centre = self.zone.analog(0) if self.centre is None else self.centre
+            lowest = round(centre * self.size) - count // 2
+        return range(lowest, lowest + count)
+
+    @property
+    def all_carriers(self) -> range:
+        """Every carrier that may hold power; skirts reach to the ends of the zone."""
+        if self.skirt_db is None:
+            return self.data_carriers(self.carriers[1])
+        data = self.data_carriers(self.carriers[1])
+        low, high = (edge * self.size for edge in self.zone.edges)
+        return range(min(math.floor(low) + 1, data.start), max(math.ceil(high), data.stop))
+
+    def carrier_powers(self, count: int) -> np.ndarray:
+        """Return the mean power of each of `all_carriers` on a channel with ``count`` for data."""
+        data, index = self.data_carriers(count), np.array(self.all_carriers)
+        beyond = np.maximum(data[0] - index, index - data[-1]) / self.size
+        shape = (beyond <= 0).astype(float)
+        if self.skirt_db is not None:
+            fall = _SKIRT_FALL_DB * beyond[beyond > 0] / self.skirt_width
+            shape[beyond > 0] = 10 ** ((self.skirt_db - fall) / 10)
+        return shape * (self.power / shape.sum())
+
+    def body_start(self, symbol: int) -> int:
+        return symbol * self.period - self.period // 4 + self.taper + self.prefix
+
+    def symbols_between(self, start: float, stop: float) -> list[int]:
+        """Return the sent symbols that have any power from ``start`` to ``stop``."""
+        first = math.floor((start + self.period // 4 - self.taper) / self.period)
+        last = math.floor((stop + self.period // 4) / self.period)
+        return [i for i in range(first, last + 1) if i % sum(self.bursts) < self.bursts[0]]
+
+    def envelope(self, time: np.ndarray) -> np.ndarray:
+        """Return a symbol's amplitude at ``time`` from its body's start; powers add up to 1."""
+        inside = np.minimum(time + self.prefix + self.taper, self.size + self.taper - time)
+        if self.taper == 0:
+            return ((time >= -self.prefix) & (time < self.size)).astype(float)
+        rise = np.clip(inside / self.taper, 0, 1)
+        return np.sin(np.pi / 2 * rise - np.sin(2 * np.pi * rise) / 4)
+
+
+class Payload:
+    """One seed's draw of an `Ofdm` payload. Any stretch can be evaluated, in any order."""
+
+    def __init__(self, ofdm: Ofdm, seed: int) -> None:
+        self.ofdm, self._seed = ofdm, seed
+        counts = stream(seed, "carriers").integers(*ofdm.carriers, ofdm.channels, endpoint=True)
+        self.lowest = ofdm.all_carriers.start
+        index = np.array(ofdm.all_carriers)
+        spans = [ofdm.data_carriers(count) for count in counts.tolist()]
+        self.is_data = np.array([(span.start <= index) & (index < span.stop) for span in spans])
+        powers = np.array([ofdm.carrier_powers(count) for count in counts.tolist()])
+        self.rms = np.sqrt(powers * (2 if ofdm.zone.real else 1))
+        """Of each carrier's complex amplitude, whose real part is taken for real samples."""
+
+    def sent(self, symbol: int) -> np.ndarray:
+        """Return each carrier's value, of unit mean power: QAM for data, Gaussian for skirts."""
+        generator = stream(self._seed, "symbol", symbol)
+        levels = 2 ** (BITS_PER_SYMBOL[self.ofdm.modulation] // 2)
+        shape = len(self.rms), 2 * self.rms.shape[1]
+        steps = generator.integers(levels, size=shape, dtype=np.int8)
+        values = ((2 * steps + 1 - levels) / np.sqrt(2 * (levels**2 - 1) / 3)).view(complex)
+        if self.ofdm.skirt_db is None:
+            return values
+        return np.where(self.is_data, values, generator.normal(0, 0.5**0.5, shape).view(complex))
+
+    def at(self, start: int, *delays: np.ndarray) -> list[np.ndarray]:
+        """Return the waveform at ``start + n + delay[:, n]``, for each of equally long delays."""
+        ofdm, length = self.ofdm, delays[0].shape[1]
+        early = math.floor(min(delay.min() for delay in delays))
+        late = math.ceil(max(delay.max() for delay in delays))
+        results = [np.zeros(d.shape, dtype=float if ofdm.zone.real else complex) for d in delays]
+        for symbol in ofdm.symbols_between(start + early, start + length + late):
+            body = ofdm.body_start(symbol) - start
+            ends = (
+                body - ofdm.prefix - ofdm.taper - late,
+                body - ofdm.prefix - early,
+                body + ofdm.size - late,
+                body + ofdm.size + ofdm.taper - early,
+            )
+            first, risen, falling, stop = (min(max(end, 0), length) for end in ends)
+            carriers = CarrierSum(self.sent(symbol) * self.rms, self.lowest, ofdm.size)
+            for delay, result in zip(delays, results, strict=True):
+                values = carriers.at(first - body, delay[:, first:stop])
+                for low, high in ((first, risen), (max(risen, falling), stop)):
+                    time = np.arange(low - body, high - body) + delay[:, low:high]
+                    values[:, low - first : high - first] *= ofdm.envelope(time)
+                result[:, first:stop] += values.real if ofdm.zone.real else values
+        return results
