@@ -12,9 +12,18 @@ __version__ = "0.1.0"
 
 # Names load on first use, so that `adcjitter --help` does not pay for NumPy.
 _HOMES = {
+    "Block": "pipeline.job",
     "Capture": "capture.types",
+    "Design": "synth.design",
     "InputError": "errors",
+    "Result": "pipeline.memory",
     "Var1Model": "models.var1",
+    "dejitter": "pipeline.memory",
+    "dejitter_blocks": "pipeline.memory",
+    "load": "capture.opening",
+    "load_design": "synth.design",
+    "save": "capture.writing",
+    "simulate": "synth.simulate",
     "smooth": "models.smoothing",
 }
 _SUBMODULES = ("clocks", "plots", "tracking")

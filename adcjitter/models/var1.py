@@ -61,6 +61,14 @@ class Var1Model:
         response = np.linalg.inv(np.eye(self.channels) - self.transition * delay)
         return response @ self.innovation_cov_s2 @ response.conj().swapaxes(-1, -2) / (2 * np.pi)
 
+    def select(self, channels: ArrayLike) -> "Var1Model":
+        """Return the model of some channels: the one with their covariances at lags 0 and 1."""
+        chosen = np.asarray(channels)
+        if np.array_equal(chosen, np.arange(self.channels)):
+            return self
+        rows, cov = np.ix_(chosen, chosen), self.covariance_s2
+        return self.from_covariances(cov[rows], (self.transition @ cov)[rows])
+
     @classmethod
     def from_poles(cls, covariance_s2: ArrayLike, poles: ArrayLike, seed: int = 0) -> "Var1Model":
         """Build ``V = L U A Uᵀ L⁻¹``: Ξ₀ = L Lᵀ, A = diag(poles), U a seeded random rotation.

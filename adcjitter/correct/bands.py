@@ -1,0 +1,69 @@
+"""The spectrum of a jitter sequence, grouped into bands that widen with frequency."""
+
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+
+class Bands:
+    """Splits the bins of a real FFT of ``size`` samples. Arrays are ``(channels, bins)``."""
+
+    def __init__(self, size: int, narrowest: int) -> None:
+        bins = size // 2 + 1
+        widest = max(size // 256, 16, narrowest)
+        edges = [0]
+        while edges[-1] < bins:
+            edges.append(edges[-1] + min(max(edges[-1] // 5, narrowest), widest))
+        edges[-1] = bins
+        if len(edges) > 2 and bins - edges[-2] < narrowest:
+            del edges[-2]
+        self.edges = np.array(edges)
+        self.counts = np.diff(self.edges)
+        self.frequency = (self.edges[:-1] + self.edges[1:] - 1) / (2 * size)
+        """Each band's centre, in cycles per sample."""
+        self.share = self.counts / bins
+        """The weights that turn a density per band into a variance."""
+        self._pairs = [slice(2 * start, 2 * stop) for start, stop in pairwise(edges)]
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def cross(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """Return the mean of ``Re(first · conj(second))``, ``(channels, bands)``."""
+        products = first.view(first.real.dtype) * second.view(second.real.dtype)
+        sums = np.add.reduceat(products, 2 * self.edges[:-1], axis=1)
+        return sums.astype(np.float64) / self.counts
+
+    def covariance(self, spectrum: np.ndarray, count: int | None = None) -> np.ndarray:
+        """Return the real covariance between channels in the first ``count`` bands."""
+        pairs = spectrum.view(spectrum.real.dtype)
+        sums = [pairs[:, band] @ pairs[:, band].T for band in self._pairs[:count]]
+        return np.array(sums, np.float64) / self.counts[:count, None, None]
+
+    def apply(self, matrices: np.ndarray, spectrum: np.ndarray) -> np.ndarray:
+        """Multiply the bins of each band by that band's real matrix."""
+        result = np.empty_like(spectrum)
+        source, target = spectrum.view(matrices.dtype), result.view(matrices.dtype)
+        for matrix, band in zip(matrices, self._pairs, strict=True):
+            np.matmul(matrix, source[:, band], out=target[:, band])
+        return result
+
+    def scale(self, gain: np.ndarray, spectrum: np.ndarray) -> np.ndarray:
+        """Multiply by a gain per channel and band."""
+        return spectrum * np.repeat(gain.astype(spectrum.real.dtype), self.counts, axis=1)
+
+    def octaves(self, least_bins: int, step: float = 2.0) -> np.ndarray:
+        """Return a group number per band: the first ``least_bins``, then one group an octave."""
+        level = np.log(np.maximum(self.edges[:-1], least_bins / step) / least_bins) / np.log(step)
+        return np.unique(np.floor(level + 1e-9), return_inverse=True)[1]
+
+
+@lru_cache(maxsize=16)
+def bands_for(size: int, narrowest: int = 4) -> Bands:
+    return Bands(size, narrowest)
+
+
+def group_sums(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """Sum the last axis over runs of equal group numbers."""
+    return np.add.reduceat(values, np.flatnonzero(np.diff(groups, prepend=-1)), axis=-1)

@@ -1,0 +1,203 @@
+"""Correct one block: static mismatch, the paper's tracker, then the joint estimate."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from ..dsp.filling import Gaps
+from ..dsp.spectrum import noise_floor, signal_gain
+from ..models.var1 import Var1Model
+from .estimate import Estimate, correct_by_derivative, variance
+from .extract import read_pilot
+from .joint import is_worth_refining, refine
+from .mismatch import Mismatch, remove_mismatch
+from .pilot import Pilot, trend, usable
+from .plan import Plan
+from .prepare import Block, Sighting, sight_pilots
+from .timebase import PhaseSurvey, RunningTimebase, Timebase
+from .track import Track, track_jitter
+
+Method = Literal["auto", "rts", "siso", "kalman", "joint", "static"]
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """How to correct the blocks of one capture."""
+
+    plan: Plan
+    method: Method
+    model: Var1Model | None
+    """In sample intervals."""
+    noise_power: np.ndarray | None
+    """In the plan's scale."""
+    mismatch: Mismatch | None
+    timebase: Timebase | RunningTimebase | None
+    """``None`` where the capture is one block, which then sets its own."""
+
+
+@dataclass(eq=False)
+class Outcome:
+    """A corrected block, in the plan's scale and in sample intervals, with a row per channel."""
+
+    block: Block
+    payload: np.ndarray
+    """The corrected samples without the pilot."""
+    timebase: Timebase | RunningTimebase | None = None
+    method: str = "static"
+    tracked: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
+    """The channels whose jitter was estimated. ``estimate`` has a row for each."""
+    estimate: Estimate | None = None
+    model: Var1Model | None = None
+    faded: np.ndarray | None = None
+    figures: dict[str, np.ndarray] = field(default_factory=dict)
+    """Powers and flags by name; NaN for a channel that has none."""
+
+    def spread(self, rows: np.ndarray, empty: float = 0.0) -> np.ndarray:
+        """Return rows of the tracked channels among rows for all channels."""
+        if len(rows) == len(self.payload):
+            return rows
+        full = np.full((len(self.payload), *rows.shape[1:]), empty, np.result_type(rows, empty))
+        full[self.tracked] = rows
+        return full
+
+
+def correct_block(block: Block, recipe: Recipe, settled: int) -> Outcome:
+    """Correct ``block``. The next block's results take over at sample ``settled``."""
+    grid, plan = block.grid, recipe.plan
+    samples, unreliable = block.samples, block.unreliable()
+    static_power = np.zeros(len(samples))
+    if recipe.mismatch is not None:
+        gaps = Gaps(grid, unreliable)
+        samples = remove_mismatch(samples, gaps, block.start, recipe.mismatch)
+        change = samples - block.samples
+        gaps.clear(change)
+        static_power = np.mean(np.abs(change[:, grid.inside]) ** 2, axis=1)
+    outcome = Outcome(block, samples[:, grid.inside], recipe.timebase)
+
+    sighting = sight_pilots(block, plan) if recipe.method != "static" else None
+    if sighting is not None and len(sighting.channels):
+        _dejitter(outcome, samples, sighting, recipe, settled)
+    if len(outcome.tracked) < len(samples):
+        _measure_untracked(outcome, samples)
+    outcome.figures["static_power"] = static_power
+    return outcome
+
+
+def _measure_untracked(outcome: Outcome, samples: np.ndarray) -> None:
+    grid, absent = outcome.block.grid, outcome.block.absent
+    channels = np.setdiff1d(np.arange(len(samples)), outcome.tracked)
+    rows, gaps = samples[channels], Gaps(grid, None if absent is None else absent[channels])
+    gaps.fill(rows)
+    density = grid.density(grid.forward(rows)) / gaps.share[:, None]
+    for name, values in (
+        ("payload_power", np.mean(signal_gain(density) * density, axis=1)),
+        ("noise_power", noise_floor(density)),
+    ):
+        outcome.figures.setdefault(name, np.full(len(samples), np.nan))[channels] = values
+
+
+def _dejitter(
+    outcome: Outcome, samples: np.ndarray, sighting: Sighting, recipe: Recipe, settled: int
+) -> None:
+    plan, channels, grid = recipe.plan, sighting.channels, outcome.block.grid
+    everyone = len(channels) == len(samples)
+    samples = samples if everyone else samples[channels]
+    missing = outcome.block.unreliable()
+    missing = None if missing is None else missing[channels]
+    if sighting.faded is not None:
+        missing = sighting.faded if missing is None else missing | sighting.faded
+    gaps = Gaps(grid, missing)
+
+    if outcome.timebase is None:
+        survey = PhaseSurvey(len(plan.alias), grid.length, plan.hop)
+        survey.add(sighting.trace, channels)
+        outcome.timebase = survey.timebase(plan.wander_limit)
+    pilot, followed = _locate(outcome, sighting, plan, settled)
+    track = _track(samples, gaps, pilot, followed, recipe, channels)
+    estimate, sharing = correct_by_derivative(samples, gaps, pilot, track)
+
+    outcome.method = "rts" if recipe.method in ("auto", "joint") else recipe.method
+    has_payload = plan.has_payload[channels]
+    wanted = recipe.method == "joint" or (
+        recipe.method == "auto" and (has_payload & is_worth_refining(estimate)).any()
+    )
+    if wanted and not sharing.doubtful.any():
+        refined = refine(samples, gaps, estimate, track, keep_prior=recipe.model is not None)
+        if refined is not estimate:
+            estimate, outcome.method = refined, "joint"
+
+    payload = estimate.payload
+    if gaps.mask is not None:  # The filling served the estimate. The output invents no sample.
+        payload = samples - grid.observed(estimate.waveform) - estimate.distortion
+    payload = payload[:, grid.inside]
+    if sighting.faded is not None:
+        payload = np.where(sighting.faded, samples[:, grid.inside], payload)
+    if not everyone:
+        payload, rows = outcome.payload.copy(), payload
+        payload[channels] = rows
+    outcome.payload, outcome.tracked, outcome.estimate = payload, channels, estimate
+    outcome.model, outcome.faded = track.model, sighting.faded
+
+    figures = {
+        "pilot_power": estimate.pilot.power,
+        "payload_power": np.mean(signal_gain(estimate.density) * estimate.density, axis=1),
+        "slope_power": estimate.slope_power,
+        "noise_power": estimate.noise_power,
+        "leftover_power": estimate.leftover_power,
+        "jitter_var": variance(gaps, estimate.jitter) + estimate.error_var,
+        "error_var": estimate.error_var,
+        "hidden_var": track.hidden_var,
+        "doubtful": sharing.doubtful & has_payload,
+        "confirmed": sharing.confirmed & has_payload,
+        "share": sharing.share,
+    }
+    outcome.figures = {
+        name: outcome.spread(values.astype(float), np.nan) for name, values in figures.items()
+    }
+
+
+def _locate(
+    outcome: Outcome, sighting: Sighting, plan: Plan, settled: int
+) -> tuple[Pilot, np.ndarray]:
+    """Return the pilot without jitter, and the slow phase by which the real one is ahead of it."""
+    assert outcome.timebase is not None
+    trace, channels = sighting.trace, sighting.channels
+    reference = outcome.timebase.reference(trace, channels, settled)
+    ahead = trace.phase - reference
+    ahead -= 2 * np.pi * np.rint(np.mean(ahead, axis=1, where=trace.known)[:, None] / (2 * np.pi))
+    index = np.arange(ahead.shape[1])
+    followed = np.array(
+        [np.interp(index, index[ok], row[ok]) for row, ok in zip(ahead, trace.known, strict=True)]
+    )
+    turns = plan.alias[channels, None] * trace.times[0]  # From the capture's count to the grid's.
+    pilot = Pilot(
+        grid=outcome.block.grid,
+        alias=plan.alias[channels],
+        omega=2 * np.pi * (plan.analog + outcome.timebase.frequency)[channels],
+        hop=plan.hop,
+        known=trace.known,
+        phase=reference + 2 * np.pi * (turns - np.rint(turns)),
+        amplitude=usable(trend(sighting.magnitude, trace.known)),
+    )
+    return pilot, followed
+
+
+def _track(
+    samples: np.ndarray,
+    gaps: Gaps,
+    pilot: Pilot,
+    followed: np.ndarray,
+    recipe: Recipe,
+    channels: np.ndarray,
+) -> Track:
+    least_noise = np.zeros(len(channels))
+    if recipe.noise_power is not None:
+        least_noise = recipe.noise_power[channels] / (pilot.grid.parts * pilot.power * pilot.omega**2)
+    return track_jitter(
+        read_pilot(samples, gaps, pilot, followed),
+        gaps,
+        recipe.method if recipe.method in ("siso", "kalman") else "rts",
+        None if recipe.model is None else recipe.model.select(channels),
+        least_noise,
+    )

@@ -1,0 +1,103 @@
+"""A block's payload as currently estimated, and the paper's way of getting there."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..dsp.filling import Gaps
+from ..dsp.resample import derivatives, displacement, needed_order
+from ..dsp.spectrum import noise_floor, signal_gain
+from .bands import Bands
+from .pilot import Pilot
+from .sharing import Sharing, measure_sharing, shared_jitter
+from .sidebands import payload_slope_density, pilot_slope_density, sidebands
+from .track import Track
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """``samples = pilot + payload + distortion``, on the grid."""
+
+    pilot: Pilot
+    jitter: np.ndarray
+    waveform: np.ndarray
+    """The analytic pilot under ``jitter``."""
+    distortion: np.ndarray
+    """What jitter did to the payload, as far as it was corrected."""
+    payload: np.ndarray
+    """With the noise. Its gaps and padding hold filling."""
+    density: np.ndarray
+    """Of the payload and the noise, per cell."""
+    noise_power: np.ndarray
+    bands: Bands
+    error_density: np.ndarray
+    """Of what ``jitter`` misses, per band."""
+
+    @cached_property
+    def error_var(self) -> np.ndarray:
+        return self.error_density @ self.bands.share
+
+    @cached_property
+    def slope_power(self) -> np.ndarray:
+        """The power of the payload's derivative."""
+        return payload_slope_density(self.pilot.grid, self.density).mean(axis=1)
+
+    @property
+    def leftover_power(self) -> np.ndarray:
+        """The sidebands that the jitter's error leaves, on payload and pilot."""
+        return self.error_var * (self.slope_power + self.pilot.power * self.pilot.omega**2)
+
+
+def variance(gaps: Gaps, jitter: np.ndarray) -> np.ndarray:
+    """Return each channel's mean square within the record."""
+    inside = jitter[:, gaps.grid.inside]
+    return np.vecdot(inside, inside).astype(np.float64) / gaps.grid.length
+
+
+def remove_pilot(
+    samples: np.ndarray, gaps: Gaps, pilot: Pilot, jitter: np.ndarray, *, refit_phase: bool
+) -> tuple[Pilot, np.ndarray, np.ndarray]:
+    """Return the refitted pilot, its waveform under ``jitter``, and the samples without it."""
+    observed = gaps.grid.observed
+    waveform = pilot.waveform(jitter)
+    rest = samples - observed(waveform)
+    if gaps.mask is not None:
+        gaps.fill(rest)
+    pilot = pilot.refitted(rest, waveform, phase=refit_phase)
+    waveform = pilot.waveform(jitter)
+    np.subtract(samples, observed(waveform), out=rest)
+    gaps.fill(rest)
+    return pilot, waveform, rest
+
+
+def correct_by_derivative(
+    samples: np.ndarray, gaps: Gaps, pilot: Pilot, track: Track
+) -> tuple[Estimate, Sharing]:
+    """Remove the jittered pilot, then move the payload back along its derivatives."""
+    grid, jitter = gaps.grid, track.jitter
+    pilot, waveform, rest = remove_pilot(samples, gaps, pilot, jitter, refit_phase=True)
+    spectrum = grid.forward(rest)
+    density = grid.density(spectrum) / gaps.share[:, None]
+    floor, gain = noise_floor(density), signal_gain(density)
+    slope = payload_slope_density(grid, density)
+
+    negligible = 0.05 * (floor + slope.mean(axis=1) * (track.error_density @ track.bands.share))
+    order = needed_order(grid, gain * density, variance(gaps, jitter), negligible)
+    slopes = derivatives(grid, grid.weighted(spectrum, gain), order)
+    distortion = displacement(slopes, -jitter)
+    distortion *= -1
+    sharing = measure_sharing(pilot, track, spectrum, density, distortion)
+    if sharing.doubtful.any():
+        distortion = -displacement(slopes, -shared_jitter(grid, track, sharing))
+    rest -= distortion
+
+    # The floor holds sidebands too. Where they dominate it, the noise is only bounded.
+    spread = sidebands(slope, track.bands, np.diagonal(track.prior, axis1=1, axis2=2).T)
+    spread += sidebands(pilot_slope_density(pilot), track.bands, track.error_density)
+    quiet = density < 2.5 * floor[:, None]
+    noise = np.maximum(floor - np.mean(spread, axis=1, where=quiet), 0.1 * floor)
+    estimate = Estimate(
+        pilot, jitter, waveform, distortion, rest, density, noise, track.bands, track.error_density
+    )
+    return estimate, sharing

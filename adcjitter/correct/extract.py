@@ -1,0 +1,81 @@
+"""Demodulate the pilot into a noisy reading of the jitter, and a reading of that noise.
+
+Jitter moves the pilot's phase alone. Anything added to the signal (noise, payload, spurs) moves
+phase and amplitude alike. So the amplitude's spectrum is the noise in the phase's spectrum, at every
+offset from the pilot, and it sets the band-pass.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.fft
+
+from ..dsp.filling import Gaps
+from ..dsp.grid import LEAD
+from .bands import Bands, bands_for
+from .pilot import Pilot
+
+_ENOUGH_BINS = 96
+_SHUT_OUT = 1e6
+"""Bands this far above the quietest tell nothing about the jitter."""
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """The pilot's modulation as spectra of a time offset, scaled to a density."""
+
+    bands: Bands
+    phase: np.ndarray
+    """Jitter plus noise."""
+    amplitude: np.ndarray
+    """Noise alone."""
+    scale: np.ndarray
+    """What turns ``phase`` back into the FFT of the reading."""
+    phase_density: np.ndarray
+    noise_density: np.ndarray
+    """``(channels, bands)``, as ``phase_density``."""
+    usable: np.ndarray
+    """Which bands of each channel the band-pass may let through."""
+
+
+def read_pilot(samples: np.ndarray, gaps: Gaps, pilot: Pilot, followed: np.ndarray) -> Readings:
+    """Demodulate ``pilot``, whose phase is already known to be about ``followed`` ahead.
+
+    Following the slow part first keeps the rest small enough to be read linearly.
+    """
+    from .kernels import demodulate
+
+    grid = pilot.grid
+    mixed = replace(pilot, phase=pilot.phase + followed).waveform()
+    residual = samples - grid.observed(mixed)
+    gaps.fill(residual)
+    demodulate(residual, mixed, 2 / grid.parts / pilot.amplitude**2, followed, pilot.hop)
+    grid.close_loop(mixed, grid.inside.stop + LEAD)
+
+    scale = np.sqrt(grid.length * gaps.share)[:, None] * np.ones((len(samples), 1))
+    factor = (1 / (scale * pilot.omega[:, None])).astype(grid.real_type)
+    phase = scipy.fft.rfft(mixed.imag * factor)
+    amplitude = scipy.fft.rfft(mixed.real * factor)
+
+    bands = bands_for(grid.size)
+    noise = _steadied(bands, bands.cross(amplitude, amplitude))
+    usable = noise < _SHUT_OUT * noise.min(axis=1, keepdims=True)
+    if not grid.sampling.is_complex:  # Farther out, the mirror image's sidebands take over.
+        reach = np.minimum(pilot.alias, 0.5 - pilot.alias)
+        usable &= bands.frequency < reach[:, None]
+    usable[:, 0] = True
+    return Readings(bands, phase, amplitude, scale, bands.cross(phase, phase), noise, usable)
+
+
+def _steadied(bands: Bands, density: np.ndarray) -> np.ndarray:
+    """Pool the bands too narrow to measure their own noise, except those that hold a spur."""
+    narrow = bands.counts < _ENOUGH_BINS
+    if narrow.any():
+        values, counts = density[:, narrow], bands.counts[narrow]
+        group = min(int(np.ceil(_ENOUGH_BINS / counts.max())) + 8, len(counts))
+        first = np.clip(np.arange(len(counts)) - group // 2, 0, len(counts) - group)
+        around = values[:, first[:, None] + np.arange(group)]
+        pooled = np.median(around / (1 - 1 / (3 * counts[first, None])), axis=2)
+        density = density.copy()
+        density[:, narrow] = np.where(values > pooled * (1 + 5 / np.sqrt(counts)), values, pooled)
+    return np.maximum(density, 1e-40)

@@ -1,0 +1,135 @@
+"""The pilot in one block: its slow phase and amplitude, and its waveform under a given jitter.
+
+A *slow* array holds one value every ``hop`` samples of the grid, and is a line in between.
+"""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from ..dsp.filling import Gaps
+from ..dsp.grid import Grid
+
+_MOST_TERMS = 32
+
+
+def narrowband(mixed: np.ndarray, hop: int) -> np.ndarray:
+    """Return the Hann-weighted mean of ``mixed`` around every ``hop``-th sample: a slow array."""
+    channels, size = mixed.shape
+    whole = size // hop
+    falling = np.cos(np.pi / 2 * np.arange(hop) / hop) ** 2 / hop
+    halves = np.stack([falling, 1 / hop - falling], axis=1).astype(mixed.dtype)
+    sums = mixed[:, : whole * hop].reshape(channels, whole, hop) @ halves
+    points = np.zeros((channels, whole + 2), np.result_type(mixed, np.float64))
+    points[:, :whole] += sums[..., 0]
+    points[:, 1:-1] += sums[..., 1]
+    return points
+
+
+def complete_points(gaps: Gaps, hop: int) -> np.ndarray:
+    """Mark the slow points that rest on samples, with few or none missing."""
+    grid = gaps.grid
+    at = np.arange(grid.size // hop + 2) * hop
+    inside = (at - hop >= grid.inside.start) & (at + hop <= grid.inside.stop)
+    if gaps.mask is None:
+        return inside[None]
+    absent = narrowband(gaps.mask.astype(np.float32), hop)
+    return inside & (absent < 0.02 + 2 * np.median(absent[:, inside], axis=1)[:, None].clip(0, 0.2))
+
+
+@lru_cache(maxsize=64)
+def _polynomials(known: bytes, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return polynomials that are orthonormal over the known points: there, and everywhere."""
+    flags = np.frombuffer(known, bool)
+    points = np.flatnonzero(flags)
+    span = points[-1] - points[0] + 1
+    position = (2 * np.arange(len(flags)) - points[0] - points[-1]) / span
+    # High orders swing wildly across a hole in the data, or past its ends.
+    terms = min(most, 1 + int(np.sqrt(len(points)) * 1.5), 1 + span // np.diff(points).max(initial=1))
+    basis = np.polynomial.legendre.legvander(position.clip(-1 - 3 / span, 1 + 3 / span), terms - 1)
+    orthonormal, triangle = np.linalg.qr(basis[flags])
+    return orthonormal, basis @ np.linalg.inv(triangle)
+
+
+def trend(points: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Fit each row's known points by a polynomial, with as many terms as they support."""
+    fitted = np.zeros(points.shape)
+    for row, flags, out in zip(points, np.broadcast_to(known, points.shape), fitted, strict=True):
+        values = row[flags]
+        basis, everywhere = _polynomials(flags.tobytes(), min(_MOST_TERMS, 1 + len(values) // 3))
+        weights = values @ basis
+        noise = np.sum((values - basis @ weights) ** 2) / max(len(values) - len(weights), 1)
+        terms = 1 + np.argmax(np.cumsum(weights**2 - 8 * noise))
+        out[:] = everywhere[:, :terms] @ weights[:terms]
+    return fitted
+
+
+@dataclass(frozen=True, eq=False)
+class Pilot:
+    """``amplitude · exp(j (2π alias n + phase + omega ξ))`` at index n of the grid."""
+
+    grid: Grid
+    alias: np.ndarray
+    omega: np.ndarray
+    """The signed analog angular frequency, through which jitter acts."""
+    hop: int
+    known: np.ndarray
+    """Which slow points were measured."""
+    phase: np.ndarray
+    amplitude: np.ndarray
+
+    def waveform(self, jitter: np.ndarray | None = None) -> np.ndarray:
+        """Return the analytic pilot, sampled ``jitter`` late."""
+        from .kernels import synthesise
+
+        grid = self.grid
+        out = np.empty((len(self.alias), grid.size), grid.complex_type)
+        late = np.zeros(out.shape, grid.real_type) if jitter is None else jitter
+        pairs = out.view(grid.real_type)
+        synthesise(self.alias, self.phase, self.amplitude, self.hop, self.omega, late, pairs)
+        return out
+
+    @property
+    def power(self) -> np.ndarray:
+        squares = np.mean(self.amplitude**2, axis=1, where=self.known)
+        return squares * self.grid.parts / 2
+
+    def refitted(self, residual: np.ndarray, waveform: np.ndarray, *, phase: bool) -> "Pilot":
+        """Take in the slow trace of the pilot that subtracting ``waveform`` left in ``residual``."""
+        mixed = waveform.conj()
+        mixed *= residual
+        error = narrowband(mixed, self.hop) * (2 / self.grid.parts) / self.amplitude
+        amplitude = trend(self.amplitude + error.real, self.known)
+        turned = trend(error.imag / self.amplitude, self.known) if phase else 0
+        return replace(self, amplitude=usable(amplitude), phase=self.phase + turned)
+
+
+def usable(amplitude: np.ndarray) -> np.ndarray:
+    """Keep a fitted amplitude away from zero, where the phase would mean nothing."""
+    return np.maximum(amplitude, 0.05 * np.abs(np.median(amplitude, axis=1, keepdims=True)) + 1e-30)
+
+
+def mix_down(grid: Grid, samples: np.ndarray, alias: np.ndarray, hop: int) -> np.ndarray:
+    """Return the slow complex amplitude of the tone near ``alias``."""
+    turn = np.exp(-2j * np.pi * alias[:, None] * np.arange(hop))
+    coarse = np.exp(-2j * np.pi * alias[:, None] * hop * np.arange(-(-grid.size // hop)))
+    carrier = coarse.astype(grid.complex_type)[:, :, None] * turn.astype(grid.complex_type)[:, None]
+    mixed = carrier.reshape(len(alias), -1)[:, : grid.size]
+    mixed *= samples
+    return narrowband(mixed, hop) * (2 / grid.parts)
+
+
+def unwrapped_phase(points: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Return the continuous phase of the known points, with straight lines through the rest."""
+    phase = np.zeros(points.shape)
+    index = np.arange(points.shape[1])
+    for row, flags, out in zip(points, np.broadcast_to(known, points.shape), phase, strict=True):
+        at, values = index[flags], row[flags]
+        if len(at):
+            # The mean rotation carries the phase across gaps and past the ends.
+            steps = (values[1:] * values[:-1].conj())[np.diff(at) == 1]
+            rate = np.angle(steps).mean() if len(steps) else 0.0
+            rest = np.unwrap(np.angle(values) - rate * at)
+            out[:] = np.interp(index, at, rest) + rate * index
+    return phase

@@ -1,0 +1,175 @@
+"""The reference phase against which the pilot's phase counts as jitter.
+
+A constant delay and a rate offset cannot be told from the pilot's own phase and frequency, so the
+reference is at least a straight line. It bends in two cases: where the pilot drifts far more
+smoothly than a clock wanders, and where the wander is too large for a Taylor series. What the
+reference follows stays in the payload, like the delay.
+
+Phases are relative to the pilot's nominal alias, and times are sample numbers in the capture.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+_KNOTS = 2048
+_DRIFT_GROUPS = 64
+_LEAST_DRIFT_RECORD = 2**18
+
+
+@dataclass(frozen=True, eq=False)
+class PhaseTrace:
+    """The pilot's continuous phase in one block, ``(channels, points)``, known up to 2π."""
+
+    times: np.ndarray
+    phase: np.ndarray
+    known: np.ndarray
+
+
+def _interpolate(times: np.ndarray, knots: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Interpolate in straight lines, and continue the first and the last."""
+    index = np.clip(np.searchsorted(knots, times) - 1, 0, len(knots) - 2)
+    fraction = (times - knots[index]) / (knots[index + 1] - knots[index])
+    return values[..., index] * (1 - fraction) + values[..., index + 1] * fraction
+
+
+@dataclass(frozen=True, eq=False)
+class Timebase:
+    """A reference for a whole capture, ``(channels, knots)``."""
+
+    knots: np.ndarray
+    phase: np.ndarray
+    is_bent: bool
+
+    def reference(self, trace: PhaseTrace, channels: np.ndarray, settled: int) -> np.ndarray:
+        return _interpolate(trace.times, self.knots, self.phase[channels])
+
+    @property
+    def frequency(self) -> np.ndarray:
+        """The mean offset from the nominal alias, in cycles per sample."""
+        return (self.phase[:, -1] - self.phase[:, 0]) / (2 * np.pi * np.ptp(self.knots))
+
+
+class PhaseSurvey:
+    """Joins the traces of consecutive blocks, in memory that does not grow with the capture."""
+
+    def __init__(self, channels: int, length: int, hop: int) -> None:
+        self._length = length
+        self._span = max(hop, -(-length // _KNOTS))
+        self._sums = np.zeros((channels, 3, length // self._span + 1))  # count, time, phase
+        self._first = np.full((channels, 2), np.nan)  # time and phase
+        self._last = self._first.copy()
+
+    def add(self, trace: PhaseTrace, channels: np.ndarray) -> None:
+        for channel, phase, known in zip(channels, trace.phase, trace.known, strict=True):
+            last_time, last_phase = self._last[channel]
+            fresh = known & ~(trace.times <= last_time)
+            if not fresh.any():
+                continue
+            times, phase = trace.times[fresh], phase[fresh]
+            if np.isnan(last_time):
+                self._first[channel] = times[0], phase[0]
+            else:
+                first_time, first_phase = self._first[channel]
+                rate = (last_phase - first_phase) / max(last_time - first_time, 1)
+                expected = last_phase + rate * (times[0] - last_time)
+                phase = phase + 2 * np.pi * np.rint((expected - phase[0]) / (2 * np.pi))
+            self._last[channel] = times[-1], phase[-1]
+            for row, values in zip(self._sums[channel], (None, times, phase), strict=True):
+                row += np.bincount(times // self._span, values, len(row))
+
+    def timebase(self, wander_limit: np.ndarray) -> Timebase:
+        """Fit the reference. ``wander_limit`` is the RMS phase that each channel may leave."""
+        knots = np.linspace(0, self._length, self._sums.shape[2] + 1)
+        position = 2 * knots / self._length - 1
+        series = {
+            channel: (2 * time[count > 0] / count[count > 0] / self._length - 1, phase[count > 0] / count[count > 0], count[count > 0])
+            for channel, (count, time, phase) in enumerate(self._sums)
+            if np.count_nonzero(count) > 1
+        }
+        terms = _drift_terms(list(series.values())) if self._length >= _LEAST_DRIFT_RECORD else 2
+        reference = np.zeros((len(self._sums), len(knots)))
+        is_bent = terms > 2
+        for channel, (at, phase, count) in series.items():
+            curve = np.polynomial.legendre.legfit(at, phase, terms - 1, w=np.sqrt(count))
+            reference[channel] = np.polynomial.legendre.legval(position, curve)
+            rest = phase - np.polynomial.legendre.legval(at, curve)
+            wander = _excess_wander(rest, wander_limit[channel], 1 + 1024 // self._span)
+            reference[channel] += np.interp(position, at, wander)
+            is_bent |= bool(wander.any())
+        return Timebase(knots, reference, is_bent)
+
+
+def _drift_terms(series: list[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> int:
+    """Return how many polynomial terms the drift needs: 2 where there is none.
+
+    What k terms leave of a random walk falls as 1/k, and of other jitter more slowly. Only a fall
+    ten times steeper than that is taken for the pilot's drift.
+    """
+    most = _DRIFT_GROUPS // 3
+    left = np.zeros(most)
+    for at, phase, _ in series:
+        size = len(at) // _DRIFT_GROUPS
+        if size == 0 or np.diff(at).max() > 0.1:
+            return 2
+        basis = np.polynomial.legendre.legvander(at, most - 1)
+        grouped = np.column_stack([basis, phase])[: size * (len(at) // size)]
+        triangle = np.linalg.qr(grouped.reshape(-1, size, most + 1).mean(axis=1), mode="r")
+        left += np.cumsum(triangle[::-1, -1] ** 2)[::-1][1:]
+    score = left[1:] * np.arange(1, most)
+    return 2 + int(score.argmin()) if score.min() < 0.1 * score[0] else 2
+
+
+def _excess_wander(phase: np.ndarray, limit: float, narrowest: int) -> np.ndarray:
+    """Return the slowest part of ``phase`` that must go for the rest to stay within ``limit``."""
+    slow, half = np.zeros(len(phase)), len(phase) // 2
+    while np.std(phase - slow) > limit and half >= narrowest:
+        window = np.hanning(2 * half + 1)
+        extended = np.pad(phase, half, mode="reflect", reflect_type="odd")
+        slow = np.convolve(extended, window / window.sum(), "valid")
+        half //= 2
+    return slow
+
+
+class RunningTimebase:
+    """A reference for a stream of unknown length, steered block by block without a jump."""
+
+    def __init__(self, wander_limit: np.ndarray) -> None:
+        channels = len(wander_limit)
+        self._limit = np.minimum(wander_limit, 1.0)
+        self._normal = np.zeros((channels, 2, 3))  # Of the line through all phases so far.
+        self._origin = np.zeros(channels)
+        self._anchor = np.full((channels, 2), np.nan)  # Time and phase up to which it is fixed.
+        self.frequency = np.zeros(channels)
+        self.is_bent = False
+
+    def reference(self, trace: PhaseTrace, channels: np.ndarray, settled: int) -> np.ndarray:
+        """Return the reference at the trace's times, and fix it up to sample ``settled``."""
+        rows = zip(channels, trace.phase, trace.known, strict=True)
+        return np.array([self._steer(trace.times, *row, settled) for row in rows])
+
+    def _steer(
+        self, times: np.ndarray, channel: int, phase: np.ndarray, known: np.ndarray, settled: int
+    ) -> np.ndarray:
+        start, start_phase = self._anchor[channel]
+        if not np.isnan(start):
+            expected = start_phase + 2 * np.pi * self.frequency[channel] * (times[known][0] - start)
+            phase = phase + 2 * np.pi * np.rint((expected - phase[known][0]) / (2 * np.pi))
+        line = self._extend_line(channel, times[known], phase[known])
+        if abs(np.mean(phase[known] - line(times[known]))) > self._limit[channel] / 4:
+            self._normal[channel], self._origin[channel], self.is_bent = 0, times[0], True
+            line = self._extend_line(channel, times[known], phase[known])
+        if np.isnan(start) or start < times[0]:
+            start, start_phase = times[0], line(times[0])
+        self._anchor[channel] = settled, line(settled)
+        self.frequency[channel] = (line(settled) - start_phase) / (2 * np.pi * (settled - start))
+        return start_phase + 2 * np.pi * self.frequency[channel] * (times - start)
+
+    def _extend_line(
+        self, channel: int, times: np.ndarray, phase: np.ndarray
+    ) -> np.polynomial.Polynomial:
+        origin = self._origin[channel]
+        columns = np.stack([np.ones(len(times)), times - origin, phase])
+        self._normal[channel] += columns[:2] @ columns.T
+        level, slope = np.linalg.solve(self._normal[channel, :, :2], self._normal[channel, :, 2])
+        return np.polynomial.Polynomial([level - slope * origin, slope])

@@ -1,0 +1,155 @@
+"""Find the tones in a capture's spectrum, and decide which one is the pilot."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..dsp.grid import Sampling
+from ..dsp.spectrum import LINE_BINS, noise_floor
+
+_WEAKEST_PILOT = 3e-4
+"""Of the total power. A weaker tone is a spur, unless the user names it."""
+_SPUR = 2.5e-3
+"""A tone this far below the strongest is a spur of it."""
+_FREQUENCY_TOLERANCE = 200e-6
+
+
+@dataclass(frozen=True)
+class Tone:
+    alias: float
+    """Cycles per sample; not negative for real samples."""
+    power: float
+    surround: float
+    """The density beside it."""
+    buried: bool
+    """Whether it lies inside the payload."""
+
+
+def _wrapped(frequency: np.ndarray | float) -> np.ndarray:
+    return np.asarray(frequency - np.rint(frequency))
+
+
+class Overview:
+    """One channel's averaged spectrum: its tones, its floor and its wideband content."""
+
+    def __init__(self, density: np.ndarray, sampling: Sampling) -> None:
+        self.density, self.sampling = density, sampling
+        self.bins = len(density)
+        self.alias = np.fft.fftfreq(self.bins)
+        self.power = float(density.mean())
+        """Of all but a constant offset."""
+        group = max(self.bins // 128, 4)
+        self._coarse = np.median(density.reshape(-1, group), axis=1)
+        self.floor = float(noise_floor(self._coarse[None])[0])
+        self.wideband_power = float(np.maximum(self._coarse - 1.5 * self.floor, 0).mean())
+        self.has_offset = False
+        """Whether a constant stands out from the signal around it."""
+        self.tones = self._find_tones()
+        if self.has_offset:
+            self.power = float(density[LINE_BINS : 1 - LINE_BINS].sum() / self.bins)
+
+    def _around(self, centres: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        return self.density.take(centres[:, None] + offsets, mode="wrap")
+
+    def _find_tones(self) -> list[Tone]:
+        density = self.density
+        peaks = (density > np.roll(density, 1)) & (density >= np.roll(density, -1))
+        peaks &= density > 10 * self.floor
+        if not self.sampling.is_complex:
+            peaks[self.bins // 2 + 1 :] = False
+        centres = np.flatnonzero(peaks)
+        side = LINE_BINS + np.arange(min(19, self.bins // 8))
+        surround = np.maximum(*(np.median(self._around(centres, s), axis=1) for s in (side, -side)))
+        line = self._around(centres, np.arange(1 - LINE_BINS, LINE_BINS))
+        tones = []
+        for index in np.flatnonzero((density[centres] > 10 * surround) & (line.argmax(axis=1) == LINE_BINS - 1)):
+            left, top, right = np.log(line[index, LINE_BINS - 2 : LINE_BINS + 1] + 1e-300)
+            position = centres[index] + (right - left) / (2 * (2 * top - left - right))
+            alias = float(_wrapped(position / self.bins))
+            if abs(alias) * self.bins < 0.5:
+                self.has_offset = True
+            elif self.sampling.is_complex or (0.5 - abs(alias)) * self.bins > 0.5:
+                power = (line[index] - surround[index]).sum() / self.bins
+                power *= 1 if self.sampling.is_complex else 2
+                tones.append(Tone(alias, power, surround[index], self.is_occupied(alias, power)))
+        return sorted(tones, key=lambda tone: -tone.power)
+
+    def is_occupied(self, alias: float, tone_power: float = 0.0) -> bool:
+        """Whether payload surrounds this frequency, rather than noise or a tone's own skirt."""
+        side = LINE_BINS + np.arange(min(19, self.bins // 16))
+        centre = np.array([round(alias * self.bins)])
+        level = min(np.median(self._around(centre, s)) for s in (side, -side))
+        is_loud = level > max(10 * self.floor, 0.1 * self._coarse.max())
+        return bool(is_loud and self.wideband_power > 0.25 * tone_power)
+
+    def tone_near(self, analog: float) -> Tone | None:
+        """Return the strongest tone that a generator set to this frequency could have made."""
+        alias = _wrapped(analog) if self.sampling.is_complex else abs(_wrapped(analog))
+        reach = _FREQUENCY_TOLERANCE * abs(analog) + 1 / self.bins
+        return next((t for t in self.tones if abs(_wrapped(t.alias - alias)) <= reach), None)
+
+    def candidates(self) -> list[Tone]:
+        """Return the tones that could be a pilot, the likeliest first."""
+        if not self.tones:
+            return []
+        strongest = self.tones[0]
+        least = max(_WEAKEST_PILOT * self.power, _SPUR * strongest.power)
+        tones = [t for t in self.tones if t.power >= least and not self._is_harmonic(t, strongest)]
+        # Beside a wideband payload, the pilot is the tone with the steepest slope. Where all is
+        # tones, the payload is probably the strongest, so the highest frequency decides.
+        only_tones = self.wideband_power < 0.1 * strongest.power
+
+        def merit(tone: Tone) -> tuple[bool, float]:
+            analog = float(self.sampling.analog(np.array(tone.alias)))
+            return not tone.buried, analog**2 * (1 if only_tones else tone.power)
+
+        return sorted(tones, key=merit, reverse=True)
+
+    def is_on_comb(self, tone: Tone, interleave: int) -> bool:
+        """Whether the offsets of ``interleave`` sub-converters could have made this tone."""
+        return bool(abs(_wrapped(tone.alias * interleave)) * self.bins < 0.25 * interleave)
+
+    def _is_harmonic(self, tone: Tone, fundamental: Tone) -> bool:
+        if tone.power > 0.005 * fundamental.power:
+            return False
+        orders = np.array([-5, -4, -3, -2, -1, 2, 3, 4, 5])
+        distance = np.abs(_wrapped(orders * fundamental.alias - tone.alias))
+        return bool(distance.min() * self.bins < 0.5)
+
+    def without(self, tone: Tone | None) -> np.ndarray:
+        """Return the density above the floor, with this tone and any offset left out."""
+        rest = np.maximum(self.density - 2 * self.floor, 0)
+        aliases = [0.0] * self.has_offset + ([] if tone is None else [tone.alias])
+        for alias in aliases:
+            seen = self.alias if self.sampling.is_complex else np.abs(self.alias)
+            rest[np.abs(_wrapped(seen - alias)) * self.bins <= LINE_BINS] = 0
+        return rest
+
+    def has_payload(self, pilot: Tone | None) -> bool:
+        """Whether there is more than the pilot with its skirt and spurs, an offset and noise."""
+        if pilot is None:
+            return bool(self.tones) or self.wideband_power > 0.05 * self.floor
+        others = (t for t in self.tones if t is not pilot and not self._is_harmonic(t, pilot))
+        if any(tone.power > _SPUR * pilot.power for tone in others):
+            return True
+        # The pilot's skirt is symmetric about it; a payload is not.
+        cells = len(self._coarse)
+        mirrored = (2 * pilot.alias * cells - np.arange(cells) - 0.5).astype(int)
+        nearby = self._coarse.take(mirrored[:, None] + np.arange(-2, 3), mode="wrap").max(axis=1)
+        excess = np.maximum(self._coarse - 1.4 * nearby, 0)
+        if not self.sampling.is_complex:
+            excess[cells // 2 :] = 0
+        return bool(
+            excess.mean() > max(1e-4 * pilot.power, 0.02 * self.floor)
+            or self.wideband_power > 0.25 * pilot.power
+        )
+
+    def occupied_band(self, pilot: Tone | None, share: float = 0.99) -> tuple[float, float]:
+        """Return the aliases between which lies this share of the power other than the pilot's."""
+        order = np.argsort(self.alias)
+        if not self.sampling.is_complex:
+            order = order[self.alias[order] >= 0]
+        total = np.cumsum(self.without(pilot)[order])
+        edges = np.searchsorted(total, total[-1] * np.array([1 - share, 1 + share]) / 2)
+        low, high = self.alias[order[edges]]
+        return float(low), float(high)

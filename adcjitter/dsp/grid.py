@@ -1,0 +1,143 @@
+"""A record laid out for FFTs: padded at both ends, with its spectrum grouped into cells.
+
+Frequencies are in cycles per sample. A *density* is scaled so that white noise of variance σ² has
+the density σ², for real and complex samples alike, and its mean over frequency is the power.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.fft
+
+LEAD = 128
+"""Samples of padding before the record. At least as many follow it, then a stretch of zeros."""
+_LEAST_ZEROS = 128
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How the frequencies in the samples map to analog ones."""
+
+    is_complex: bool
+    shift: int = 0
+    """Analog frequency minus alias. For real samples this holds for the positive aliases."""
+
+    @classmethod
+    def in_zone(cls, is_complex: bool, zone: int) -> "Sampling":
+        """Real zones are half a rate wide, and even ones mirrored; complex zones a whole rate."""
+        if is_complex:
+            return cls(True, zone - 1)
+        return cls(False, (zone - 1) // 2 if zone % 2 else -zone // 2)
+
+    def analog(self, alias: np.ndarray) -> np.ndarray:
+        """Return the signed analog frequency behind each alias in [−0.5, 0.5]."""
+        if self.is_complex:
+            return alias + self.shift
+        return alias + np.where(alias < 0, -self.shift, self.shift)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Arrays on this grid are ``(channels, size)``, with the record at `inside`."""
+
+    length: int
+    sampling: Sampling
+    single: bool = False
+    """Whether arrays are in single precision."""
+
+    @cached_property
+    def cells(self) -> int:
+        return int(np.clip(2 ** (self.length // 64).bit_length() // 2, 16, 512))
+
+    @cached_property
+    def width(self) -> int:
+        """FFT bins in a cell."""
+        needed = -(-(self.length + 2 * LEAD + _LEAST_ZEROS) // self.cells)
+        return int(scipy.fft.next_fast_len(needed, real=True))
+
+    @property
+    def size(self) -> int:
+        return self.cells * self.width
+
+    @property
+    def inside(self) -> slice:
+        return slice(LEAD, LEAD + self.length)
+
+    @property
+    def real_type(self) -> type:
+        return np.float32 if self.single else np.float64
+
+    @property
+    def complex_type(self) -> type:
+        return np.complex64 if self.single else np.complex128
+
+    @property
+    def parts(self) -> int:
+        """Real numbers in one sample."""
+        return 2 if self.sampling.is_complex else 1
+
+    @cached_property
+    def omega(self) -> np.ndarray:
+        """The analog angular frequency of each FFT bin."""
+        alias = (np.fft.fftfreq if self.sampling.is_complex else np.fft.rfftfreq)(self.size)
+        return (2 * np.pi * self.sampling.analog(alias)).astype(self.real_type)
+
+    @cached_property
+    def cell_alias(self) -> np.ndarray:
+        """The centre of each cell, in FFT order over the whole circle."""
+        return np.fft.fftfreq(self.cells) + 0.5 / self.cells
+
+    @cached_property
+    def cell_omega(self) -> np.ndarray:
+        return 2 * np.pi * self.sampling.analog(self.cell_alias)
+
+    def padded(self, record: np.ndarray) -> np.ndarray:
+        """Return ``record`` on this grid and in its precision, with zeros around it."""
+        dtype = self.complex_type if np.iscomplexobj(record) else self.real_type
+        array = np.zeros((len(record), self.size), dtype)
+        array[:, self.inside] = record
+        return array
+
+    def close_loop(self, array: np.ndarray, start: int) -> None:
+        """From index ``start`` on, lead ``array`` in a line back to its first value."""
+        ramp = np.linspace(0, 1, self.size - start + 2)[1:-1]
+        array[:, start:] = array[:, start - 1, None] * (1 - ramp) + array[:, :1] * ramp
+
+    def observed(self, analytic: np.ndarray) -> np.ndarray:
+        """Return what the converter sees of an analytic signal."""
+        return analytic if self.sampling.is_complex else analytic.real
+
+    def forward(self, array: np.ndarray, *, overwrite: bool = False) -> np.ndarray:
+        transform = scipy.fft.fft if self.sampling.is_complex else scipy.fft.rfft
+        return transform(array, overwrite_x=overwrite)
+
+    def inverse(self, spectrum: np.ndarray) -> np.ndarray:
+        """Return the samples of ``spectrum``, which may be overwritten."""
+        transform = scipy.fft.ifft if self.sampling.is_complex else scipy.fft.irfft
+        return transform(spectrum, overwrite_x=True)
+
+    def density(self, spectrum: np.ndarray, other: np.ndarray | None = None) -> np.ndarray:
+        """Return the mean density in each cell, or the real cross-density with ``other``."""
+        cells = self.cells * self.parts // 2
+        first, second = (
+            each[:, : cells * self.width].view(self.real_type).reshape(len(each), cells, -1)
+            for each in (spectrum, spectrum if other is None else other)
+        )
+        density = np.vecdot(first, second).astype(np.float64) / (self.width * self.length)
+        return density if self.sampling.is_complex else np.hstack([density, density[:, ::-1]])
+
+    def weighted(
+        self, spectrum: np.ndarray, gain: np.ndarray, *, overwrite: bool = False
+    ) -> np.ndarray:
+        """Return ``spectrum`` times a real gain per cell."""
+        from .kernels import scale_cells
+
+        result = spectrum if overwrite else np.empty_like(spectrum)
+        scale_cells(
+            spectrum.view(self.real_type),
+            gain.astype(self.real_type),
+            2 * self.width,
+            result.view(self.real_type),
+        )
+        return result

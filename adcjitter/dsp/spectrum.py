@@ -1,0 +1,46 @@
+"""Averaged spectra with a wide dynamic range, and the noise floor in them."""
+
+from functools import lru_cache
+
+import numpy as np
+import scipy.fft
+
+LINE_BINS = 6
+"""A tone stays within this many bins of its frequency; beyond them it is 120 dB down."""
+
+
+@lru_cache(maxsize=8)
+def _window(length: int) -> np.ndarray:
+    window = np.kaiser(length + 1, 16.0)[:-1]
+    return window / np.sqrt(np.sum(window**2))
+
+
+def segment_starts(length: int, segment: int, most: int) -> np.ndarray:
+    """Return where up to ``most`` segments begin, spread from one end of a record to the other."""
+    count = min(most, max(3 * (length - segment) // segment + 1, 1))
+    return np.linspace(0, length - segment, count).astype(np.int64)
+
+
+def mean_density(segments: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+    """Average ``(channels, count, length)`` segments into a density over the whole circle."""
+    window = _window(segments.shape[-1]).astype(segments.real.dtype)
+    spectra = scipy.fft.fft(segments * window, overwrite_x=True)
+    power = spectra.real**2 + spectra.imag**2
+    if weights is None:
+        return power.mean(axis=1).astype(np.float64)
+    return np.einsum("ck,ckf->cf", weights / weights.sum(axis=1, keepdims=True), power)
+
+
+def noise_floor(density: np.ndarray) -> np.ndarray:
+    """Return each channel's floor: the median of all that lies near its quietest tenth."""
+    ordered = np.sort(density, axis=1)
+    near = (ordered <= 2.5 * ordered[:, density.shape[1] // 10, None]).sum(axis=1)
+    floor = ordered[np.arange(len(density)), near // 2]
+    return np.maximum(floor, 1e-28 * density.mean(axis=1) + 1e-60)
+
+
+def signal_gain(density: np.ndarray) -> np.ndarray:
+    """Return the Wiener gain that keeps what stands above the floor and drops the noise."""
+    floor = noise_floor(density)[:, None]
+    gain = 1 - floor / np.maximum(density, floor)
+    return np.where(density > 1.35 * floor, gain, 0.0)

@@ -1,0 +1,1 @@
+"""The main job, from a capture or a file to a result with its figures."""

@@ -1,0 +1,141 @@
+"""De-jitter samples that are in memory, or that are still arriving."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from ..capture.types import Capture, Source
+from ..correct.block import Method
+from ..correct.stream import spans_of_chunks
+from ..errors import InputError
+from ..models.var1 import Var1Model
+from .job import Block, Job, Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A corrected capture. Arrays are ``(channels, samples)``."""
+
+    samples: np.ndarray
+    """In the input's units, without the pilot unless it was kept; NaN where the input had none."""
+    jitter_s: np.ndarray
+    """The estimate; positive is late. Zero in a channel without a pilot."""
+    model: Var1Model | None
+    """The model that was given or fitted; ``None`` if no jitter was tracked."""
+    summary: dict[str, Any]
+    """Figures and warnings, under the keys of ``adcjitter process --json``."""
+
+
+def with_model(source: Source, model: Var1Model | None) -> Source:
+    if model is None:
+        return source
+    if not isinstance(model, Var1Model):
+        raise InputError(f"model is a {type(model).__name__}; give an adcjitter.Var1Model")
+    return replace(source, model=model)
+
+
+def _source(capture: Capture, model: Var1Model | None) -> Source:
+    if not isinstance(capture, Capture):
+        raise InputError(
+            f"a {type(capture).__name__} is not a capture; give adcjitter.load(path) or "
+            "adcjitter.Capture(samples, sample_rate_hz=...)"
+        )
+    return with_model(capture.as_source(), model)
+
+
+def dejitter(
+    capture: Capture,
+    method: Method = "auto",
+    model: Var1Model | None = None,
+    *,
+    keep_pilot: bool = False,
+    block_samples: int | None = None,
+    threads: int | None = None,
+) -> Result:
+    """Estimate the jitter from the pilot, remove the pilot and correct the payload.
+
+    ``method`` is ``"rts"`` (the paper's multichannel smoother), ``"kalman"`` (its filter alone),
+    ``"siso"`` (each channel alone), ``"joint"`` (``rts``, then the estimate that reaches the noise
+    floor), ``"auto"`` (``joint`` only where it helps) or ``"static"`` (interleaving mismatch only).
+    ``model`` overrides the capture's own; with neither, it is estimated. The pilot, interleaving
+    and Nyquist zone are fields of the capture. ``threads`` defaults to all cores, and does not
+    change the result.
+
+    Raises `InputError` where there is no usable pilot, no rate, or too short a record.
+    """
+    job = Job(_source(capture, model), Settings(method, keep_pilot, block_samples, threads))
+    blocks = job.blocks()
+    first = next(blocks)
+    samples, jitter_s = first.samples, first.jitter_s
+    if samples.shape != capture.samples.shape:
+        samples, jitter_s = (np.empty(capture.samples.shape, a.dtype) for a in (samples, jitter_s))
+        for block in chain([first], blocks):
+            where = np.s_[:, block.start : block.start + block.samples.shape[1]]
+            samples[where], jitter_s[where] = block.samples, block.jitter_s
+    return Result(samples, jitter_s, job.model, job.summary())
+
+
+class BlockStream(Iterator[Block]):
+    """Corrected blocks in order. `summary` describes those delivered so far."""
+
+    def __init__(self, job: Job, blocks: Iterator[Block]) -> None:
+        self._job, self._blocks = job, blocks
+        self._ahead = [next(blocks)]
+
+    def __next__(self) -> Block:
+        return self._ahead.pop() if self._ahead else next(self._blocks)
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        return self._job.summary()
+
+
+def dejitter_blocks(
+    chunks: Iterable[np.ndarray],
+    sample_rate_hz: float,
+    *,
+    pilot_hz: float | tuple[float, ...] | None = None,
+    interleave: int = 1,
+    nyquist_zone: int = 1,
+    method: Method = "auto",
+    model: Var1Model | None = None,
+    keep_pilot: bool = False,
+    block_samples: int | None = None,
+    threads: int | None = None,
+) -> BlockStream:
+    """De-jitter a stream of consecutive ``(channels, any)`` chunks, in bounded memory.
+
+    The call waits for the first block, which settles the pilot and any interleaving mismatch.
+    After that each `Block` comes as soon as 2048 samples beyond it have arrived. The options are
+    those of `dejitter`.
+    """
+    settings = Settings(method, keep_pilot, block_samples, threads)
+    arrays = (Capture(np.array(chunk)).samples for chunk in chunks if np.size(chunk))
+    opening = next(arrays, None)
+    if opening is None:
+        raise InputError("the stream holds no samples; give at least one chunk")
+
+    def alike() -> Iterator[np.ndarray]:
+        yield opening
+        for chunk in arrays:
+            if len(chunk) != len(opening) or np.iscomplexobj(chunk) != np.iscomplexobj(opening):
+                raise InputError(
+                    f"a chunk is {chunk.dtype} of shape {chunk.shape}, but the first had "
+                    f"{len(opening)} channels of {opening.dtype}; give (channels, samples) chunks"
+                )
+            yield chunk
+
+    spans = spans_of_chunks(alike(), settings.block_for(len(opening)))
+    first = next(spans)
+    capture = Capture(
+        first.raw,
+        sample_rate_hz=sample_rate_hz,
+        pilot_hz=pilot_hz,
+        interleave=interleave,
+        nyquist_zone=nyquist_zone,
+    )
+    job = Job(_source(capture, model), settings)
+    return BlockStream(job, job.live_blocks(chain([first], spans)))
