@@ -96,6 +96,12 @@ class Source(Metadata):
     """What the reader assumed or left out, for the user to see."""
     records: Mapping[str, Any] = field(default_factory=dict)
     """JSON documents stored with the samples, by name: a result's summary, a design."""
+    arrays: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """Small arrays stored with a result, by name, such as averaged spectra."""
+    is_vector: bool = False
+    """Whether the file holds a 1-D array, a shape that a result keeps."""
+    files: tuple[str, ...] = ()
+    """Every file that the samples come from; none of them may become an output."""
 
     @property
     def is_complex(self) -> bool:
@@ -113,6 +119,8 @@ class Capture(Metadata):
     samples: np.ndarray
     _: KW_ONLY
     truth: Truth | None = None
+    notes: tuple[str, ...] = ()
+    """What the reader assumed or left out, where the capture came from a file."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -141,5 +149,6 @@ class Capture(Metadata):
             dtype=self.samples.dtype,
             read=lambda start, stop: self.samples[:, start:stop],
             read_truth=None if truth is None else read_truth,
+            notes=self.notes,
             **self.metadata(),
         )

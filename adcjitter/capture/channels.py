@@ -1,0 +1,192 @@
+"""Reader options that act on any format: choose, pair, centre and merge channels."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..units import format_quantity
+from .arrays import as_complex, complex_type
+from .joining import noted
+from .names import chosen_channels, find_name, iq_pairs, split_list
+from .options import ReadOptions
+from .types import MAX_INTERLEAVE, Source, Truth
+
+Read = Callable[[int, int], np.ndarray]
+
+# What describes the stored channels, and no longer fits once they are combined.
+_UNTIED: dict[str, Any] = {"model": None, "noise_power": None, "records": {}, "arrays": {}}
+
+
+def _through(source: Source, change: Callable[[Read], Read]) -> dict[str, Any]:
+    """Return the reading functions of a source, each changed in the same way."""
+    read_truth, read_jitter_s = source.read_truth, source.read_jitter_s
+    changes: dict[str, Any] = {"read": change(source.read)}
+    if read_jitter_s:
+        changes["read_jitter_s"] = change(read_jitter_s)
+    if read_truth:
+        held = read_truth(0, 1)
+
+        def part(name: str, start: int, stop: int) -> np.ndarray | None:
+            if getattr(held, name) is None:
+                return None
+            return change(lambda low, high: getattr(read_truth(low, high), name))(start, stop)
+
+        changes["read_truth"] = lambda *span: Truth(part("payload", *span), part("jitter_s", *span))
+    return changes
+
+
+def keep_channels(source: Source, rows: Sequence[int]) -> Source:
+    """Return some channels of a source, with their share of its metadata."""
+    rows = list(rows)
+    if rows == list(range(source.channels)):
+        return source
+    changes = _through(source, lambda read: lambda start, stop: read(start, stop)[rows])
+    for name in ("pilot_hz", "noise_power", "channel_names"):
+        values = getattr(source, name)
+        if np.ndim(values) and len(values) == source.channels:
+            changes[name] = tuple(values[row] for row in rows)
+    if source.model is not None and source.model.channels == source.channels:
+        changes["model"] = source.model.select(rows)
+    if source.records:  # Their per-channel figures are those of the whole file.
+        changes |= {"records": {}, "arrays": {}}
+    return replace(source, channels=len(rows), **changes)
+
+
+def _paired(source: Source, pairs: Sequence[tuple[int, int, str]]) -> Source:
+    real, imag, names = (list(each) for each in zip(*pairs, strict=True))
+
+    def read(start: int, stop: int) -> np.ndarray:
+        values = source.read(start, stop)
+        return as_complex(values[real], values[imag])
+
+    return replace(
+        source,
+        channels=len(pairs),
+        dtype=complex_type(source.dtype),
+        read=read,
+        pilot_hz=keep_channels(source, real).pilot_hz,
+        channel_names=tuple(names) if all(names) else None,
+        layout=f"{source.layout}, paired as I and Q",
+        read_truth=None,
+        read_jitter_s=None,
+        **_UNTIED,
+    )
+
+
+def _pair_in_order(source: Source, by_name: bool) -> Source:
+    if source.channels == 1:
+        if source.length % 2:
+            raise InputError(
+                f"--iq cannot pair the {source.length} values of one channel; select two channels"
+            )
+        single = source
+        source = noted(
+            single,
+            "took the values of the one channel as I, Q, I, Q, ...",
+            channels=2,
+            length=single.length // 2,
+            read=lambda start, stop: single.read(2 * start, 2 * stop).reshape(-1, 2).T,
+            channel_names=None,
+            read_truth=None,
+            **_UNTIED,
+        )
+    if source.channels % 2:
+        raise InputError(
+            f"--iq needs an even number of channels, not {source.channels}; pick them with --select"
+        )
+    named = iq_pairs(source.channel_names or ()) if by_name else None
+    return _paired(source, named or [(row, row + 1, "") for row in range(0, source.channels, 2)])
+
+
+def _centred(source: Source, bits: int) -> Source:
+    middle = 2.0 ** (bits - 1)
+    dtype = np.result_type(source.dtype, np.float64)
+
+    def read(start: int, stop: int) -> np.ndarray:
+        values = np.array(source.read(start, stop), dtype, order="C")
+        parts = values.view(np.float64)
+        if (outside := (parts < 0) | (parts >= 2 * middle)).any():
+            raise InputError(
+                f"{parts[outside][0]:g} is not a {bits}-bit offset-binary code; correct "
+                "--offset-binary, or leave it out"
+            )
+        parts -= middle
+        return values
+
+    return replace(source, dtype=dtype, read=read, full_scale=middle)
+
+
+def _merged(source: Source, options: ReadOptions) -> Source:
+    ways = options.interleave or (source.interleave if source.interleave > 1 else source.channels)
+    if not 2 <= ways <= MAX_INTERLEAVE or source.channels % ways:
+        raise InputError(
+            f"{source.channels} rows are not the sub-converters of {ways}-way converters; give "
+            "--interleave M with M rows for each converter, or leave --subconverter-rows out"
+        )
+    streams, length = source.channels // ways, source.length * ways
+
+    def change(read: Read) -> Read:
+        def merged(start: int, stop: int) -> np.ndarray:
+            stop, first = min(stop, length), start // ways
+            rows = read(first, -(-stop // ways)).reshape(streams, ways, -1)
+            values = rows.transpose(0, 2, 1).reshape(streams, -1)
+            return values[:, start - first * ways : stop - first * ways]
+
+        return merged
+
+    rate, notes = source.sample_rate_hz, []
+    # A file that states its interleaving states the full rate.
+    if rate is not None and source.interleave == 1:
+        rate *= ways
+        if options.sample_rate_hz is None:
+            notes.append(
+                f"took the file's rate as that of one sub-converter, so the full rate is "
+                f"{format_quantity(rate, 'S/s')}; if it is not, give --sample-rate"
+            )
+    return noted(
+        source,
+        *notes,
+        channels=streams,
+        length=length,
+        sample_rate_hz=rate,
+        interleave=ways,
+        pilot_hz=source.pilot_hz[::ways] if isinstance(source.pilot_hz, tuple) else source.pilot_hz,
+        channel_names=None,
+        layout=f"{source.layout}, {ways} sub-converter rows merged",
+        **_UNTIED,
+        **_through(source, change),
+    )
+
+
+def apply_options(source: Source, options: ReadOptions) -> Source:
+    """Return the capture that the options make of a file's channels."""
+    if options.channels not in (None, source.channels):
+        raise InputError(
+            f"it holds {source.channels} channels, not the {options.channels} of --channels; "
+            "leave that option out, and pick channels with --select"
+        )
+    names = source.channel_names or ()
+    by_part = any(find_name(item, names) for item in split_list(options.select, names))
+    if not (source.is_complex or options.iq or by_part) and (pairs := iq_pairs(names)):
+        source = _paired(source, pairs)
+    if options.select:
+        names = source.channel_names or ()
+        source = keep_channels(source, chosen_channels(options.select, names, source.channels))
+    if options.iq and not source.is_complex:
+        source = _pair_in_order(source, by_name=not options.select)
+    if options.offset_binary:
+        source = _centred(source, options.offset_binary)
+    if options.subconverter_rows:
+        source = _merged(source, options)
+    stated, given = source.sample_rate_hz, options.sample_rate_hz
+    if stated and given and not math.isclose(stated, given, rel_tol=1e-6):
+        source = noted(
+            source,
+            f"used the given rate, {format_quantity(given, 'S/s', 7)}, where the file has "
+            f"{format_quantity(stated, 'S/s', 7)}",
+        )
+    return replace(source, **options.overrides())

@@ -1,0 +1,247 @@
+"""Files of named arrays (HDF5, MATLAB, .npz): which arrays are the capture?"""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from fnmatch import fnmatchcase
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..files.time_axis import is_axis_name, rises, split_time_unit
+from .arrays import Array, array_source
+from .channels import keep_channels
+from .joining import noted, side_by_side, spread
+from .layout import SAMPLES, check_version, own_metadata, with_companions
+from .limits import check_fits
+from .names import are_channels, listing, natural_key, split_list
+from .options import ReadOptions
+from .rates import stated_rate
+from .timing import read_timing
+from .types import Source
+
+_SHORT = 64
+_FITTED_TIMES = 2**21
+_ABOUT = re.compile(
+    r"(?i)(.*/)?(meta|metadata|info|header|config|settings|params|parameters|attrs|acquisition)"
+)
+
+
+@dataclass
+class Container:
+    """The arrays and keys of a file, by their paths."""
+
+    kind: str
+    arrays: dict[str, Array] = field(default_factory=dict)
+    keys: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """The attributes, texts and small variables of each group; the top one is ``""``."""
+    links: dict[str, str] = field(default_factory=dict)
+    """What leads to other files and was not followed."""
+    aliases: dict[str, str] = field(default_factory=dict)
+    """Further names of arrays."""
+    files: list[str] = field(default_factory=list)
+
+    def add(self, array: Array) -> None:
+        """Add an array. The fields of a table become arrays, and small ones keys as well."""
+        if array.dtype.names and not array.is_numeric:
+            for name in array.dtype.names:
+                if not array.dtype[name].shape:
+                    self.add(_field(array, name))
+        elif array.is_numeric:
+            self.arrays[array.name] = array
+            if 0 < array.size <= _SHORT and array.dtype.kind in "iuf":
+                self.set_key(array.name, array.fetch((slice(None),) * len(array.shape)))
+
+    def set_key(self, path: str, value: Any) -> None:
+        group, _, name = path.rpartition("/")
+        self.keys.setdefault(group, {}).setdefault(name, value)
+
+    def scopes(self, array: Array) -> list[dict[str, Any]]:
+        """Return the keys that may describe an array, the nearest first."""
+        parts = array.name.split("/")
+        above = ["/".join(parts[:depth]) for depth in reversed(range(len(parts)))]
+        beside = [
+            group
+            for group in self.keys
+            if _ABOUT.fullmatch(group) and group.rpartition("/")[0] in above
+        ]
+        return [dict(array.keys), *(self.keys.get(group, {}) for group in above + beside)]
+
+    def refuse_links(self, prefix: str = "") -> None:
+        for name, target in self.links.items():
+            if not prefix or f"{prefix}/".startswith(f"{name}/") or name.startswith(f"{prefix}/"):
+                raise InputError(
+                    f"{name} is a link to another file, {target[:200]}; give --follow-links to "
+                    "read it, or open that file"
+                )
+
+
+def _field(array: Array, name: str) -> Array:
+    return replace(
+        array,
+        name=f"{array.name}/{name}".lstrip("/"),
+        dtype=array.dtype[name],
+        fetch=lambda index: array.fetch(index)[name],
+        prepare=(lambda: _field(array.ready(), name)) if array.prepare else None,
+    )
+
+
+def _leaf(array: Array) -> str:
+    return array.name.rpartition("/")[2]
+
+
+def _is_axis(array: Array) -> bool:
+    if array.size != max(array.shape, default=0) or array.dtype.kind not in "iuf":
+        return False
+    if is_axis_name(_leaf(array), surely=True):
+        return True
+    if not is_axis_name(_leaf(array)) or array.name == SAMPLES:
+        return False
+    return rises(array_source(array).read(0, 4096)[0])
+
+
+def _plausible(arrays: list[Array], notes: list[str]) -> list[Array]:
+    arrays = [each for each in arrays if each.size > 1 and not _is_axis(each)]
+    longest = max((max(each.shape) for each in arrays), default=0)
+    kept = [each for each in arrays if longest < _SHORT or 16 * max(each.shape) > longest]
+    if left := [each.name for each in arrays if each not in kept and each.size > _SHORT]:
+        notes.append(f"left out the much shorter {listing(left)}; --dataset chooses otherwise")
+    return sorted(kept, key=lambda each: natural_key(each.name))
+
+
+def _candidates(arrays: list[Array]) -> str:
+    largest = sorted(arrays, key=lambda each: -each.size)
+    return listing([f"{each.name} ({' x '.join(map(str, each.shape))})" for each in largest], 20)
+
+
+def _named(container: Container, wanted: str, notes: list[str]) -> list[Array]:
+    wanted, arrays = wanted.strip("/"), container.arrays
+    for name in (wanted, container.aliases.get(wanted, ""), wanted.replace(".", "/")):
+        if name in arrays:
+            return [arrays[name]]
+    container.refuse_links(wanted)
+    inside = [
+        array
+        for name, array in arrays.items()
+        if name.startswith(f"{wanted}/") or fnmatchcase(name, wanted)
+    ]
+    by_leaf = [array for array in arrays.values() if _leaf(array) == wanted]
+    if found := _plausible(inside, notes) or (by_leaf if len(by_leaf) == 1 else []):
+        return found
+    others = _candidates([each for each in arrays.values() if each.size > 1]) or "none"
+    raise InputError(f"it has no numeric array {wanted!r}; the candidates for --dataset: {others}")
+
+
+def choose(container: Container, options: ReadOptions, notes: list[str]) -> list[Array]:
+    """Return the arrays that hold the samples, or list the candidates."""
+    arrays = container.arrays
+    if options.dataset:
+        wanted = split_list(options.dataset, list(arrays))
+        return [array for name in wanted for array in _named(container, name, notes)]
+    if SAMPLES in arrays and (arrays[SAMPLES].size != 1 or "format_version" in container.keys[""]):
+        return [arrays[SAMPLES]]
+    if SAMPLES in container.aliases:
+        return [arrays[container.aliases[SAMPLES]]]
+    container.refuse_links()
+    own = ("truth/", "model/", "arrays/")
+    found = _plausible([each for each in arrays.values() if not each.name.startswith(own)], notes)
+    if not found:
+        raise InputError(f"this {container.kind} file holds no array of samples; check the file")
+    if len(found) > 1 and not are_channels([each.name for each in found]):
+        raise InputError(
+            f"several arrays could be the capture; choose with --dataset among {_candidates(found)}"
+        )
+    return found
+
+
+def _timed(
+    source: Source, times: Source, name: str, unit: str, options: ReadOptions, notes: list[str]
+) -> Source:
+    """Take the rate and any lost rows from the first channel of ``times``."""
+    rate, count = source.sample_rate_hz, min(times.length, _FITTED_TIMES)
+
+    def column(stop: int) -> np.ndarray:
+        starts = range(0, stop, 2**16)
+        parts = [times.read(start, min(start + 2**16, stop))[0].astype(float) for start in starts]
+        return np.concatenate(parts)
+
+    values = column(count)
+    if count < times.length:
+        # A long record that ends where its start predicts has lost no rows.
+        step = (values[-1] - values[0]) / (count - 1)
+        last = float(times.read(times.length - 1, times.length)[0, 0])
+        off = abs(last - values[0] - step * (times.length - 1))
+        rounding = 4 * float(np.spacing(times.dtype.type(abs(last)))) * times.length / count
+        if not off <= 0.5 * step + (rounding if times.dtype.kind == "f" else 0):
+            check_fits(64 * times.length, "its uneven times", "save it without them")
+            values = column(times.length)
+    timing = read_timing(values, name, unit, rate, options, notes)
+    return spread(replace(source, sample_rate_hz=timing.rate_hz), timing.positions)
+
+
+def without_time_row(source: Source, options: ReadOptions) -> Source:
+    """Take a first row that alone rises evenly as the time or index that it is."""
+    if source.channels < 2 or source.length < 8 or options.channels == source.channels:
+        return source
+    head = source.read(0, 1024)
+    steps = np.diff(head.real.astype(float), axis=1)
+    with np.errstate(invalid="ignore", over="ignore"):
+        usual = np.median(steps, axis=1, keepdims=True)
+        ramps = (np.abs(steps - usual) < 0.05 * usual).mean(axis=1) > 0.9
+    if not ramps[0] or ramps.all() or not rises(head[0].real) or head[0].imag.any():
+        return source
+    notes = [f"left out the first row, a time or index; --channels {source.channels} keeps it"]
+    times = replace(source, read=lambda *span: source.read(*span).real, dtype=head.real.dtype)
+    rest = keep_channels(source, range(1, source.channels))
+    return noted(_timed(rest, times, "", "", options, notes), *notes)
+
+
+def _short_names(arrays: list[Array]) -> list[str]:
+    leaves = [_leaf(array) for array in arrays]
+    return leaves if len(set(leaves)) == len(leaves) else [array.name for array in arrays]
+
+
+def container_source(
+    container: Container,
+    options: ReadOptions,
+    refine: Callable[[Source, Array], Source] = lambda source, array: source,
+) -> Source:
+    """Return the capture in a file of named arrays. ``refine`` adds a vendor's rules."""
+    notes: list[str] = []
+    top = container.keys.setdefault("", {})
+    check_version(top)
+    chosen = choose(container, options, notes)
+    is_own = [array.name for array in chosen] == [SAMPLES]
+    versioned = is_own and "format_version" in top
+    parts = []
+    for array in chosen:
+        axis = 0 if versioned and options.channels is None else None
+        part = array_source(array, channels=options.channels, iq=options.iq, channel_axis=axis)
+        scopes = container.scopes(array)
+        rate = stated_rate(scopes, options, notes)
+        part = replace(part, sample_rate_hz=rate, **own_metadata(scopes, part.channels, options))
+        if not versioned:
+            part = without_time_row(part, options)
+        if part.channels == 2 and not part.is_complex and "iq" in _leaf(array).lower().split("_"):
+            part = replace(part, channel_names=part.channel_names or ("I", "Q"))
+        parts.append(refine(part, array))
+    source = side_by_side(parts, _short_names(chosen))
+    if is_own:
+        source = with_companions(source, container.arrays, container.keys)
+    folder = chosen[0].name.rpartition("/")[0]
+    axes = [
+        array
+        for array in container.arrays.values()
+        if array.name.rpartition("/")[0] in (folder, "")
+        and array.size == source.length
+        and array not in chosen
+        and _is_axis(array)
+    ]
+    if axes and not versioned:
+        times = max(axes, key=lambda each: (each.dtype.kind == "f", len(each.name)))
+        unit = times.keys.get("units") or times.keys.get("unit") or split_time_unit(_leaf(times))[1]
+        source = _timed(source, array_source(times), _leaf(times), str(unit), options, notes)
+    where = listing([array.name for array in chosen], 4)
+    layout = f"{container.kind}, {where}" if where else container.kind
+    return noted(source, *notes, layout=layout, files=tuple(container.files))

@@ -1,0 +1,49 @@
+"""NumPy's .npy files. Nothing is ever unpickled."""
+
+import io
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+
+from numpy.lib import format as npy_format
+
+from ...errors import InputError
+from ...files.text import open_input
+from ..arrays import Array, array_source
+from ..binary import Bytes, flat_array
+from ..container import Container, container_source, without_time_row
+from ..options import ReadOptions
+from ..types import Source
+
+_MAX_HEADER_BYTES = 2**16
+PICKLED = "holds pickled Python objects, which are never loaded; save a plain numeric array"
+
+
+def npy_array(name: str, data: Bytes) -> Array:
+    """Return the array behind an .npy header."""
+    head = io.BytesIO(data.read(0, _MAX_HEADER_BYTES + 12))
+    try:
+        old = npy_format.read_magic(head) == (1, 0)
+        parse = npy_format.read_array_header_1_0 if old else npy_format.read_array_header_2_0
+        shape, fortran, dtype = parse(head, max_header_size=_MAX_HEADER_BYTES)
+        if min(shape, default=0) < 0:
+            raise ValueError(shape)
+    except Exception:  # The header is Python source, and its parser fails in many ways.
+        raise InputError(
+            "its .npy header is truncated, damaged or over 64 KiB; copy or save it again"
+        ) from None
+    if dtype.hasobject:
+        return Array(name, shape, dtype, lambda index: None)  # type: ignore[arg-type, return-value]
+    return flat_array(name, data.part(head.tell(), data.size), shape, dtype, fortran)
+
+
+def read(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
+    array = npy_array("", Bytes(stack.enter_context(open_input(path))))
+    if array.dtype.hasobject:
+        raise InputError(f"it {PICKLED}")
+    if array.dtype.names and not array.is_numeric:
+        container = Container("NumPy table")
+        container.add(array)
+        return container_source(container, options)
+    source = array_source(array, channels=options.channels, iq=options.iq)
+    return replace(without_time_row(source, options), layout=f"NumPy array {array.shape}")

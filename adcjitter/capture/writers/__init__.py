@@ -1,0 +1,1 @@
+"""One module per output format. Each has a ``Sink``, built from an `Output`."""

@@ -1,0 +1,80 @@
+"""SigMF: a pair of files, or both in one archive."""
+
+import hashlib
+import tarfile
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from sigmf import SigMFFile
+
+from ... import __version__
+from ...errors import InputError
+from ...files.strict_json import plain
+from ..layout import SAMPLES, stored_keys, stored_model
+from ..types import Metadata
+from .sink import Output
+
+_BLOCK = tarfile.BLOCKSIZE
+
+
+def _storable(samples: np.ndarray) -> np.ndarray:
+    """Return samples in a type that SigMF has, which 64-bit integers are not."""
+    if samples.dtype.kind in "iu" and samples.itemsize == 8:
+        if samples.max() > 2**53 or samples.min() < -(2**53):
+            raise InputError("SigMF cannot hold integers beyond 2^53 exactly; write .h5")
+        return samples.astype("<f8")
+    return samples.astype(samples.dtype.newbyteorder("<"), copy=False)
+
+
+class Sink:
+    holds = frozenset({"keys", "model", "records"})
+
+    def __init__(self, output: Output) -> None:
+        self._output, self._datatype = output, ""
+        self._is_archive = len(output.partials) == 1
+        self._file = output.stack.enter_context(output.partials[-1].open("wb"))
+        self._hash = hashlib.sha512()
+
+    def _begin_member(self, suffix: str, size: int) -> None:
+        stem = self._output.target.stem
+        member = tarfile.TarInfo(f"{stem}/{stem}{suffix}")
+        member.size, member.mode = size, 0o644
+        self._file.write(bytes(-self._file.tell() % _BLOCK) + member.tobuf(tarfile.PAX_FORMAT))
+
+    def write(self, start: int, block: Mapping[str, np.ndarray]) -> None:
+        samples = _storable(block[SAMPLES])
+        if start == 0:
+            part = samples.real.dtype
+            self._datatype = f"{'c' if samples.dtype.kind == 'c' else 'r'}{part.kind}"
+            self._datatype += f"{8 * part.itemsize}{'_le' if part.itemsize > 1 else ''}"
+            if self._is_archive:
+                size = self._output.channels * self._output.length * samples.itemsize
+                self._begin_member(".sigmf-data", size)
+        data = samples.T.tobytes()
+        self._hash.update(data)
+        self._file.write(data)
+
+    def finish(
+        self, metadata: Metadata, records: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
+    ) -> None:
+        own = stored_keys(metadata) | {"model": stored_model(metadata), "records": records}
+        core = {
+            "datatype": self._datatype,
+            "num_channels": self._output.channels,
+            "sample_rate": own.pop("sample_rate_hz", None),
+            "sha512": self._hash.hexdigest(),
+            "recorder": f"adcjitter {__version__}",
+            "extensions": [{"name": "adcjitter", "version": "1.0.0", "optional": True}],
+        }
+        info = {f"core:{key}": value for key, value in core.items() if value is not None}
+        info |= {f"adcjitter:{key}": value for key, value in plain(own).items() if value != {}}
+        recording = SigMFFile(global_info=info)
+        recording.add_capture(0)
+        text = f"{recording.dumps()}\n".encode()
+        if self._is_archive:
+            self._begin_member(".sigmf-meta", len(text))
+            self._file.write(text + bytes(-len(text) % _BLOCK + 2 * _BLOCK))
+        else:
+            self._output.partials[0].write_bytes(text)
+        self._file.close()

@@ -1,0 +1,164 @@
+"""Write a capture or a result, block by block, in the format that the extension names."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..files.atomic import PathArg, atomic_output, check_output
+from .detection import sigmf_pair
+from .layout import SAMPLES, stored_keys, stored_model
+from .types import Capture, Metadata, Truth
+from .writers.sink import Output, Sink
+
+FORMATS = {".h5": "hdf5", ".hdf5": "hdf5", ".hdf": "hdf5", ".npy": "npy", ".mat": "matlab"}
+FORMATS |= {".csv": "csv"} | dict.fromkeys((".sigmf", ".sigmf-meta", ".sigmf-data"), "sigmf")
+PARTS = {
+    "keys": "the sample rate and pilot",
+    "jitter_s": "the jitter estimate",
+    "truth": "the truth",
+    "model": "the model",
+    "records": "the settings and figures",
+}
+
+
+def output_files(path: PathArg) -> tuple[Path, ...]:
+    """Return the files that writing to ``path`` creates: two for a SigMF recording."""
+    target = Path(path)
+    suffix = target.suffix.lower()
+    if suffix not in FORMATS:
+        raise InputError(
+            f"{target} does not name a format to write; end it in .h5, .sigmf-meta, .sigmf, .npy, "
+            ".mat or .csv"
+        )
+    return sigmf_pair(target) if suffix.startswith(".sigmf-") else (target,)
+
+
+def _with_companions(inputs: Iterable[PathArg]) -> list[Path]:
+    files = []
+    for path in map(Path, inputs):
+        files.append(path)
+        if path.suffix.lower() == ".sigmf-collection":
+            from .readers.sigmf import collection_files
+
+            files += collection_files(path)
+        elif path.suffix.lower().startswith(".sigmf-") or not path.exists():
+            files += sigmf_pair(path)
+        elif path.is_dir():
+            files += path.rglob("rf@*.h5")
+            files += path.rglob("*_properties.h5")
+    return files
+
+
+def check_capture_output(
+    path: PathArg, *, force: bool = False, inputs: Iterable[PathArg] = ()
+) -> None:
+    """Refuse, before any work, an output of no known format, in the way, or among the inputs."""
+    targets, protected = output_files(path), _with_companions(inputs)
+    for allowed in (True, force):
+        for target in targets:
+            check_output(target, force=allowed, inputs=protected)
+
+
+class Writer:
+    """Takes consecutive blocks, then what is known about them."""
+
+    def __init__(self, output: Output, sink: Sink) -> None:
+        self._output, self._sink = output, sink
+        self._types: dict[str, np.dtype] = {}
+        self._done = 0
+        self.finished = False
+        self.notes: tuple[str, ...] = ()
+        """What the format could not hold; known after `finish`."""
+
+    def append(
+        self, samples: np.ndarray, jitter_s: np.ndarray | None = None, truth: Truth | None = None
+    ) -> None:
+        """Add ``(channels, any)`` samples. Every block brings the same parts and types."""
+        parts = {SAMPLES: samples, "jitter_s": jitter_s}
+        if truth is not None:
+            parts |= {"truth/payload": truth.payload, "truth/jitter_s": truth.jitter_s}
+        block = {name: np.atleast_2d(part) for name, part in parts.items() if part is not None}
+        shape = (self._output.channels, block[SAMPLES].shape[1])
+        for name, values in block.items():
+            if values.shape != shape:
+                raise InputError(f"{name} has shape {values.shape}; it must be {shape}")
+            if values.dtype.kind in "fc" and values.real.itemsize not in (4, 8):
+                block[name] = values.astype(complex if values.dtype.kind == "c" else float)
+        types = {name: values.dtype for name, values in block.items()}
+        if types != (self._types or types) or self._done + shape[1] > self._output.length:
+            raise ValueError("the block differs from the earlier ones, or runs past the end")
+        self._types = types
+        if shape[1]:
+            self._sink.write(self._done, block)
+            self._done += shape[1]
+
+    def finish(
+        self,
+        metadata: Metadata,
+        records: Mapping[str, Any] | None = None,
+        arrays: Mapping[str, np.ndarray] | None = None,
+    ) -> None:
+        """Complete the file. ``records`` are JSON documents; ``arrays`` are small extras."""
+        if self._done != self._output.length:
+            raise ValueError(f"{self._done} of {self._output.length} samples were written")
+        self._sink.finish(metadata, records or {}, arrays or {})
+        given = {name.partition("/")[0]: True for name in self._types}
+        given |= {"keys": len(stored_keys(metadata)) > 1, "model": bool(stored_model(metadata))}
+        given["records"] = bool(records)
+        lost = [
+            text for part, text in PARTS.items() if given.get(part) and part not in self._sink.holds
+        ]
+        if lost:
+            self.notes = (f"{self._output.target} cannot hold {', '.join(lost)}; .h5 keeps all",)
+        self.finished = True
+
+
+@contextmanager
+def open_writer(
+    path: PathArg,
+    *,
+    channels: int,
+    length: int,
+    force: bool = False,
+    inputs: Iterable[PathArg] = (),
+    vector: bool = False,
+) -> Iterator[Writer]:
+    """Yield a `Writer`. The file takes its name only once it is finished and the block is left.
+
+    With ``vector``, one channel is stored as a 1-D array where the format has shapes.
+    """
+    check_capture_output(path, force=force, inputs=inputs)
+    with ExitStack() as stack:
+        # Left in reverse order: SigMF's data take their name before the metadata that announce them.
+        partials = [stack.enter_context(atomic_output(p, force=force)) for p in output_files(path)]
+        is_vector = vector and channels == 1
+        output = Output(Path(path), tuple(partials), int(channels), int(length), is_vector, stack)
+        module = import_module(f".writers.{FORMATS[Path(path).suffix.lower()]}", __package__)
+        writer = Writer(output, module.Sink(output))
+        yield writer
+        if not writer.finished:
+            raise ValueError("the writer was left before finish()")
+
+
+def save(path: PathArg, capture: Capture, *, force: bool = False) -> None:
+    """Write a capture as HDF5, SigMF, .npy, .mat or CSV, by the extension of ``path``.
+
+    An existing file is replaced only with ``force``, and only by a complete one.
+    """
+    if not isinstance(capture, Capture):
+        raise InputError(
+            f"a {type(capture).__name__} is not a capture; give save(path, "
+            "adcjitter.Capture(samples, sample_rate_hz=...))"
+        )
+    source = capture.as_source()
+    step = max(2**20 // source.channels, 1)
+    with open_writer(path, channels=source.channels, length=source.length, force=force) as writer:
+        for start in range(0, source.length, step):
+            truth = source.read_truth(start, start + step) if source.read_truth else None
+            writer.append(source.read(start, start + step), truth=truth)
+        writer.finish(capture)
