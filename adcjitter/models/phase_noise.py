@@ -63,7 +63,7 @@ class PhaseNoise:
 
     def jitter_rms_s(self, band_hz: Sequence[float] | None = None) -> float:
         """Return the RMS jitter from offsets in ``band_hz = (low, high)``; by default, all."""
-        low, high = self._overlap(band_hz)
+        low, high = self.covered_hz(band_hz)
         edges = np.unique(np.clip(self.offset_hz, low, high))
         # Against ln f the integrand f S(f) is an exponential on each segment.
         height = edges * self.jitter_density_s2_hz(edges)
@@ -71,7 +71,16 @@ class PhaseNoise:
         mean = np.divide(np.expm1(growth), growth, out=np.ones_like(growth), where=growth != 0)
         return float(np.sqrt(np.sum(height[:-1] * mean * np.diff(np.log(edges)))))
 
-    def _overlap(self, band_hz: Sequence[float] | None) -> tuple[float, float]:
+    def snr_limit_db(self, input_hz: float, band_hz: Sequence[float] | None = None) -> float:
+        """Return the SNR that this jitter allows a tone, ``−20 log10(2π input_hz jitter)``."""
+        frequency = parse_quantity(input_hz, "Hz", "input_hz")
+        if frequency <= 0:
+            raise InputError(f"the input frequency is {frequency:g}; it must be above 0")
+        error = 2 * np.pi * frequency * self.jitter_rms_s(band_hz)
+        return float(-20 * np.log10(error)) if error else np.inf
+
+    def covered_hz(self, band_hz: Sequence[float] | None = None) -> tuple[float, float]:
+        """Return the part of a band that lies within the table, which alone is integrated."""
         first, last = self.offset_hz[[0, -1]]
         if band_hz is None:
             return first, last
