@@ -1,0 +1,193 @@
+"""What a sweep runs: a design, the values to try for some of its keys, and the methods."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..files.atomic import PathArg
+from ..files.strict_json import plain
+from ..kalman.numbers import as_count
+from ..synth.design import Design, flattened, read_design_file, with_tables_read
+from ..synth.keys import check_key
+from ..units import format_quantity
+from .spectra import free_frequencies
+
+METHODS = ("auto", "rts", "siso", "kalman", "joint", "static")
+PILOT_KEYS = ("pilot.power", "pilot.frequency")
+DEFAULT_METHODS = ("rts", "auto")
+DEFAULT_RUNS = 10
+
+_OPTIONS = ("method", "runs", "seed", "true_model")
+_DEFAULT_POWERS = ["0.2%", "1%", "5%", "20%"]
+_MAX_POINTS = 10_000
+_MAX_RUNS = 10**6
+_MAX_CAPTURE_VALUES = 2**26
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """One combination of the varied values."""
+
+    values: dict[str, Any]
+    design: Design
+
+    @property
+    def setting(self) -> dict[str, Any]:
+        """The varied values that are not the pilot's."""
+        return {key: value for key, value in self.values.items() if key not in PILOT_KEYS}
+
+    @cached_property
+    def without_pilot(self) -> Design:
+        return self.design.with_values({"pilot.power": 0, "pilot.frequency": None})
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A checked request. Make one with `make_grid` or `load_grid`."""
+
+    base: dict[str, Any]
+    """The design's values, without the varied keys."""
+    vary: dict[str, list[Any]]
+    methods: tuple[str, ...]
+    runs: int
+    seed: int
+    true_model: bool
+    points: list[Point]
+
+    def request(self) -> dict[str, Any]:
+        """Return everything that decides the numbers."""
+        names = ("vary", "methods", "runs", "seed", "true_model")
+        return plain({"design": self.base} | {name: getattr(self, name) for name in names})
+
+    def capture_seed(self, run: int) -> int:
+        """All points share their seeds, so that their differences are not lost in the scatter."""
+        return self.seed * _MAX_RUNS + run
+
+
+def label(value: Any) -> str:
+    """Return a design's value as a user would type it."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(label, value))}]"
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return "default" if value is None else value if isinstance(value, str) else json.dumps(value)
+
+
+def describe_values(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key} = {label(value)}" for key, value in values.items())
+
+
+def make_grid(
+    values: Mapping[str, Any],
+    vary: Mapping[str, Any],
+    *,
+    method: str | Sequence[str] = DEFAULT_METHODS,
+    runs: int = DEFAULT_RUNS,
+    seed: int = 0,
+    true_model: bool = False,
+) -> Grid:
+    """Check a request, and build the design of every point before anything runs."""
+    runs, seed = as_count(runs, "runs", 0, _MAX_RUNS), as_count(seed, "seed", 0, 2**32)
+    if not isinstance(true_model, bool):
+        raise InputError(f"true_model is {true_model!r}; write true or false, without quotes")
+    axes = {key: _axis(key, each) for key, each in flattened(vary)} or _pilot_axes(Design(values))
+    count = math.prod(map(len, axes.values()))
+    if count > _MAX_POINTS or count * runs > _MAX_RUNS:
+        raise InputError(
+            f"the sweep has {count} points of {runs} runs; keep it within {_MAX_POINTS} points "
+            f"and {_MAX_RUNS} runs in all"
+        )
+    base = {key: value for key, value in values.items() if key not in axes}
+    points = [
+        _point(base, dict(zip(axes, chosen, strict=True)), runs, true_model)
+        for chosen in product(*axes.values())
+    ]
+    fixed = {key: value for key, value in points[0].design.values.items() if key not in axes}
+    return Grid(fixed, axes, _methods(method), runs, seed, true_model, points)
+
+
+def _axis(key: str, given: Any) -> list[Any]:
+    check_key(key, also=_OPTIONS)
+    if key in _OPTIONS:
+        raise InputError(f"{key} is no design key; give it as an option of its own")
+    given = list(given) if isinstance(given, range) else given
+    values = plain(given) if given is None or plain(given) is not None else given
+    values = values if isinstance(values, list) else [values]
+    if not values:
+        raise InputError(f"{key} has no values to try; give one or more")
+    if len(set(map(label, values))) < len(values):
+        raise InputError(f"{key} lists a value twice; give each once")
+    return values
+
+
+def _pilot_axes(design: Design) -> dict[str, list[Any]]:
+    """Return four powers, at the design's own pilot frequency and at two far from the payload."""
+    design = design.with_values({"pilot.power": _DEFAULT_POWERS[0]})
+    assert design.pilot is not None
+    own, free = design.pilot.nominal, free_frequencies(design)
+    if len(set(own)) > 1 or not len(free):
+        return {"pilot.power": _DEFAULT_POWERS}
+    others = {free[len(free) // 5], free[-1 - len(free) // 10]}
+    chosen = sorted({own[0], *(each for each in others if abs(each - own[0]) > 0.02)})
+    rate = design.sample_rate_hz
+    names = [format_quantity(each * rate, "Hz", 9).replace(" ", "") for each in chosen]
+    return {"pilot.frequency": names, "pilot.power": _DEFAULT_POWERS}
+
+
+def _methods(method: str | Sequence[str]) -> tuple[str, ...]:
+    names = method.split(",") if isinstance(method, str) else method
+    listed = names if isinstance(names, list | tuple) else [names]
+    chosen = tuple(dict.fromkeys(str(name).strip().lower() for name in listed))
+    if not chosen or not set(chosen) <= set(METHODS):
+        raise InputError(f"method is {method!r}; choose one or more of {', '.join(METHODS)}")
+    return chosen
+
+
+def _point(base: dict[str, Any], values: dict[str, Any], runs: int, true_model: bool) -> Point:
+    try:
+        design = Design(base | values)
+        if runs and design.channels * design.samples > _MAX_CAPTURE_VALUES:
+            raise InputError(
+                f"a sweep holds each capture in memory; give at most "
+                f"{_MAX_CAPTURE_VALUES // design.channels} samples, and more runs instead"
+            )
+        if design.samples < 256:
+            raise InputError(f"samples is {design.samples}; a sweep needs at least 256")
+        if true_model and design.clock.model is None:
+            raise InputError("no VAR(1) model describes this clock; leave out true_model")
+    except InputError as error:
+        raise InputError(f"with {describe_values(values)}: {error}") from None
+    return Point(values, design)
+
+
+def load_grid(
+    path: PathArg | None, *, changes: Mapping[str, Any], vary: Mapping[str, Any], **options: Any
+) -> Grid:
+    """Read a design and its ``[sweep]`` table. The other arguments override the file."""
+    values, table = ({}, {}) if path is None else read_design_file(path)
+    try:
+        if not isinstance(table, dict):
+            raise InputError("sweep must be a table: a line [sweep], then its keys")
+        axes = _tables_read(dict(flattened(table)), Path(path or ".").parent)
+        given = {name: axes.pop(name) for name in _OPTIONS if name in axes}
+        given |= {name: value for name, value in options.items() if value is not None}
+        axes = {key: each for key, each in axes.items() if key not in changes}
+        values |= with_tables_read(changes, Path())
+        for key in values:
+            check_key(key)
+        return make_grid(values, axes | _tables_read(vary, Path()), **given)
+    except InputError as error:
+        raise InputError(str(error) if path is None else f"{path}: {error}") from None
+
+
+def _tables_read(axes: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    key = "clock.phase_noise"
+    if key not in axes:
+        return dict(axes)
+    return {**axes, key: [with_tables_read({key: x}, folder)[key] for x in _axis(key, axes[key])]}

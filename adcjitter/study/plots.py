@@ -1,0 +1,161 @@
+"""Plots of a sweep, as `sweep` returns it or `load_sweep` reads it."""
+
+import math
+import textwrap
+from collections.abc import Mapping
+from itertools import islice, product
+from typing import Any, Literal
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..errors import InputError
+from ..synth.keys import KEYS
+from ..units import format_quantity, parse_quantity
+from .folder import QUANTITIES
+from .grid import METHODS, describe_values, label
+
+Sweep = Mapping[str, Any]
+Quantity = Literal["sinadr", "sjdr", "evm", "jitter_rmsd"]
+
+_COLOURS = dict(
+    zip(METHODS, ("#D55E00", "#0072B2", "#56B4E9", "#CC79A7", "#009E73", "#E69F00"), strict=True)
+)
+_MARKERS = dict(zip(METHODS, "sov^DP", strict=True))
+_MOST_PANELS = 24
+_MOST_TICKS = 9
+
+
+def plot_sweep(
+    ax: Axes,
+    sweep: Sweep,
+    quantity: Quantity = "sinadr",
+    *,
+    x: str | None = None,
+    where: Mapping[str, Any] | None = None,
+) -> None:
+    """Draw each method's ``quantity`` against the varied key ``x``, with confidence intervals.
+
+    ``x`` is by default ``pilot.power``, or else the key with the most values. ``where`` fixes the
+    other varied keys, by default at their first values. Predictions are dashed.
+    """
+    if quantity not in QUANTITIES:
+        raise InputError(f"quantity is {quantity!r}; choose from {', '.join(QUANTITIES)}")
+    vary, x = sweep["vary"], x or _main_key(sweep)
+    for key, value in {x: vary.get(x, [None])[0], **(where or {})}.items():
+        if value not in vary.get(key, ()):
+            raise InputError(f"the sweep has no such {key}; it varies {describe_values(vary)}")
+    fixed = {key: (where or {}).get(key, values[0]) for key, values in vary.items() if key != x}
+    points = [p for p in sweep["points"] if all(p["values"][k] == v for k, v in fixed.items())]
+    title, before, after = QUANTITIES[quantity]
+    positions = _set_x_axis(ax, sweep, x)
+    order = np.argsort(positions)
+    scale, unit = _unit(sweep, quantity)
+
+    def series(method: str, name: str, part: str) -> np.ndarray:
+        rows = [point for point in points if point["method"] == method]
+        if part == "predicted":
+            values = [(row["predicted"] or {}).get(name) for row in rows]
+        else:
+            values = [row[name][part] if part else row[name] for row in rows]
+        return np.array(values, float)[order] / scale
+
+    def line(values: np.ndarray, text: str, **style: Any) -> None:
+        if np.isfinite(values).any():
+            marker = "_" if len(values) == 1 else None
+            ax.plot(positions[order], values, label=text, **{"marker": marker} | style)
+
+    methods = sweep["methods"]
+    for method in methods:
+        colour = _COLOURS[method]
+        mean, low, high = (series(method, after, part) for part in ("mean", "low", "high"))
+        line(mean, method, color=colour, marker=_MARKERS[method], markersize=4)
+        ax.vlines(positions[order], low, high, color=colour)
+        line(
+            series(method, after, "predicted"), f"{method}, predicted", color=colour, ls="--", lw=1
+        )
+    uncorrected = [series(each, before, part) for part in ("mean", "predicted") for each in methods]
+    line(max(uncorrected, key=lambda each: np.isfinite(each).sum()), "uncorrected", color="0.45")
+    if quantity == "sinadr":
+        line(series(methods[0], "no_pilot_sinadr_db", "mean"), "no pilot", color="0.45", ls="-.")
+        line(series(methods[0], "noise_limit_db", ""), "noise limit", color="black", ls=":")
+    if quantity == "jitter_rmsd" and any((each.get_ydata() > 0).any() for each in ax.lines):  # type: ignore[operator, union-attr]
+        ax.set_yscale("log", nonpositive="mask")
+    ax.set_ylabel(f"{title} ({unit})")
+    ax.set_title(textwrap.fill(describe_values(fixed), 56, max_lines=3), fontsize="medium")
+    ax.grid(alpha=0.3)
+    if ax.lines:
+        ax.legend(fontsize="small")
+
+
+def _main_key(sweep: Sweep) -> str:
+    vary = sweep["vary"]
+    if len(vary.get("pilot.power", ())) > 1:
+        return "pilot.power"
+    return max(vary, key=lambda key: len(vary[key]))
+
+
+def _unit(sweep: Sweep, quantity: str) -> tuple[float, str]:
+    if quantity != "jitter_rmsd":
+        return 1.0, "dB"
+    found = [
+        point["jitter_rms_s"]["mean"] or (point["predicted"] or {}).get("jitter_rms_s") or 0
+        for point in sweep["points"]
+    ]
+    unit = format_quantity(max(found) or 1e-12, "s").split()[1]
+    return (1e-18 if unit == "as" else parse_quantity(f"1{unit}", "s")), unit
+
+
+def _set_x_axis(ax: Axes, sweep: Sweep, key: str) -> np.ndarray:
+    """Place the key's values by their size where they have one, and label them as written."""
+    values = sweep["vary"][key]
+    written_rate = sweep["design"].get("sample_rate_hz") or sweep["vary"]["sample_rate_hz"][0]
+    rate = parse_quantity(written_rate or KEYS["sample_rate_hz"][0], "Hz")
+    read = [
+        set(np.ravel(KEYS[key][1](v, key, rate)).tolist()) if v is not None else () for v in values
+    ]
+    numbers = [number for each in read if len(each) == 1 for number in each]
+    positions = np.arange(len(values), dtype=float)
+    if len(set(numbers)) == len(values) and all(type(each) in (int, float) for each in numbers):
+        positions = np.array(numbers, float)
+        positive = np.sort(positions[positions > 0])
+        is_wide = len(positive) > 2 and positive[-1] > 7 * positive[0] and not key.endswith("_db")
+        if is_wide and positions.min() > 0 and np.ptp(np.diff(positive)) > positive[0]:
+            ax.set_xscale("log")
+        elif is_wide and positions.min() == 0 and np.ptp(np.diff(positive)) > positive[0]:
+            ax.set_xscale("symlog", linthresh=positive[0], linscale=0.5)
+    shown = np.argsort(positions)[:: math.ceil(len(values) / _MOST_TICKS)]
+    names = [label(values[index]) for index in shown]
+    names = [name if len(name) < 16 else f"#{i + 1}" for i, name in zip(shown, names, strict=True)]
+    crowded = len(names) * max(map(len, names)) > 48
+    ax.set_xticks(positions[shown], names, rotation=40 * crowded)
+    ax.set_xticks([], minor=True)
+    ax.set_xlabel(key)
+    return positions
+
+
+def sweep_figure(sweep: Sweep, quantity: str = "sinadr") -> Figure:
+    """Return `plot_sweep` in a panel for each setting of the other keys, 24 at most."""
+    x = _main_key(sweep)
+    others = {key: values for key, values in sweep["vary"].items() if key != x}
+    settings = list(islice(product(*others.values()), _MOST_PANELS))
+    columns = 2 if len(settings) == 4 else min(len(settings), 3)
+    rows = math.ceil(len(settings) / columns)
+    figure = Figure(figsize=(1.6 + 4.4 * columns, 0.4 + 3.6 * rows), layout="constrained")
+    entries = {}
+    for index, setting in enumerate(settings):
+        ax = figure.add_subplot(rows, columns, index + 1, sharey=next(iter(figure.axes), None))
+        plot_sweep(ax, sweep, quantity, x=x, where=dict(zip(others, setting, strict=True)))  # type: ignore[arg-type]
+        entries |= {line.get_label(): line for line in ax.lines}
+        if legend := ax.get_legend():
+            legend.remove()
+    if entries:
+        figure.legend(
+            entries.values(), map(str, entries), loc="outside right center", frameon=False
+        )
+    count = math.prod(map(len, others.values()))
+    basis = f"simulated, {sweep['runs']} runs a point" if sweep["runs"] else "predicted"
+    shown = f" (the first {_MOST_PANELS} of {count} settings)" * (count > _MOST_PANELS)
+    figure.suptitle(f"{QUANTITIES[quantity][0]}, {basis}{shown}")
+    return figure

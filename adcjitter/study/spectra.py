@@ -1,0 +1,114 @@
+"""The spectra that a design implies.
+
+Frequencies are in cycles per sample and times in sample intervals. Densities are two-sided, and
+their mean over one period of the frequency is the power.
+"""
+
+import numpy as np
+import scipy.fft
+
+from ..models.phase_noise import PhaseNoise
+from ..models.var1 import Var1Model
+from ..synth.design import Design
+
+CELLS = 4096
+"""The band is cut into this many cells, in FFT order."""
+
+_PILOT_CLEARANCE = 0.02
+_EDGE_CLEARANCE = 0.05
+
+
+def offsets(length: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return jitter frequencies up to 1/2, and weights that turn a density into a variance."""
+    lowest, knee = min(0.01 / length, 1e-4), 0.02
+    steps = int(16 * np.log10(knee / lowest))
+    edges = np.concatenate([np.geomspace(lowest, knee, steps), np.linspace(knee, 0.5, 193)[1:]])
+    return np.sqrt(edges[1:] * edges[:-1]), 2 * np.diff(edges)
+
+
+def observable_share(frequency: np.ndarray, length: int) -> np.ndarray:
+    """Return the share of a sinusoid's power that is left once a line is fitted out of it."""
+    x = np.pi * frequency * length
+    exact = 1 - (np.sin(x) / x) ** 2 - 3 * ((np.sin(x) - x * np.cos(x)) / x**2) ** 2
+    return np.where(x < 0.1, x**4 / 45, exact)
+
+
+def jitter_density(design: Design, frequency: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Return the jitter's density matrices on the grid of `offsets`."""
+    clock, source, rate = design.clock, design.clock.source, design.sample_rate_hz
+    walk = 1 / (2 * np.sin(np.pi * frequency)) ** 2
+    shared = clock.correlation * np.outer(clock.scale, clock.scale)
+    if isinstance(source, Var1Model):
+        density = 2 * np.pi * rate**2 * source.spectral_density(2 * np.pi * frequency)
+    elif isinstance(source, PhaseNoise):
+        density = np.multiply.outer(clock.table_density(frequency) / 2, shared)
+    else:
+        steps = source.sigma**2 / rate ** np.array([-1.0, 1.0, 3.0])
+        density = np.multiply.outer(walk[:, None] ** np.arange(1, 4) @ steps, shared)
+    density = density + np.multiply.outer(clock.wander_step**2 * walk, clock.correlation)
+    density += clock.white_rms**2 * np.eye(design.channels)
+    alias = abs(clock.spur_frequency - round(clock.spur_frequency))
+    nearest = np.argmin(np.abs(frequency - alias))
+    density[nearest] += clock.spur_amplitude**2 / 2 / weight[nearest]
+    return density
+
+
+def cell_of(frequency: np.ndarray) -> np.ndarray:
+    return np.rint(frequency * CELLS).astype(int) % CELLS
+
+
+def in_cells(frequency: np.ndarray, power: np.ndarray, mirrored: bool) -> np.ndarray:
+    """Return the density of lines with these powers; ``mirrored`` puts half at −frequency."""
+    density = CELLS * np.bincount(cell_of(frequency), power, CELLS)
+    return (density + np.roll(density[::-1], 1)) / 2 if mirrored else density
+
+
+def payload_densities(design: Design) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the densities of a unit payload, of its derivative, and of its data carriers."""
+    ofdm = design.payload
+    if ofdm is None:
+        return np.zeros(CELLS), np.zeros(CELLS), np.zeros(CELLS)
+    count = sum(ofdm.carriers) // 2
+    index, data = np.array(ofdm.all_carriers), ofdm.data_carriers(count)
+    power = ofdm.carrier_powers(count) / ofdm.power * ofdm.bursts[0] / sum(ofdm.bursts)
+    is_data = (data.start <= index) & (index < data.stop)
+    # A carrier fills its spacing, which may span many cells.
+    parts = -(-4 * CELLS // ofdm.size)
+    frequency = np.add.outer(index, (np.arange(parts) + 0.5) / parts - 0.5).ravel() / ofdm.size
+    power, is_data = np.repeat(power / parts, parts), np.repeat(is_data, parts)
+    lines = (power, power * (2 * np.pi * frequency) ** 2, is_data / is_data.sum())
+    plain, slope, carriers = (in_cells(frequency, each, ofdm.zone.real) for each in lines)
+    return plain, slope, carriers
+
+
+def spread(density: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Move ``(offsets, channels)`` jitter densities to cells, keeping their variance."""
+    edges = np.concatenate([[0], np.cumsum(weight) / 2]) + 0.5 - weight.sum() / 2
+    cell_edges = np.clip((np.arange(CELLS // 2 + 2) - 0.5) / CELLS, 0, 0.5)
+    totals = np.vstack([np.zeros(density.shape[1]), np.cumsum(density * weight[:, None], axis=0)])
+    half = np.array([np.diff(np.interp(cell_edges, edges, total)) for total in totals.T])
+    return CELLS * np.hstack([half[:, :1], half[:, 1:-1] / 2, half[:, -1:], half[:, -2:0:-1] / 2])
+
+
+def sidebands(slope: np.ndarray, jitter: np.ndarray) -> np.ndarray:
+    """Return the density of a derivative times a jitter, both given in cells."""
+    product = scipy.fft.rfft(slope) * scipy.fft.rfft(jitter)
+    return np.maximum(scipy.fft.irfft(product), 0) / CELLS
+
+
+def free_frequencies(design: Design) -> np.ndarray:
+    """Return analog frequencies of the zone that a pilot can take.
+
+    They keep clear of the payload and of the zone's edges, where filters roll off. Of two that
+    mirror each other about a payload at 0 Hz, only the positive one is kept.
+    """
+    zone = design.converter.zone
+    low, high = zone.edges
+    # Off the simple fractions of the rate, where interleaving puts its spurs and images.
+    free = np.round(np.arange(low + _EDGE_CLEARANCE + 0.003, high - _EDGE_CLEARANCE, 0.01), 3)
+    if design.payload is None:
+        return free
+    first, last = design.payload.band
+    if not zone.real and abs(first + last) < 0.01:
+        free = -free[free < 0][::-1]
+    return free[(free < first - _PILOT_CLEARANCE) | (free > last + _PILOT_CLEARANCE)]

@@ -1,0 +1,115 @@
+"""Monte Carlo over the keys of a design, beside the closed-form prediction."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+from .. import __version__
+from ..errors import InputError
+from ..files.atomic import PathArg
+from ..files.strict_json import plain
+from ..synth.design import Design
+from .best_pilot import best_pilots
+from .folder import FIGURES, FORMAT_VERSION, SweepFolder
+from .grid import DEFAULT_METHODS, DEFAULT_RUNS, Grid, Point, describe_values, make_grid
+from .intervals import CONFIDENCE, mean_interval
+from .prediction import PREDICTED_METHODS, noise_limit_db, predict
+from .runs import Runs
+
+_MOST_WARNINGS = 10
+
+
+def sweep(
+    design: Design | None = None,
+    vary: Mapping[str, Any] | None = None,
+    *,
+    method: str | Sequence[str] = DEFAULT_METHODS,
+    runs: int = DEFAULT_RUNS,
+    seed: int = 0,
+    true_model: bool = False,
+    folder: PathArg | None = None,
+    force: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> dict[str, Any]:
+    """Simulate, correct and score every combination of the values in ``vary``.
+
+    ``vary`` maps design keys to lists of values; by default, the pilot's power and frequency.
+    ``runs=0`` gives the prediction alone. ``true_model`` hands the estimators the true jitter
+    model and noise power. With a ``folder``, results are written there and an interrupted sweep
+    resumes. ``workers`` counts local processes, by default one per core, and ``scheduler`` is a
+    Dask address; neither changes the numbers. ``progress(done, total)`` follows the runs.
+
+    Returns the document that ``adcjitter sweep --json`` prints. A script that uses more than one
+    worker must call this under ``if __name__ == "__main__":``.
+    """
+    design = Design() if design is None else design
+    if not isinstance(design, Design):
+        raise InputError(f"design is a {type(design).__name__}; give adcjitter.load_design(path)")
+    if not isinstance(vary, Mapping | None):
+        raise InputError("vary must map design keys to values, like {'pilot.power': ['1%', '5%']}")
+    grid = make_grid(
+        design.values, vary or {}, method=method, runs=runs, seed=seed, true_model=true_model
+    )
+    return sweep_grid(
+        grid, folder=folder, force=force, workers=workers, scheduler=scheduler, progress=progress
+    )
+
+
+def sweep_grid(
+    grid: Grid,
+    *,
+    folder: PathArg | None,
+    force: bool,
+    workers: int | None,
+    scheduler: str | None,
+    progress: Callable[[int, int], None] | None,
+    inputs: Iterable[PathArg] = (),
+) -> dict[str, Any]:
+    """Do the work of `sweep` for a checked request."""
+    request = {"format_version": FORMAT_VERSION, "version": __version__} | grid.request()
+    place = None if folder is None else SweepFolder(folder, force, list(inputs))
+    if place and (finished := place.open(request)):
+        return finished
+    runs = Runs(grid)
+    runs.complete(place and place.journal, workers=workers, scheduler=scheduler, progress=progress)
+    points = [_row(point, method, runs) for point in grid.points for method in grid.methods]
+    answers = {"points": points, "best_pilot": list(best_pilots(grid, runs))}
+    result = plain(request | {"confidence": CONFIDENCE} | answers | {"warnings": _warnings(points)})
+    if place:
+        place.write(result)
+    return result
+
+
+def _row(point: Point, method: str, runs: Runs) -> dict[str, Any]:
+    design, outcomes = point.design, runs.of(point.design, method)
+    refusals = [run["refusal"] for run in outcomes if "refusal" in run]
+    remarks = Counter([*refusals, *(text for run in outcomes for text in run.get("warnings", ()))])
+    baseline = runs.of(point.without_pilot, method)
+    return {
+        "values": point.values,
+        "method": method,
+        "pilot_power": design.pilot.power if design.pilot else 0.0,
+        "pilot_hz": design.pilot.nominal * design.sample_rate_hz if design.pilot else None,
+        "runs": len(outcomes) - len(refusals),
+        "refused": len(refusals),
+        **{name: mean_interval([run.get(name) for run in outcomes]) for name in FIGURES},
+        "no_pilot_sinadr_db": mean_interval([run.get("sinadr_after_db") for run in baseline]),
+        "noise_limit_db": noise_limit_db(design),
+        "predicted": predict(design, method) if method in PREDICTED_METHODS else None,  # type: ignore[arg-type]
+        "notes": [text for text, _ in remarks.most_common(3)],
+        "refusal": refusals[0] if refusals else None,
+    }
+
+
+def _warnings(points: list[dict[str, Any]]) -> list[str]:
+    lines = [
+        f"with {describe_values(point['values'])}, {point['method']} refused {point['refused']} of "
+        f"{point['refused'] + point['runs']} captures: {point['refusal']}"
+        for point in points
+        if point["refused"]
+    ]
+    if len(lines) > _MOST_WARNINGS:
+        lines[_MOST_WARNINGS:] = [f"{len(lines) - _MOST_WARNINGS} more points have refused runs"]
+    return lines
