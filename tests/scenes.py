@@ -78,7 +78,9 @@ class Scene:
         return 10 * np.log10(power / np.nanmean(np.abs(error) ** 2, axis=1))
 
     def jitter_rmsd(self, jitter_s):
-        return np.std(scipy.signal.detrend(jitter_s * RATE - self.jitter), axis=1)
+        margin = self.jitter.shape[1] // 32
+        error = (jitter_s * RATE - self.jitter)[:, margin:-margin]
+        return np.std(scipy.signal.detrend(error), axis=1)
 
 
 def make_scene(

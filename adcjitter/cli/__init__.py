@@ -12,8 +12,8 @@ from typing import Any
 import click
 
 from .. import __version__
-from ..errors import InputError
-from .output import BAD_INPUT, describe_failure
+from ..errors import InputError, describe_failure
+from .output import BAD_INPUT
 
 _COMMANDS = ("process", "inspect", "report", "simulate", "sweep", "clock", "track")
 

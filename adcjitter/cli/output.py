@@ -9,16 +9,6 @@ import click
 BAD_INPUT = 2
 
 
-def describe_failure(error: BaseException) -> str:
-    """Return the line that tells a user why a command stopped."""
-    if isinstance(error, MemoryError):
-        return "out of memory; use fewer channels or samples, or a larger machine"
-    if isinstance(error, OSError) and error.strerror:
-        where = f"{error.filename}: " if error.filename else ""
-        return f"{where}{error.strerror}; check the path, its permissions and the free space"
-    return str(error)
-
-
 def print_json(document: object) -> None:
     from ..files.strict_json import to_json
 

@@ -193,7 +193,9 @@ def _track(
 ) -> Track:
     least_noise = np.zeros(len(channels))
     if recipe.noise_power is not None:
-        least_noise = recipe.noise_power[channels] / (pilot.grid.parts * pilot.power * pilot.omega**2)
+        least_noise = recipe.noise_power[channels] / (
+            pilot.grid.parts * pilot.power * pilot.omega**2
+        )
     return track_jitter(
         read_pilot(samples, gaps, pilot, followed),
         gaps,

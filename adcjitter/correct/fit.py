@@ -80,7 +80,9 @@ def fit_jointly(readings: Readings, noise_cov: np.ndarray) -> Var1Model:
     total_cov, noise_cov = (cov / np.outer(unit, unit) for cov in (total_cov, noise_cov))
 
     def fit(analysis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        total, noise = (np.sum(analysis @ cov * analysis, axis=2).T for cov in (total_cov, noise_cov))
+        total, noise = (
+            np.sum(analysis @ cov * analysis, axis=2).T for cov in (total_cov, noise_cov)
+        )
         return _fit_modes(total, np.maximum(noise, 1e-30), counts[None], frequency)
 
     def excess_cov(weight: np.ndarray) -> np.ndarray:

@@ -20,6 +20,7 @@ from ..dsp.resample import derivatives, displacement, needed_order
 from ..dsp.spectrum import noise_floor, signal_gain
 from .bands import Bands, bands_for
 from .estimate import Estimate, remove_pilot, variance
+from .posterior import solve_posterior
 from .sidebands import information, payload_slope_density, pilot_slope_density, sidebands
 from .track import Track
 
@@ -29,6 +30,9 @@ _WORTHWHILE_DB = 0.3
 _LEAST_PRIOR = 0.01
 """The prior's floor, relative to the noise of a reading. It keeps P invertible."""
 DEBUG = False
+ALPHA = 1
+PRE = 0
+CAP = 0.85
 
 
 def is_worth_refining(estimate: Estimate) -> np.ndarray:
@@ -43,11 +47,17 @@ def _rebanded(matrices: np.ndarray, old: Bands, new: Bands) -> np.ndarray:
     return np.tensordot(overlap / new.counts[:, None], matrices, 1)
 
 
-def _despiked(values: np.ndarray, bands: Bands) -> np.ndarray:
-    """Return the signal's share of sample eigenvalues, for noise of variance 1 in each band."""
-    aspect = values.shape[1] / (2 * bands.counts[:, None])
-    excess = values - 1 - aspect
-    return np.where(excess > 0, np.sqrt(np.maximum(excess**2 - 4 * aspect, 0)), 0)
+def _excess(measured: np.ndarray, expected: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Return what the sample covariances of ``counts`` bins hold beyond chance and ``expected``."""
+    root = np.linalg.cholesky(expected)
+    whitener = np.linalg.inv(root)
+    values, vectors = np.linalg.eigh(whitener @ measured @ whitener.mT)
+    # Chance spreads sample eigenvalues (Marchenko and Pastur), and shifts those that stand out.
+    aspect = (np.sqrt(values.shape[1]) + 1.5) ** 2 / (2 * counts[:, None])
+    beyond = values - 1 - aspect
+    spikes = np.where(beyond > 0, np.sqrt(np.maximum(beyond**2 - 4 * aspect, 0)), 0)
+    modes = root @ vectors
+    return modes * spikes[:, None] @ modes.mT
 
 
 class _Step:
@@ -62,9 +72,8 @@ class _Step:
         turn = (1j * pilot.omega[:, None]).astype(grid.complex_type)
         self.slope = slope + grid.observed(estimate.waveform * turn)
         gaps.clear(self.slope)
-        self.slope_density = payload_slope_density(grid, estimate.density)
-        self.slope_density += pilot_slope_density(pilot)
-        self.information = information(grid, self.slope_density, self.weight, bands)
+        self.slopes = payload_slope_density(grid, estimate.density), pilot_slope_density(pilot)
+        self.information = information(grid, sum(self.slopes), self.weight, bands)
         self.jitter = scipy.fft.rfft(estimate.jitter)
         self.score = self._gather(spectrum.copy())
         self._root = np.sqrt(self.information.T[:, :, None] * self.information.T[:, None, :])
@@ -79,20 +88,23 @@ class _Step:
         project(self.slope, whitened, score)
         return scipy.fft.rfft(score)
 
-    def set_prior(self, prior: np.ndarray | None) -> None:
-        """Use these density matrices, or with ``None`` those that the data show."""
-        if prior is None:
+    def set_prior(self, prior: np.ndarray, *, extend: bool) -> None:
+        """Use these density matrices; with ``extend``, plus any jitter that they leave out."""
+        prior = prior * self._root
+        if extend:
             reading = self.jitter + self.bands.scale(1 / self.information, self.score)
-            measured = self.bands.covariance(reading) / self.grid.length
-            values, vectors = np.linalg.eigh(measured * self._root)
-            values = _despiked(values, self.bands)
-        else:
-            values, vectors = np.linalg.eigh(prior * self._root)
+            measured = self.bands.covariance(reading) / self.grid.length * self._root
+            prior += _excess(measured, prior + np.eye(len(reading)), self.bands.counts)
+        values, vectors = np.linalg.eigh(prior)
         values = np.maximum(values, _LEAST_PRIOR)[:, None, :]
         self._precision = ((vectors / values) @ vectors.mT * self._root).astype(self.grid.real_type)
         posterior = (vectors * (values / (1 + values))) @ vectors.mT / self._root
-        self.error_density = np.diagonal(posterior, axis1=1, axis2=2).T
-        self._posterior = posterior.astype(self.grid.real_type)
+        guess = np.diagonal(posterior, axis1=1, axis2=2).T
+        self.posterior = solve_posterior(
+            self.grid, self.bands, self._precision, self.slopes, 1 / self.weight, guess
+        )
+        self.error_density = self.posterior.error_density
+        self._posterior = (self.posterior.cov if PRE else posterior).astype(self.grid.real_type)
 
     def solve(self, tolerance: float) -> np.ndarray:
         """Return the change of the jitter, to ``tolerance`` of the gain that it first promises."""
@@ -144,10 +156,12 @@ def refine(
     for number in range(_MOST_STEPS):
         gain = signal_gain(estimate.density / 2 + estimate.noise_power[:, None] / 2)
         jitter_var = variance(gaps, estimate.jitter)
-        order = needed_order(grid, gain * estimate.density, jitter_var, 0.003 * estimate.noise_power)
+        order = needed_order(
+            grid, gain * estimate.density, jitter_var, 0.003 * estimate.noise_power
+        )
         slopes = derivatives(grid, grid.weighted(spectrum, gain), order)
         step = _Step(gaps, bands, estimate, spectrum, slopes[0])
-        step.set_prior(prior if keep_prior or number == 0 else None)
+        step.set_prior(prior, extend=number > 0)
         jitter = estimate.jitter + step.solve(0.003)
 
         distortion = displacement(slopes, jitter)
@@ -157,16 +171,29 @@ def refine(
         spectrum = grid.forward(payload)
         measured, before = grid.density(spectrum) / gaps.share[:, None], measured
         # The fit has taken up a share of the noise. Put it back, or the next step trusts too much.
-        absorbed = step.weight * sidebands(step.slope_density, bands, step.error_density)
-        density = measured / (1 - np.minimum(absorbed, 0.85))
+        absorbed = step.posterior.absorbed
+        density = measured / (1 - np.minimum(absorbed, CAP)) ** ALPHA
         progress = _level_db(estimate.density) - _level_db(density)
         if DEBUG:
-            print(number, order, progress.round(2), (10 * np.log10(noise_floor(density))).round(1), np.median(absorbed).round(2))
+            print(
+                number,
+                order,
+                progress.round(2),
+                (10 * np.log10(noise_floor(density))).round(1),
+                np.median(absorbed).round(2),
+            )
         if (_level_db(measured) - _level_db(before)).mean() > 0.5:
             break
         best = estimate = Estimate(
-            pilot, jitter, waveform, distortion, payload, density,
-            noise_floor(density), bands, step.error_density,
+            pilot,
+            jitter,
+            waveform,
+            distortion,
+            payload,
+            density,
+            noise_floor(density),
+            bands,
+            step.error_density,
         )
         if number > 0 and progress.max() < _WORTHWHILE_DB:
             break

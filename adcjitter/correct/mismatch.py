@@ -63,7 +63,9 @@ def remove_mismatch(samples: np.ndarray, gaps: Gaps, start: int, mismatch: Misma
     grid, count = gaps.grid, mismatch.gain.shape[1]
     size = count * scipy.fft.next_fast_len(-(-grid.size // count))
     which = (np.arange(grid.size) + start - LEAD) % count
-    levelled = ((samples - mismatch.offset[:, which]) / mismatch.gain[:, which]).astype(samples.dtype)
+    levelled = ((samples - mismatch.offset[:, which]) / mismatch.gain[:, which]).astype(
+        samples.dtype
+    )
     gaps.fill(levelled)
     for row, skew in zip(levelled, mismatch.skew, strict=True):
         if skew.any():

@@ -46,7 +46,9 @@ def _polynomials(known: bytes, most: int) -> tuple[np.ndarray, np.ndarray]:
     span = points[-1] - points[0] + 1
     position = (2 * np.arange(len(flags)) - points[0] - points[-1]) / span
     # High orders swing wildly across a hole in the data, or past its ends.
-    terms = min(most, 1 + int(np.sqrt(len(points)) * 1.5), 1 + span // np.diff(points).max(initial=1))
+    terms = min(
+        most, 1 + int(np.sqrt(len(points)) * 1.5), 1 + span // np.diff(points).max(initial=1)
+    )
     basis = np.polynomial.legendre.legvander(position.clip(-1 - 3 / span, 1 + 3 / span), terms - 1)
     orthonormal, triangle = np.linalg.qr(basis[flags])
     return orthonormal, basis @ np.linalg.inv(triangle)

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..capture.types import Source
+from ..dsp.averaged import spread_segments
 from ..dsp.grid import Sampling
-from ..dsp.spectrum import mean_density, segment_starts
+from ..dsp.spectrum import mean_density
 from ..errors import InputError
 from ..units import format_quantity
 from .tones import Overview, Tone
@@ -73,22 +74,12 @@ def survey(source: Source) -> tuple[list[Overview], np.ndarray]:
             f"the record is too short: {source.length} samples a channel, where at least "
             f"{SHORTEST_RECORD} are needed; capture more{hint}"
         )
-    segment = min(4096, 2 ** (source.length // 3).bit_length() // 2)
-    starts = segment_starts(source.length, segment, 10 if source.length < 2**18 else 32)
-    segments = np.stack([source.read(start, start + segment) for start in starts], axis=1)
-    segments = segments.astype(np.result_type(segments, np.float64), copy=False)
-    weights = np.ones(segments.shape[:2])
-    if not np.isfinite(segments.sum()):
-        absent = ~np.isfinite(segments)
-        share = absent.mean(axis=2)
-        weights = (share <= np.quantile(share, 0.25, axis=1, keepdims=True)).astype(float)
-        segments[absent] = 0
-        mean = segments.mean(axis=2) / np.maximum(1 - share, 1 / segment)
-        segments += absent * mean[..., None]
+    segments, weights = spread_segments(source, 10 if source.length < 2**18 else 32)
     density = mean_density(segments, weights)
     sampling = sampling_of(source)
     overviews = [Overview(row, sampling) for row in density]
-    mean = np.average(segments @ (window := np.hanning(segment)), axis=1, weights=weights)
+    window = np.hanning(segments.shape[2])
+    mean = np.average(segments @ window, axis=1, weights=weights)
     return overviews, np.where([each.has_offset for each in overviews], mean / window.sum(), 0)
 
 
@@ -124,7 +115,9 @@ def make_plan(source: Source, *, pilot_needed: bool) -> Plan:
             analog[channel] = alias[channel] + np.rint(cycles - alias[channel])
     pairs = list(zip(overviews, pilots, strict=True))
     has_payload = np.array([overview.has_payload(tone) for overview, tone in pairs])
-    top = [np.abs(sampling.analog(np.array(each.occupied_band(tone)))).max() for each, tone in pairs]
+    top = [
+        np.abs(sampling.analog(np.array(each.occupied_band(tone)))).max() for each, tone in pairs
+    ]
     power = np.array([np.nan if tone is None else tone.power for tone in pilots])
     return Plan(
         sampling=sampling,

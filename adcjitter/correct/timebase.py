@@ -83,7 +83,11 @@ class PhaseSurvey:
         knots = np.linspace(0, self._length, self._sums.shape[2] + 1)
         position = 2 * knots / self._length - 1
         series = {
-            channel: (2 * time[count > 0] / count[count > 0] / self._length - 1, phase[count > 0] / count[count > 0], count[count > 0])
+            channel: (
+                2 * time[count > 0] / count[count > 0] / self._length - 1,
+                phase[count > 0] / count[count > 0],
+                count[count > 0],
+            )
             for channel, (count, time, phase) in enumerate(self._sums)
             if np.count_nonzero(count) > 1
         }

@@ -62,7 +62,9 @@ class Overview:
         surround = np.maximum(*(np.median(self._around(centres, s), axis=1) for s in (side, -side)))
         line = self._around(centres, np.arange(1 - LINE_BINS, LINE_BINS))
         tones = []
-        for index in np.flatnonzero((density[centres] > 10 * surround) & (line.argmax(axis=1) == LINE_BINS - 1)):
+        for index in np.flatnonzero(
+            (density[centres] > 10 * surround) & (line.argmax(axis=1) == LINE_BINS - 1)
+        ):
             left, top, right = np.log(line[index, LINE_BINS - 2 : LINE_BINS + 1] + 1e-300)
             position = centres[index] + (right - left) / (2 * (2 * top - left - right))
             alias = float(_wrapped(position / self.bins))

@@ -130,7 +130,9 @@ def track_jitter(
     measured = measured[:, grid.inside]
     if (unseen := gaps.long_runs()) is not None:
         measured[unseen] = np.nan
-    jitter = grid.padded((filter_states if tracker == "kalman" else smooth_states)(direct, measured))
+    jitter = grid.padded(
+        (filter_states if tracker == "kalman" else smooth_states)(direct, measured)
+    )
     jitter[:, : grid.inside.start] = jitter[:, grid.inside.start, None]
     grid.close_loop(jitter, grid.inside.stop)
 

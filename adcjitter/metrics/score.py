@@ -71,7 +71,9 @@ class Scorer:
     delay: np.ndarray
     """From `true_delay`. It is applied exactly, so that the fit has only a small rest to find."""
 
-    def sums(self, truth: Truth, attempt: Attempt, first: int, scored: slice) -> dict[str, np.ndarray]:
+    def sums(
+        self, truth: Truth, attempt: Attempt, first: int, scored: slice
+    ) -> dict[str, np.ndarray]:
         """Return sums that add up over stretches. ``first`` numbers the stretch's first sample."""
         grid = Grid(attempt.raw.shape[1], self.sampling, self.single)
         basis = _line_basis(first, first + grid.length, self.length).astype(grid.real_type)
@@ -111,7 +113,9 @@ class Scorer:
             constant = np.broadcast_to(attempt.has_offset[:, None], delay.shape).astype(clean.dtype)
             line += [constant, 1j * constant] if self.sampling.is_complex else [constant]
 
-        pilot = attempt.pilot * np.exp(1j * (attempt.pilot_omega[:, None] * missed).astype(missed.dtype))
+        pilot = attempt.pilot * np.exp(
+            1j * (attempt.pilot_omega[:, None] * missed).astype(missed.dtype)
+        )
         pilot_terms = [grid.observed(each) for each in (pilot, 1j * pilot, 1j * pilot * basis[1])]
         before = attempt.raw - expected - pilot_terms[0]
         sums["before"] = gram(*line, *pilot_terms, before)
@@ -144,7 +148,9 @@ def true_figures(sums: dict[str, np.ndarray], sample_rate_hz: float) -> dict[str
         figures["sinadr_before_db"] = ratio_db(signal, _left_after_fit(sums["before"], 1)[0])
         names = ("sinadr_after_db", "sjdr_before_db", "sjdr_after_db")
         errors = _left_after_fit(sums["after"], 4 if "jitter" in sums else 2)[:-1]
-        figures |= {name: ratio_db(signal, error) for name, error in zip(names, errors, strict=False)}
+        figures |= {
+            name: ratio_db(signal, error) for name, error in zip(names, errors, strict=False)
+        }
     return figures
 
 

@@ -1,6 +1,5 @@
 """One run of the correction over one capture, delivered block by block."""
 
-import os
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from threading import Lock
@@ -9,6 +8,7 @@ from typing import Any, get_args
 import numpy as np
 
 from ..capture.types import Source
+from ..cores import usable_cores
 from ..correct.block import Method, Outcome
 from ..correct.stream import (
     SMALLEST_BLOCK,
@@ -51,7 +51,9 @@ class Settings:
 
     def __post_init__(self) -> None:
         if self.method not in get_args(Method):
-            raise InputError(f"method is {self.method!r}; choose from {', '.join(get_args(Method))}")
+            raise InputError(
+                f"method is {self.method!r}; choose from {', '.join(get_args(Method))}"
+            )
         for name, least in (("block_samples", SMALLEST_BLOCK), ("threads", 1)):
             value = getattr(self, name)
             if value is not None and not (isinstance(value, int | np.integer) and value >= least):
@@ -59,10 +61,6 @@ class Settings:
 
     def block_for(self, channels: int) -> int:
         return int(self.block_samples or default_block(channels))
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Job:
@@ -198,7 +196,9 @@ class Job:
         attempt = Attempt(raw, output, *done, has_offset=plan.offset != 0)
         margin = end_margin(self.source.length)
         start, stop = max(span.start, margin), min(span.stop, self.source.length - margin)
-        return self._scorer.sums(truth, attempt, span.first, slice(start - span.first, stop - span.first))
+        return self._scorer.sums(
+            truth, attempt, span.first, slice(start - span.first, stop - span.first)
+        )
 
     @property
     def model(self) -> Var1Model | None:

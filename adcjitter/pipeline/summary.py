@@ -28,7 +28,9 @@ def _estimated_figures(tally: Tally, rate: float) -> dict[str, np.ndarray]:
     before, after = slope * mean("jitter_var"), slope * mean("error_var")
     leftover = mean("leftover_power")
     doubtful = mean("doubtful") > 0
-    after = np.where(doubtful, before, after)  # No gain is claimed that the payload did not confirm.
+    after = np.where(
+        doubtful, before, after
+    )  # No gain is claimed that the payload did not confirm.
     before_total = np.nan_to_num(before * np.where(doubtful, mean("share").clip(0, 1), 1))
     after_total = np.where(doubtful, before_total, np.nan_to_num(leftover))
     return {
@@ -47,7 +49,11 @@ def _mismatch(source: Source, recipe: Recipe, rate: float) -> dict[str, Any]:
     known = np.where(mismatch.identified, 1, np.nan)[:, None]
     offset = mismatch.offset * plan.scale[:, None] + plan.offset[:, None]
     found = {"skew_s": known * mismatch.skew / rate, "gain": known * mismatch.gain}
-    return found | {"offset": offset.real} | ({"offset_imag": offset.imag} if source.is_complex else {})
+    return (
+        found
+        | {"offset": offset.real}
+        | ({"offset_imag": offset.imag} if source.is_complex else {})
+    )
 
 
 def _warnings(source: Source, recipe: Recipe, tally: Tally, has_payload: np.ndarray) -> list[str]:
@@ -81,7 +87,9 @@ def _warnings(source: Source, recipe: Recipe, tally: Tally, has_payload: np.ndar
             f"{total('clipped')} are clipped and stay so; lower the input level",
         ),
         (
-            np.isfinite(plan.alias) & (counts["untracked"] > counts["absent"]) & (recipe.method != "static"),
+            np.isfinite(plan.alias)
+            & (counts["untracked"] > counts["absent"])
+            & (recipe.method != "static"),
             "the pilot drops out in places, which were left as they came",
         ),
     ]
@@ -100,7 +108,9 @@ def _warnings(source: Source, recipe: Recipe, tally: Tally, has_payload: np.ndar
             ),
         ]
     lines = [*source.notes, *plan.warnings]
-    lines += [f"{name_channels(np.flatnonzero(flags))}: {text}" for flags, text in cases if flags.any()]
+    lines += [
+        f"{name_channels(np.flatnonzero(flags))}: {text}" for flags, text in cases if flags.any()
+    ]
     if recipe.mismatch is not None and not len(plan.piloted) and recipe.method != "static":
         lines.append("no pilot was found, so only the static mismatch was corrected")
     if tally.timebase is not None and tally.timebase.is_bent:

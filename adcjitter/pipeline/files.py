@@ -1,0 +1,149 @@
+"""De-jitter captures from file to file, in memory that does not grow with their length."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from ..capture.opening import load_model, open_capture
+from ..capture.options import ReadOptions
+from ..capture.types import Metadata, Source
+from ..capture.writing import check_capture_output, open_writer
+from ..dsp.averaged import averaged_density
+from ..errors import InputError, describe_failure
+from ..files.strict_json import plain
+from .job import Job, Progress, Settings
+
+
+@dataclass(frozen=True)
+class FileTask:
+    """All that a worker needs to correct one file."""
+
+    input: str
+    output: str
+    options: ReadOptions
+    settings: Settings
+    model_path: str | None = None
+    force: bool = False
+
+
+def _for_correction(source: Source, model_path: str | None) -> Source:
+    """Return the source with the model that applies to it."""
+    earlier = source.records.get("summary")
+    if isinstance(earlier, dict):
+        if not earlier.get("settings", {}).get("keep_pilot") and any(earlier.get("pilot_hz", [])):
+            raise InputError(
+                "this is already a result, and its pilot was removed; process the original "
+                "capture, or see this one with `adcjitter report`"
+            )
+        # A result's model describes the jitter that is gone, not what is left.
+        source = replace(source, model=None, noise_power=None)
+    if model_path is None:
+        return source
+    # The other capture's noise power is in its own sample units, so this one's is measured.
+    return replace(source, model=load_model(model_path)[0])
+
+
+def _result_metadata(job: Job, summary: dict[str, Any]) -> Metadata:
+    found: dict[str, Any] = {"model": job.model}
+    if None not in summary["noise_power"]:
+        found["noise_power"] = summary["noise_power"]
+    if job.source.pilot_hz is None and None not in summary["pilot_hz"]:
+        found["pilot_hz"] = summary["pilot_hz"]
+    return Metadata(**job.source.metadata() | found)
+
+
+def _given(options: ReadOptions) -> dict[str, Any]:
+    """Return the reader options that were set, so that a result says how to repeat it."""
+    given = {name: value for name, value in asdict(options).items() if value}
+    return plain(given | ({"dtype": str(options.dtype)} if "dtype" in given else {}))
+
+
+def process_file(task: FileTask, progress: Progress | None = None) -> dict[str, Any]:
+    """Write the result of one capture, and return its summary."""
+    protected = [task.input, *filter(None, [task.model_path])]
+    check_capture_output(task.output, force=task.force, inputs=protected)
+    with open_capture(task.input, task.options) as opened:
+        source = _for_correction(opened, task.model_path)
+        job = Job(source, task.settings)
+        with open_writer(
+            task.output,
+            channels=source.channels,
+            length=source.length,
+            force=task.force,
+            inputs=[*protected, *source.files],
+            vector=source.is_vector,
+        ) as writer:
+            for block in job.blocks(progress):
+                writer.append(block.samples, block.jitter_s)
+            summary = {"input": Path(task.input).name} | job.summary()
+            summary["settings"]["reader"] = _given(task.options)
+            records = {name: source.records[name] for name in {"design"} & set(source.records)}
+            writer.finish(
+                _result_metadata(job, summary),
+                records | {"summary": summary},
+                {"input_density": averaged_density(source)},
+            )
+    warnings = [*summary["warnings"], *writer.notes]
+    return summary | {"input": task.input, "output": task.output, "warnings": warnings}
+
+
+def _attempt(task: FileTask) -> dict[str, Any]:
+    try:
+        return process_file(task)
+    except (InputError, OSError, MemoryError) as error:
+        return {"input": task.input, "error": describe_failure(error)}
+
+
+def outputs_in(folder: str, inputs: Sequence[str], extension: str) -> list[str]:
+    """Name each input's result after it, with a number where that would not tell them apart."""
+    stems = [Path(Path(path).absolute().name.removesuffix(".gz")).stem for path in inputs]
+    counts = Counter(stem.casefold() for stem in stems)
+    names: dict[str, str] = {}
+    for stem in stems:
+        name, number = stem, 0
+        while name.casefold() in names or counts[name.casefold()] > (name == stem):
+            number += 1
+            name = f"{stem}-{number}"
+        names[name.casefold()] = name
+    return [str(Path(folder) / f"{name}.{extension}") for name in names.values()]
+
+
+def process_files(
+    tasks: Sequence[FileTask], *, workers: int | None = None, scheduler: str | None = None
+) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Yield each task's number and summary as it finishes. A failure has an ``error`` instead."""
+    from ..study.workers import run_tasks
+
+    inputs = [task.input for task in tasks]
+    for model_path in {task.model_path for task in tasks if task.model_path}:
+        load_model(model_path)
+    sent: dict[int, FileTask] = {}
+    for index, task in enumerate(tasks):
+        Path(task.output).parent.mkdir(parents=True, exist_ok=True)
+        try:  # One task's output could be another's input.
+            check_capture_output(task.output, force=task.force, inputs=inputs)
+        except InputError as error:
+            yield index, {"input": task.input, "error": str(error)}
+        else:
+            sent[index] = _for_worker(task, remote=scheduler is not None)
+    indices = list(sent)
+    for position, summary in run_tasks(
+        _attempt, sent.values(), workers=workers, scheduler=scheduler
+    ):
+        task = tasks[indices[position]]
+        paths = {"input": task.input} | ({} if "error" in summary else {"output": task.output})
+        yield indices[position], summary | paths
+
+
+def _for_worker(task: FileTask, *, remote: bool) -> FileTask:
+    task = replace(task, settings=replace(task.settings, threads=task.settings.threads or 1))
+    if not remote:
+        return task
+    return replace(  # A cluster's workers have working folders of their own.
+        task,
+        input=str(Path(task.input).absolute()),
+        output=str(Path(task.output).absolute()),
+        model_path=task.model_path and str(Path(task.model_path).absolute()),
+    )
