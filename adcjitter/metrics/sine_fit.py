@@ -1,0 +1,123 @@
+"""The four-parameter sine fit of IEEE 1241, for real or complex samples with gaps.
+
+Frequencies are in cycles per sample, and time is counted from the middle of the record.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+
+HIGHEST_HARMONIC = 10
+_MOST_STEPS = 30
+_MOST_GUESSES = 7
+
+
+@dataclass(frozen=True, eq=False)
+class Sine:
+    frequency: float
+    """Signed for complex samples."""
+    amplitude: float
+    residual: np.ndarray
+    """The samples less sine and offset; zero where they are missing."""
+
+    @property
+    def misfit(self) -> float:
+        return float(np.vdot(self.residual, self.residual).real)
+
+
+def folded(frequency: np.ndarray | float, is_complex: bool) -> np.ndarray:
+    """Return where a frequency appears after sampling."""
+    alias = np.asarray(frequency - np.rint(frequency))
+    return alias if is_complex else np.abs(alias)
+
+
+def _time(length: int) -> np.ndarray:
+    return np.arange(length) - (length - 1) / 2
+
+
+def _guesses(samples: np.ndarray, present: np.ndarray) -> np.ndarray:
+    """Return the periodogram's peak. Gaps split it into fringes, of which any may be right."""
+    is_complex, has_gaps = np.iscomplexobj(samples), not present.all()
+    size = scipy.fft.next_fast_len(4 * len(samples) if has_gaps else 2 * len(samples))
+    transform = scipy.fft.fft if is_complex else scipy.fft.rfft
+    height = np.abs(transform(samples.astype(np.complex64 if is_complex else np.float32), size))
+    before, after = np.roll(height, 1), np.roll(height, -1)
+    peaks = np.flatnonzero((height >= before) & (height >= after) & (height >= 0.8 * height.max()))
+    peaks = peaks[np.argsort(-height[peaks])[: _MOST_GUESSES if has_gaps else 1]]
+    bend = np.maximum(2 * height[peaks] - before[peaks] - after[peaks], 1e-30)
+    guesses = (peaks + ((after - before)[peaks] / (2 * bend)).astype(float)) / size
+    # A real tone merges with its mirror image near the band's edges, where a fit cannot start.
+    edge = 0.4 / len(samples)
+    return guesses if is_complex else np.clip(guesses, edge, 0.5 - edge)
+
+
+def _solve(columns: list[np.ndarray], values: np.ndarray) -> np.ndarray:
+    gram = np.array([[np.vdot(one, other) for other in columns] for one in columns])
+    return np.linalg.lstsq(gram, [np.vdot(one, values) for one in columns], rcond=1e-12)[0]
+
+
+def _refine(samples: np.ndarray, present: np.ndarray, frequency: float) -> Sine:
+    """Fit amplitude, phase and offset exactly at each Gauss-Newton step of the frequency."""
+    time, is_complex = _time(len(samples)), np.iscomplexobj(samples)
+    for _ in range(_MOST_STEPS):
+        angle = 2 * np.pi * frequency * time
+        cos, sin = np.cos(angle) * present, np.sin(angle) * present
+        columns = [present.astype(float), *([cos + 1j * sin] if is_complex else [cos, sin])]
+        parts = _solve(columns, samples)
+        residual = samples - sum(map(np.multiply, parts, columns))
+        amplitude = float(np.linalg.norm(parts[1:]))
+        sine = Sine(float(folded(frequency, is_complex)), amplitude, residual)
+        slope = 1j * parts[1] * columns[1] if is_complex else parts[2] * cos - parts[1] * sin
+        slope *= time
+        slope -= sum(map(np.multiply, _solve(columns, slope), columns))
+        pull, stiffness = np.vdot(slope, residual).real, np.vdot(slope, slope).real
+        if pull**2 <= stiffness * (1e-7 * sine.misfit + 1e-26 * len(samples)):
+            break
+        reach = 0.3 / len(samples)
+        frequency += float(np.clip(pull / stiffness / (2 * np.pi), -reach, reach))
+    return sine
+
+
+def fit_sine(samples: np.ndarray, present: np.ndarray) -> Sine | None:
+    """Fit the strongest sine to double-precision samples; ``None`` if they are constant."""
+    samples = np.where(present, samples - samples.mean(where=present), 0)
+    scale = np.abs(samples).max()
+    if not np.any(samples[present] != samples[present][0]):
+        return None
+    samples /= scale
+    fits = (_refine(samples, present, float(each)) for each in _guesses(samples, present))
+    best = min(fits, key=lambda sine: sine.misfit)
+    return Sine(best.frequency, best.amplitude * scale, best.residual * scale)
+
+
+def hidden_harmonics(frequency: float, length: int, is_complex: bool) -> np.ndarray:
+    """Return the signed orders that alias to within a bin of the tone or of the offset."""
+    orders = np.arange(-HIGHEST_HARMONIC, HIGHEST_HARMONIC + 1)
+    orders = orders[np.abs(orders) > 1]
+    lines = np.array([0, 1] if is_complex else [0, 1, -1])
+    distance = folded((orders[:, None] - lines) * frequency, False).min(axis=1)
+    return orders[distance * length < 0.999]
+
+
+def harmonic_energy(sine: Sine, present: np.ndarray) -> float:
+    """Return the residual's energy in harmonics 2 to 10, fitted together wherever they alias.
+
+    Complex samples have harmonics on both sides of the carrier. Their image, of order −1, is no
+    harmonic.
+    """
+    is_complex, top = np.iscomplexobj(sine.residual), HIGHEST_HARMONIC
+    step = np.exp(2j * np.pi * sine.frequency * _time(len(present)))
+    wave, residual = present.astype(complex), sine.residual.astype(complex)
+    moments, pulls = {}, {}
+    for order in range(2 * top + 1):
+        moments[order] = wave.sum()
+        moments[-order] = moments[order].conjugate()
+        if order <= top:
+            pulls[order], pulls[-order] = np.vdot(wave, residual), np.dot(wave, residual)
+        wave *= step
+    left_out = {*hidden_harmonics(sine.frequency, len(present), is_complex), *[-1] * is_complex}
+    orders = [order for order in pulls if order not in left_out]
+    gram = np.array([[moments[other - one] for other in orders] for one in orders])
+    pull = np.array([pulls[order] for order in orders])
+    return float(np.vdot(pull, np.linalg.lstsq(gram, pull, rcond=1e-9)[0]).real)
