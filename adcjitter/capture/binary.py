@@ -8,7 +8,9 @@ from typing import IO
 import numpy as np
 
 from ..errors import InputError
-from .arrays import Array, Index
+from .arrays import Array, Index, array_source
+from .limits import check_shape
+from .types import Source
 
 
 class Bytes:
@@ -18,8 +20,9 @@ class Bytes:
         self._file, self._lock, self._start = file, threading.Lock(), 0
         self.size = file.seek(0, os.SEEK_END) if size is None else size
 
-    def part(self, start: int, size: int) -> "Bytes":
-        part = Bytes(self._file, max(min(size, self.size - start), 0))
+    def part(self, start: int, size: int | None = None) -> "Bytes":
+        rest = self.size - start
+        part = Bytes(self._file, max(rest if size is None else min(size, rest), 0))
         part._lock, part._start = self._lock, self._start + start
         return part
 
@@ -64,3 +67,15 @@ def flat_array(
         return values.T if fortran else values
 
     return Array(name, shape, dtype, fetch)
+
+
+def frame_source(data: Bytes, dtype: np.dtype, channels: int, mend: str) -> Source:
+    """Return channels that alternate sample by sample. ``mend`` ends the message for a misfit."""
+    check_shape(channels, data.size)
+    length, spare = divmod(data.size, channels * dtype.itemsize)
+    if spare:
+        raise InputError(
+            f"its {data.size} bytes are no whole number of {channels} x {dtype.itemsize}-byte "
+            f"samples; {mend}"
+        )
+    return array_source(flat_array("", data, (length, channels), dtype), channel_axis=1)

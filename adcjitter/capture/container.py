@@ -28,6 +28,14 @@ _ABOUT = re.compile(
 )
 
 
+def decoded(value: Any) -> Any:
+    """Return stored text as a string or a list of strings, and other values as they are."""
+    if isinstance(value, np.ndarray) and value.dtype.kind in "SOU":
+        texts = [decoded(each) for each in value.ravel().tolist()]
+        return texts[0] if len(texts) == 1 else texts
+    return value.decode(errors="replace") if isinstance(value, bytes) else value
+
+
 @dataclass
 class Container:
     """The arrays and keys of a file, by their paths."""
@@ -41,6 +49,7 @@ class Container:
     aliases: dict[str, str] = field(default_factory=dict)
     """Further names of arrays."""
     files: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     def add(self, array: Array) -> None:
         """Add an array. The fields of a table become arrays, and small ones keys as well."""
@@ -55,7 +64,7 @@ class Container:
 
     def set_key(self, path: str, value: Any) -> None:
         group, _, name = path.rpartition("/")
-        self.keys.setdefault(group, {}).setdefault(name, value)
+        self.keys.setdefault(group, {}).setdefault(name, decoded(value))
 
     def scopes(self, array: Array) -> list[dict[str, Any]]:
         """Return the keys that may describe an array, the nearest first."""
@@ -105,7 +114,7 @@ def _plausible(arrays: list[Array], notes: list[str]) -> list[Array]:
     arrays = [each for each in arrays if each.size > 1 and not _is_axis(each)]
     longest = max((max(each.shape) for each in arrays), default=0)
     kept = [each for each in arrays if longest < _SHORT or 16 * max(each.shape) > longest]
-    if left := [each.name for each in arrays if each not in kept and each.size > _SHORT]:
+    if left := sorted(each.name for each in set(arrays) - set(kept) if each.size > _SHORT):
         notes.append(f"left out the much shorter {listing(left)}; --dataset chooses otherwise")
     return sorted(kept, key=lambda each: natural_key(each.name))
 
@@ -205,10 +214,10 @@ def _short_names(arrays: list[Array]) -> list[str]:
 def container_source(
     container: Container,
     options: ReadOptions,
-    refine: Callable[[Source, Array], Source] = lambda source, array: source,
+    refine: Callable[[Source, Array, dict[str, Any]], Source] | None = None,
 ) -> Source:
     """Return the capture in a file of named arrays. ``refine`` adds a vendor's rules."""
-    notes: list[str] = []
+    notes = list(container.notes)
     top = container.keys.setdefault("", {})
     check_version(top)
     chosen = choose(container, options, notes)
@@ -225,7 +234,7 @@ def container_source(
             part = without_time_row(part, options)
         if part.channels == 2 and not part.is_complex and "iq" in _leaf(array).lower().split("_"):
             part = replace(part, channel_names=part.channel_names or ("I", "Q"))
-        parts.append(refine(part, array))
+        parts.append(refine(part, array, scopes[1]) if refine else part)
     source = side_by_side(parts, _short_names(chosen))
     if is_own:
         source = with_companions(source, container.arrays, container.keys)

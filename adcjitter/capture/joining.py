@@ -63,7 +63,19 @@ def side_by_side(parts: Sequence[Source], names: Sequence[str]) -> Source:
             for row in range(part.channels)
         ),
         is_vector=False,
+        model=None,
+        noise_power=None,
+        records={},
         files=tuple(file for part in parts for file in part.files),
+    )
+
+
+def stretch(source: Source, first: int, last: int) -> Source:
+    """Return the samples from ``first`` up to ``last``."""
+    return replace(
+        source,
+        length=last - first,
+        read=lambda start, stop: source.read(first + start, min(first + stop, last)),
     )
 
 

@@ -8,6 +8,8 @@ MAX_CHANNELS = 1024
 MAX_LENGTH = 2**40
 MAX_HEADER_BYTES = 2**26
 MAX_OBJECTS = 20_000
+MAX_DEPTH = 32
+MAX_SEGMENTS = 100_000
 MAX_UNPACKED_BYTES = 2**32
 MAX_LOADED_BYTES = 2**35
 
@@ -24,6 +26,11 @@ def check_shape(channels: int, length: int) -> None:
         raise InputError(
             f"{length} samples a channel are over the limit of 2^40; check that the file is sound"
         )
+
+
+def check_count(count: int, what: str, limit: int = MAX_OBJECTS) -> None:
+    if count > limit:
+        raise InputError(f"it holds more than {limit} {what}, the limit; save fewer in one place")
 
 
 def _memory_bytes() -> int:

@@ -42,12 +42,11 @@ def _with_companions(inputs: Iterable[PathArg]) -> list[Path]:
     files = []
     for path in map(Path, inputs):
         files.append(path)
-        if path.suffix.lower() == ".sigmf-collection":
-            from .readers.sigmf import collection_files
+        if path.suffix.lower().startswith(".sigmf-") or not path.exists():
+            from .readers.sigmf import named_files
 
-            files += collection_files(path)
-        elif path.suffix.lower().startswith(".sigmf-") or not path.exists():
-            files += sigmf_pair(path)
+            pair = () if path.suffix.lower() == ".sigmf-collection" else sigmf_pair(path)
+            files += [*pair, *named_files(pair[0] if pair else path)]
         elif path.is_dir():
             files += path.rglob("rf@*.h5")
             files += path.rglob("*_properties.h5")
@@ -134,7 +133,7 @@ def open_writer(
     """
     check_capture_output(path, force=force, inputs=inputs)
     with ExitStack() as stack:
-        # Left in reverse order: SigMF's data take their name before the metadata that announce them.
+        # Left in reverse order: SigMF's data take their name before their metadata do.
         partials = [stack.enter_context(atomic_output(p, force=force)) for p in output_files(path)]
         is_vector = vector and channels == 1
         output = Output(Path(path), tuple(partials), int(channels), int(length), is_vector, stack)

@@ -48,7 +48,10 @@ def _sigma(ctx: click.Context, param: click.Parameter, text: str | None) -> Any:
         return None
     if text.count(",") > 2:
         raise click.BadParameter("give σ1, σ2 and σ3 at most, such as 1e-11,1e-15")
-    return [click.FLOAT.convert(part, param, ctx) for part in text.split(",")]
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not numbers; write it like 1e-11,1e-15") from None
 
 
 @click.group("clock")
@@ -150,7 +153,8 @@ def ensemble(
     if white_phase is not None and sigma is None:
         raise InputError("--white-phase needs --sigma; without both, the noise is fitted")
     if sigma is not None:
-        options["clock"] = ClockModel(*[*sigma, 0.0, 0.0][:3], white_phase or 0.0)
+        sigma1, sigma2, sigma3 = [*sigma, 0.0, 0.0][:3]
+        options["clock"] = ClockModel(sigma1, sigma2, sigma3, white_phase or 0.0)
     if link_rms is not None and link_time is not None:
         options["link"] = GaussMarkov(link_rms, link_time)
     patterns = [name.strip() for name in only.split(",")] if only else None

@@ -7,7 +7,7 @@ import click
 
 from .design_options import set_option, typed_value
 from .options import force_option, json_option
-from .output import print_json, progress_bar
+from .output import print_json, progress_bar, warn
 
 _OVERRIDES = {
     "channels": ("channels", "N", "Number of channels."),
@@ -82,7 +82,7 @@ def command(
       adcjitter simulate --starter > array.toml
       adcjitter simulate array.toml -o array.h5 --set clock.correlation=1
     """
-    from ..synth.design import load_design
+    from ..synth.design import design_files, load_design
     from ..synth.saving import simulate_file
     from ..units import format_quantity
 
@@ -90,15 +90,16 @@ def command(
     changes |= {_OVERRIDES[name][0]: typed_value(text) for name, text in given.items()}
     design = load_design(design_path, changes | ({} if real is None else {"real": real}))
     with progress_bar("Simulating") as progress:
-        simulate_file(
+        notes = simulate_file(
             design,
             output,
             seed=seed,
             store_model=store_model,
             force=force,
-            inputs=[design_path] if design_path else [],
+            inputs=design_files(design_path, changes),
             progress=progress,
         )
+    warn(notes)
     is_complex = not design.converter.zone.real
     if as_json:
         shape = {name: getattr(design, name) for name in ("channels", "samples", "sample_rate_hz")}

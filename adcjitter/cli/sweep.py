@@ -1,5 +1,6 @@
 """``adcjitter sweep``."""
 
+import signal
 from typing import Any
 
 import click
@@ -60,22 +61,27 @@ def command(
     from ..study.grid import load_grid
     from ..study.sweep import sweep_grid
     from ..study.table import sweep_text
+    from ..synth.design import design_files
 
     if predict_only:
         if options["runs"] is not None:
             raise click.UsageError("--predict-only simulates nothing; leave out --runs")
         options["runs"] = 0
     grid = load_grid(design_path, changes=changes, vary=vary, **options)
-    with progress_bar("Sweeping") as progress:
-        result = sweep_grid(
-            grid,
-            folder=output,
-            force=force,
-            workers=workers,
-            scheduler=scheduler,
-            progress=progress,
-            inputs=[design_path] if design_path else [],
-        )
+    try:
+        with progress_bar("Sweeping") as progress:
+            result = sweep_grid(
+                grid,
+                folder=output,
+                force=force,
+                workers=workers,
+                scheduler=scheduler,
+                progress=progress,
+                inputs=design_files(design_path, changes),
+            )
+    except KeyboardInterrupt:
+        click.echo("Interrupted; the same command goes on from the finished runs.", err=True)
+        raise click.exceptions.Exit(128 + signal.SIGINT) from None
     warn(result["warnings"])
     if as_json:
         print_json(result)

@@ -25,6 +25,12 @@ class _Lag(NamedTuple):
     terms: np.ndarray
 
 
+def usual_strides(phase_s: np.ndarray) -> np.ndarray:
+    """Return each row's usual number of epochs from one reading to the next."""
+    seen = (np.flatnonzero(np.isfinite(row)) for row in phase_s)
+    return np.array([int(np.median(np.diff(each))) if len(each) > 1 else 1 for each in seen])
+
+
 def separate_clocks(
     time_s: np.ndarray, phase_s: np.ndarray, links: Sequence[GaussMarkov | None]
 ) -> list[ClockModel | None]:
@@ -33,9 +39,8 @@ def separate_clocks(
     No σ is put below what the record could have shown: a noise that was merely not seen would
     otherwise give its clock all the weight.
     """
-    seen = [np.flatnonzero(np.isfinite(row)) for row in phase_s]
-    strides = [int(np.median(np.diff(each))) if len(each) > 1 else 1 for each in seen]
-    ladders = [s * 2 ** np.arange((len(time_s) // (4 * s)).bit_length()) for s in strides]
+    strides = usual_strides(phase_s)
+    ladders = [s * 2 ** np.arange(int(len(time_s) // (4 * s)).bit_length()) for s in strides]
     lags = {lag: _at_lag(time_s, phase_s, links, lag) for lag in set(np.concatenate(ladders))}
     models: list[ClockModel | None] = []
     for clock, ladder in enumerate(ladders):

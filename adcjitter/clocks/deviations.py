@@ -34,7 +34,7 @@ def as_readings(values: ArrayLike, name: str) -> np.ndarray:
     try:
         if np.iscomplexobj(values):
             raise TypeError
-        array = np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan)
+        array: np.ndarray = np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be an array of real numbers") from None
     if (np.abs(array) > 1e30).any():
@@ -78,7 +78,7 @@ class Record:
         wrong = (whole < 1) | (whole > len(self.values) / 2) | (np.abs(ratios - whole) > 1e-3)
         if wrong.any() or not ratios.size:
             raise InputError(
-                f"tau_s is {tau_s}; give multiples of the interval, {self.interval_s:g} s, "
+                f"tau_s is {tau_s!s}; give multiples of the interval, {self.interval_s:g} s, "
                 f"up to half the record, {len(self.values) // 2 * self.interval_s:g} s"
             )
         return whole.astype(int)

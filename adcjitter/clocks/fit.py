@@ -51,8 +51,8 @@ def fit_clock(
     design = hadamard_terms(factors * record.interval_s)
     design[:, :2] += excess
     levels = fit_levels(design, measured, terms, factors)
-    white_phase, *sigma = np.sqrt(levels.variances)
-    model = ClockModel(*sigma[:3], white_phase_s=white_phase)  # type: ignore[misc]
+    white_phase, sigma1, sigma2, sigma3 = np.sqrt(levels.variances)
+    model = ClockModel(sigma1, sigma2, sigma3, white_phase)
 
     def scatter(factors: np.ndarray, terms: np.ndarray) -> np.ndarray:
         parts = hadamard_terms(factors * record.interval_s) * levels.variances

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from .cornered_hat import separate_clocks
+from .cornered_hat import separate_clocks, usual_strides
 from .deviations import as_readings
 from .group_filter import GroupFilter
 from .model import ClockModel, GaussMarkov
@@ -64,8 +64,9 @@ def ensemble(
     count = len(readings)
     if not 2 <= count <= MAX_CLOCKS:
         raise InputError(f"there are {count} clocks; give from 2 to {MAX_CLOCKS}")
-    labels = _one_each(names or [f"clock{n}" for n in range(count)], str, count, "names")
-    paths = [None] * count if links is None else _one_each(links, GaussMarkov, count, "links")
+    names = [f"clock{n}" for n in range(count)] if names is None else names
+    labels = _one_each(names, str, count, "names")
+    paths = _one_each(links, GaussMarkov, count, "links")
     if clocks is None and correlation is not None:
         raise InputError("correlation needs clocks, since the fit takes them to be independent")
     kept, models, warnings = _members(times, readings, clocks, paths, labels)
@@ -73,13 +74,14 @@ def ensemble(
         raise InputError(f"{warnings[0]}; remove that from readings_s and from correlation")
 
     step = float(np.median(np.diff(times)))
-    group = GroupFilter(models, [paths[n] for n in kept], correlation, step)
+    strides = usual_strides(readings[kept])
+    group = GroupFilter(models, [paths[n] for n in kept], correlation, step, strides)
     if not group.dev.all():
         raise InputError("a clock has no noise at all; give it a sigma1 above 0")
     scale, phase, variance, frequency = _run(group, times, readings[kept], progress)
     labels = [labels[n] for n in kept]
     if group.jumps.any():
-        jumpy = _listed([label for label, n in zip(labels, group.jumps, strict=True) if n])
+        jumpy = listed([label for label, n in zip(labels, group.jumps, strict=True) if n])
         warnings.append(f"kept {group.jumps.sum()} jump(s) out of the group, in {jumpy}")
     return Ensemble(
         time_s=times,
@@ -95,18 +97,20 @@ def ensemble(
     )
 
 
-def _one_each(given: _Item | Sequence[_Item], kind: type, count: int, name: str) -> list[_Item]:
+def _one_each(given: object, kind: type[_Item], count: int, name: str) -> list[_Item]:
+    items: list[Any]
     items = list(given) if isinstance(given, list | tuple | np.ndarray) else [given] * count
     optional = name == "links"
     if len(items) != count or not all(
         isinstance(each, kind) or (optional and each is None) for each in items
     ):
         raise InputError(f"{name} must hold one {kind.__name__} for each of the {count} clocks")
-    return items  # type: ignore[return-value]
+    return items
 
 
-def _listed(names: Sequence[str]) -> str:
-    return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
+def listed(names: Sequence[str]) -> str:
+    """Return the first few names, short enough for a message."""
+    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
 
 
 def _members(
@@ -134,9 +138,9 @@ def _members(
         )
     warnings = []
     if copies := [names[n] for n in everyone if n not in distinct]:
-        warnings.append(f"left out {_listed(copies)}: the same readings as another clock")
+        warnings.append(f"left out {listed(copies)}: the same readings as another clock")
     if sparse := [names[n] for n in distinct if n not in kept]:
-        warnings.append(f"left out {_listed(sparse)}: too few readings")
+        warnings.append(f"left out {listed(sparse)}: too few readings")
     if clocks is None and len(kept) == 2:
         warnings.append("two clocks cannot show which is the noisier, so they weigh the same")
     return list(kept), list(kept.values()), warnings

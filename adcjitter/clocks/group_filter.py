@@ -16,6 +16,8 @@ from .model import ClockModel, GaussMarkov, process_cov, transition
 
 _DIFFUSE = 1e6
 """A new clock's variance, as a multiple of what its first readings will leave."""
+_PATIENCE = 4
+"""A clock that misses this many of its readings leaves the group's mean until it returns."""
 _JUMP_SIGMAS = 8.0
 _JUMPS_OF_A_FREQUENCY_STEP = 3
 
@@ -29,7 +31,9 @@ class GroupFilter:
         links: Sequence[GaussMarkov | None],
         correlation: ArrayLike | None,
         usual_step_s: float,
+        strides: np.ndarray,
     ) -> None:
+        """``strides`` holds each clock's usual number of epochs from one reading to the next."""
         count = len(clocks)
         linked = [clock for clock, link in enumerate(links) if link]
         noisy = [link for link in links if link]
@@ -41,6 +45,7 @@ class GroupFilter:
         self.dev = np.array([clock.hadamard_dev(usual_step_s) for clock in clocks])
         self._step_s = usual_step_s
         self._streak = np.zeros(count, dtype=int)
+        self._absence, self._patience = np.zeros(count, dtype=int), _PATIENCE * strides
         self._white = np.array([clock.white_phase_s**2 for clock in clocks])
         self._link_variance = np.array([link.rms_s**2 if link else 0.0 for link in links])
         self._reads = np.zeros((count, size))
@@ -86,6 +91,8 @@ class GroupFilter:
         seen = np.flatnonzero(np.isfinite(readings_s))
         if not len(seen):
             return np.nan
+        self._absence += 1
+        self._absence[seen] = 0
         # Differences from the steadiest clock are the best conditioned.
         seen = seen[np.argsort(self.dev[seen], kind="stable")]
         pivot, others = seen[0], seen[1:]
@@ -134,9 +141,14 @@ class GroupFilter:
         self.jumps[jumped] += 1
 
     def _drop_shared_error(self) -> None:
-        """Refer phase, frequency and drift each to its best known mean over the clocks."""
+        """Refer phase, frequency and drift each to its best known mean over the clocks.
+
+        A clock that is away must not count in that mean: its growing error would become the
+        group's, and the group would step when it came back.
+        """
+        present = self.joined & (self._absence < self._patience)
         for order in range(3):
-            own = self.phases[self.joined] + order
+            own, moved = self.phases[present] + order, self.phases[self.joined] + order
             block = self.cov[own[:, None], own]
             variances = np.diag(block)
             if variances.max() <= 0:
@@ -145,6 +157,6 @@ class GroupFilter:
             normalised = block * np.outer(scale, scale) + 1e-9 * np.eye(len(own))
             weights = scale * np.linalg.solve(normalised, scale)
             weights /= weights.sum()
-            self.cov[own] -= weights @ self.cov[own]
-            self.cov[:, own] -= (self.cov[:, own] @ weights)[:, None]
+            self.cov[moved] -= weights @ self.cov[own]
+            self.cov[:, moved] -= (self.cov[:, own] @ weights)[:, None]
         self.cov = symmetrised(self.cov)

@@ -16,8 +16,8 @@ from ..files.time_axis import split_time_unit
 from ..kalman.numbers import as_number
 from ..models.phase_noise import PhaseNoise
 from .deviations import Kind
-from .group import Ensemble, ensemble
 from .fit import ClockFit, fit_clock
+from .group import Ensemble, ensemble, listed
 from .model import ClockModel, GaussMarkov
 from .rinex import is_rinex, parse_rinex_clocks
 from .tables import Columns, choose_column, phase_noise_of
@@ -156,7 +156,7 @@ def _chosen_clocks(columns: Columns, only: Sequence[str] | None) -> tuple[list[s
             if pattern == columns.label(column) or fnmatchcase(name.upper(), pattern.upper())
         }
         if not found:
-            some = ", ".join(list(named.values())[:12])
-            raise InputError(f"no clock is called {pattern!r}; the names include {some}")
+            some = listed(list(named.values()))
+            raise InputError(f"no clock is called {pattern!r}; choose from {some}")
         matched |= found
     return [named[column] for column in sorted(matched)], sorted(matched)

@@ -12,6 +12,7 @@ from ..files.time_axis import fit_grid, is_axis_name, is_count_name, rises, seco
 from ..models.phase_noise import PhaseNoise
 from ..units import parse_quantity
 from .deviations import Kind
+from .group import listed
 
 _CYCLES = {"rad": 1 / (2 * np.pi), "deg": 1 / 360, "°": 1 / 360, "cycles": 1.0, "ui": 1.0}
 _FRACTIONS = {"": 1.0, "-": 1.0, "s/s": 1.0, "ppm": 1e-6, "ppb": 1e-9, "ppt": 1e-12}
@@ -106,9 +107,9 @@ def choose_column(table: Table, among: list[int], wanted: str | None, what: str)
     if wanted is None and len(among) == 1:
         return among[0]
     for labels in (table.names, [str(column + 1) for column in range(len(table.names))]):
-        if wanted in labels:
+        if wanted is not None and wanted in labels:
             return labels.index(wanted)
-    choices = ", ".join(table.names[column] or str(column + 1) for column in among)
+    choices = listed([table.names[column] or str(column + 1) for column in among])
     problem = f"several columns may hold {what}" if wanted is None else f"no column is {wanted!r}"
     raise InputError(f"{problem}; choose one of {choices} with --column")
 

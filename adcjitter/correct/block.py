@@ -123,7 +123,7 @@ def _dejitter(
         recipe.method == "auto" and (has_payload & is_worth_refining(estimate)).any()
     )
     if wanted and not sharing.doubtful.any():
-        refined = refine(samples, gaps, estimate, track, keep_prior=recipe.model is not None)
+        refined = refine(samples, gaps, estimate, track)
         if refined is not estimate:
             estimate, outcome.method = refined, "joint"
 

@@ -8,7 +8,6 @@ import numpy as np
 from ..dsp.filling import Gaps
 from ..dsp.resample import derivatives, displacement, needed_order
 from ..dsp.spectrum import noise_floor, signal_gain
-from .bands import Bands
 from .pilot import Pilot
 from .sharing import Sharing, measure_sharing, shared_jitter
 from .sidebands import payload_slope_density, pilot_slope_density, sidebands
@@ -30,23 +29,15 @@ class Estimate:
     density: np.ndarray
     """Of the payload and the noise, per cell."""
     noise_power: np.ndarray
-    bands: Bands
-    error_density: np.ndarray
-    """Of what ``jitter`` misses, per band."""
-
-    @cached_property
-    def error_var(self) -> np.ndarray:
-        return self.error_density @ self.bands.share
+    error_var: np.ndarray
+    """Of what ``jitter`` misses."""
+    leftover_power: np.ndarray
+    """What that error adds to the noise in ``payload``."""
 
     @cached_property
     def slope_power(self) -> np.ndarray:
         """The power of the payload's derivative."""
         return payload_slope_density(self.pilot.grid, self.density).mean(axis=1)
-
-    @property
-    def leftover_power(self) -> np.ndarray:
-        """The sidebands that the jitter's error leaves, on payload and pilot."""
-        return self.error_var * (self.slope_power + self.pilot.power * self.pilot.omega**2)
 
 
 def variance(gaps: Gaps, jitter: np.ndarray) -> np.ndarray:
@@ -82,7 +73,8 @@ def correct_by_derivative(
     floor, gain = noise_floor(density), signal_gain(density)
     slope = payload_slope_density(grid, density)
 
-    negligible = 0.05 * (floor + slope.mean(axis=1) * (track.error_density @ track.bands.share))
+    error_var = track.error_density @ track.bands.share
+    negligible = 0.05 * (floor + slope.mean(axis=1) * error_var)
     order = needed_order(grid, gain * density, variance(gaps, jitter), negligible)
     slopes = derivatives(grid, grid.weighted(spectrum, gain), order)
     distortion = displacement(slopes, -jitter)
@@ -97,7 +89,6 @@ def correct_by_derivative(
     spread += sidebands(pilot_slope_density(pilot), track.bands, track.error_density)
     quiet = density < 2.5 * floor[:, None]
     noise = np.maximum(floor - np.mean(spread, axis=1, where=quiet), 0.1 * floor)
-    estimate = Estimate(
-        pilot, jitter, waveform, distortion, rest, density, noise, track.bands, track.error_density
-    )
-    return estimate, sharing
+    leftover = error_var * (slope.mean(axis=1) + pilot.power * pilot.omega**2)
+    found = Estimate(pilot, jitter, waveform, distortion, rest, density, noise, error_var, leftover)
+    return found, sharing

@@ -50,6 +50,7 @@ def read_pilot(samples: np.ndarray, gaps: Gaps, pilot: Pilot, followed: np.ndarr
     residual = samples - grid.observed(mixed)
     gaps.fill(residual)
     demodulate(residual, mixed, 2 / grid.parts / pilot.amplitude**2, followed, pilot.hop)
+    mixed.real -= mixed.real[:, grid.inside].mean(axis=1, keepdims=True)  # A level is not noise.
     grid.close_loop(mixed, grid.inside.stop + LEAD)
 
     scale = np.sqrt(grid.length * gaps.share)[:, None] * np.ones((len(samples), 1))

@@ -20,7 +20,7 @@ from ..dsp.resample import derivatives, displacement, needed_order
 from ..dsp.spectrum import noise_floor, signal_gain
 from .bands import Bands, bands_for
 from .estimate import Estimate, remove_pilot, variance
-from .posterior import solve_posterior
+from .posterior import Posterior, solve_posterior
 from .sidebands import information, payload_slope_density, pilot_slope_density, sidebands
 from .track import Track
 
@@ -29,10 +29,9 @@ _MOST_ITERATIONS = 12
 _WORTHWHILE_DB = 0.3
 _LEAST_PRIOR = 0.01
 """The prior's floor, relative to the noise of a reading. It keeps P invertible."""
-DEBUG = False
-ALPHA = 1
-PRE = 0
-CAP = 0.85
+_MOST_ABSORBED = 0.95
+_RESTORED = 0.8
+"""The exponent with which the weights undo the absorbed noise. Below 0.6 the fit runs away."""
 
 
 def is_worth_refining(estimate: Estimate) -> np.ndarray:
@@ -99,12 +98,23 @@ class _Step:
         values = np.maximum(values, _LEAST_PRIOR)[:, None, :]
         self._precision = ((vectors / values) @ vectors.mT * self._root).astype(self.grid.real_type)
         posterior = (vectors * (values / (1 + values))) @ vectors.mT / self._root
-        guess = np.diagonal(posterior, axis1=1, axis2=2).T
-        self.posterior = solve_posterior(
-            self.grid, self.bands, self._precision, self.slopes, 1 / self.weight, guess
-        )
-        self.error_density = self.posterior.error_density
-        self._posterior = (self.posterior.cov if PRE else posterior).astype(self.grid.real_type)
+        self._posterior = posterior.astype(self.grid.real_type)
+
+    def posterior(self, noise: np.ndarray) -> Posterior:
+        guess = np.diagonal(self._posterior, axis1=1, axis2=2).T
+        return solve_posterior(self.grid, self.bands, self._precision, self.slopes, noise, guess)
+
+    def fading_density(self, known: np.ndarray) -> np.ndarray:
+        """Return the white error that comes of knowing less wherever the slope passes through zero.
+
+        ``known`` is the information per band. Only what it holds at every frequency fades.
+        """
+        squares = np.abs(self.slope[:, self.grid.inside][:, :: 1 + self.grid.length // 4096]) ** 2
+        seen = np.median(known, axis=1, keepdims=True) * squares
+        seen /= np.maximum(squares.mean(axis=1, keepdims=True), 1e-300)
+        prior = (np.diagonal(self._precision, axis1=1, axis2=2).T @ self.bands.share)[:, None]
+        steady = 1 / (prior + seen.mean(axis=1, keepdims=True))
+        return np.mean(1 / (prior + seen), axis=1, keepdims=True) - steady
 
     def solve(self, tolerance: float) -> np.ndarray:
         """Return the change of the jitter, to ``tolerance`` of the gain that it first promises."""
@@ -114,7 +124,7 @@ class _Step:
         change = np.zeros_like(direction)
         promise = _dot(residual, direction)
         enough = max(tolerance * promise, 0.002 * direction.size * grid.length)
-        for iteration in range(_MOST_ITERATIONS):
+        for _ in range(_MOST_ITERATIONS):
             moved = grid.forward(self.slope * scipy.fft.irfft(direction), overwrite=True)
             curvature = self._gather(moved)
             curvature += apply(self._precision, direction)
@@ -128,8 +138,6 @@ class _Step:
                 break
             direction *= promise / before
             direction += descent
-        if DEBUG:
-            print("   its", iteration + 1, promise / (direction.size * grid.length))
         return scipy.fft.irfft(change)
 
 
@@ -142,22 +150,21 @@ def _level_db(density: np.ndarray) -> np.ndarray:
     return 10 * np.log10(np.maximum(density, 1e-300)).mean(axis=1)
 
 
-def refine(
-    samples: np.ndarray, gaps: Gaps, start: Estimate, track: Track, *, keep_prior: bool
-) -> Estimate:
+def refine(samples: np.ndarray, gaps: Gaps, start: Estimate, track: Track) -> Estimate:
     """Improve on ``start`` while that helps. Returns ``start`` itself if nothing does."""
     grid = gaps.grid
     bands = bands_for(grid.size, max(8, 2 * len(samples)))
     prior = _rebanded(track.prior, track.bands, bands)
     spectrum = grid.forward(start.payload)
     measured = grid.density(spectrum) / gaps.share[:, None]
-    best, estimate = start, replace(start, density=measured, noise_power=noise_floor(measured))
+    estimate = replace(start, density=measured, noise_power=noise_floor(measured))
+    taken: tuple[_Step, np.ndarray] | None = None
 
     for number in range(_MOST_STEPS):
         gain = signal_gain(estimate.density / 2 + estimate.noise_power[:, None] / 2)
-        jitter_var = variance(gaps, estimate.jitter)
+        allowed = 0.003 * estimate.noise_power
         order = needed_order(
-            grid, gain * estimate.density, jitter_var, 0.003 * estimate.noise_power
+            grid, gain * estimate.density, variance(gaps, estimate.jitter), allowed
         )
         slopes = derivatives(grid, grid.weighted(spectrum, gain), order)
         step = _Step(gaps, bands, estimate, spectrum, slopes[0])
@@ -169,32 +176,43 @@ def refine(
             samples - distortion, gaps, estimate.pilot, jitter, refit_phase=False
         )
         spectrum = grid.forward(payload)
-        measured, before = grid.density(spectrum) / gaps.share[:, None], measured
-        # The fit has taken up a share of the noise. Put it back, or the next step trusts too much.
-        absorbed = step.posterior.absorbed
-        density = measured / (1 - np.minimum(absorbed, CAP)) ** ALPHA
-        progress = _level_db(estimate.density) - _level_db(density)
-        if DEBUG:
-            print(
-                number,
-                order,
-                progress.round(2),
-                (10 * np.log10(noise_floor(density))).round(1),
-                np.median(absorbed).round(2),
-            )
-        if (_level_db(measured) - _level_db(before)).mean() > 0.5:
+        before, density = measured, grid.density(spectrum) / gaps.share[:, None]
+        if (_level_db(density) - _level_db(before)).mean() > 0.5:
             break
-        best = estimate = Estimate(
-            pilot,
-            jitter,
-            waveform,
-            distortion,
-            payload,
-            density,
-            noise_floor(density),
-            bands,
-            step.error_density,
+        # The fit has taken up a share of the noise. Put it back, or the next step trusts too much.
+        kept = 1 - np.minimum(step.posterior(1 / step.weight).absorbed, _MOST_ABSORBED)
+        measured, density, taken = density, density / kept**_RESTORED, (step, kept)
+        progress = _level_db(estimate.density) - _level_db(density)
+        estimate = replace(
+            estimate,
+            pilot=pilot,
+            jitter=jitter,
+            waveform=waveform,
+            distortion=distortion,
+            payload=payload,
+            density=density,
+            noise_power=noise_floor(density),
         )
         if number > 0 and progress.max() < _WORTHWHILE_DB:
             break
-    return best
+    return start if taken is None else _with_errors(estimate, measured, *taken)
+
+
+def _with_errors(
+    estimate: Estimate, measured: np.ndarray, step: _Step, kept: np.ndarray
+) -> Estimate:
+    """Work out what is left, with all the absorbed noise counted as noise."""
+    density = measured / kept
+    noise = noise_floor(density)
+    posterior = step.posterior(np.maximum(density, noise[:, None]))
+    error_density = posterior.error_density + step.fading_density(posterior.information)
+    # Quiet cells show what is left in them. Under the payload it has to be predicted.
+    hidden = noise[:, None] + sidebands(sum(step.slopes), step.bands, error_density)
+    left = np.minimum(measured, hidden).mean(axis=1)
+    return replace(
+        estimate,
+        density=density,
+        noise_power=noise,
+        error_var=error_density @ step.bands.share,
+        leftover_power=np.maximum(left - noise, 0),
+    )

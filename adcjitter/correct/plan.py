@@ -211,9 +211,11 @@ def _hop(overview: Overview, pilot: Tone, length: int) -> int:
     offset = np.abs(offset - np.rint(offset))
     hop = min(64, 2 ** (length // 16).bit_length() // 2)
     allowed = 0.04 * pilot.power / (1 if overview.sampling.is_complex else 2)
+    # A real pilot's mirror image would bias its amplitude long before it made the phase slip.
+    mirror = 0.5 if overview.sampling.is_complex else 2 * min(pilot.alias, 0.5 - pilot.alias)
     while 16 * hop <= length and hop < 4096:
         cube = (2.4 * hop * offset) ** 3  # About the response of a Hann window of two hops.
-        if np.mean(rest / (1 + cube * cube)) < allowed:
+        if np.mean(rest / (1 + cube * cube)) < allowed and hop * mirror > 2:
             break
         hop *= 2
     return hop

@@ -170,7 +170,7 @@ def load_grid(
     path: PathArg | None, *, changes: Mapping[str, Any], vary: Mapping[str, Any], **options: Any
 ) -> Grid:
     """Read a design and its ``[sweep]`` table. The other arguments override the file."""
-    values, table = ({}, {}) if path is None else read_design_file(path)
+    values, table = read_design_file(path, changes)
     try:
         if not isinstance(table, dict):
             raise InputError("sweep must be a table: a line [sweep], then its keys")
@@ -178,7 +178,6 @@ def load_grid(
         given = {name: axes.pop(name) for name in _OPTIONS if name in axes}
         given |= {name: value for name, value in options.items() if value is not None}
         axes = {key: each for key, each in axes.items() if key not in changes}
-        values |= with_tables_read(changes, Path())
         for key in values:
             check_key(key)
         return make_grid(values, axes | _tables_read(vary, Path()), **given)

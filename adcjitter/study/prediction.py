@@ -3,6 +3,9 @@
 Away from the record's ends the RTS smoother is a Wiener filter. At each offset from the pilot it
 reads the jitter, with density matrix S, through a noise N that the white noise, the payload and
 the payload's own jitter sidebands put there. Its error has the density ``S (S + N)⁻¹ N``.
+
+The payload's sidebands are not independent of the payload. Read as jitter and multiplied by the
+payload's derivative, they come back as a copy of the pilot's own sidebands, called the echo here.
 """
 
 from typing import Any, Literal
@@ -11,7 +14,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..files.strict_json import plain
-from ..synth.design import Design
+from ..synth.design import Design, as_design
 from . import spectra
 
 PREDICTED_METHODS = ("rts", "siso")
@@ -27,9 +30,7 @@ def predict(design: Design | None = None, method: Literal["rts", "siso"] = "rts"
     ``jitter_rms_s`` and ``jitter_rmsd_s``, each a mean over the channels. ``caveats`` names the
     assumptions that the design breaks; where it is empty, expect agreement within 1 dB.
     """
-    design = Design() if design is None else design
-    if not isinstance(design, Design):
-        raise InputError(f"design is a {type(design).__name__}; give adcjitter.load_design(path)")
+    design = as_design(design)
     if method not in PREDICTED_METHODS:
         raise InputError(f"method is {method!r}; the closed form covers rts and siso")
     predictor, pilot = Predictor(design), design.pilot
@@ -73,11 +74,20 @@ class Predictor:
         design, real = self.design, self.design.converter.zone.real
         frequency = np.broadcast_to(frequency, design.channels)
         pilot_slope = power * (2 * np.pi * frequency) ** 2
-        error, absorbed = self._own, np.zeros(design.channels)
+        error, gain = self._own, np.zeros_like(self._own)
         if power > 0:
-            error, absorbed = self._smooth(power, frequency, method)
+            error, gain = self._smooth(power, frequency, method)
         missed = self._spread(error)
         jitter_var, error_var = self._in_cells.mean(axis=1), missed.mean(axis=1)
+        response = spectra.spread(gain, self._weight)
+        at_pilot = np.arange(design.channels)[:, None], spectra.cell_of(-frequency)[:, None]
+        at_pilot = at_pilot[0], (at_pilot[1] + np.arange(spectra.CELLS)) % spectra.CELLS
+        overlap = spectra.sidebands((1 - power) * self._slope, response) / (1 if real else 2)
+        echo = overlap**2 * self._in_cells[at_pilot] / np.maximum(pilot_slope, 1e-300)[:, None]
+        cancelled = 2 * overlap * missed[at_pilot]
+        # What lies in quadrature beside the pilot leaves with it.
+        left = self._noise[:, None] + spectra.sidebands((1 - power) * self._slope, missed)
+        absorbed = np.mean(response[at_pilot] * left, axis=1) * (2 if real else 1) / 2
 
         signal = (1 - power) * self._payload.mean() * self._live
         slope = (1 - power) * self._slope.mean()
@@ -89,22 +99,25 @@ class Predictor:
         slopes = (1 - power) * self._slope + np.array(lines)
         static = self._static_power(signal + power, slope + pilot_slope)
 
-        def evm_db(jitter: np.ndarray, extra: np.ndarray) -> float:
-            density = self._noise[:, None] + spectra.sidebands(slopes, jitter)
+        def evm_db(jitter: np.ndarray, extra: Any = 0) -> float:
+            density = self._noise[:, None] + spectra.sidebands(slopes, jitter) + extra
             carrier = np.mean((1 - power) * self._payload * self._carriers)
             level = carrier / max(self._payload.mean(), 1e-300) * self._live
-            on_carriers = np.mean(density * self._carriers, axis=1)
-            return -_mean_db(level, on_carriers + extra * np.mean(self._carriers**2))
+            return -_mean_db(level, np.mean(density * self._carriers, axis=1))
 
-        before = self._noise + (slope + pilot_slope) * jitter_var + static
-        after = self._noise + (slope + pilot_slope) * error_var + added - 2 * pilot_slope * absorbed
+        before = self._noise + slope * jitter_var + static
+        distortion = slope * error_var + added + 2 * echo.mean(axis=1)
+        after = self._noise + distortion + pilot_slope * error_var
+        after -= 2 * absorbed + cancelled.mean(axis=1)
+        echoed = echo - cancelled
+        echoed = (echoed + np.roll(echoed[:, ::-1], 1, axis=1)) / 2 if real else echoed
         return {
             "sjdr_before_db": _mean_db(signal, slope * jitter_var),
-            "sjdr_after_db": _mean_db(signal, slope * error_var + added),
+            "sjdr_after_db": _mean_db(signal, distortion),
             "sinadr_before_db": _mean_db(signal, before),
             "sinadr_after_db": _mean_db(signal, after),
-            "evm_before_db": np.nan if static.any() else evm_db(self._in_cells, 0 * added),
-            "evm_after_db": evm_db(missed, added),
+            "evm_before_db": np.nan if static.any() else evm_db(self._in_cells),
+            "evm_after_db": evm_db(missed, echoed + added[:, None] * self._carriers),
             "jitter_rms_s": float(np.sqrt(jitter_var).mean() / design.sample_rate_hz),
             "jitter_rmsd_s": float(np.sqrt(error_var).mean() / design.sample_rate_hz),
         }
@@ -118,7 +131,7 @@ class Predictor:
     def _smooth(
         self, power: float, frequency: np.ndarray, method: str
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the error's density, and the noise that leaves with the pilot, as a variance."""
+        """Return the error's density, and each channel's response to its own reading."""
         real, channel = self.design.converter.zone.real, np.arange(self.design.channels)
         pilot_slope = power * (2 * np.pi * frequency) ** 2
         beside = [spectra.cell_of(frequency + sign * self._offset[:, None]) for sign in (1, -1)]
@@ -141,7 +154,7 @@ class Predictor:
             scaled = self._jitter / root[:, :, None] / root[:, None, :]
             response = np.linalg.solve(scaled + np.eye(len(channel)), scaled)
             gain = np.clip(np.diagonal(response, axis1=1, axis2=2).real, 0, 1)
-        return gain * noise, self._weight @ (gain * stray * per_reading)
+        return gain * noise, gain
 
     def caveats(self) -> list[str]:
         """Return the assumptions of the closed form that the design breaks."""

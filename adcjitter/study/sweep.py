@@ -8,7 +8,7 @@ from .. import __version__
 from ..errors import InputError
 from ..files.atomic import PathArg
 from ..files.strict_json import plain
-from ..synth.design import Design
+from ..synth.design import Design, as_design
 from .best_pilot import best_pilots
 from .folder import FIGURES, FORMAT_VERSION, SweepFolder
 from .grid import DEFAULT_METHODS, DEFAULT_RUNS, Grid, Point, describe_values, make_grid
@@ -44,9 +44,7 @@ def sweep(
     Returns the document that ``adcjitter sweep --json`` prints. A script that uses more than one
     worker must call this under ``if __name__ == "__main__":``.
     """
-    design = Design() if design is None else design
-    if not isinstance(design, Design):
-        raise InputError(f"design is a {type(design).__name__}; give adcjitter.load_design(path)")
+    design = as_design(design)
     if not isinstance(vary, Mapping | None):
         raise InputError("vary must map design keys to values, like {'pilot.power': ['1%', '5%']}")
     grid = make_grid(

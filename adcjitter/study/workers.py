@@ -11,6 +11,7 @@ from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
 
+from ..cores import usable_cores
 from ..errors import InputError
 from ..kalman.numbers import as_count
 
@@ -46,12 +47,6 @@ def run_tasks(
     if min(count, len(pending)) <= 1:
         return enumerate(map(call, pending))
     return _on_cores(call, pending, min(count, len(pending)))
-
-
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def _with_one_thread(function: Callable[[Task], Outcome], task: Task) -> Outcome:
@@ -136,7 +131,7 @@ def _on_cluster(
             client.wait_for_workers(1, timeout=_WORKER_WAIT_S)
         except TimeoutError:
             raise InputError(
-                f"the scheduler at {address} has no workers; start some with `dask worker {address}`"
+                f"the scheduler has no workers; start some with `dask worker {address}`"
             ) from None
         try:
             while True:

@@ -34,29 +34,33 @@ def _compensation(count: int, size: int) -> np.ndarray:
     return root / (TAPS * np.sinh(root))
 
 
-class CarrierSum:
-    """``Σ_k amplitudes[channel, k] · exp(2πi (lowest + k) t / period)``, t in samples."""
+class Symbol:
+    """``Σ_k amplitudes[channel, k] · exp(2πi (lowest + k) t / period)``, t in samples.
 
-    def __init__(self, amplitudes: np.ndarray, lowest: int, period: int) -> None:
+    It lasts from ``-prefix`` to ``period``, and fades over ``taper`` samples on either side.
+    """
+
+    def __init__(
+        self, amplitudes: np.ndarray, lowest: int, period: int, prefix: int, taper: int
+    ) -> None:
         from .kernels import TAPS
 
         channels, count = amplitudes.shape
         size = scipy.fft.next_fast_len(max(2 * count, TAPS))
-        below = count // 2
-        scaled = amplitudes * _compensation(count, size)
+        below, factor = count // 2, _compensation(count, size)
         spectrum = np.zeros((channels, size), dtype=complex)
-        spectrum[:, : count - below] = scaled[:, below:]
-        spectrum[:, size - below :] = scaled[:, :below]
+        np.multiply(amplitudes[:, below:], factor[below:], out=spectrum[:, : count - below])
+        np.multiply(amplitudes[:, :below], factor[:below], out=spectrum[:, size - below :])
         grid = scipy.fft.ifft(spectrum, norm="forward", overwrite_x=True)
-        self._rails = [np.hstack([rail, rail[:, :TAPS]]) for rail in (grid.real, grid.imag)]
-        self._centre, self._period = lowest + below, period
+        self._rails = np.empty((2, channels, size + TAPS))
+        self._rails[0, :, :size], self._rails[1, :, :size] = grid.real, grid.imag
+        self._rails[..., size:] = self._rails[..., :TAPS]
+        self._shape = period, lowest + below, prefix, taper
 
-    def at(self, first: int, delay: np.ndarray) -> np.ndarray:
-        """Return the sum at ``t = first + n + delay[:, n]``."""
-        from .kernels import interpolate
+    def add_to(self, total: np.ndarray, first: int, delay: np.ndarray) -> None:
+        """Add the symbol at ``t = first + n + delay[:, n]`` to the complex ``total[:, n]``."""
+        from .kernels import add_symbol
 
-        result = np.empty(delay.shape, dtype=complex)
-        for real, imag, late, row in zip(*self._rails, delay, result, strict=True):
+        for real, imag, late, row in zip(*self._rails, delay, total, strict=True):
             late = np.ascontiguousarray(late)
-            interpolate(real, imag, _polynomials(), self._period, self._centre, first, late, row)
-        return result
+            add_symbol(real, imag, _polynomials(), *self._shape, first, late, row)

@@ -40,6 +40,11 @@ class Design:
     """Timing noise on the pilot alone, the same on every channel."""
 
     def __init__(self, values: Mapping[str, Any] | None = None) -> None:
+        if not isinstance(values, Mapping | None):
+            raise InputError(
+                f"values is a {type(values).__name__}; give keys like {{'channels': 4}}, or read "
+                "a file with adcjitter.load_design(path)"
+            )
         merged = {key: default for key, (default, _) in KEYS.items()}
         for key, value in flattened(values or {}):
             check_key(key)
@@ -81,6 +86,16 @@ class Design:
         return f"Design({ ({k: v for k, v in self.values.items() if v != KEYS[k][0]})!r})"
 
 
+def as_design(design: Design | None) -> Design:
+    """Return the design that a caller gave, or the default one for ``None``."""
+    if not isinstance(design, Design | None):
+        raise InputError(
+            f"design is a {type(design).__name__}; give adcjitter.load_design(path) or "
+            "adcjitter.Design(values)"
+        )
+    return design or Design()
+
+
 def flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Yield the values of nested tables under their dotted keys."""
     for key, value in table.items():
@@ -99,30 +114,45 @@ def _as_written(value: Any) -> Any:
 
 def with_tables_read(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Replace the name of a phase-noise file, relative to ``folder``, by its rows."""
-    from ..clocks import read_phase_noise
-
     name = values.get("clock.phase_noise")
     if not isinstance(name, str):
         return dict(values)
+    from ..clocks import read_phase_noise
+
     table = read_phase_noise(folder / name, carrier_hz=1.0)
     rows = np.column_stack([table.offset_hz, table.level_dbc_hz])
     return {**values, "clock.phase_noise": rows.tolist()}
 
 
-def read_design_file(path: PathArg) -> tuple[dict[str, Any], Any]:
-    """Return a design file's values by dotted key, and its ``[sweep]`` table."""
+def _document(path: PathArg | None) -> tuple[dict[str, Any], Any]:
     from ..files.toml import read_toml
 
-    document = dict(read_toml(path))
+    document = {} if path is None else read_toml(path)
     sweep = document.pop("sweep", {})
-    return with_tables_read(dict(flattened(document)), Path(path).parent), sweep
+    return dict(flattened(document)), sweep
+
+
+def read_design_file(path: PathArg | None, changes: Mapping[str, Any]) -> tuple[dict[str, Any], Any]:
+    """Return a design file's values by dotted key, with ``changes``, and its ``[sweep]`` table."""
+    values, sweep = _document(path)
+    changed = with_tables_read(dict(flattened(changes)), Path())
+    kept = {key: value for key, value in values.items() if key not in changed}
+    return with_tables_read(kept, Path(path or "").parent) | changed, sweep
+
+
+def design_files(path: PathArg | None, changes: Mapping[str, Any]) -> list[PathArg]:
+    """Return the files that a design is read from, which no output may replace."""
+    named = [(Path(path or "").parent, _document(path)[0]), (Path(), changes)]
+    tables = [(folder, values.get("clock.phase_noise")) for folder, values in named]
+    files: list[PathArg] = [folder / name for folder, name in tables if isinstance(name, str)]
+    return files if path is None else [path, *files]
 
 
 def load_design(path: PathArg | None, changes: Mapping[str, Any] | None = None) -> Design:
     """Read a TOML design, or take the default one for ``None``, and apply ``changes``."""
-    values = {} if path is None else read_design_file(path)[0]
+    values = read_design_file(path, changes or {})[0]
     try:
-        return Design(values | with_tables_read(dict(flattened(changes or {})), Path()))
+        return Design(values)
     except InputError as error:
         if path is None:
             raise

@@ -11,20 +11,23 @@ TERMS = 15
 
 
 @kernel
-def interpolate(
+def add_symbol(
     real: np.ndarray,
     imag: np.ndarray,
     polynomials: np.ndarray,
     period: int,
     centre: int,
+    prefix: int,
+    taper: int,
     first: int,
     delay: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Evaluate a periodic grid at ``first + n + delay[n]`` and mix it up to carrier ``centre``.
+    """Add a periodic grid at ``first + n + delay[n]``, mixed up to carrier ``centre``, to ``out``.
 
-    The grid spans ``period`` samples, and ``TAPS`` more points repeat its start. Whole and
-    fractional positions are kept apart so that no precision is lost late in the period.
+    The grid spans ``period`` samples, and ``TAPS`` more points repeat its start. It has full
+    amplitude from ``-prefix`` to ``period``, and fades over ``taper`` samples on either side.
+    Whole and fractional positions are kept apart so that no precision is lost late in the period.
     """
     size = len(real) - TAPS
     weights = np.empty(TAPS)
@@ -52,7 +55,14 @@ def interpolate(
         if centre:
             angle = 2 * math.pi * (turn + centre * delay[n]) / period
             value *= complex(math.cos(angle), math.sin(angle))
-        out[n] = value
+        since = (first + n + prefix + taper) + delay[n]
+        until = (period + taper - first - n) - delay[n]
+        if since >= 0 and until > 0:
+            if min(since, until) < taper:
+                # The powers of a rising and a falling symbol add up to 1.
+                rise = min(since, until) / taper
+                value *= math.sin(math.pi / 2 * rise - math.sin(2 * math.pi * rise) / 4)
+            out[n] += value
         whole, rest, turn = whole + whole_step, rest + rest_step, turn + turn_step
         if rest >= period:
             whole, rest = whole + 1, rest - period

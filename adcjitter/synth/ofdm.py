@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
-from .carriers import CarrierSum
+from .carriers import Symbol
 from .converter import Zone
 from .keys import BITS_PER_SYMBOL, Settings, one_of
 from .seeds import stream
@@ -111,7 +111,8 @@ class Ofdm:
 
     def carrier_powers(self, count: int) -> np.ndarray:
         """Return the mean power of each of `all_carriers` on a channel with ``count`` for data."""
-        data, index = self.data_carriers(count), np.array(self.all_carriers)
+        data, every = self.data_carriers(count), self.all_carriers
+        index = np.arange(every.start, every.stop)
         beyond = np.maximum(data[0] - index, index - data[-1]) / self.size
         shape = (beyond <= 0).astype(float)
         if self.skirt_db is not None:
@@ -128,14 +129,6 @@ class Ofdm:
         last = math.floor((stop + self.period // 4) / self.period)
         return [i for i in range(first, last + 1) if i % sum(self.bursts) < self.bursts[0]]
 
-    def envelope(self, time: np.ndarray) -> np.ndarray:
-        """Return a symbol's amplitude at ``time`` from its body's start; powers add up to 1."""
-        inside = np.minimum(time + self.prefix + self.taper, self.size + self.taper - time)
-        if self.taper == 0:
-            return ((time >= -self.prefix) & (time < self.size)).astype(float)
-        rise = np.clip(inside / self.taper, 0, 1)
-        return np.sin(np.pi / 2 * rise - np.sin(2 * np.pi * rise) / 4)
-
 
 class Payload:
     """One seed's draw of an `Ofdm` payload. Any stretch can be evaluated, in any order."""
@@ -144,7 +137,7 @@ class Payload:
         self.ofdm, self._seed = ofdm, seed
         counts = stream(seed, "carriers").integers(*ofdm.carriers, ofdm.channels, endpoint=True)
         self.lowest = ofdm.all_carriers.start
-        index = np.array(ofdm.all_carriers)
+        index = np.arange(self.lowest, ofdm.all_carriers.stop)
         spans = [ofdm.data_carriers(count) for count in counts.tolist()]
         self.is_data = np.array([(span.start <= index) & (index < span.stop) for span in spans])
         powers = np.array([ofdm.carrier_powers(count) for count in counts.tolist()])
@@ -167,21 +160,13 @@ class Payload:
         ofdm, length = self.ofdm, delays[0].shape[1]
         early = math.floor(min(delay.min() for delay in delays))
         late = math.ceil(max(delay.max() for delay in delays))
-        results = [np.zeros(d.shape, dtype=float if ofdm.zone.real else complex) for d in delays]
-        for symbol in ofdm.symbols_between(start + early, start + length + late):
-            body = ofdm.body_start(symbol) - start
-            ends = (
-                body - ofdm.prefix - ofdm.taper - late,
-                body - ofdm.prefix - early,
-                body + ofdm.size - late,
-                body + ofdm.size + ofdm.taper - early,
-            )
-            first, risen, falling, stop = (min(max(end, 0), length) for end in ends)
-            carriers = CarrierSum(self.sent(symbol) * self.rms, self.lowest, ofdm.size)
+        results = [np.zeros(delay.shape, dtype=complex) for delay in delays]
+        for index in ofdm.symbols_between(start + early, start + length + late):
+            body = ofdm.body_start(index) - start
+            first = min(max(body - ofdm.prefix - ofdm.taper - late, 0), length)
+            stop = min(max(body + ofdm.size + ofdm.taper - early, 0), length)
+            amplitudes = self.sent(index) * self.rms
+            symbol = Symbol(amplitudes, self.lowest, ofdm.size, ofdm.prefix, ofdm.taper)
             for delay, result in zip(delays, results, strict=True):
-                values = carriers.at(first - body, delay[:, first:stop])
-                for low, high in ((first, risen), (max(risen, falling), stop)):
-                    time = np.arange(low - body, high - body) + delay[:, low:high]
-                    values[:, low - first : high - first] *= ofdm.envelope(time)
-                result[:, first:stop] += values.real if ofdm.zone.real else values
-        return results
+                symbol.add_to(result[:, first:stop], first - body, delay[:, first:stop])
+        return [each.real.copy() for each in results] if ofdm.zone.real else results

@@ -17,8 +17,11 @@ def simulate_file(
     force: bool = False,
     inputs: Iterable[PathArg] = (),
     progress: Callable[[int, int], None] | None = None,
-) -> None:
-    """Write what `simulate` returns, with the design's values and seed as the record "design"."""
+) -> tuple[str, ...]:
+    """Write what `simulate` returns, with the design's values and seed as the record "design".
+
+    Returns notes on what the file's format could not hold.
+    """
     metadata = describe(design, store_model)
     done = 0
     with open_writer(
@@ -30,3 +33,4 @@ def simulate_file(
             if progress:
                 progress(done, design.samples)
         writer.finish(metadata, records={"design": {"values": dict(design.values), "seed": seed}})
+    return writer.notes

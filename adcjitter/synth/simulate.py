@@ -9,7 +9,7 @@ from ..capture.types import Capture, Metadata, Truth
 from ..errors import InputError
 from ..kalman.numbers import as_count
 from .clock import autoregression
-from .design import Design
+from .design import Design, as_design
 from .ofdm import Payload
 from .seeds import stream
 
@@ -25,7 +25,7 @@ def simulate(design: Design | None = None, *, seed: int = 0, store_model: bool =
     payload alone at the ideal instants, in the samples' units, and ``truth.jitter_s`` the clock's
     jitter without static skew. ``store_model`` adds the true jitter model and noise power.
     """
-    design = design or Design()
+    design = as_design(design)
     metadata = describe(design, store_model).metadata()
     whole: list[Any] = []
     start = 0
@@ -89,7 +89,7 @@ def simulate_blocks(
             )
         if converter.interleave > 1:
             delay = jitter + converter.in_turn(converter.skew, start, stop)
-        on_time = np.zeros_like(delay)
+        on_time = np.zeros(delay.shape)
         if payload:
             analog, clean = payload.at(start, delay, on_time)
         else:
@@ -103,7 +103,8 @@ def simulate_blocks(
                 clean = design.spurs.at(seed, start, on_time, real) + (
                     0 if clean is None else clean
                 )
-        analog *= gain
-        if clean is not None:
+        if (gain != 1).any():
+            analog *= gain
+        if clean is not None and (gain * converter.scale != 1).any():
             clean *= gain * converter.scale
         yield converter.digitise(analog, start, noise), Truth(clean, jitter / rate)

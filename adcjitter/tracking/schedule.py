@@ -21,7 +21,7 @@ def iteration_times(
     needs no step length: equation (5) of El Hakim and Bekooij. Otherwise it is equation (6).
     """
     given = {"measure_s": measure_s, "update_s": update_s, "control_s": control_s}
-    tasks = []
+    tasks: list[np.ndarray] = []
     for name, value in (given | {"predict_s": predict_s}).items():
         times = as_real_array(value, name)
         if times.ndim != 1 or len(times) < 2 or times.min() < 0:

@@ -12,11 +12,11 @@ import numpy as np
 
 from ...errors import InputError
 from ..arrays import Array, Index, as_complex, complex_type, iq_fields
-from ..container import Container
+from ..container import Container, decoded
 from ..joining import gap_type, missing
-from ..limits import MAX_HEADER_BYTES, MAX_OBJECTS, check_fits
+from ..limits import MAX_DEPTH, MAX_HEADER_BYTES, check_count, check_fits
 
-_MAX_DEPTH = 32
+_MAX_CELLS = 1024
 _MATLAB_NUMBERS = ("double", "single", "int", "uint")
 
 
@@ -30,13 +30,6 @@ def open_hdf5(path: Path) -> h5py.File:
         raise InputError(f"this HDF5 file is {cause}; copy or save it again") from None
 
 
-def _decoded(value: Any) -> Any:
-    if isinstance(value, np.ndarray) and value.dtype.kind in "SOU":
-        texts = [_decoded(each) for each in value.ravel().tolist()]
-        return texts[0] if len(texts) == 1 else texts
-    return value.decode(errors="replace") if isinstance(value, bytes) else value
-
-
 def attributes(item: h5py.HLObject) -> dict[str, Any]:
     found = {}
     for name in item.attrs:
@@ -45,7 +38,7 @@ def attributes(item: h5py.HLObject) -> dict[str, Any]:
         except (OSError, TypeError):
             continue  # A type that NumPy lacks cannot be one of the keys that are looked for.
         if not isinstance(value, h5py.Empty):
-            found[str(name)] = _decoded(value)
+            found[str(name)] = decoded(value)
     return found
 
 
@@ -125,7 +118,8 @@ def other_files(dataset: h5py.Dataset) -> list[str]:
 
 
 class _Walk:
-    def __init__(self, path: Path, follow_links: bool) -> None:
+    def __init__(self, path: Path, follow_links: bool, is_matlab: bool) -> None:
+        self.is_matlab = is_matlab
         self.container = Container("HDF5")
         self.folder, self.follow_links = path.parent, follow_links
         self.seen: dict[Any, str] = {}
@@ -134,14 +128,11 @@ class _Walk:
 
     def group(self, group: h5py.Group, path: str) -> None:
         keys = attributes(group)
-        if "MATLAB_sparse" in keys or path.count("/") > _MAX_DEPTH:
+        if "MATLAB_sparse" in keys or path.count("/") > MAX_DEPTH:
             return
         self.container.keys[path] = keys
         self.count += len(group)
-        if self.count > MAX_OBJECTS:
-            raise InputError(
-                f"it holds more than {MAX_OBJECTS} objects, the limit; save the capture by itself"
-            )
+        check_count(self.count, "objects")
         for name in group:
             if name not in ("#refs#", "#subsystem#"):
                 self.member(group, name, posixpath.join(path, str(name)))
@@ -159,7 +150,9 @@ class _Walk:
             if group.get(name) is None:
                 raise InputError(f"{path} links to {link.filename}, which is missing; restore it")
             self.container.files.append(group[name].file.filename)
-        item = group[name]
+        self.item(group[name], path)
+
+    def item(self, item: h5py.HLObject, path: str) -> None:
         if item.id in self.seen:
             self.aliases[path] = self.seen[item.id]
         elif isinstance(item, h5py.Group):
@@ -189,11 +182,27 @@ class _Walk:
         matlab = array.keys.get("MATLAB_class")
         if matlab == "char" or h5py.check_string_dtype(array.dtype):
             self.text(array, path, matlab is not None)
+        elif h5py.check_ref_dtype(array.dtype) is h5py.Reference and self.is_matlab:
+            self.cells(dataset, path)
         elif matlab is None:
             self.container.add(array)
         elif str(matlab).startswith(_MATLAB_NUMBERS):
             self.container.kind = "MATLAB v7.3"
             self.container.add(_transposed(array))
+
+    def cells(self, dataset: h5py.Dataset, path: str) -> None:
+        """Add the contents of a MATLAB cell array, or of one field of a struct array."""
+        if dataset.size > _MAX_CELLS or path.count("{") > MAX_DEPTH:
+            self.container.notes.append(f"left out {path}, which has over {_MAX_CELLS} cells")
+            return
+        self.count += dataset.size
+        check_count(self.count, "objects")
+        parent, _, name = path.rpartition("/")
+        is_cell = "MATLAB_class" in dataset.attrs
+        for at, reference in enumerate(np.ravel(dataset[()]), 1):
+            if reference:
+                inner = f"{path}{{{at}}}" if is_cell else f"{parent}({at})/{name}"
+                self.item(dataset.file[reference], inner)
 
     def text(self, array: Array, path: str, is_matlab: bool) -> None:
         size = array.size * array.dtype.itemsize
@@ -205,13 +214,13 @@ class _Walk:
                     path, value.astype("<u2").tobytes().decode("utf-16-le", "replace")
                 )
             else:
-                self.container.set_key(path, _decoded(value))
+                self.container.set_key(path, value)
 
     def resolve_aliases(self) -> None:
         """Resolve soft links by name, since HDF5 would follow them into other files."""
         container = self.container
         for alias, target in self.aliases.items():
-            for _ in range(_MAX_DEPTH):
+            for _ in range(MAX_DEPTH):
                 target = self.aliases.get(target, target)
             for name, file in list(container.links.items()):
                 if f"{target}/".startswith(f"{name}/"):
@@ -221,7 +230,7 @@ class _Walk:
 
 
 def read_tree(file: h5py.File, path: Path, follow_links: bool) -> Container:
-    walk = _Walk(path, follow_links)
+    walk = _Walk(path, follow_links, is_matlab="#refs#" in list(file))
     walk.seen[file["/"].id] = ""
     walk.group(file, "")
     walk.resolve_aliases()

@@ -5,23 +5,25 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 from numpy.lib import format as npy_format
 
 from ...errors import InputError
 from ...files.text import open_input
-from ..arrays import Array, array_source
+from ..arrays import array_source
 from ..binary import Bytes, flat_array
 from ..container import Container, container_source, without_time_row
 from ..options import ReadOptions
 from ..types import Source
 
 _MAX_HEADER_BYTES = 2**16
+HEAD_BYTES = _MAX_HEADER_BYTES + 12
 PICKLED = "holds pickled Python objects, which are never loaded; save a plain numeric array"
 
 
-def npy_array(name: str, data: Bytes) -> Array:
-    """Return the array behind an .npy header."""
-    head = io.BytesIO(data.read(0, _MAX_HEADER_BYTES + 12))
+def read_header(first_bytes: bytes) -> tuple[int, tuple[int, ...], np.dtype, bool]:
+    """Return where the values start, their shape and type, and whether in Fortran order."""
+    head = io.BytesIO(first_bytes)
     try:
         old = npy_format.read_magic(head) == (1, 0)
         parse = npy_format.read_array_header_1_0 if old else npy_format.read_array_header_2_0
@@ -32,15 +34,15 @@ def npy_array(name: str, data: Bytes) -> Array:
         raise InputError(
             "its .npy header is truncated, damaged or over 64 KiB; copy or save it again"
         ) from None
-    if dtype.hasobject:
-        return Array(name, shape, dtype, lambda index: None)  # type: ignore[arg-type, return-value]
-    return flat_array(name, data.part(head.tell(), data.size), shape, dtype, fortran)
+    return head.tell(), shape, dtype, fortran
 
 
 def read(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
-    array = npy_array("", Bytes(stack.enter_context(open_input(path))))
-    if array.dtype.hasobject:
+    data = Bytes(stack.enter_context(open_input(path)))
+    start, shape, dtype, fortran = read_header(data.read(0, HEAD_BYTES))
+    if dtype.hasobject:
         raise InputError(f"it {PICKLED}")
+    array = flat_array("", data.part(start), shape, dtype, fortran)
     if array.dtype.names and not array.is_numeric:
         container = Container("NumPy table")
         container.add(array)

@@ -18,6 +18,7 @@ from ..options import ReadOptions
 from ..rates import stated_rate
 from ..timing import read_timing
 from ..types import Source
+from . import ila
 
 _STATED_LENGTH = re.compile(r"(?i)record ?length|number of data points|(total )?points")
 
@@ -73,4 +74,6 @@ def read(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
     text = read_text(path)
     if not text.strip():
         raise InputError("it is empty; check that it was saved in full")
+    if header := ila.HEADER.search(text, 0, 2**16):
+        return ila.ila_source(text, header, options)
     return table_source(parse_table(text, options.decimal), options)

@@ -1,0 +1,72 @@
+"""MATLAB files up to v7, through SciPy. Version 7.3 is HDF5."""
+
+import math
+import warnings
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.io import loadmat, whosmat
+
+from ...errors import InputError
+from ...files.text import open_input
+from ..arrays import Array
+from ..container import Container, container_source
+from ..limits import MAX_DEPTH, check_count, check_fits
+from ..options import ReadOptions
+from ..types import Source
+from .keysight import in_volts
+from .matlab_elements import DAMAGED, TOO_LARGE_MEND, check_elements
+
+_SKIPPED = ("logical", "sparse", "function", "opaque", "object")
+
+
+def _add(container: Container, path: str, value: Any) -> None:
+    if type(value) is not np.ndarray or not value.size or path.count("/") > MAX_DEPTH:
+        return
+    if value.dtype.names:
+        for at, record in enumerate(value.ravel("F"), 1):
+            for name in value.dtype.names:
+                parent = path if value.size == 1 else f"{path}({at})"
+                _add(container, f"{parent}/{name}", record[name])
+    elif value.dtype.hasobject:
+        if all(getattr(item, "dtype", value.dtype).kind == "U" for item in value.flat):
+            container.set_key(path, ["".join(item.ravel()) for item in value.flat])
+            return
+        for at, item in enumerate(value.ravel("F"), 1):
+            _add(container, f"{path}{{{at}}}", item)
+    elif value.dtype.kind == "U":
+        container.set_key(path, value)
+    else:
+        container.add(Array.of(path, value))
+
+
+def contents(path: Path, options: ReadOptions, stack: ExitStack) -> Container:
+    with open_input(path) as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        is_v4 = 0 in file.read(4)
+        if not is_v4:
+            check_elements(file)
+        try:
+            listed = [each for each in whosmat(file) if each[2] not in _SKIPPED]
+            check_count(len(listed), "variables")
+            size = sum(8 * math.prod(shape) for _, shape, _ in listed)
+            check_fits(size if is_v4 else 0, "its variables", TOO_LARGE_MEND)
+            variables = loadmat(file, variable_names=[name for name, _, _ in listed])
+        except InputError:
+            raise
+        except Exception:  # SciPy's parser fails in many ways.
+            raise InputError(DAMAGED) from None
+    container = Container("MATLAB v4" if is_v4 else "MATLAB v5")
+    for name, _, kind in listed:
+        if name in variables and not name.startswith("__"):
+            value = variables[name]
+            # MATLAB stores doubles that are whole numbers in the smallest type that holds them.
+            is_narrowed = kind == "double" and value.dtype.kind in "iu"
+            _add(container, name, value.astype(float) if is_narrowed else value)
+    return container
+
+
+def read(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
+    return container_source(contents(path, options, stack), options, in_volts)
