@@ -39,10 +39,11 @@ def command(path: str, as_json: bool, **options: Any) -> None:
       adcjitter report study --figures plots --figure-format pdf
     """
     from ..report.files import report_file
+    from ..report.tables import printable
 
     with progress_bar("Measuring") as progress:
         report = report_file(path, progress=progress, **options)
-    warn(report.warnings)
+    warn(map(printable, report.document["warnings"]))
     if as_json:
         print_json(report.document)
         return

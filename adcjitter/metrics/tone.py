@@ -152,17 +152,21 @@ class ToneSums:
         return lines
 
 
+def check_length(source: Source) -> None:
+    if source.length < SHORTEST_RECORD:
+        raise InputError(
+            f"the record is too short: {source.length} samples a channel, where at least "
+            f"{SHORTEST_RECORD} are needed; capture more, or check that it is (channels, samples)"
+        )
+
+
 def sum_records(
     source: Source,
     wanted: np.ndarray | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> list[ToneSums]:
     """Fit the ``wanted`` channels, by default all, record by record and in bounded memory."""
-    if source.length < SHORTEST_RECORD:
-        raise InputError(
-            f"the record is too short: {source.length} samples a channel, where the tone figures "
-            f"need {SHORTEST_RECORD}; capture more, or check that it is (channels, samples)"
-        )
+    check_length(source)
     longest = min(_LONGEST_RECORD, max(_MOST_VALUES // source.channels, 2**13))
     count = -(-source.length // longest)
     sums = [ToneSums(source.is_complex, -(-source.length // count)) for _ in range(source.channels)]

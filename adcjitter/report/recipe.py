@@ -1,0 +1,68 @@
+"""The commands and the design file that reproduce a report."""
+
+import json
+import shlex
+from collections.abc import Mapping
+from typing import Any
+
+from ..study.grid import label
+
+_FLAGS = {"keep_pilot": "--keep-pilot", "pilot_hz": "--pilot", "sample_rate_hz": "--sample-rate"}
+
+
+def _flags(settings: Mapping[str, Any]) -> list[str]:
+    words = []
+    for name, value in settings.items():
+        flag = _FLAGS.get(name, "--" + name.replace("_", "-"))
+        values = [f"{x:.15g}" if isinstance(x, float) else str(x) for x in _listed(value)]
+        if value is True:
+            words.append(flag)
+        elif value and name == "pilot_hz":
+            words += [flag, ",".join(values)]
+        elif value:
+            words += [word for each in values for word in (flag, each)]
+    return words
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _path(name: object) -> str:
+    return f"./{name}" if str(name).startswith("-") else str(name)
+
+
+def capture_commands(document: Mapping[str, Any]) -> list[str]:
+    """Return the commands that make this report; none for samples that were never in a file."""
+    settings = document["settings"]
+    if document["file"] is None:
+        return []
+    reader = _flags(settings.get("reader", {}))
+    report = ["adcjitter", "report", _path(document["file"])]
+    if document["kind"] == "capture":
+        return [shlex.join([*report, *reader, "-o", "report.html"])]
+    chosen = _flags({key: settings.get(key) for key in ("method", "keep_pilot", "block_samples")})
+    process = ["adcjitter", "process", _path(document["input"]), "-o", report[2], *chosen, *reader]
+    note = "  # with the jitter model in that file, or in --model" * bool(
+        settings.get("model_given")
+    )
+    return [shlex.join(process) + note, shlex.join([*report, "-o", "report.html"])]
+
+
+def design_toml(values: Mapping[str, Any]) -> str:
+    return "\n".join(
+        f"{key} = {json.dumps(value, ensure_ascii=False)}"
+        for key, value in values.items()
+        if value is not None
+    )
+
+
+def sweep_toml(sweep: Mapping[str, Any]) -> str:
+    return f"{design_toml(sweep['design'])}\n\n[sweep]\n{design_toml(sweep['vary'])}".strip()
+
+
+def sweep_command(sweep: Mapping[str, Any]) -> str:
+    words = ["--runs", label(sweep["runs"])] if sweep["runs"] else ["--predict-only"]
+    words += ["--method", ",".join(sweep["methods"]), "--seed", label(sweep["seed"])]
+    words += ["--true-model"] * bool(sweep["true_model"])
+    return shlex.join(["adcjitter", "sweep", "design.toml", "-o", "study", *words])
