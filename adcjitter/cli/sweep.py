@@ -29,6 +29,7 @@ from .output import print_json, progress_bar, warn
     default=None,
     help="Give the estimators the true jitter model and noise power.  [default: fitted]",
 )
+@click.option("--evm/--no-evm", default=None, help="Demodulate, which takes time.  [default: evm]")
 @click.option("--predict-only", is_flag=True, help="Give the closed form, and simulate nothing.")
 @click.option("--workers", type=int, help="Local processes.  [default: one per core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")

@@ -18,12 +18,12 @@ from ..synth.keys import check_key
 from ..units import format_quantity
 from .spectra import free_frequencies
 
-METHODS = ("auto", "rts", "siso", "kalman", "joint", "static")
+METHODS = ("auto", "rts", "siso", "kalman", "joint")
 PILOT_KEYS = ("pilot.power", "pilot.frequency")
 DEFAULT_METHODS = ("rts", "auto")
 DEFAULT_RUNS = 10
 
-_OPTIONS = ("method", "runs", "seed", "true_model")
+_OPTIONS = ("method", "runs", "seed", "true_model", "evm")
 _DEFAULT_POWERS = ["0.2%", "1%", "5%", "20%"]
 _MAX_POINTS = 10_000
 _MAX_RUNS = 10**6
@@ -58,11 +58,12 @@ class Grid:
     runs: int
     seed: int
     true_model: bool
+    evm: bool
     points: list[Point]
 
     def request(self) -> dict[str, Any]:
         """Return everything that decides the numbers."""
-        names = ("vary", "methods", "runs", "seed", "true_model")
+        names = ("vary", "methods", "runs", "seed", "true_model", "evm")
         return plain({"design": self.base} | {name: getattr(self, name) for name in names})
 
     def capture_seed(self, run: int) -> int:
@@ -91,11 +92,13 @@ def make_grid(
     runs: int = DEFAULT_RUNS,
     seed: int = 0,
     true_model: bool = False,
+    evm: bool = True,
 ) -> Grid:
     """Check a request, and build the design of every point before anything runs."""
     runs, seed = as_count(runs, "runs", 0, _MAX_RUNS), as_count(seed, "seed", 0, 2**32)
-    if not isinstance(true_model, bool):
-        raise InputError(f"true_model is {true_model!r}; write true or false, without quotes")
+    for name, flag in (("true_model", true_model), ("evm", evm)):
+        if not isinstance(flag, bool):
+            raise InputError(f"{name} is {flag!r}; write true or false, without quotes")
     axes = {key: _axis(key, each) for key, each in flattened(vary)} or _pilot_axes(Design(values))
     count = math.prod(map(len, axes.values()))
     if count > _MAX_POINTS or count * runs > _MAX_RUNS:
@@ -109,7 +112,7 @@ def make_grid(
         for chosen in product(*axes.values())
     ]
     fixed = {key: value for key, value in points[0].design.values.items() if key not in axes}
-    return Grid(fixed, axes, _methods(method), runs, seed, true_model, points)
+    return Grid(fixed, axes, _methods(method), runs, seed, true_model, evm, points)
 
 
 def _axis(key: str, given: Any) -> list[Any]:

@@ -19,10 +19,8 @@ from .grid import METHODS, describe_values, label
 Sweep = Mapping[str, Any]
 Quantity = Literal["sinadr", "sjdr", "evm", "jitter_rmsd"]
 
-_COLOURS = dict(
-    zip(METHODS, ("#D55E00", "#0072B2", "#56B4E9", "#CC79A7", "#009E73", "#E69F00"), strict=True)
-)
-_MARKERS = dict(zip(METHODS, "sov^DP", strict=True))
+_COLOURS = dict(zip(METHODS, ("#D55E00", "#0072B2", "#56B4E9", "#CC79A7", "#009E73"), strict=True))
+_MARKERS = dict(zip(METHODS, "sov^D", strict=True))
 _MOST_PANELS = 24
 _MOST_TICKS = 9
 

@@ -30,7 +30,8 @@ class Runs:
     def _keys(self, design: Design, method: str) -> list[str]:
         """Name each run by all that decides it, so that another sweep can reuse it."""
         grid = self._grid
-        inputs = [__version__, dict(design.values), _used(design, method), grid.true_model]
+        inputs = [__version__, dict(design.values), _used(design, method)]
+        inputs += [grid.true_model, grid.evm]
         digest = hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()[:20]
         return [f"{digest}-{grid.capture_seed(run)}" for run in range(grid.runs)]
 
@@ -45,7 +46,8 @@ class Runs:
                 }
                 if wanted:
                     planned.update(wanted.values())
-                    trial = Trial(design, grid.capture_seed(run), tuple(wanted), grid.true_model)
+                    seed = grid.capture_seed(run)
+                    trial = Trial(design, seed, tuple(wanted), grid.true_model, grid.evm)
                     yield trial, list(wanted.values())
 
     def complete(

@@ -27,6 +27,7 @@ def sweep(
     runs: int = DEFAULT_RUNS,
     seed: int = 0,
     true_model: bool = False,
+    evm: bool = True,
     folder: PathArg | None = None,
     force: bool = False,
     workers: int | None = None,
@@ -37,9 +38,10 @@ def sweep(
 
     ``vary`` maps design keys to lists of values; by default, the pilot's power and frequency.
     ``runs=0`` gives the prediction alone. ``true_model`` hands the estimators the true jitter
-    model and noise power. With a ``folder``, results are written there and an interrupted sweep
-    resumes. ``workers`` counts local processes, by default one per core, and ``scheduler`` is a
-    Dask address; neither changes the numbers. ``progress(done, total)`` follows the runs.
+    model and noise power. ``evm=False`` saves the time of demodulating. With a ``folder``, results
+    are written there and an interrupted sweep resumes. ``workers`` counts local processes, by
+    default one per core, and ``scheduler`` is a Dask address; neither changes the numbers.
+    ``progress(done, total)`` follows the runs.
 
     Returns the document that ``adcjitter sweep --json`` prints. A script that uses more than one
     worker must call this under ``if __name__ == "__main__":``.
@@ -47,9 +49,8 @@ def sweep(
     design = as_design(design)
     if not isinstance(vary, Mapping | None):
         raise InputError("vary must map design keys to values, like {'pilot.power': ['1%', '5%']}")
-    grid = make_grid(
-        design.values, vary or {}, method=method, runs=runs, seed=seed, true_model=true_model
-    )
+    flags = {"true_model": true_model, "evm": evm}
+    grid = make_grid(design.values, vary or {}, method=method, runs=runs, seed=seed, **flags)
     return sweep_grid(
         grid, folder=folder, force=force, workers=workers, scheduler=scheduler, progress=progress
     )

@@ -29,13 +29,14 @@ class Trial:
     seed: int
     methods: tuple[str, ...]
     true_model: bool
+    evm: bool
 
 
 def run_trial(trial: Trial) -> list[dict[str, Any]]:
     """Return each method's figures and ``warnings``, or its ``refusal`` of the capture."""
     design = trial.design
     capture = simulate(design, seed=trial.seed, store_model=trial.true_model)
-    receiver = Receiver(design, trial.seed) if design.payload else None
+    receiver = Receiver(design, trial.seed) if design.payload and trial.evm else None
 
     def evm_db(samples: np.ndarray) -> float:
         return _mean(receiver.demodulate(samples).evm_db if receiver else None)
