@@ -11,7 +11,7 @@ import numpy as np
 import scipy.fft
 
 from ..dsp.filling import Gaps
-from ..dsp.grid import LEAD
+from ..dsp.grid import close_loop
 from .bands import Bands, bands_for
 from .pilot import Pilot
 
@@ -46,12 +46,17 @@ def read_pilot(samples: np.ndarray, gaps: Gaps, pilot: Pilot, followed: np.ndarr
     from .kernels import demodulate
 
     grid = pilot.grid
+    # In the padding, the phase returns to where it began, so that the FFT sees no step.
+    followed, past = followed.copy(), grid.inside.stop // pilot.hop + 2
+    wrap = max(grid.size // pilot.hop, past)
+    close_loop(followed[:, : wrap + 1], past)
+    followed[:, wrap:] = followed[:, :1]
     mixed = replace(pilot, phase=pilot.phase + followed).waveform()
     residual = samples - grid.observed(mixed)
     gaps.fill(residual)
     demodulate(residual, mixed, 2 / grid.parts / pilot.amplitude**2, followed, pilot.hop)
-    mixed.real -= mixed.real[:, grid.inside].mean(axis=1, keepdims=True)  # A level is not noise.
-    grid.close_loop(mixed, grid.inside.stop + LEAD)
+    level = mixed.real.sum(axis=1, keepdims=True) / grid.length
+    mixed.real[:, grid.inside] -= level  # An error of the amplitude is not noise.
 
     scale = np.sqrt(grid.length * gaps.share)[:, None] * np.ones((len(samples), 1))
     factor = (1 / (scale * pilot.omega[:, None])).astype(grid.real_type)

@@ -98,7 +98,7 @@ def fit_jointly(readings: Readings, noise_cov: np.ndarray) -> Var1Model:
     # Where modes are seen well beyond their corner, their variance and their innovations are
     # both measured, and one basis makes both diagonal.
     clear = levels > (5 * (1 - poles)) ** 2
-    if clear.sum() > 1:
+    if clear.sum() > 1 and level[0] > 0:
         part = analysis[clear]
         weight = density / (density + noise[0])
         slow, fast = (part @ excess_cov(w) @ part.T for w in (weight**2, weight**2 / density))

@@ -21,7 +21,13 @@ from ..dsp.spectrum import noise_floor, signal_gain
 from .bands import Bands, bands_for
 from .estimate import Estimate, remove_pilot, variance
 from .posterior import Posterior, solve_posterior
-from .sidebands import information, payload_slope_density, pilot_slope_density, sidebands
+from .sidebands import (
+    payload_information,
+    payload_slope_density,
+    pilot_information,
+    pilot_slope_density,
+    sidebands,
+)
 from .track import Track
 
 _MOST_STEPS = 10
@@ -66,13 +72,14 @@ class _Step:
         self, gaps: Gaps, bands: Bands, estimate: Estimate, spectrum: np.ndarray, slope: np.ndarray
     ) -> None:
         grid, pilot = gaps.grid, estimate.pilot
-        self.grid, self.bands = grid, bands
+        self.grid, self.bands, self.pilot = grid, bands, pilot
         self.weight = 1 / np.maximum(estimate.density, estimate.noise_power[:, None])
         turn = (1j * pilot.omega[:, None]).astype(grid.complex_type)
         self.slope = slope + grid.observed(estimate.waveform * turn)
         gaps.clear(self.slope)
         self.slopes = payload_slope_density(grid, estimate.density), pilot_slope_density(pilot)
-        self.information = information(grid, sum(self.slopes), self.weight, bands)
+        self.information = payload_information(grid, self.slopes[0], self.weight, bands)
+        self.information += pilot_information(pilot, self.weight, bands)
         self.jitter = scipy.fft.rfft(estimate.jitter)
         self.score = self._gather(spectrum.copy())
         self._root = np.sqrt(self.information.T[:, :, None] * self.information.T[:, None, :])
@@ -102,7 +109,7 @@ class _Step:
 
     def posterior(self, noise: np.ndarray) -> Posterior:
         guess = np.diagonal(self._posterior, axis1=1, axis2=2).T
-        return solve_posterior(self.grid, self.bands, self._precision, self.slopes, noise, guess)
+        return solve_posterior(self.pilot, self.bands, self._precision, self.slopes, noise, guess)
 
     def fading_density(self, known: np.ndarray) -> np.ndarray:
         """Return the white error that comes of knowing less wherever the slope passes through zero.

@@ -14,14 +14,25 @@ from ..dsp.grid import Grid
 _MOST_TERMS = 32
 
 
-def narrowband(mixed: np.ndarray, hop: int) -> np.ndarray:
-    """Return the Hann-weighted mean of ``mixed`` around every ``hop``-th sample: a slow array."""
-    channels, size = mixed.shape
+def narrowband(samples: np.ndarray, hop: int, alias: np.ndarray | None = None) -> np.ndarray:
+    """Return the Hann-weighted mean around every ``hop``-th sample: a slow array.
+
+    With ``alias``, each row is first mixed down from that frequency.
+    """
+    channels, size = samples.shape
     whole = size // hop
     falling = np.cos(np.pi / 2 * np.arange(hop) / hop) ** 2 / hop
-    halves = np.stack([falling, 1 / hop - falling], axis=1).astype(mixed.dtype)
-    sums = mixed[:, : whole * hop].reshape(channels, whole, hop) @ halves
-    points = np.zeros((channels, whole + 2), np.result_type(mixed, np.float64))
+    halves = np.stack([falling, 1 / hop - falling], axis=1)
+    frames = samples[:, : whole * hop].reshape(channels, whole, hop)
+    if alias is None:
+        sums = frames @ halves.astype(samples.dtype)
+    else:
+        turn = -2j * np.pi * alias[:, None, None]
+        paired = np.result_type(samples, np.complex64)
+        mixer = (halves * np.exp(turn * np.arange(hop)[:, None])).astype(paired)
+        sums = (frames @ mixer.view(samples.dtype)).view(paired)
+        sums = sums * np.exp(turn * hop * np.arange(whole)[:, None])
+    points = np.zeros((channels, whole + 2), np.result_type(sums, np.float64))
     points[:, :whole] += sums[..., 0]
     points[:, 1:-1] += sums[..., 1]
     return points
@@ -99,9 +110,9 @@ class Pilot:
 
     def refitted(self, residual: np.ndarray, waveform: np.ndarray, *, phase: bool) -> "Pilot":
         """Take in the slow trace of the pilot that subtracting ``waveform`` left in ``residual``."""
-        mixed = waveform.conj()
-        mixed *= residual
-        error = narrowband(mixed, self.hop) * (2 / self.grid.parts) / self.amplitude
+        # Mixing with the jittered waveform itself would bring part of the payload down too.
+        left, own = (narrowband(each, self.hop, self.alias) for each in (residual, waveform))
+        error = left * np.exp(-1j * np.angle(own)) * (2 / self.grid.parts)
         amplitude = trend(self.amplitude + error.real, self.known)
         turned = trend(error.imag / self.amplitude, self.known) if phase else 0
         return replace(self, amplitude=usable(amplitude), phase=self.phase + turned)
@@ -110,16 +121,6 @@ class Pilot:
 def usable(amplitude: np.ndarray) -> np.ndarray:
     """Keep a fitted amplitude away from zero, where the phase would mean nothing."""
     return np.maximum(amplitude, 0.05 * np.abs(np.median(amplitude, axis=1, keepdims=True)) + 1e-30)
-
-
-def mix_down(grid: Grid, samples: np.ndarray, alias: np.ndarray, hop: int) -> np.ndarray:
-    """Return the slow complex amplitude of the tone near ``alias``."""
-    turn = np.exp(-2j * np.pi * alias[:, None] * np.arange(hop))
-    coarse = np.exp(-2j * np.pi * alias[:, None] * hop * np.arange(-(-grid.size // hop)))
-    carrier = coarse.astype(grid.complex_type)[:, :, None] * turn.astype(grid.complex_type)[:, None]
-    mixed = carrier.reshape(len(alias), -1)[:, : grid.size]
-    mixed *= samples
-    return narrowband(mixed, hop) * (2 / grid.parts)
 
 
 def unwrapped_phase(points: np.ndarray, known: np.ndarray) -> np.ndarray:

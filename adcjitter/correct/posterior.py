@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..dsp.grid import Grid
 from .bands import Bands
-from .sidebands import information, sidebands
+from .pilot import Pilot
+from .sidebands import payload_information, pilot_information, sidebands
 
 _ROUNDS = 5
 
@@ -32,7 +32,7 @@ class Posterior:
 
 
 def solve_posterior(
-    grid: Grid,
+    pilot: Pilot,
     bands: Bands,
     precision: np.ndarray,
     slopes: tuple[np.ndarray, np.ndarray],
@@ -44,14 +44,14 @@ def solve_posterior(
     ``precision`` is the inverse of the prior, ``slopes`` holds the densities of the payload's and
     the pilot's derivative, and ``noise`` the density of all that is not jitter.
     """
-    payload, pilot = slopes
+    payload, tone = slopes
     identity = np.eye(len(noise))
     for _ in range(_ROUNDS):
         for_pilot = 1 / (noise + sidebands(payload, bands, error_density))
-        taken = np.minimum(for_pilot * sidebands(pilot, bands, error_density), 0.9)
+        taken = np.minimum(for_pilot * sidebands(tone, bands, error_density), 0.9)
         for_payload = for_pilot * (1 - taken)
-        known = information(grid, pilot, for_pilot, bands)
-        known += information(grid, payload, for_payload, bands)
+        known = pilot_information(pilot, for_pilot, bands)
+        known += payload_information(pilot.grid, payload, for_payload, bands)
         cov = np.linalg.inv(precision + identity * known.T[:, None])
         posterior = Posterior(cov, known, 1 - noise * for_payload)
         error_density = posterior.error_density

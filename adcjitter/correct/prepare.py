@@ -6,7 +6,7 @@ import numpy as np
 
 from ..dsp.filling import Gaps
 from ..dsp.grid import LEAD, Grid
-from .pilot import complete_points, mix_down, narrowband, unwrapped_phase
+from .pilot import complete_points, narrowband, unwrapped_phase
 from .plan import Plan
 from .timebase import PhaseTrace
 
@@ -87,7 +87,7 @@ def sight_pilots(block: Block, plan: Plan) -> Sighting:
     """Follow the slow phase of each pilot that is present in this block."""
     grid, hop, channels = block.grid, plan.hop, plan.piloted
     samples = block.samples if len(channels) == len(block.samples) else block.samples[channels]
-    points = mix_down(grid, samples, plan.alias[channels], hop)
+    points = narrowband(samples, hop, plan.alias[channels]) * (2 / grid.parts)
     gaps = Gaps(grid, None if block.absent is None else block.absent[channels])
     known = np.broadcast_to(complete_points(gaps, hop), points.shape)
     if gaps.mask is not None:

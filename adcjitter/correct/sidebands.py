@@ -34,7 +34,7 @@ def sidebands(slope_density: np.ndarray, bands: Bands, jitter_density: np.ndarra
     return np.maximum(scipy.fft.irfft(scipy.fft.rfft(slope_density) * spread), 0)
 
 
-def information(
+def payload_information(
     grid: Grid, slope_density: np.ndarray, weight: np.ndarray, bands: Bands
 ) -> np.ndarray:
     """Return the Fisher information on the jitter in each band, given weights per cell."""
@@ -43,3 +43,14 @@ def information(
     offsets = np.arange(grid.cells) / grid.cells
     banded = np.array([np.interp(bands.frequency, offsets, row) for row in overlap])
     return banded * grid.parts / grid.cells
+
+
+def pilot_information(pilot: Pilot, weight: np.ndarray, bands: Bands) -> np.ndarray:
+    """The same for the pilot, whose sidebands each fall in one known cell."""
+    grid = pilot.grid
+    # Four offsets across each band, on either side of the pilot.
+    offsets = (bands.edges[:-1] + bands.counts * np.arange(0.125, 1, 0.25)[:, None]) / grid.size
+    at = pilot.alias[:, None, None] + np.vstack([offsets, -offsets])
+    cells = np.floor(at * grid.cells).astype(int) % grid.cells
+    seen = weight[np.arange(len(weight))[:, None, None], cells].mean(axis=1)
+    return seen * (grid.parts * pilot.power * pilot.omega**2)[:, None]

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.fft
 
 from ..dsp.filling import Gaps
+from ..dsp.grid import close_loop
 from ..kalman.gains import steady_gains
 from ..kalman.smoother import DirectModel, filter_states, smooth_states
 from ..models.var1 import Var1Model
@@ -134,7 +135,7 @@ def track_jitter(
         (filter_states if tracker == "kalman" else smooth_states)(direct, measured)
     )
     jitter[:, : grid.inside.start] = jitter[:, grid.inside.start, None]
-    grid.close_loop(jitter, grid.inside.stop)
+    close_loop(jitter, grid.inside.stop)
 
     response = _response(direct, prior, bands, tracker == "kalman") * passed.T[:, None, :]
     actual = _measured_density(readings, modelled)

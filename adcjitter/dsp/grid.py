@@ -15,6 +15,12 @@ LEAD = 128
 _LEAST_ZEROS = 128
 
 
+def close_loop(array: np.ndarray, start: int) -> None:
+    """From index ``start`` on, lead each row in a line back to its first value."""
+    ramp = np.linspace(0, 1, array.shape[1] - start + 1)[1:]
+    array[:, start:] = array[:, start - 1, None] * (1 - ramp) + array[:, :1] * ramp
+
+
 @dataclass(frozen=True)
 class Sampling:
     """How the frequencies in the samples map to analog ones."""
@@ -98,11 +104,6 @@ class Grid:
         array = np.zeros((len(record), self.size), dtype)
         array[:, self.inside] = record
         return array
-
-    def close_loop(self, array: np.ndarray, start: int) -> None:
-        """From index ``start`` on, lead ``array`` in a line back to its first value."""
-        ramp = np.linspace(0, 1, self.size - start + 2)[1:-1]
-        array[:, start:] = array[:, start - 1, None] * (1 - ramp) + array[:, :1] * ramp
 
     def observed(self, analytic: np.ndarray) -> np.ndarray:
         """Return what the converter sees of an analytic signal."""
