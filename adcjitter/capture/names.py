@@ -44,6 +44,11 @@ def iq_pairs(names: Sequence[str]) -> list[tuple[int, int, str]] | None:
     return pairs if pairs and used == list(range(len(names))) else None
 
 
+def is_channel_name(name: str) -> bool:
+    """Tell whether a name is a channel's, such as ``CH1`` or ``adc_b``."""
+    return not name.isdigit() and bool(_CHANNEL.search(name))
+
+
 def are_channels(names: Sequence[str]) -> bool:
     """Tell whether names differ only in a channel's number or letter, or as I and Q."""
     if pairs := iq_pairs(names):

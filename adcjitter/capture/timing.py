@@ -20,6 +20,11 @@ class Timing:
 
 
 def _uneven(values: np.ndarray, label: str) -> InputError:
+    if np.isnan(values).any():
+        return InputError(
+            f"{label} has no value in data row {np.isnan(values).argmax() + 1}; fill it in, or "
+            "give --sample-rate to take the rows as consecutive samples"
+        )
     steps = np.diff(values)
     broken = np.flatnonzero(~(steps >= 0))
     at = int(broken[0] if len(broken) else np.argmax(np.abs(steps - np.median(steps))))
@@ -39,7 +44,7 @@ def read_timing(
     notes: list[str],
 ) -> Timing:
     """Weigh a time or index column against the rate that the file's keys state."""
-    label = f"column {name!r}" if name else "the first column"
+    label = f"column {name!r}" if name else "the rising column"
     if len(values) < 2:
         return Timing(stated_hz)
     grid = fit_grid(values)
@@ -62,7 +67,7 @@ def read_timing(
     counts = is_count_name(name) or bool(unit) or bool((values == np.rint(values)).all())
     if scale is None and counts:
         if not name:
-            notes.append("took the first column as a sample number, not a channel")
+            notes.append("took the rising column as a sample number, not a channel")
         return Timing(stated_hz, grid.positions)
     rate = tidy_rate(1 / (grid.step * (scale or 1.0)), min(grid.tolerance, 1e-3))
     if stated_hz is not None:

@@ -25,6 +25,7 @@ _CLOCK_TIME = re.compile(r"(\d\d?):(\d\d):(\d\d([.,]\d+)?)")
 _LOOKALIKES = str.maketrans(
     {"−": "-", "–": "-", "\u00a0": "_", "\u202f": "_", "\u2009": "_", "’": "_", "'": "_"}
     | dict.fromkeys("\u200b\u200e\u200f")
+    | dict(zip("＋－．ｅＥ", "+-.eE", strict=True))
 )
 _WORD = re.compile(r'"[^"]*"|[^ \t]+')
 

@@ -173,7 +173,8 @@ def parse_table(text: str, decimal: Decimal | None = None) -> Table:
     header = find_header(text, {"point": ".", "comma": ",", None: None}[decimal])
     body = _Body(header)
     values = np.concatenate([body.parse(*chunk) for chunk in _chunks(text, header.first_line)])
-    notes = [f"left out line {number}: {line.strip()[:60]!r}" for number, line in body.footer]
+    notes = list(header.notes)
+    notes += [f"left out line {number}: {line.strip()[:60]!r}" for number, line in body.footer]
     if inner := [number for number in body.blank_lines if number < body.last_line]:
         notes.append(
             f"skipped {len(inner)} blank rows among the data, the first at line {inner[0]}; "

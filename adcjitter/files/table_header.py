@@ -32,6 +32,7 @@ class Header:
     """Columns of labels or remarks."""
     blank_columns: frozenset[int]
     """Columns that begin with empty cells only, as stray separators make them."""
+    notes: tuple[str, ...]
 
 
 def _first_lines(text: str) -> list[Line]:
@@ -74,6 +75,20 @@ def _is_data(cells: list[str], numeric: Sequence[int], delimiter: str | None) ->
     return any(cell not in ("", "-") for cell in own) and not dated
 
 
+def _doubts(
+    number: int, cells: list[str], numeric: Sequence[int], delimiter: str | None
+) -> tuple[str, ...]:
+    """Point out a last row of the header that may be a first row of data with a stray word."""
+    own = [cells[column] for column in numeric if column < len(cells)]
+    words = [cell for cell in own if not is_number(cell, delimiter)]
+    if len(own) < len(numeric) or len(words) != 1:
+        return ()
+    digits = r"\d+" if len(own) > 1 else r"\d+[.,]\d+"
+    if not re.fullmatch(rf"([^\W\d]+\.? |[~<>≈] ?)[-+]?{digits}\S*", words[0]):
+        return ()
+    return (f"took line {number} as a heading, since {words[0][:40]!r} is not a number",)
+
+
 def _is_numbering(rows: Sequence[list[str]]) -> bool:
     """Tell whether the first row is the ``0,1,2`` that pandas writes for unnamed columns."""
     first, rest = rows[0], rows[1:20]
@@ -104,7 +119,14 @@ def _key_value(line: str, dialect: Dialect) -> tuple[str, str] | None:
         key, value = cells[0], cells[1]
         if len(cells) == 3 and re.fullmatch(r"[^\W\d][\w/]{0,5}", cells[2]):
             value += " " + cells[2]
-    if dialect.decimal == "," and re.fullmatch(r"[-+]?\d+,\d+[^,]*", value):
+        elif marks == [","] * len(marks) and len(set(cells[1:])) > 1:
+            grouped = re.fullmatch(r"\d{1,3}(,\d{3})+( ?[^\W\d].*)?", ",".join(cells[1:]))
+            value = grouped[0] if grouped else value
+    if match := re.match(r"[1-9]\d{0,2}([.,])\d{3}(\1\d{3})+(?![\deE])", value):
+        value = match[0].replace(match[1], "") + value[match.end() :]
+    elif dialect.decimal == "," and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", value):
+        value += " (point or thousands?)"
+    elif dialect.decimal == "," and re.fullmatch(r"[-+]?\d+,\d+[^,]*", value):
         value = value.replace(",", ".")
     return key.strip(" :="), value.strip()
 
@@ -128,7 +150,10 @@ def _names_and_units(
         return len(cells) > numeric[-1] and (dialect.delimiter is not None or len(cells) == width)
 
     units: list[str] = []
-    if rows and covers(rows[-1][1]) and all(is_unit(rows[-1][1][column]) for column in numeric):
+    if len(rows) == 2 and "Increment" in rows[0][1][numeric[-1] + 1 :]:
+        line, units = rows.pop()
+        above.remove(line)
+    elif rows and covers(rows[-1][1]) and all(is_unit(rows[-1][1][column]) for column in numeric):
         bracketed = all(rows[-1][1][column][:1] in "([" for column in numeric)
         if bracketed or (len(rows) == 2 and covers(rows[0][1]) and ":" not in rows[0][0][1]):
             line, units = rows.pop()
@@ -200,6 +225,9 @@ def find_header(text: str, mark: str | None) -> Header:
                 f"line {number}: {','.join(cells)[:60]!r} has twice as many cells as there are "
                 "names; if its commas also mark decimals, save it with semicolons between columns"
             )
+    notes = _doubts(*rows[start - 1], numeric, delimiter) if start else ()
+    if not start and width > 1 and rows[0][1] == [str(index) for index in range(width)]:
+        notes = (f"took line {first_line} as data; if 0, 1, ... are its names, remove that line",)
     names, units = _names_and_units(above, dialect, width, numeric)
     preamble = dict(filter(None, (_key_value(line, dialect) for _, line in above)))
     for column in range(numeric[-1] + 1, min(len(names), len(units))):
@@ -217,4 +245,5 @@ def find_header(text: str, mark: str | None) -> Header:
         preamble=preamble,
         text_columns=frozenset(text_columns),
         blank_columns=frozenset(range(width)) - set(numeric),
+        notes=notes,
     )

@@ -20,7 +20,8 @@ from ..types import Source
 from .hdf5_tree import open_hdf5, read_tree
 
 _PARTS = "rf@*.h5"
-# A lone extreme code is a clipped sample; only a run of them is the writer's filler.
+# The lowest code is the writer's filler in a run this long, or with no large sample this near.
+# Otherwise it is a clipped sample.
 _FILLER_RUN = 8
 
 
@@ -57,20 +58,24 @@ def _rate(keys: Mapping[str, Any]) -> float | None:
 
 
 def _without_filler(source: Source, stored: Array) -> Source:
-    """Mark as missing the runs of the lowest code with which the writer fills its gaps."""
+    """Mark as missing the lowest code, with which the writer fills its gaps."""
     part = stored.dtype[0] if iq_fields(stored.dtype) else stored.dtype
     if part.kind not in "iu":
         return source
-    filler = np.iinfo(part).min * (1 + 1j if source.is_complex else 1)
+    codes, both = np.iinfo(part), 1 + 1j if source.is_complex else 1
+    filler, middle = codes.min * both, (codes.min + codes.max) / 2 * both
     dtype, window = gap_type(source.dtype), np.ones(_FILLER_RUN)
 
     def read(start: int, stop: int) -> np.ndarray:
         low = max(start - _FILLER_RUN, 0)
         values = source.read(low, min(stop + _FILLER_RUN, source.length)).astype(dtype, copy=False)
         lowest = (values == filler).all(axis=0)
-        if np.count_nonzero(lowest) >= _FILLER_RUN:
-            runs = np.convolve(lowest, window, "valid") == _FILLER_RUN
-            values[:, np.convolve(runs, window) > 0] = missing((), dtype)
+        if lowest.any():
+            large = ~lowest & (np.abs(values - middle) > (codes.max - codes.min) / 4).any(axis=0)
+            near = np.convolve(large, np.ones(2 * _FILLER_RUN + 1))[_FILLER_RUN:-_FILLER_RUN] > 0
+            run_ends = np.convolve(lowest, window) == _FILLER_RUN
+            in_run = np.convolve(run_ends, window, "valid") > 0
+            values[:, lowest & (in_run | ~near)] = missing((), dtype)
         return values[:, start - low : stop - low]
 
     return replace(source, dtype=dtype, read=read)

@@ -13,9 +13,9 @@ from ..names import find_name, listing, split_list
 from ..options import ReadOptions
 from ..types import Source
 
-HEADER = re.compile(r'^"?Sample in Buffer"? *([,;\t|]) *"?Sample in Window', re.MULTILINE)
+HEADER = re.compile(r'(?im)^"?Sample in Buffer"? *([,;\t|]) *"?Sample in Window')
 
-_BOOKKEEPING = ("Sample in Buffer", "Sample in Window", "TRIGGER", "GAP")
+_BOOKKEEPING = ("SAMPLE IN BUFFER", "SAMPLE IN WINDOW", "TRIGGER", "GAP")
 _BASES = {"HEX": 16, "OCTAL": 8, "BINARY": 2, "SIGNED": 10, "UNSIGNED": 10}
 _EXACT_BITS = 53
 
@@ -115,7 +115,7 @@ def ila_source(text: str, header: re.Match[str], options: ReadOptions) -> Source
     notes: list[str] = []
     kept, left = {}, []
     for column, name in enumerate(names):
-        if name in _BOOKKEEPING:
+        if name.upper() in _BOOKKEEPING:
             continue
         cells, bits = [row[column] for row in rows], _bits(name)
         if bits == 1 and "valid" in name.lower() and len(set(cells)) > 1:

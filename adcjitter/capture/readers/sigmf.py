@@ -69,6 +69,12 @@ def _pair(meta: Path, options: ReadOptions, stack: ExitStack) -> Source:
     data = meta.with_suffix(_DATA)
     if (name := document["global"].get("core:dataset")) and name != data.name:
         data = _beside(meta, str(name), options)
+        is_own = data.name == name and meta.stem in (data.stem, data.name)
+        if not is_own and not options.follow_links:
+            raise InputError(
+                f"core:dataset leads to another file, {str(name)[:200]}; give --follow-links to "
+                "read it"
+            )
         notes.append(f"read the samples from {data.name}, which core:dataset names")
     if not data.is_file():
         raise InputError(f"its samples, {data.name}, are missing; put them beside {meta.name}")

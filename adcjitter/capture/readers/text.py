@@ -9,16 +9,20 @@ import numpy as np
 
 from ...errors import InputError
 from ...files.cells import scaled_unit
-from ...files.table import Table, parse_table
+from ...files.table import Table
 from ...files.text import read_text
+from ...files.time_axis import fit_grid, rises, seconds_per
 from ..arrays import Array, array_source
 from ..joining import noted, spread
 from ..layout import own_metadata
+from ..limits import check_shape
+from ..names import find_name, is_channel_name, listing, split_list
 from ..options import ReadOptions
 from ..rates import stated_rate
 from ..timing import read_timing
 from ..types import Source
 from . import ila
+from .text_forms import capture_table
 
 _STATED_LENGTH = re.compile(r"(?i)record ?length|number of data points|(total )?points")
 
@@ -33,23 +37,60 @@ def _check_length(table: Table, notes: list[str]) -> None:
             )
 
 
-def table_source(table: Table, options: ReadOptions) -> Source:
-    """Return the columns of a table that are neither time nor index as channels."""
-    notes = list(table.notes)
-    columns = range(len(table.names))
+def _is_ramp(values: np.ndarray) -> bool:
+    """Tell whether values rise as no sampled signal does."""
+    if len(values) < 8 or not rises(values):
+        return False
+    grid = fit_grid(values)
+    steady = len(values) >= 32 and bool((np.diff(values) > 0).all())
+    return steady or (grid is not None and grid.exact and grid.positions is None)
+
+
+def _axes(table: Table, options: ReadOptions, notes: list[str]) -> list[int]:
+    """Return the columns of time or index, the one that tells most about the rate first."""
+    names, columns = table.names, range(len(table.names))
     axes = [column for column in columns if table.is_axis(column)]
     if options.channels == len(columns):
-        axes = [column for column in axes if table.names[column]]
+        return [column for column in axes if names[column]]
+    asked = {at for item in split_list(options.select, names) for at in find_name(item, names)}
+    others = [column for column in columns if column not in axes]
+    ramps = [
+        column
+        for column in others
+        if not (column in asked or is_channel_name(names[column]) or "V" in table.units[column])
+        and _is_ramp(table.values[:, column])
+    ]
+    if ramps and ramps != others and options.channels != len(others):
+        axes += ramps
+        notes.append(
+            f"took column {listing([names[at] or str(at + 1) for at in ramps])} as a time or "
+            f"index, since it only rises; --channels {len(others)} keeps it"
+        )
+
+    def rank(column: int) -> tuple[bool, bool, bool]:
+        is_whole = bool((table.values[:1000, column] % 1 == 0).all())
+        return not seconds_per(table.unit_of(column)), "time" not in names[column].lower(), is_whole
+
+    return sorted(axes, key=rank)
+
+
+def table_source(table: Table, options: ReadOptions) -> Source:
+    """Return the columns of a table that are neither time nor index as channels."""
+    notes, values = list(table.notes), table.values
+    table = replace(table, values=values.real)
+    columns = range(len(table.names))
+    axes = _axes(table, options, notes)
     kept = [column for column in columns if column not in axes]
     if not kept:
         raise InputError("it holds only a time or index column; export the samples as well")
     _check_length(table, notes)
-    values = table.values[:, kept] if axes else table.values
-    source = array_source(Array.of("", values), channel_axis=1)
+    if empty := [table.names[at] or str(at + 1) for at in kept if np.isnan(values[:, at]).all()]:
+        notes.append(f"there are no values in column {listing(empty)}; --select leaves it out")
+    check_shape(len(kept), len(values))
+    source = array_source(Array.of("", values[:, kept] if axes else values), channel_axis=1)
     rate, positions = stated_rate([table.preamble], options, notes), None
     if axes:
-        column = table.time_column()
-        assert column is not None
+        column = axes[0]
         name, unit = table.names[column], table.unit_of(column)
         stated = {key.lower(): value for key, value in table.preamble.items()}
         unit = unit or stated.get("horizontal units", "")
@@ -65,7 +106,7 @@ def table_source(table: Table, options: ReadOptions) -> Source:
     }
     metadata = own_metadata([keys], len(kept), options)
     metadata["channel_names"] = tuple(names) if any(names) else None
-    timed = f", {table.names[axes[0]] or 'the first'} as time or index" if axes else ""
+    timed = f", {table.names[axes[0]] or f'column {axes[0] + 1}'} as time or index" if axes else ""
     source = replace(source, sample_rate_hz=rate, is_vector=len(kept) == 1, **metadata)
     return noted(spread(source, positions), *notes, layout=f"text, {len(columns)} columns{timed}")
 
@@ -76,4 +117,4 @@ def read(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
         raise InputError("it is empty; check that it was saved in full")
     if header := ila.HEADER.search(text, 0, 2**16):
         return ila.ila_source(text, header, options)
-    return table_source(parse_table(text, options.decimal), options)
+    return table_source(capture_table(text, options), options)
