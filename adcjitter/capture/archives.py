@@ -15,6 +15,7 @@ from typing import IO, Any
 from ..errors import InputError
 from ..files.text import GZIP_SIGNATURE
 from .binary import Bytes
+from .detection import XZ_SIGNATURE
 from .limits import MAX_HEADER_BYTES, MAX_UNPACKED_BYTES, check_count
 
 _PIECE = 2**20
@@ -33,7 +34,10 @@ def _damage() -> Iterator[None]:
     try:
         yield
     except (zipfile.BadZipFile, tarfile.TarError, lzma.LZMAError, EOFError):
-        raise InputError("this archive is truncated or damaged; copy or save it again") from None
+        raise InputError(
+            "this archive is truncated or damaged, or holds no tar or zip; copy it again, or "
+            "unpack it first"
+        ) from None
 
 
 class _Spool:
@@ -114,7 +118,7 @@ def tar_members(file: IO[bytes], stack: ExitStack) -> dict[str, Member]:
     stream: Any = file
     if signature.startswith(GZIP_SIGNATURE):
         stream = stack.enter_context(gzip.GzipFile(fileobj=file))
-    elif signature == b"\xfd7zXZ\0":
+    elif signature == XZ_SIGNATURE:
         stream = stack.enter_context(lzma.LZMAFile(file))  # noqa: SIM115
     bounded: Any = _Bounded(stream)
     with _damage(), tarfile.open(fileobj=bounded, mode="r:") as archive:

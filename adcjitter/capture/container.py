@@ -23,6 +23,7 @@ from .types import Source
 
 _SHORT = 64
 _FITTED_TIMES = 2**21
+_COMPANIONS = ("model", "truth", "jitter_s", "records", "arrays")
 _ABOUT = re.compile(
     r"(?i)(.*/)?(meta|metadata|info|header|config|settings|params|parameters|attrs|acquisition)"
 )
@@ -237,6 +238,8 @@ def container_source(
         parts.append(refine(part, array, scopes[1]) if refine else part)
     source = side_by_side(parts, _short_names(chosen))
     if is_own:
+        if linked := [name for name in container.links if name.split("/")[0] in _COMPANIONS]:
+            notes.append(f"left out {listing(linked)}, kept in other files; give --follow-links")
         source = with_companions(source, container.arrays, container.keys)
     folder = chosen[0].name.rpartition("/")[0]
     axes = [

@@ -10,6 +10,8 @@ from ..errors import InputError
 from ..files.text import GZIP_SIGNATURE, looks_like_text, open_input
 from .options import ReadOptions
 
+XZ_SIGNATURE = b"\xfd7zXZ\0"
+
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _SIGMF_SUFFIXES = (".sigmf-meta", ".sigmf-data", ".sigmf-collection")
 _SIGMF_ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
@@ -43,7 +45,7 @@ def _by_signature(path: Path, head: bytes) -> str | None:
         return "wav"
     if head.startswith(b"PK\x03\x04"):
         return "sigmf" if b".sigmf-" in head else "npz"
-    return "sigmf" if head[257:262] == b"ustar" else None
+    return "sigmf" if head[257:262] == b"ustar" or head.startswith(XZ_SIGNATURE) else None
 
 
 def _unpacked_head(path: Path) -> bytes:

@@ -14,6 +14,7 @@ MAX_HEADER_LINES = 1000
 MAX_COLUMNS = 4096
 COMMENT = re.compile(r'\s*"?(#(?![A-Z/0]+[!?]|N/A|NV\b)|%|!|//|;\s*[A-Za-z]{4})')
 
+_LABVIEW_END = "***End_of_Header***"
 _MISTYPED_NUMBER = re.compile(r"[-+]?\d*[.,]\d\S*|[-+]\d\S*|#[A-Z/0]+[!?]")
 
 
@@ -204,7 +205,13 @@ def find_header(text: str, mark: str | None) -> Header:
         raise InputError(f"there are {width} columns, over {MAX_COLUMNS}; write one sample a line")
     probe = [cells for cells in probe if len(cells) == width]
     numeric, text_columns = _classify(probe, delimiter)
-    starts = (at for at, (_, cells) in enumerate(rows) if _is_data(cells, numeric, delimiter))
+    # LabVIEW's keys have a number a channel, so only their closing line tells them from data.
+    keys_end = max((at for at, row in enumerate(rows) if row[1][0] == _LABVIEW_END), default=0)
+    starts = (
+        at
+        for at, (_, cells) in enumerate(rows)
+        if _is_data(cells, numeric, delimiter) and not (at < keys_end and cells[0][:1].isalpha())
+    )
     start = next(starts, None)
     if start is None:
         raise InputError(

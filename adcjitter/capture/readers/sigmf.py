@@ -63,7 +63,7 @@ def _beside(origin: Path, name: str, options: ReadOptions) -> Path:
 def _pair(meta: Path, options: ReadOptions, stack: ExitStack) -> Source:
     if not meta.is_file():
         raise InputError(
-            f"{meta.name} is missing; restore it, or read the data alone with --dtype and --channels"
+            f"{meta.name} is missing; restore it, or read the data with --dtype and --channels"
         )
     document, notes = _document(meta, "global"), []
     data = meta.with_suffix(_DATA)
