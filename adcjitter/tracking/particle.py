@@ -4,6 +4,8 @@ After El Hakim and Bekooij, "Sampling Jitter Mitigation in Latency-Critical Stat
 Applications using Particle Filters".
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -16,6 +18,20 @@ from .records import Progress, Track, as_input, as_inputs, as_row, as_rows, chec
 _MAX_PARTICLE_VALUES = 2**25
 _TABLE_NODES = 2049
 _TABLE_VALUES = 2**22
+_BATCH_VALUES = 2**15
+
+
+class _Batches:
+    """Random numbers drawn for many steps at once, since each call of ``draw`` has a fixed cost."""
+
+    def __init__(self, draw: Callable[[int, np.random.Generator], np.ndarray]) -> None:
+        self._draw, self._left = draw, np.empty(0)
+
+    def take(self, count: int, generator: np.random.Generator) -> np.ndarray:
+        if len(self._left) < count:
+            self._left = self._draw(count * max(_BATCH_VALUES // count, 1), generator)
+        taken, self._left = self._left[:count], self._left[count:]
+        return taken
 
 
 class _LinearPlant:
@@ -26,7 +42,9 @@ class _LinearPlant:
     """
 
     def __init__(self, model: LinearModel) -> None:
-        self._model = model
+        from .particle_kernels import standard_normal
+
+        self._model, self._noise = model, _Batches(standard_normal)
         variances = np.diag(model.noise_cov)
         scale = np.sqrt(np.outer(variances, variances))
         if variances.min() == 0 or np.linalg.eigvalsh(model.noise_cov / scale)[0] < 1e-12:
@@ -40,7 +58,8 @@ class _LinearPlant:
         self._nodes_per_s = (nodes - 1) / ((high - self._low) or 1.0)
         advance, cov = model.discretise(np.linspace(self._low, high, nodes))
         if model.process_density is None:
-            roots = np.broadcast_to(covariance_root(cov[0]), cov.shape)
+            root = _narrow_root(cov[0])
+            roots = np.broadcast_to(root, (nodes, *root.shape))
         else:
             roots = np.array([covariance_root(each) for each in cov])
         self._table = np.concatenate([advance, roots], axis=2).transpose(1, 2, 0).copy()
@@ -57,8 +76,9 @@ class _LinearPlant:
 
         size, count = particles.shape
         drivers = np.empty((self._table.shape[1], count))
-        drivers[:size], drivers[size:-size] = particles, held[:, None]
-        generator.standard_normal(out=drivers[-size:])
+        known = size + len(held)
+        drivers[:size], drivers[size:known] = particles, held[:, None]
+        drivers[known:] = self._noise.take(drivers[known:].size, generator).reshape(-1, count)
         propagate(self._table, (steps - self._low) * self._nodes_per_s, drivers, particles)
         return particles
 
@@ -97,7 +117,7 @@ class ParticleTracker:
         self._threshold = as_number(resample_below, "resample_below") * count
         if self._threshold > count:
             raise InputError(f"resample_below is {resample_below}; give a fraction from 0 to 1")
-        self._model = model
+        self._steps = _Batches(model.draw_steps)
         self._plant = _LinearPlant(model) if isinstance(model, LinearModel) else model
         self._outputs = model.outputs if isinstance(model, LinearModel) else None
         self._inputs = model.inputs if isinstance(model, LinearModel) else None
@@ -171,7 +191,7 @@ class ParticleTracker:
         if self._effective < self._threshold:
             self._particles = resample(self._particles, self._weights, generator.random())
             self._level_weights(shape[1])
-        steps = self._model.draw_steps(shape[1], generator)
+        steps = self._steps.take(shape[1], generator)
         moved = self._plant.propagate(self._particles, steps, held, generator)
         self._particles = _returned(moved, "propagate", shape)
 
@@ -194,6 +214,14 @@ class ParticleTracker:
         from .particle_kernels import moments
 
         moments(self._particles, self._weights, self._mean, self._cov)
+
+
+def _narrow_root(cov: np.ndarray) -> np.ndarray:
+    """Return L with ``L Lᵀ = cov`` and only one column for each independent noise."""
+    root = covariance_root(cov)
+    scale = np.linalg.norm(root, axis=1, keepdims=True)
+    _, strengths, directions = np.linalg.svd(root / np.where(scale > 0, scale, 1))
+    return root @ directions[strengths > 1e-7].T
 
 
 def _returned(value: np.ndarray, name: str, shape: tuple[int, ...]) -> np.ndarray:
