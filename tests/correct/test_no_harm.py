@@ -1,0 +1,160 @@
+"""Captures that break the method's assumptions must come out no worse than they went in."""
+
+import numpy as np
+import pytest
+import scipy.signal
+
+import adcjitter
+from tests.scenes import RATE, REAL, make_scene
+
+LENGTH = 16384
+_rng = np.random.default_rng(7)
+WHITE = 0.01 * _rng.standard_normal((2, LENGTH))
+WANDER = 1e-3 * np.cumsum(_rng.standard_normal(LENGTH))
+SPUR = 0.02 * np.sin(2 * np.pi * 0.013 * np.arange(LENGTH))
+GENERATOR = scipy.signal.lfilter([0.004], [1, -0.99], _rng.standard_normal(LENGTH))
+
+AWKWARD = {
+    "spur beside the pilot": {"spurs": [(0.303, -35)]},
+    "spur beside the pilot, no jitter": {"spurs": [(0.303, -35)], "jitter": 0},
+    "spur on the pilot's skirt, no jitter": {"spurs": [(0.3005, -45)], "jitter": 0},
+    "spurs on both sides, little jitter": {"spurs": [(0.29, -40), (0.32, -40)], "jitter": 0.001},
+    "harmonic, real": {"spurs": [(0.31, -40)], "jitter": 0.002, **REAL},
+    "skirts, no jitter": {"skirts": True, "jitter": 0},
+    "cyclic prefix": {"symbol": 256},
+    "cyclic prefix, no jitter": {"symbol": 256, "jitter": 0},
+    "bursts": {"bursts": True},
+    "bursts, no jitter": {"bursts": True, "jitter": 0},
+    "amplitude drift": {"pilot_drift": 0.1},
+    "amplitude drift, no jitter": {"pilot_drift": 0.1, "jitter": 0},
+    "white jitter": {"jitter": 0, "extra_jitter": WHITE},
+    "white floor": {"extra_jitter": WHITE / 3},
+    "wander": {"jitter": 0, "extra_jitter": WANDER},
+    "sinusoidal jitter": {"jitter": 0, "extra_jitter": SPUR},
+    "pilot near the payload": {"pilot": 0.115},
+    "pilot near the payload, no jitter": {"pilot": 0.115, "jitter": 0},
+    "pilot near half the rate, real": {"pilot": 0.495, **REAL},
+    "pilot at a quarter of the rate, real": {"pilot": 0.25, **REAL},
+    "much noise": {"snr_db": 10},
+    "much jitter": {"jitter": 0.3},
+}
+
+
+def scene_with(**changes):
+    return make_scene(**{"jitter": 0.02, "snr_db": 65, "channels": 2, "length": LENGTH} | changes)
+
+
+@pytest.mark.parametrize("method", ["auto", "rts", "joint"])
+@pytest.mark.parametrize("name", AWKWARD)
+def test_never_worse_and_never_overstated(name, method):
+    scene = scene_with(**AWKWARD[name])
+    result = adcjitter.dejitter(scene.capture(), method)
+    after, summary = scene.sinadr_db(result.samples), result.summary
+    assert (after >= scene.sinadr_db() - 0.1).all()
+    claimed = np.subtract(summary["sinadr_after_db"], summary["sinadr_before_db"])
+    assert (claimed <= after - scene.sinadr_db() + 3).all()
+
+
+@pytest.mark.parametrize("method", ["auto", "rts"])
+@pytest.mark.parametrize("scene", [{}, REAL, {"jitter": 0}, {"jitter": 0, **REAL}], ids=str)
+def test_the_ends_are_no_worse_than_uncorrected(scene, method):
+    scene = scene_with(channels=8, length=8192, **scene)
+    result = adcjitter.dejitter(scene.capture(), method)
+    for part in (slice(0, 128), slice(-128, None)):
+        assert (
+            scene.sinadr_db(result.samples, part).mean() > scene.sinadr_db(None, part).mean() - 0.3
+        )
+    start, stop = result.summary["valid_range"]
+    middle = scene.sinadr_db(result.samples).mean()
+    for part in (slice(start, start + 512), slice(stop - 512, stop)):
+        assert scene.sinadr_db(result.samples, part).mean() > middle - 1.5
+
+
+@pytest.mark.parametrize("jitter", [0, 0.003])
+def test_a_noisy_generator_is_found_out(jitter):
+    scene = scene_with(jitter=jitter, generator_jitter=GENERATOR)
+    result = adcjitter.dejitter(scene.capture())
+    assert result.summary["jitter_is_shared"] == [False, False]
+    assert "generator" in " ".join(result.summary["warnings"])
+    assert result.summary["sjdr_after_db"] == pytest.approx(result.summary["sjdr_before_db"])
+    # The generator's own skirts are part of the input, so compare inside the payload's band.
+    inside = np.abs(np.fft.fftfreq(LENGTH)) < 0.103
+    before, after = (
+        np.sum(np.abs(np.fft.fft(scene.error(each) * np.hanning(LENGTH))[:, inside]) ** 2)
+        for each in (scene.samples, result.samples)
+    )
+    assert after < 1.03 * before
+
+
+@pytest.mark.parametrize("fault", ["zero", "constant", "noise", "missing", "clipped"])
+def test_one_bad_channel_costs_the_others_nothing(fault):
+    scene = scene_with(channels=4, **REAL)
+    row = scene.samples[1]
+    row[:] = {
+        "zero": 0,
+        "constant": 3,
+        "noise": np.random.default_rng(0).standard_normal(LENGTH),
+        "missing": np.nan,
+        "clipped": row.clip(-2, 2),
+    }[fault]
+    result = adcjitter.dejitter(scene.capture())
+    assert any(line.startswith("channel 1") for line in result.summary["warnings"])
+    if fault == "clipped":
+        assert result.summary["clipped_samples"][1] == np.sum(np.abs(row) == 2)
+        assert np.std((result.samples - scene.payload)[1]) < 1.01 * np.std(
+            row
+            - (make_pilot := scene_with(channels=4, **REAL)).samples[1]
+            + make_pilot.without_pilot[1]
+            - scene.payload[1]
+        )
+    else:
+        np.testing.assert_array_equal(result.samples[1], row)
+        assert not result.jitter_s[1].any()
+    result.samples[1] = scene.payload[1] + 1e-3
+    assert (scene.sinadr_db(result.samples)[[0, 2, 3]] > 63).all()
+
+
+@pytest.mark.parametrize("method", ["auto", "rts"])
+@pytest.mark.parametrize("scene", [{}, REAL], ids=["complex", "real"])
+def test_gaps_are_bridged_marked_and_reported(scene, method):
+    scene = scene_with(channels=3, **scene)
+    whole = scene.sinadr_db(adcjitter.dejitter(scene.capture(), method).samples)
+    scene.samples[0, 5000:5600] = scene.samples[0, 9000] = scene.samples[0, :40] = np.nan
+    result = adcjitter.dejitter(scene.capture(), method)
+    assert (np.isnan(result.samples) == np.isnan(scene.samples)).all()
+    assert result.summary["gaps"] == [[0, 0, 40], [0, 5000, 5600], [0, 9000, 9001]]
+    assert result.summary["missing_samples"] == [641, 0, 0]
+    assert (scene.sinadr_db(result.samples) > whole - [2, 0.3, 0.3]).all()
+    error = scipy.signal.detrend(result.jitter_s[0] * RATE - scene.jitter[0])
+    assert np.sqrt(np.mean(error[5000:5600] ** 2)) < 0.015
+
+
+def test_a_lone_tone_gets_its_jitter_and_no_claim():
+    scene = scene_with(pilot_power=1.0, jitter=0.01)
+    summary = adcjitter.dejitter(scene.capture()).summary
+    assert summary["jitter_rms_s"] == pytest.approx(scene.jitter.std(axis=1) / RATE, rel=0.15)
+    assert summary["sjdr_after_db"] is summary["sinadr_after_db"] is None
+    assert "generator's phase noise" in summary["warnings"][0]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_random_designs(seed):
+    rng = np.random.default_rng(seed)
+    real, low = bool(rng.integers(2)), rng.uniform(0.01, 0.15)
+    high = low + rng.uniform(0.03, 0.15)
+    scene = make_scene(
+        10 ** rng.uniform(-4, -1.5),
+        rng.uniform(25, 85),
+        seed=seed,
+        channels=int(rng.integers(1, 6)),
+        length=int(rng.integers(2000, 20000)),
+        real=real,
+        band=(low, high),
+        pilot=rng.uniform(high + 0.04, 0.47) * (1 if real else rng.choice([-1, 1])),
+        pilot_power=10 ** rng.uniform(-2.3, -0.5),
+        correlation=rng.uniform(),
+    )
+    result = adcjitter.dejitter(scene.capture())
+    after = scene.sinadr_db(result.samples)
+    assert (after >= scene.sinadr_db() - 0.1).all()
+    assert (result.summary["sinadr_after_db"] <= after + 2).all()
