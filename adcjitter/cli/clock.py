@@ -187,6 +187,8 @@ def ensemble(
         click.echo(f"{group.names[n]:{width}}  {group.weight[n]:6.1%}{row}")
     if len(group.names) > _SHOWN_CLOCKS:
         click.echo(f"and {len(group.names) - _SHOWN_CLOCKS} more; --json lists all")
+    if sigma is None:
+        click.echo("A σ too small for this record to show stands at the least that it could show.")
     if options["output"]:
         click.echo(f"Wrote {options['output']}")
 

@@ -11,13 +11,15 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..kalman.steps import predict_cov, symmetrised, update
+from ..kalman.steps import symmetrised, update
 from .model import ClockModel, GaussMarkov, process_cov, transition
 
 _DIFFUSE = 1e6
 """A new clock's variance, as a multiple of what its first readings will leave."""
 _PATIENCE = 4
 """A clock that misses this many of its readings leaves the group's mean until it returns."""
+_DENSE_STATES = 100
+"""Above this size, the transition is quicker as a sparse matrix."""
 _JUMP_SIGMAS = 8.0
 _JUMPS_OF_A_FREQUENCY_STEP = 3
 
@@ -34,6 +36,8 @@ class GroupFilter:
         strides: np.ndarray,
     ) -> None:
         """``strides`` holds each clock's usual number of epochs from one reading to the next."""
+        from scipy.sparse import csr_array
+
         count = len(clocks)
         linked = [clock for clock, link in enumerate(links) if link]
         noisy = [link for link in links if link]
@@ -55,7 +59,8 @@ class GroupFilter:
         @lru_cache(maxsize=4)
         def matrices(step_s: float) -> tuple[np.ndarray, np.ndarray]:
             cov = process_cov(clocks, step_s, links=noisy, correlation=correlation)
-            return transition(clocks, step_s, links=noisy), cov
+            advance = transition(clocks, step_s, links=noisy)
+            return csr_array(advance) if size > _DENSE_STATES else advance, cov
 
         self._matrices = matrices
         settled = 40 * max((link.time_constant_s for link in noisy), default=usual_step_s)
@@ -84,7 +89,7 @@ class GroupFilter:
     def predict(self, step_s: float) -> None:
         advance, noise = self._matrices(step_s)
         self.state = advance @ self.state
-        self.cov = predict_cov(self.cov, advance, noise)
+        self.cov = symmetrised(advance @ (advance @ self.cov).T + noise)
 
     def observe(self, readings_s: np.ndarray) -> float:
         """Take in each clock less one reference, and return the group less that reference."""
