@@ -89,7 +89,8 @@ def detect(path: Path, options: ReadOptions) -> str:
         return "raw"
     if suffix == ".mat" and 0 in head[:4]:
         return "matlab"  # Version 4 has no signature.
-    if suffix in _PROMISES and not (suffix == ".mat" and looks_like_text(head)):
+    is_ascii_mat = suffix == ".mat" and looks_like_text(head) and not head.startswith(b"MATLAB")
+    if suffix in _PROMISES and not is_ascii_mat:
         if looks_like_text(head) and head.count(b"\n") > 8:
             return "text"
         raise InputError(

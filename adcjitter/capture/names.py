@@ -38,7 +38,10 @@ def iq_pairs(names: Sequence[str]) -> list[tuple[int, int, str]] | None:
             partner = (*words[:at], _PARTNERS.get(word, ""), *words[at + 1 :])
             if partner in places:
                 stem = re.sub(r"(?<=[a-z])_(?=\d)|_(?=/)|(?<=/)_", "", "_".join(partner[:at]))
-                pairs.append((place, places[partner], (stem + "".join(words[at + 1 :])).strip("/")))
+                stem = (stem + "".join(words[at + 1 :])).strip("/")
+                if names[place].endswith("_re"):  # As CSV is written: the name stays as it was.
+                    stem = names[place].removesuffix("_re")
+                pairs.append((place, places[partner], stem))
                 break
     used = sorted(place for pair in pairs for place in pair[:2])
     return pairs if pairs and used == list(range(len(names))) else None

@@ -34,6 +34,7 @@ def _score(lines: Sequence[Line], delimiter: str | None) -> float:
 
 def _comma_is_decimal(lines: Sequence[Line]) -> bool:
     """Decide whether rows like ``12,34`` hold one number or two."""
+    lines = [line for line in lines if line[1].strip().lower() not in MISSING]
     rows = [(number, _COMMA_DECIMAL.fullmatch(line.strip())) for number, line in lines]
     first = next((index for index, (_, match) in enumerate(rows) if match), len(rows))
     found = [(number, match) for number, match in rows[first:] if match]
@@ -44,7 +45,8 @@ def _comma_is_decimal(lines: Sequence[Line]) -> bool:
     if len(names) == 2:
         return False
     wholes = [int(match[1].replace("−", "-")) for _, match in pairs]
-    if len(wholes) > 2 and {b - a for a, b in pairwise(wholes)} == {1}:
+    # A few whole parts may count up by chance, which does not outweigh a single name.
+    if len(wholes) > (7 if len(names) == 1 else 2) and {b - a for a, b in pairwise(wholes)} == {1}:
         return False  # An index column.
     if len(pairs) < 0.9 * len(found) or any(
         match[1] in ("-0", "−0") or (match[2][0] == "0" and len(match[2]) > 1) for _, match in pairs

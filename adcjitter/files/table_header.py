@@ -113,7 +113,7 @@ def _key_value(line: str, dialect: Dialect) -> tuple[str, str] | None:
             Dialect(marks[0]).split(line) if marks else re.split(r" (?=[-+]?\d)", line, maxsplit=1)
         )
         cells = [cell for cell in cells if cell]
-        if len(cells) == 1 and cells[0] != line.strip():
+        if len(cells) == 1 and len(cells[0]) < len(line.strip()):
             return _key_value(cells[0], Dialect(None))
         if len(cells) < 2:
             return None

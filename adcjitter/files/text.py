@@ -72,7 +72,7 @@ def _read_bytes(path: PathArg, limit: int) -> bytes:
             if not looks_like_text(parts[0]):
                 kind = "a workbook or zip archive" if parts[0][:2] == b"PK" else "binary data"
                 raise InputError(f"{path} holds {kind}, not text; save it as CSV or plain text")
-            while part := stream.read(2**24):
+            while part := stream.read(2**20):
                 parts.append(part)
                 if sum(map(len, parts)) > limit:
                     raise InputError(too_large)

@@ -87,6 +87,7 @@ def test_sigmf_codes_are_not_rescaled(formats):
     assert_array_equal(load(formats / "sigmf_logo").samples, right, strict=True)
 
 
+@pytest.mark.filterwarnings("ignore::scipy.io.wavfile.WavFileWarning")
 def test_wav_as_scipy_reads_it(formats):
     paths = list(formats.glob("*.wav"))
     assert len(paths) == 3

@@ -1,0 +1,148 @@
+"""What is written reads back, and the format of a capture does not change its result."""
+
+import gzip
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.io import loadmat, savemat, wavfile
+
+from adcjitter import Capture, InputError, load, save
+from adcjitter.capture.opening import open_capture
+from adcjitter.capture.writing import open_writer
+
+DEMO = Path(__file__).parents[2] / "captures" / "demo.h5"
+SUFFIXES = [".h5", ".mat", ".sigmf-meta", ".sigmf", ".npy", ".csv"]
+TYPES = ["i1", "u1", "<i2", ">i2", "u2", "i4", "i8", "f2", "f4", ">f8", "f8", "c8", "c16"]
+
+
+def random_capture(rng):
+    dtype = np.dtype(rng.choice(TYPES))
+    channels = int(rng.integers(1, 6))
+    shape = (channels, rng.integers(8, 120))
+    if dtype.kind in "iu":
+        codes = np.iinfo(dtype)
+        values = rng.integers(max(codes.min, -(2**53)), min(codes.max, 2**53), shape, endpoint=True)
+    else:
+        values = rng.normal(size=shape) + (1j * rng.normal(size=shape) if dtype.kind == "c" else 0)
+        values *= 10.0 ** rng.integers(-20, 20) if dtype.itemsize > 2 else 1
+        values[rng.random(shape) < 0.05] *= np.nan
+    rate = 10 ** rng.uniform(0, 11)
+    return Capture(
+        values.astype(dtype),
+        sample_rate_hz=rate,
+        pilot_hz=rng.uniform(-0.5, 0.5, rng.choice([1, channels])) * rate,
+        interleave=int(rng.integers(1, 5)),
+        nyquist_zone=int(rng.integers(1, 4)),
+        full_scale=rng.uniform(0.1, 1e4),
+        channel_names=tuple(f"input {letter}" for letter in "vwxyz"[:channels]),
+    )
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_random_captures_read_back(tmp_path, suffix):
+    rng, path = np.random.default_rng(SUFFIXES.index(suffix)), tmp_path / f"x{suffix}"
+    for _ in range(40):
+        capture = random_capture(rng)
+        save(path, capture, force=True)
+        back = load(path)
+        assert_array_equal(back.samples, capture.samples)
+        assert back.notes == ()
+        if suffix != ".npy":
+            assert back.sample_rate_hz == pytest.approx(capture.sample_rate_hz, rel=2e-15)
+            for name in ("pilot_hz", "interleave", "nyquist_zone", "full_scale", "channel_names"):
+                assert getattr(back, name) == getattr(capture, name)
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_any_blocks_in_and_any_blocks_out(tmp_path, suffix):
+    rng, path = np.random.default_rng(7), tmp_path / f"x{suffix}"
+    values = rng.normal(size=(3, 500)) + 1j * rng.normal(size=(3, 500))
+    with open_writer(path, channels=3, length=500) as writer:
+        for block in np.split(values, np.sort(rng.integers(0, 500, 9)), axis=1):
+            writer.append(block)
+        writer.finish(Capture(values))
+    with open_capture(path) as source:
+        for start in rng.integers(0, 499, 20).tolist():
+            stop = int(rng.integers(start + 1, 501))
+            assert_array_equal(source.read(start, stop), values[:, start:stop])
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_an_interrupted_write_leaves_the_earlier_output(tmp_path, codes, suffix):
+    save(path := tmp_path / f"x{suffix}", Capture(codes))
+    before = {each: each.read_bytes() for each in tmp_path.iterdir()}
+    with (
+        pytest.raises(KeyboardInterrupt),
+        open_writer(path, channels=3, length=400, force=True) as writer,
+    ):
+        writer.append(-codes)
+        raise KeyboardInterrupt
+    assert {each: each.read_bytes() for each in tmp_path.iterdir()} == before
+
+
+def test_neither_half_of_a_sigmf_input_is_replaced(run, tmp_path):
+    save(tmp_path / "x.sigmf-meta", load(DEMO))
+    arguments = ("process", tmp_path / "x", "-o", tmp_path / "x.sigmf-data", "--force")
+    assert "is an input" in run.error(*arguments)
+
+
+def test_an_unknown_extension_lists_the_known(tmp_path, codes):
+    with pytest.raises(InputError, match=r"\.h5, .*\.csv"):
+        save(tmp_path / "x.xlsx", Capture(codes))
+
+
+def test_one_capture_in_every_format_gives_one_result(run, tmp_path, hdf5):
+    samples = load(DEMO).samples[:, :4096]
+    columns = np.ascontiguousarray(samples.T).view(np.float32).astype(np.int16)
+    rate = ["--sample-rate", "100MHz"]
+    inputs = {f"own{suffix}": rate * (suffix == ".npy") for suffix in SUFFIXES}
+    for name in inputs:
+        save(tmp_path / name, Capture(samples, sample_rate_hz=1e8))
+    hdf5({"run/iq": columns.reshape(-1, 2, 2)}, name="other.h5", dt=1e-8)
+    savemat(tmp_path / "other.mat", {"x": samples.T.astype(complex), "Fs": 1e8})
+    np.savez_compressed(tmp_path / "other.npz", ch0=samples[0], ch1=samples[1], fs=1e8)
+    wavfile.write(tmp_path / "other.wav", 10**8, columns)
+    (columns + np.int32(2**15)).astype(">u2").tofile(tmp_path / "other.bin")
+    rows = (f"{n / 100};{';'.join(map(str, row))};" for n, row in enumerate(columns))
+    text = "\r\n".join(["Time (µs);I0;Q0;I1;Q1;", *rows]).replace(".", ",")
+    (tmp_path / "other.csv.gz").write_bytes(gzip.compress(text.encode("utf-16")))
+    probes = ",".join(f"{name}[15:0]" for name in "abcd")
+    rows = (
+        f"{n},{n},0," + ",".join(f"{c:04x}" for c in row)
+        for n, row in enumerate(columns.view("u2"))
+    )
+    header = [
+        f"Sample in Buffer,Sample in Window,TRIGGER,{probes}",
+        "Radix - UNSIGNED" + ",HEX" * 6,
+    ]
+    (tmp_path / "ila.csv").write_text("\n".join([*header, *rows]))
+    inputs |= {f"other.{suffix}": [] for suffix in ("h5", "mat", "npz", "csv.gz")}
+    inputs |= {"other.wav": ["--iq"], "ila.csv": ["--iq", *rate]}
+    inputs["other.bin"] = ["--dtype=>u2", "--channels=4", "--iq", "--offset-binary=16", *rate]
+
+    results = []
+    for name, options in inputs.items():
+        output = tmp_path / f"{name}.result.h5"
+        run("process", tmp_path / name, "-o", output, "--method", "rts", *options)
+        with h5py.File(output) as file:
+            results.append((file["samples"][()], file["jitter_s"][()]))
+        # Single precision is kept, so results agree to its rounding: far below one code.
+        assert_allclose(results[-1][0], results[0][0], rtol=0, atol=0.01, err_msg=name)
+        assert_allclose(results[-1][1], results[0][1], rtol=0, atol=1e-16, err_msg=name)
+    assert results[0][1].std() > 1e-10
+
+
+def test_one_result_in_every_format(run, tmp_path):
+    save(tmp_path / "in.h5", Capture(load(DEMO).samples[:, :4096], sample_rate_hz=1e8))
+    for suffix in SUFFIXES:
+        output = tmp_path / f"x{suffix}"
+        warnings = run.json("process", tmp_path / "in.h5", "-o", output, "--method=rts")["warnings"]
+        assert_array_equal(load(output).samples, load(tmp_path / "x.h5").samples)
+        is_lost = any("cannot hold" in each and "jitter estimate" in each for each in warnings)
+        assert is_lost == (suffix not in (".h5", ".mat"))
+    with h5py.File(tmp_path / "x.h5") as file:
+        assert_array_equal(loadmat(tmp_path / "x.mat")["jitter_s"], file["jitter_s"])
+        assert_array_equal(np.load(tmp_path / "x.npy"), file["samples"])
