@@ -20,6 +20,8 @@ class Sine:
     amplitude: float
     residual: np.ndarray
     """The samples less sine and offset; zero where they are missing."""
+    slope: np.ndarray
+    """The direction in which a change of frequency moves the fit."""
 
     @property
     def misfit(self) -> float:
@@ -67,10 +69,10 @@ def _refine(samples: np.ndarray, present: np.ndarray, frequency: float) -> Sine:
         parts = _solve(columns, samples)
         residual = samples - sum(map(np.multiply, parts, columns))
         amplitude = float(np.linalg.norm(parts[1:]))
-        sine = Sine(float(folded(frequency, is_complex)), amplitude, residual)
         slope = 1j * parts[1] * columns[1] if is_complex else parts[2] * cos - parts[1] * sin
         slope *= time
         slope -= sum(map(np.multiply, _solve(columns, slope), columns))
+        sine = Sine(float(folded(frequency, is_complex)), amplitude, residual, slope)
         pull, stiffness = np.vdot(slope, residual).real, np.vdot(slope, slope).real
         if pull**2 <= stiffness * (1e-7 * sine.misfit + 1e-26 * len(samples)):
             break
@@ -88,7 +90,7 @@ def fit_sine(samples: np.ndarray, present: np.ndarray) -> Sine | None:
     samples /= scale
     fits = (_refine(samples, present, float(each)) for each in _guesses(samples, present))
     best = min(fits, key=lambda sine: sine.misfit)
-    return Sine(best.frequency, best.amplitude * scale, best.residual * scale)
+    return Sine(best.frequency, best.amplitude * scale, best.residual * scale, best.slope)
 
 
 def hidden_harmonics(frequency: float, length: int, is_complex: bool) -> np.ndarray:
@@ -104,20 +106,23 @@ def harmonic_energy(sine: Sine, present: np.ndarray) -> float:
     """Return the residual's energy in harmonics 2 to 10, fitted together wherever they alias.
 
     Complex samples have harmonics on both sides of the carrier. Their image, of order −1, is no
-    harmonic.
+    harmonic. Harmonics pull the sine's fit, so its four parameters are fitted again with them.
     """
     is_complex, top = np.iscomplexobj(sine.residual), HIGHEST_HARMONIC
     step = np.exp(2j * np.pi * sine.frequency * _time(len(present)))
-    wave, residual = present.astype(complex), sine.residual.astype(complex)
+    wave, rows = present.astype(complex), np.array([sine.residual, sine.slope], complex)
     moments, pulls = {}, {}
     for order in range(2 * top + 1):
         moments[order] = wave.sum()
         moments[-order] = moments[order].conjugate()
         if order <= top:
-            pulls[order], pulls[-order] = np.vdot(wave, residual), np.dot(wave, residual)
+            pulls[order], pulls[-order] = rows @ wave.conj(), rows @ wave
         wave *= step
     left_out = {*hidden_harmonics(sine.frequency, len(present), is_complex), *[-1] * is_complex}
     orders = [order for order in pulls if order not in left_out]
     gram = np.array([[moments[other - one] for other in orders] for one in orders])
     pull = np.array([pulls[order] for order in orders])
-    return float(np.vdot(pull, np.linalg.lstsq(gram, pull, rcond=1e-9)[0]).real)
+    explained = (pull.conj().T @ np.linalg.lstsq(gram, pull, rcond=1e-9)[0]).real
+    whole = (rows.conj() @ rows.T).real
+    tilt, stiffness = (whole - explained)[1]
+    return float(explained[0, 0] + (tilt**2 / stiffness if stiffness > 1e-6 * whole[1, 1] else 0))

@@ -77,8 +77,9 @@ class ToneSums:
         unbiased = count / (count - (2.5 if self.is_complex else 4))
         self.count += count
         self.signal += signal
-        self.residual += sine.misfit * unbiased
-        self.harmonics += harmonic_energy(sine, present)
+        harmonics = min(harmonic_energy(sine, present), sine.misfit)
+        self.residual += harmonics + (sine.misfit - harmonics) * unbiased
+        self.harmonics += harmonics
         self._frequency += signal * sine.frequency
         self._spectrum += count * self._line_powers(sine, present)
         seen = [*self.frequencies, sine.frequency]
