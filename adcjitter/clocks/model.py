@@ -4,7 +4,7 @@ Equation numbers are those of Jarlemark, Jaldehag and Rieck, "Clock models for K
 A clock's state is its phase (time error, s), fractional frequency, and drift (1/s).
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -72,10 +72,18 @@ def hadamard_terms(tau_s: ArrayLike) -> np.ndarray:
     return factors / 6 * as_real_array(tau_s, "tau_s")[..., None] ** (powers - 2.0)
 
 
+def check_members(clocks: object, links: object) -> None:
+    """Refuse anything but a list of clocks and a list of links."""
+    for name, given, kind in (("clocks", clocks, ClockModel), ("links", links, GaussMarkov)):
+        if not isinstance(given, Collection) or not all(isinstance(each, kind) for each in given):
+            raise InputError(f"{name} must be a list of {kind.__name__}, also for a single one")
+
+
 def transition(
     clocks: Sequence[ClockModel], step_s: float, *, links: Sequence[GaussMarkov] = ()
 ) -> np.ndarray:
     """Return the transition, (19) and (25), of three states per clock and then one per link."""
+    check_members(clocks, links)
     step = as_number(step_s, "step_s")
     size = 3 * len(clocks)
     matrix = np.diag([1.0] * size + [np.exp(-step / link.time_constant_s) for link in links])
@@ -98,6 +106,7 @@ def process_cov(
     clock, then one per link. By default they are independent, which gives (22). In general
     this is Appendix C between clocks, (27) between links, and (28) between the two.
     """
+    check_members(clocks, links)
     step = as_number(step_s, "step_s")
     count, size = len(clocks), 3 * len(clocks)
     rates = np.array([1 / link.time_constant_s for link in links])

@@ -59,7 +59,7 @@ def _seconds(year: str, month: str, day: str, hour: str, minute: str, second: st
 
 
 def _bias(field: str) -> float:
-    mantissa, exponent = field.upper().replace("D", "E").split("E")
+    mantissa, exponent = field.upper().replace("D", "E").split("E")[:2]
     if len(exponent) < 3:  # Cut off: read as it stands, it would be out by powers of ten.
         raise ValueError(field)
     # A negative second value may follow without a blank.

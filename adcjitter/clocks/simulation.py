@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..kalman.checks import as_real_array
 from ..kalman.numbers import as_count, as_number
 from ..kalman.steps import covariance_root
-from .model import ClockModel, GaussMarkov, process_cov, transition
+from .model import ClockModel, GaussMarkov, check_members, process_cov, transition
 
 Seed = int | np.random.SeedSequence | np.random.Generator
 
@@ -58,6 +58,7 @@ def simulate_clocks(
     Clocks start with no error, and links in their steady state. Each clock's row includes its
     white phase noise. ``correlation`` is that of `process_cov`.
     """
+    check_members(clocks, links)
     times = as_times(time_s)
     generator = np.random.default_rng(seed)
     size = 3 * len(clocks)
