@@ -4,6 +4,22 @@ from typing import Any
 
 import click
 
+_DEEPEST = 8
+
+
+def _items(text: str) -> list[str]:
+    """Split at the commas that no brackets enclose."""
+    items, depth = [""], 0
+    for character in text:
+        depth += (character == "[") - (character == "]")
+        if depth > _DEEPEST:
+            raise click.BadParameter(f"brackets nest more than {_DEEPEST} deep; flatten them")
+        if character == "," and depth == 0:
+            items.append("")
+        else:
+            items[-1] += character
+    return items
+
 
 def typed_value(text: str) -> Any:
     """Read ``text`` as a TOML value, a comma-separated list of such, or plain text."""
@@ -13,10 +29,10 @@ def typed_value(text: str) -> Any:
         return tomllib.loads(f"value = {text}")["value"]
     except (tomllib.TOMLDecodeError, RecursionError):
         text = text.strip()
-    if "," in text:
-        return [typed_value(part) for part in text.strip("[]").split(",")]
+    if len(items := _items(text)) > 1:
+        return [typed_value(item) for item in items]
     if text.startswith("[") and text.endswith("]"):
-        return [text[1:-1]]
+        return [typed_value(item) for item in _items(text[1:-1])]
     return {"true": True, "false": False, "default": None}.get(text.lower(), text)
 
 

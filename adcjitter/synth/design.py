@@ -128,11 +128,15 @@ def _document(path: PathArg | None) -> tuple[dict[str, Any], Any]:
     from ..files.toml import read_toml
 
     document = {} if path is None else read_toml(path)
+    if path is not None and not document:
+        raise InputError(f"{path} sets no keys; start from `adcjitter simulate --starter`")
     sweep = document.pop("sweep", {})
     return dict(flattened(document)), sweep
 
 
-def read_design_file(path: PathArg | None, changes: Mapping[str, Any]) -> tuple[dict[str, Any], Any]:
+def read_design_file(
+    path: PathArg | None, changes: Mapping[str, Any]
+) -> tuple[dict[str, Any], Any]:
     """Return a design file's values by dotted key, with ``changes``, and its ``[sweep]`` table."""
     values, sweep = _document(path)
     changed = with_tables_read(dict(flattened(changes)), Path())

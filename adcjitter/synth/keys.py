@@ -5,7 +5,6 @@ unit in its name takes either an SI quantity or a percentage of the sample inter
 """
 
 import difflib
-import math
 import re
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -185,7 +184,7 @@ KEYS: dict[str, tuple[Any, Reader]] = {
     "clock.lag1_s2": (None, _matrix),
     "clock.phase_noise": (None, _phase_noise),
     "clock.carrier_hz": (None, _number("Hz", 1e-6, 1e15)),
-    "clock.sigma": (None, _several(_number("fraction", 0, math.inf))),
+    "clock.sigma": (None, _several(_number("fraction", 0, 1e30))),
     "clock.white_rms": (0, _time),
     "clock.wander_step": (0, _time),
     "clock.spur_amplitude": (0, _time),
