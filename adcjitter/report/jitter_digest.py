@@ -35,8 +35,10 @@ class JitterDigest:
 class _Stage:
     """Welch's average at one rate. It hands means of its input on to the next, slower stage."""
 
-    def __init__(self, channels: int, segment: int) -> None:
-        window = np.hanning(segment + 1)[:-1]
+    def __init__(self, channels: int, segment: int, is_slowest: bool) -> None:
+        # A smoothed estimate falls steeply, so its slow part must not leak. Only the slowest stage
+        # shows its first bins, which need the narrower lobe.
+        window = (np.hanning(segment + 1) if is_slowest else np.kaiser(segment + 1, 14))[:-1]
         self._window = window / np.linalg.norm(window)
         self._unused = self._unaveraged = np.zeros((channels, 0))
         self.power, self.count = np.zeros((channels, segment // 2 + 1)), 0
@@ -71,8 +73,9 @@ class JitterDigester:
         self._sum, self._products = np.zeros(channels), np.zeros((channels, channels))
         self._segment = min(_SEGMENT, 2 ** length.bit_length() // 2)
         self._stages: list[_Stage] = []
-        while length // _DECIMATION ** len(self._stages) >= self._segment:
-            self._stages.append(_Stage(channels, self._segment))
+        while length >= self._segment:
+            length //= _DECIMATION
+            self._stages.append(_Stage(channels, self._segment, length < self._segment))
 
     def add(self, jitter_s: np.ndarray) -> None:
         values = np.nan_to_num(jitter_s.real.astype(float), copy=False, posinf=0, neginf=0)

@@ -46,6 +46,10 @@ def _note(text: str) -> Element:
     return _tag("p", text, class_="note")
 
 
+def _folded(title: str, text: str) -> Element:
+    return _tag("details", _tag("summary", title, class_="note"), _tag("pre", text))
+
+
 def _list(lines: Iterable[str]) -> Element:
     return _tag("ul", *(_tag("li", line) for line in lines))
 
@@ -107,7 +111,7 @@ def _capture_settings(report: Report, channel: Channel) -> list[Element]:
         "Sample rate": format_quantity(rate, "S/s", 7) if rate else "not stated",
         "Interleave": source.interleave > 1 and source.interleave,
         "Nyquist zone": source.nyquist_zone > 1 and source.nyquist_zone,
-        "Full scale": source.full_scale,
+        "Full scale": source.full_scale and f"{source.full_scale:.10g}",
         "Pilot": ", ".join(dict.fromkeys(pilots)),
         "Method": document.get("method"),
         "Full accuracy": valid and f"samples {valid[0]} to {valid[1] - 1}",
@@ -121,9 +125,12 @@ def _capture_settings(report: Report, channel: Channel) -> list[Element]:
     design = source.records.get("design")
     if isinstance(design, dict) and isinstance(design.get("values"), dict):
         values = recipe.design_toml(design["values"])
-        which = "this design" if values else "the default design"
-        content.append(_note(f"Simulated with seed {design.get('seed')} from {which}."))
-        content += [_tag("pre", values)] if values else []
+        origin = f"Simulated with seed {design.get('seed')} from"
+        content.append(
+            _folded(f"{origin} this design", values)
+            if values
+            else _note(f"{origin} the default design.")
+        )
     return content
 
 
@@ -146,8 +153,7 @@ def _sweep_settings(sweep: Mapping[str, Any]) -> list[Element]:
     return [
         _facts(_version(sweep)),
         _tag("pre", recipe.sweep_command(sweep)),
-        _note("With this as design.toml:"),
-        _tag("pre", recipe.sweep_toml(sweep)),
+        _folded("With this as design.toml", recipe.sweep_toml(sweep)),
     ]
 
 
@@ -165,7 +171,7 @@ def page_html(report: Report, channel: Channel = None) -> str:
     if kind == "capture" and document["sinadr_after_db"]:
         lead.append(_note("The capture was corrected in passing; adcjitter process keeps that."))
     if warnings:
-        count = f"{len(warnings)} warning{'s' * (len(warnings) > 1)}"
+        count = f"{len(warnings)} warnings" if len(warnings) > 1 else "warning"
         lead.append(_tag("p", _tag("a", f"Read the {count} below.", href="#warnings")))
     style = resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8")
     head = _tag(

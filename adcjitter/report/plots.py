@@ -268,7 +268,8 @@ def plot_constellation(ax: Axes, report: Report, channel: Channel = None) -> Non
         points = symbols.received[channel]
         _needed(len(points), f"symbols in channel {channel}")
         points = points[:: -(-len(points) // _MOST_SYMBOLS)]
-        style = {"ms": 1.5, "mew": 0, "color": _COLOURS[when], "rasterized": True}
+        size = 3.5 if symbols.evm_db[channel] < -45 else 1.5  # Clouds that have shrunk to points.
+        style = {"ms": size, "mew": 0, "color": _COLOURS[when], "rasterized": True}
         ax.plot(
             points.real,
             points.imag,
@@ -280,13 +281,14 @@ def plot_constellation(ax: Axes, report: Report, channel: Channel = None) -> Non
         xlabel="In-phase", ylabel="Quadrature", aspect="equal", xlim=(-1.5, 1.5), ylim=(-1.5, 1.5)
     )
     _finish(ax, f"{symbols.modulation}, channel {channel}", legend=False)
-    ax.legend(
+    legend = ax.legend(
         loc="upper center",
         ncols=2,
         fontsize="small",
-        markerscale=4,
         frameon=False,
         handletextpad=0,
         columnspacing=0.8,
         borderaxespad=0.1,
     )
+    for marker in legend.get_lines():
+        marker.set_markersize(6)

@@ -65,4 +65,5 @@ def sweep_command(sweep: Mapping[str, Any]) -> str:
     words = ["--runs", label(sweep["runs"])] if sweep["runs"] else ["--predict-only"]
     words += ["--method", ",".join(sweep["methods"]), "--seed", label(sweep["seed"])]
     words += ["--true-model"] * bool(sweep["true_model"])
+    words += ["--no-evm"] * (not sweep.get("evm", True))
     return shlex.join(["adcjitter", "sweep", "design.toml", "-o", "study", *words])

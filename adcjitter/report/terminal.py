@@ -26,6 +26,11 @@ def _mean(values: Sequence[float | None] | None) -> float | None:
     return fmean(known) if known else None
 
 
+def _error(ratios_db: Sequence[float | None] | None) -> float:
+    mean = _mean(ratios_db)
+    return 0.0 if mean is None else 10 ** (-mean / 10)
+
+
 def verdict(summary: Summary) -> str:
     """Say what limited the capture, what was gained, and how that is known."""
     jitter = _mean(summary["jitter_rms_s"])
@@ -62,7 +67,13 @@ def _limit(summary: Summary, sinadr_before_db: float) -> str:
     if sjdr - sinadr_before_db < _HALF_DB:
         return "The capture was jitter-limited."
     if "skew_s" in summary:
-        return "The capture was limited by noise or interleaving mismatch, not jitter."
+        # Without the jitter's part, the error is mismatch and noise before, and noise after.
+        before, after = (
+            _error(summary[f"sinadr_{when}_db"]) - _error(summary[f"sjdr_{when}_db"])
+            for when in ("before", "after")
+        )
+        if before > 2 * after:
+            return "The capture was limited by interleaving mismatch."
     return "The capture was noise-limited."
 
 

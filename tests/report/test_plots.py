@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+import scipy.signal
+from matplotlib.figure import Figure
+
+import adcjitter
+from adcjitter import plots
+from adcjitter.report.report import make_report
+
+
+@pytest.fixture(scope="module")
+def report(result_file):
+    return make_report(result_file)
+
+
+def drawn(plot, *arguments, **options):
+    ax = Figure().subplots()
+    plot(ax, *arguments, **options)
+    return ax
+
+
+def lines(ax):
+    return {line.get_label(): line.get_data() for line in ax.lines}
+
+
+def test_phase_noise_is_that_of_a_clock_with_the_true_jitter(report, demo):
+    phase = 2 * np.pi * 1e9 * adcjitter.load(demo).truth.jitter_s[1].astype(float)
+    offset, one_sided = scipy.signal.welch(phase, 100e6, nperseg=1024)
+    curves = lines(drawn(plots.plot_phase_noise, report, 1, carrier_hz="1GHz"))
+    assert set(curves) == {"estimate", "fitted model"}
+    for x, level in curves.values():
+        error = np.interp(offset, x, level) - 10 * np.log10(one_sided / 2)
+        assert error[(offset > 3e5) & (offset < 1e7)].mean() == pytest.approx(0, abs=0.5)
+
+
+@pytest.mark.parametrize(
+    ("real", "zone", "tone_mhz"), [(0, 1, -31), (1, 1, 31), (1, 2, 69), (1, 3, 131)]
+)
+def test_a_spectrum_holds_the_tones_power_at_its_analog_frequency(real, zone, tone_mhz):
+    wave = np.exp(2j * np.pi * tone_mhz / 100.01 * np.arange(16384))
+    wave += 1e-4 * np.random.default_rng(0).standard_normal(32768).view(complex)
+    fields = {"sample_rate_hz": 100.01e6, "full_scale": 10, "nyquist_zone": zone}
+    report = make_report(adcjitter.Capture(wave.real if real else wave, **fields))
+    x, level = lines(drawn(plots.plot_spectra, report))["before"]
+    assert x[np.argmax(level)] == pytest.approx(tone_mhz, abs=0.03)
+    assert np.sum(10 ** (level / 10)) * abs(x[1] - x[0]) * 1e6 == pytest.approx(0.01, rel=0.01)
+    assert lines(drawn(plots.plot_tone, report))["tone"][0][0] == pytest.approx(tone_mhz)
+
+
+def test_the_jitters_band_covers_the_truth(report, demo):
+    ax = drawn(plots.plot_jitter, report, 0, detail=True)
+    x, estimate = lines(ax)["estimate"]
+    assert ax.get_ylabel() == "Jitter (ns)"
+    truth = 1e9 * scipy.signal.detrend(adcjitter.load(demo).truth.jitter_s[0])[x.astype(int)]
+    reach = ax.collections[0].get_paths()[0].vertices[:, 1].max() - estimate.max()
+    error = truth - estimate
+    assert 0.85 < np.mean(np.abs(error - error.mean()) < reach) < 1
+
+
+def test_ratios_and_correlation_are_the_documents(report):
+    curves = lines(drawn(plots.plot_ratios, report, "sjdr"))
+    assert list(curves["after"][1]) == report.document["sjdr_after_db"]
+    image = drawn(plots.plot_correlation, report).images[0].get_array()
+    assert image.tolist() == report.document["jitter_correlation"]
+
+
+def test_the_constellation_is_the_qam_grid(report):
+    levels = np.sqrt(42) * np.ravel(drawn(plots.plot_constellation, report).lines[0].get_data())
+    assert np.unique(levels.round(1)).tolist() == list(range(-7, 8, 2))
+
+
+def test_mismatch_bars_are_the_designs(simulated):
+    report = make_report(simulated("interleaved", {"samples": 32768}))
+    for quantity, expected in (("skew", [-4, 2.5, 5, -3.5]), ("gain", [0.6, -1, 0.1, 0.3])):
+        bars = drawn(plots.plot_mismatch, report, quantity=quantity).patches
+        assert [bar.get_height() for bar in bars] == pytest.approx(expected, abs=0.05)
+
+
+def test_a_plot_says_what_the_report_lacks(report):
+    for plot, arguments, message in (
+        (plots.plot_tone, [report], "no tone"),
+        (plots.plot_mismatch, [report], "no interleaving"),
+        (plots.plot_spectra, [report, "left"], "no channel 'left'"),
+        (plots.plot_spectra, [report.document], "not a report"),
+        (plots.plot_ratios, [report, "snr"], "choose sinadr or sjdr"),
+    ):
+        with pytest.raises(adcjitter.InputError, match=message):
+            drawn(plot, *arguments)
