@@ -42,8 +42,8 @@ def rmse(model: tracking.LinearModel, runs: int) -> np.ndarray:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=50)
-    runs = parser.parse_args().runs
+    parser.add_argument("--quick", action="store_true", help="2 runs instead of 50")
+    runs = 2 if parser.parse_args().quick else 50
     print(f"RMSE of position (m) and speed (m/s) over {runs} runs, after {SETTLING} readings")
     print(f"{'λ':>4}{'innovation (s)':>16}" + "".join(f"{name:>14}" for name in FILTERS))
     for pole in (0.6, 0.8):

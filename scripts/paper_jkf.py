@@ -60,8 +60,8 @@ def show(title: str, make: Callable, jitters_s: list[float], runs: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=20)
-    runs = parser.parse_args().runs
+    parser.add_argument("--quick", action="store_true", help="2 runs instead of 20")
+    runs = 2 if parser.parse_args().quick else 20
     show("Moving target, position in m", target, [0, 0.02, 0.05, 0.15, 0.3, 0.5], runs)
     show("Oscillation", oscillation, [share * PERIOD_S / 24 for share in (0, 0.1, 0.3)], runs)
 
