@@ -112,9 +112,8 @@ def fit_grid(values: np.ndarray) -> Grid | None:
         return Grid(step, tolerance, exact=rounded or error < 0.01 * step)
     if usual <= 0:
         return None
-    usual = float(steps[np.abs(steps - usual) <= 0.4 * usual].sum()) / max(
-        np.count_nonzero(np.abs(steps - usual) <= 0.4 * usual), 1
-    )
+    plain = steps[np.abs(steps - usual) <= 0.4 * usual]
+    usual = float(plain.sum()) / max(len(plain), 1)
     if usual <= 0 or np.ptp(values) / usual > 2**52:
         return None
     positions = np.concatenate([[0], np.cumsum(np.rint(steps / usual))])

@@ -83,7 +83,7 @@ def _without_filler(source: Source, stored: Array) -> Source:
 
 def _channel(files: list[Path], options: ReadOptions) -> tuple[int, Source]:
     """Return the number of a channel's first sample, and its samples."""
-    pieces = []
+    pieces: list[tuple[int, Source]] = []
     for path in files:
         with _opened(path, options) as container:
             stored, index = container.arrays["rf_data"], container.arrays["rf_data_index"]

@@ -31,7 +31,7 @@ def _add(container: Container, path: str, value: Any) -> None:
                 parent = path if value.size == 1 else f"{path}({at})"
                 _add(container, f"{parent}/{name}", record[name])
     elif value.dtype.hasobject:
-        if all(getattr(item, "dtype", value.dtype).kind == "U" for item in value.flat):
+        if all(isinstance(item, np.ndarray) and item.dtype.kind == "U" for item in value.flat):
             container.set_key(path, ["".join(item.ravel()) for item in value.flat])
             return
         for at, item in enumerate(value.ravel("F"), 1):
