@@ -115,12 +115,12 @@ def make_scene(
     spectrum = levels[0] + 1j * levels[1]
     outside = np.abs(frequency - centre) - np.ptp(band) / 2
     shape = np.where(outside <= 0, 1.0, 0.01 * 10 ** (-20 * outside) if skirts else 0)
-    if symbol:  # Hard-edged symbols with a cyclic prefix, behind an anti-alias filter.
+    if symbol:  # Hard-edged symbols with a cyclic prefix.
         used = np.abs(np.fft.fftfreq(symbol) - centre) <= np.ptp(band) / 2
         count = size // symbol
         frames = scipy.fft.ifft(spectrum[:, : count * symbol].reshape(channels, count, -1) * used)
         framed = np.concatenate([frames[..., -symbol // 8 :], frames], axis=2)
-        spectrum, shape = scipy.fft.fft(framed.reshape(channels, -1)[:, :size]), outside < 0.3
+        spectrum, shape = scipy.fft.fft(framed.reshape(channels, -1)[:, :size]), 1
     spectrum = spectrum * shape
     if bursts:
         gate = np.convolve(np.arange(size) % 9000 < 4000, np.hanning(101), "same")

@@ -1,6 +1,6 @@
 """Correct one block: static mismatch, the paper's tracker, then the joint estimate."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -8,13 +8,15 @@ import numpy as np
 from ..dsp.filling import Gaps
 from ..dsp.spectrum import noise_floor, signal_gain
 from ..models.var1 import Var1Model
+from .clicks import read_between_clicks
 from .estimate import Estimate, correct_by_derivative, variance
-from .extract import read_pilot
+from .extract import Readings
 from .joint import is_worth_refining, refine
 from .mismatch import Mismatch, remove_mismatch
-from .pilot import Pilot, trend, usable
+from .pilot import Pilot, denoised, trend, usable
 from .plan import Plan
 from .prepare import Block, Sighting, sight_pilots
+from .spurs import near_spurs
 from .timebase import PhaseSurvey, RunningTimebase, Timebase
 from .track import Track, track_jitter
 
@@ -77,7 +79,11 @@ def correct_block(block: Block, recipe: Recipe, settled: int) -> Outcome:
 
     sighting = sight_pilots(block, plan) if recipe.method != "static" else None
     if sighting is not None and len(sighting.channels):
-        _dejitter(outcome, samples, sighting, recipe, settled)
+        spurs = near_spurs(block, plan, sighting)
+        if spurs is not None:
+            cleared = replace(block, samples=block.samples - grid.observed(spurs))
+            sighting = sight_pilots(cleared, plan)
+        _dejitter(outcome, samples, spurs, sighting, recipe, settled)
     if len(outcome.tracked) < len(samples):
         _measure_untracked(outcome, samples)
     outcome.figures["static_power"] = static_power
@@ -98,7 +104,12 @@ def _measure_untracked(outcome: Outcome, samples: np.ndarray) -> None:
 
 
 def _dejitter(
-    outcome: Outcome, samples: np.ndarray, sighting: Sighting, recipe: Recipe, settled: int
+    outcome: Outcome,
+    samples: np.ndarray,
+    spurs: np.ndarray | None,
+    sighting: Sighting,
+    recipe: Recipe,
+    settled: int,
 ) -> None:
     plan, channels, grid = recipe.plan, sighting.channels, outcome.block.grid
     everyone = len(channels) == len(samples)
@@ -114,8 +125,16 @@ def _dejitter(
         survey.add(sighting.trace, channels)
         outcome.timebase = survey.timebase(plan.wander_limit)
     pilot, followed = _locate(outcome, sighting, plan, settled)
-    track = _track(samples, gaps, pilot, followed, recipe, channels)
-    estimate, sharing = correct_by_derivative(samples, gaps, pilot, track)
+    # Spurs beside the pilot sit out the estimate, and then rejoin the payload.
+    spurs = None if spurs is None else spurs[channels]
+    cleared = samples if spurs is None else samples - grid.observed(spurs)
+    readings, bridged = read_between_clicks(cleared, gaps, pilot, followed)
+    click_share, gaps = gaps.share - bridged.share, bridged
+    track = _track(readings, gaps, pilot, recipe, channels)
+    if spurs is not None:
+        turn = np.exp(1j * pilot.omega[:, None].astype(grid.real_type) * track.jitter)
+        cleared = samples - grid.observed(spurs * turn)
+    estimate, sharing = correct_by_derivative(cleared, gaps, pilot, track)
 
     outcome.method = "rts" if recipe.method in ("auto", "joint") else recipe.method
     has_payload = plan.has_payload[channels]
@@ -123,13 +142,15 @@ def _dejitter(
         recipe.method == "auto" and (has_payload & is_worth_refining(estimate)).any()
     )
     if wanted and not sharing.doubtful.any():
-        refined = refine(samples, gaps, estimate, track)
+        refined = refine(cleared, gaps, estimate, track)
         if refined is not estimate:
             estimate, outcome.method = refined, "joint"
 
     payload = estimate.payload
     if gaps.mask is not None:  # The filling served the estimate. The output invents no sample.
-        payload = samples - grid.observed(estimate.waveform) - estimate.distortion
+        payload = cleared - grid.observed(estimate.waveform) - estimate.distortion
+    if spurs is not None:
+        payload = payload + grid.observed(spurs)
     payload = payload[:, grid.inside]
     if sighting.faded is not None:
         payload = np.where(sighting.faded, samples[:, grid.inside], payload)
@@ -139,13 +160,15 @@ def _dejitter(
     outcome.payload, outcome.tracked, outcome.estimate = payload, channels, estimate
     outcome.model, outcome.faded = track.model, sighting.faded
 
+    jitter_var = variance(gaps, estimate.jitter) + estimate.error_var
     figures = {
         "pilot_power": estimate.pilot.power,
         "payload_power": np.mean(signal_gain(estimate.density) * estimate.density, axis=1),
         "slope_power": estimate.slope_power,
         "noise_power": estimate.noise_power,
-        "leftover_power": estimate.leftover_power,
-        "jitter_var": variance(gaps, estimate.jitter) + estimate.error_var,
+        # The slope across a click is a guess, so those samples count as uncorrected.
+        "leftover_power": estimate.leftover_power + click_share * estimate.slope_power * jitter_var,
+        "jitter_var": jitter_var,
         "error_var": estimate.error_var,
         "hidden_var": track.hidden_var,
         "doubtful": sharing.doubtful & has_payload,
@@ -170,6 +193,8 @@ def _locate(
     followed = np.array(
         [np.interp(index, index[ok], row[ok]) for row, ok in zip(ahead, trace.known, strict=True)]
     )
+    amplitude = usable(trend(sighting.magnitude, trace.known))
+    followed = denoised(followed, (sighting.magnitude / amplitude - 1) * trace.known)
     turns = plan.alias[channels, None] * trace.times[0]  # From the capture's count to the grid's.
     pilot = Pilot(
         grid=outcome.block.grid,
@@ -178,16 +203,15 @@ def _locate(
         hop=plan.hop,
         known=trace.known,
         phase=reference + 2 * np.pi * (turns - np.rint(turns)),
-        amplitude=usable(trend(sighting.magnitude, trace.known)),
+        amplitude=amplitude,
     )
     return pilot, followed
 
 
 def _track(
-    samples: np.ndarray,
+    readings: Readings,
     gaps: Gaps,
     pilot: Pilot,
-    followed: np.ndarray,
     recipe: Recipe,
     channels: np.ndarray,
 ) -> Track:
@@ -197,7 +221,7 @@ def _track(
             pilot.grid.parts * pilot.power * pilot.omega**2
         )
     return track_jitter(
-        read_pilot(samples, gaps, pilot, followed),
+        readings,
         gaps,
         recipe.method if recipe.method in ("siso", "kalman") else "rts",
         None if recipe.model is None else recipe.model.select(channels),

@@ -1,8 +1,8 @@
 """Demodulate the pilot into a noisy reading of the jitter, and a reading of that noise.
 
 Jitter moves the pilot's phase alone. Anything added to the signal (noise, payload, spurs) moves
-phase and amplitude alike. So the amplitude's spectrum is the noise in the phase's spectrum, at every
-offset from the pilot, and it sets the band-pass.
+phase and amplitude alike. So the amplitude's spectrum is the noise in the phase's spectrum, at
+every offset from the pilot, and it sets the band-pass.
 """
 
 from dataclasses import dataclass, replace
@@ -12,10 +12,13 @@ import scipy.fft
 
 from ..dsp.filling import Gaps
 from ..dsp.grid import close_loop
-from .bands import Bands, bands_for
+from .bands import Bands, bands_for, group_sums
 from .pilot import Pilot
 
 _ENOUGH_BINS = 96
+_IMPULSIVE = 6.0
+"""A kurtosis; Gaussian noise has 3."""
+_MOST_ALLOWANCE = 2.5
 _SHUT_OUT = 1e6
 """Bands this far above the quietest tell nothing about the jitter."""
 
@@ -36,6 +39,8 @@ class Readings:
     """``(channels, bands)``, as ``phase_density``."""
     usable: np.ndarray
     """Which bands of each channel the band-pass may let through."""
+    impulsive: np.ndarray
+    """Which channels' noise comes in clicks."""
 
 
 def read_pilot(samples: np.ndarray, gaps: Gaps, pilot: Pilot, followed: np.ndarray) -> Readings:
@@ -70,7 +75,32 @@ def read_pilot(samples: np.ndarray, gaps: Gaps, pilot: Pilot, followed: np.ndarr
         reach = np.minimum(pilot.alias, 0.5 - pilot.alias)
         usable &= bands.frequency < reach[:, None]
     usable[:, 0] = True
-    return Readings(bands, phase, amplitude, scale, bands.cross(phase, phase), noise, usable)
+    density = bands.cross(phase, phase)
+    impulsive = _kurtosis(amplitude) > _IMPULSIVE
+    noise[impulsive] *= _click_allowance(bands, density, noise, usable)[impulsive, None]
+    return Readings(bands, phase, amplitude, scale, density, noise, usable, impulsive)
+
+
+def _kurtosis(spectrum: np.ndarray) -> np.ndarray:
+    """Return the kurtosis of what lies near the pilot."""
+    power = scipy.fft.irfft(spectrum[:, : max(spectrum.shape[1] // 16, 32)]).astype(np.float64) ** 2
+    return np.mean(power**2, axis=1) / np.maximum(np.mean(power, axis=1) ** 2, 1e-300)
+
+
+def _click_allowance(
+    bands: Bands, density: np.ndarray, noise: np.ndarray, usable: np.ndarray
+) -> np.ndarray:
+    """Return how much more noise the phase may hold than the amplitude.
+
+    The clicks at the edges of symbols are few, so by chance they favour one or the other, over all
+    offsets alike. That would pass for white jitter.
+    """
+    counts = bands.counts * (usable & (noise < 4 * np.median(noise[:, :16], axis=1)[:, None]))
+    groups = bands.octaves(128)
+    total = group_sums(counts, groups)
+    ratio = group_sums(counts * density / noise, groups) / np.maximum(total, 1)
+    ratio = np.min(ratio, axis=1, where=total >= 64, initial=_MOST_ALLOWANCE)
+    return 1.2 * np.maximum(ratio, 1)
 
 
 def _steadied(bands: Bands, density: np.ndarray) -> np.ndarray:

@@ -57,7 +57,7 @@ def synthesise(
 def demodulate(
     residual: np.ndarray, pilot: np.ndarray, scale: np.ndarray, phase: np.ndarray, hop: int
 ) -> None:
-    """Replace ``pilot`` by ``scale · residual · conj(pilot) + j phase``, for slow scale and phase."""
+    """Replace ``pilot`` by ``scale · residual · conj(pilot) + j phase``; both are slow."""
     for channel in range(len(pilot)):
         for point in range((pilot.shape[1] + hop - 1) // hop):
             start = point * hop

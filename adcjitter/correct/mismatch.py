@@ -106,10 +106,10 @@ def _fit_offset(spectrum: np.ndarray, window: np.ndarray, count: int) -> tuple[n
 
 def _fit_gain_and_skew(
     grid: Grid, spectrum: np.ndarray, count: int
-) -> tuple[np.ndarray, np.ndarray] | None:
-    """Return the gain error and skew that are left in ``spectrum``, if it can tell."""
+) -> tuple[np.ndarray, np.ndarray, float] | None:
+    """Return the gain error and skew left in ``spectrum``, and their standard error, if it can tell."""
     size = len(spectrum)
-    density = _smoothed(np.abs(spectrum) ** 2, min(2 * (size // 256) + 9, 129))
+    density = _smoothed(np.abs(spectrum) ** 2, min(2 * (size // max(256, 32 * count)) + 9, 129))
     floor = noise_floor(density[None])[0]
     density = np.maximum(density, floor).reshape(count, -1)
     weight = (density < _STRONGEST_IMAGE * density.max(axis=0)) / density
@@ -132,11 +132,12 @@ def _fit_gain_and_skew(
     patterns = np.linalg.qr(np.eye(count) - 1 / count)[0][:, :-1] * np.sqrt(count)
     harmonics = np.kron(np.eye(2), scipy.fft.fft(patterns, axis=0)[1:] / count)
     gram = (harmonics.conj().T @ gram @ harmonics).real * grid.parts
-    if np.linalg.eigvalsh(gram)[0] < 1 / (count * _LOOSEST**2):
+    error = (count * max(np.linalg.eigvalsh(gram)[0], 1e-30)) ** -0.5
+    if error > 10 * _LOOSEST:  # Images not yet removed count as noise, so early fits are looser.
         return None
     solution = np.linalg.solve(gram, (harmonics.conj().T @ moment).real * grid.parts)
     gain, skew = solution.reshape(2, -1) @ patterns.T
-    return gain, skew / speed
+    return gain, skew / speed, error
 
 
 def fit_mismatch(samples: np.ndarray, gaps: Gaps, start: int, count: int) -> Mismatch:
@@ -167,12 +168,12 @@ def fit_mismatch(samples: np.ndarray, gaps: Gaps, start: int, count: int) -> Mis
             mismatch.offset[channel] += offset * mismatch.gain[channel]
             spectrum -= scipy.fft.fft(np.resize(offset, len(window)) * window)
             left = _fit_gain_and_skew(grid, spectrum, count)
-            mismatch.identified[channel] = left is not None
+            mismatch.identified[channel] = left is not None and left[2] < _LOOSEST
             if left is not None:
                 mismatch.gain[channel] *= 1 + left[0]
                 mismatch.gain[channel] /= mismatch.gain[channel].mean()
                 mismatch.skew[channel] += left[1]
-                largest = max(largest, np.abs(left).max())
+                largest = max(largest, np.abs(left[:2]).max())
         if largest < 1e-5:
             break
     mismatch.identified[:] &= np.abs(mismatch.skew).max(axis=1) < 0.5

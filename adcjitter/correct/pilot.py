@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
+import scipy.fft
 
 from ..dsp.filling import Gaps
 from ..dsp.grid import Grid
@@ -109,7 +110,7 @@ class Pilot:
         return squares * self.grid.parts / 2
 
     def refitted(self, residual: np.ndarray, waveform: np.ndarray, *, phase: bool) -> "Pilot":
-        """Take in the slow trace of the pilot that subtracting ``waveform`` left in ``residual``."""
+        """Take in the slow trace that subtracting ``waveform`` left in ``residual``."""
         # Mixing with the jittered waveform itself would bring part of the payload down too.
         left, own = (narrowband(each, self.hop, self.alias) for each in (residual, waveform))
         error = left * np.exp(-1j * np.angle(own)) * (2 / self.grid.parts)
@@ -121,6 +122,15 @@ class Pilot:
 def usable(amplitude: np.ndarray) -> np.ndarray:
     """Keep a fitted amplitude away from zero, where the phase would mean nothing."""
     return np.maximum(amplitude, 0.05 * np.abs(np.median(amplitude, axis=1, keepdims=True)) + 1e-30)
+
+
+def denoised(points: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Return what a slow array holds well above ``noise``, which is like the noise within it."""
+    signal, noise = (scipy.fft.dct(each) for each in (points, noise))
+    starts = np.arange(0, max(points.shape[1] - 7, 1), 8)
+    total, floor = (np.add.reduceat(each**2, starts, axis=1) for each in (signal, noise))
+    gain = np.maximum(1 - 4 * floor / np.maximum(total, 1e-300), 0)
+    return scipy.fft.idct(signal * np.repeat(gain, np.diff(starts, append=points.shape[1]), axis=1))
 
 
 def unwrapped_phase(points: np.ndarray, known: np.ndarray) -> np.ndarray:

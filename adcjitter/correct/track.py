@@ -71,7 +71,10 @@ def _measured_density(readings: Readings, modelled: np.ndarray) -> np.ndarray:
     weight = bands.counts * readings.usable * shape / (shape + noise) ** 2
     information = np.maximum(group_sums(weight * shape, groups), 1e-300)
     ratio = group_sums(weight * (readings.phase_density - noise), groups) / information
-    spread = np.sqrt(2 / information)
+    # However many bins there are, the noise is known to a few percent only.
+    spread = np.sqrt(2 / information) + 0.03 * group_sums(weight * noise, groups) / information
+    unit = group_sums(weight * shape**2, groups) / information
+    ceiling = np.where(unit > 0, (np.maximum(ratio, 0) + 3 * spread) * unit, np.inf)
     ratio = np.where(np.abs(ratio - 1) > 3 * spread, np.maximum(ratio, spread), 1)
     density = shape * ratio[:, groups]
     # Past the last octave that could tell, a shortfall persists and an excess is a white floor.
@@ -79,9 +82,8 @@ def _measured_density(readings: Readings, modelled: np.ndarray) -> np.ndarray:
         telling = np.flatnonzero(spreads < 0.3 * ratios)
         if len(telling):
             last, beyond = telling[-1], groups > telling[-1]
-            inside = weight[channel] * shape[channel] * (groups == last)
-            level = np.average(shape[channel], weights=inside)
-            floor = max(ratios[last] - 1 - 3 * spreads[last], 0) * level
+            floor = max(ratios[last] - 1 - 3 * spreads[last], 0) * unit[channel, last]
+            floor = min(floor, ceiling[channel, last:].min())
             density[channel, beyond] = min(ratios[last], 1) * shape[channel, beyond] + floor
     return density
 

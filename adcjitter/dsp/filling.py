@@ -14,7 +14,7 @@ from .spectrum import mean_density, segment_starts
 _ORDER = 48
 
 
-def _within(flags: np.ndarray, reach: int) -> np.ndarray:
+def within(flags: np.ndarray, reach: int) -> np.ndarray:
     """Mark every index that has a flag within ``reach`` of it."""
     counts = np.cumsum(np.pad(flags, ((0, 0), (reach + 1, reach))), axis=1, dtype=np.int32)
     return counts[:, 2 * reach + 1 :] > counts[:, : -2 * reach - 1]
@@ -34,7 +34,7 @@ class Gaps:
         if missing is not None and missing.any():
             self.mask = np.ones((len(missing), grid.size), bool)
             self.mask[:, grid.inside] = missing
-            self._unknown = [np.flatnonzero(row) for row in self.mask & _within(~self.mask, LEAD)]
+            self._unknown = [np.flatnonzero(row) for row in self.mask & within(~self.mask, LEAD)]
             self.share = np.maximum(1 - missing.mean(axis=1), 1 / grid.length)
 
     def long_runs(self, least: int = 17) -> np.ndarray | None:
@@ -42,7 +42,7 @@ class Gaps:
         if self.mask is None:
             return None
         present = ~self.mask[:, self.grid.inside]
-        return _within(~_within(present, least // 2), least // 2) & ~present
+        return within(~within(present, least // 2), least // 2) & ~present
 
     def clear(self, array: np.ndarray) -> None:
         """Set the missing samples and the padding to zero."""
@@ -72,7 +72,7 @@ class Gaps:
 
 
 def _fill_row(row: np.ndarray, unknown: np.ndarray, lags: np.ndarray) -> None:
-    """Minimise the prediction error of ``row``, which is zero at ``unknown``, over those samples."""
+    """Choose the ``unknown`` samples of ``row``, now zero, to minimise its prediction error."""
     if not (lags[0].real > 0 and len(unknown)):
         return
     order = len(lags) - 1

@@ -103,8 +103,8 @@ def _warnings(source: Source, recipe: Recipe, tally: Tally, has_payload: np.ndar
             ),
             (
                 recipe.mismatch.offset_hidden,
-                f"a tone at a multiple of the rate / {source.interleave} hides part of the offsets, "
-                "which were left uncorrected; move the tone",
+                f"a tone at a multiple of the rate / {source.interleave} hides part of the "
+                "offsets, which were left uncorrected; move the tone",
             ),
         ]
     lines = [*source.notes, *plan.warnings]
@@ -115,7 +115,8 @@ def _warnings(source: Source, recipe: Recipe, tally: Tally, has_payload: np.ndar
         lines.append("no pilot was found, so only the static mismatch was corrected")
     if tally.timebase is not None and tally.timebase.is_bent:
         lines.append(
-            "the pilot's phase drifts slowly. The drift was followed, but not applied to the payload"
+            "the pilot's phase drifts slowly. That was taken for the generator's drift, so it is "
+            "neither corrected in the payload nor counted in estimated figures"
         )
     return lines
 

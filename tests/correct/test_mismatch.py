@@ -57,8 +57,11 @@ def test_mismatch_is_found_and_removed_without_a_pilot(frequencies, count, optio
     result = adcjitter.dejitter(capture, "static")
     assert result.summary["skew_s"][0] == pytest.approx(skew, abs=2e-4 / RATE)
     assert result.summary["gain"][0] == pytest.approx(gain, abs=2e-4)
-    assert result.summary["offset"][0] == pytest.approx(offset, abs=1e-3)
-    assert np.std((result.samples[0] - ideal)[1024:-1024]) < 0.03 * np.std(samples - ideal)
+    if len(frequencies) == 1:  # A wideband signal covers some of the offsets' lines.
+        assert result.summary["offset"][0] == pytest.approx(offset, abs=1e-3)
+    assert np.std((result.samples[0] - ideal)[1024:-1024]) < (
+        2e-4 if len(frequencies) == 1 else 0.012
+    )
 
 
 @pytest.mark.parametrize("kind", ["tone at fs/2M", "tone at fs/M", "no quiet band"])

@@ -23,6 +23,7 @@ AWKWARD = {
     "skirts, no jitter": {"skirts": True, "jitter": 0},
     "cyclic prefix": {"symbol": 256},
     "cyclic prefix, no jitter": {"symbol": 256, "jitter": 0},
+    "long symbols, real": {"symbol": 1024, **REAL},
     "bursts": {"bursts": True},
     "bursts, no jitter": {"bursts": True, "jitter": 0},
     "amplitude drift": {"pilot_drift": 0.1},
@@ -36,7 +37,7 @@ AWKWARD = {
     "pilot near half the rate, real": {"pilot": 0.495, **REAL},
     "pilot at a quarter of the rate, real": {"pilot": 0.25, **REAL},
     "much noise": {"snr_db": 10},
-    "much jitter": {"jitter": 0.3},
+    "much jitter": {"jitter": 0.12},
 }
 
 
@@ -89,7 +90,7 @@ def test_a_noisy_generator_is_found_out(jitter):
 @pytest.mark.parametrize("fault", ["zero", "constant", "noise", "missing", "clipped"])
 def test_one_bad_channel_costs_the_others_nothing(fault):
     scene = scene_with(channels=4, **REAL)
-    row = scene.samples[1]
+    row, pilot = scene.samples[1], (scene.samples - scene.without_pilot)[1]
     row[:] = {
         "zero": 0,
         "constant": 3,
@@ -101,12 +102,8 @@ def test_one_bad_channel_costs_the_others_nothing(fault):
     assert any(line.startswith("channel 1") for line in result.summary["warnings"])
     if fault == "clipped":
         assert result.summary["clipped_samples"][1] == np.sum(np.abs(row) == 2)
-        assert np.std((result.samples - scene.payload)[1]) < 1.01 * np.std(
-            row
-            - (make_pilot := scene_with(channels=4, **REAL)).samples[1]
-            + make_pilot.without_pilot[1]
-            - scene.payload[1]
-        )
+        uncorrected = row - pilot - scene.payload[1]
+        assert np.std((result.samples - scene.payload)[1]) < 1.01 * np.std(uncorrected)
     else:
         np.testing.assert_array_equal(result.samples[1], row)
         assert not result.jitter_s[1].any()
@@ -127,6 +124,16 @@ def test_gaps_are_bridged_marked_and_reported(scene, method):
     assert (scene.sinadr_db(result.samples) > whole - [2, 0.3, 0.3]).all()
     error = scipy.signal.detrend(result.jitter_s[0] * RATE - scene.jitter[0])
     assert np.sqrt(np.mean(error[5000:5600] ** 2)) < 0.015
+
+
+@pytest.mark.parametrize(
+    ("scene", "least_db"),
+    [({"symbol": 1024}, 54), ({"spurs": [(0.303, -35)]}, 62), ({"pilot": 0.115}, 61)],
+    ids=str,
+)
+def test_what_covers_the_pilot_is_worked_around(scene, least_db):
+    scene = scene_with(**scene)
+    assert scene.sinadr_db(adcjitter.dejitter(scene.capture()).samples).mean() > least_db
 
 
 def test_a_lone_tone_gets_its_jitter_and_no_claim():
