@@ -58,8 +58,9 @@ def verdict(summary: Summary) -> str:
 
 def _limit(summary: Summary, sinadr_before_db: float) -> str:
     sjdr = _mean(summary["sjdr_before_db"])
-    if False in summary["jitter_is_shared"]:
-        return "The payload does not share the pilot's jitter."
+    if count := list(summary["jitter_is_shared"]).count(False):
+        where = f" in {count} of {summary['channels']} channels" * (count < summary["channels"])
+        return f"The payload does not share the pilot's jitter{where}."
     if _mean(summary["jitter_rms_s"]) is None:
         return "Only interleaving mismatch was corrected."
     if sjdr is None:
