@@ -132,15 +132,17 @@ def _places(table: Table, axis: int | None, model: LinearModel) -> tuple[np.ndar
         return rows, []
     times = table.seconds(axis)
     steps = np.diff(times[np.isfinite(times)])
-    grid = fit_grid(times)
-    counts = not table.unit_of(axis) and (times == np.rint(times)).all() and np.median(steps) == 1
-    if grid and (counts or abs(grid.step / model.interval_s - 1) < 0.05):
-        if grid.positions is None:
-            return rows, []
-        skipped = grid.positions[-1] + 1 - len(rows)
+    places = _on_grid(times, 1.0 if is_count_name(table.names[axis]) else model.interval_s)
+    if places is None and (grid := fit_grid(times)):
+        whole = not table.unit_of(axis) and (times == np.rint(times)).all()
+        if (whole and np.median(steps) == 1) or abs(grid.step / model.interval_s - 1) < 0.05:
+            places = rows if grid.positions is None else grid.positions
+    if places is not None:
+        skipped = int(places[-1]) + 1 - len(rows)
         if skipped > _MAX_SKIPPED_ROWS:
             raise InputError(f"the times skip {skipped} steps; split the table at its long gaps")
-        return grid.positions, [f"the times skip {skipped} step(s), taken as missing readings"]
+        notes = [f"the times skip {skipped} step(s), taken as missing readings"] if skipped else []
+        return places.astype(np.int64), notes
     mean = steps.mean() if steps.size else model.interval_s
     if abs(mean / model.interval_s - 1) > 0.05:
         return rows, [
@@ -151,6 +153,13 @@ def _places(table: Table, axis: int | None, model: LinearModel) -> tuple[np.ndar
         "the times are uneven and were not used; if they are the true ones, "
         "--filter kalman --use-times does best"
     ]
+
+
+def _on_grid(times: np.ndarray, step: float) -> np.ndarray | None:
+    """Return the rows' places on a grid of a known step, which holds however many are absent."""
+    exact = (times - times[0]) / step
+    places = np.rint(exact)
+    return places if np.abs(exact - places).max() < 0.01 and np.diff(places).min() == 1 else None
 
 
 def _named_columns(result: Track, table: Table, axis: int | None) -> dict[str, np.ndarray]:
