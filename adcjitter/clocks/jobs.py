@@ -24,6 +24,8 @@ from .tables import Columns, choose_column, phase_noise_of
 
 _NO_CLOCK_IS_WORSE = 1e-2
 """A deviation above this means that the readings were not in the unit assumed."""
+_NO_GROUP_IS_WORSE = 1e-5
+"""The same for the steadiest clock of a group."""
 
 
 @contextmanager
@@ -135,7 +137,12 @@ def ensemble_file(
         group = ensemble(
             columns.time_s, readings, clock, links=links, names=names, progress=progress
         )
-    group = replace(group, warnings=(*columns.notes, *group.warnings))
+    notes = [*columns.notes, *group.warnings]
+    step = np.median(np.diff(group.time_s))
+    fitted = [] if clock else [model.hadamard_dev(step) for model in group.models]
+    if fitted and min(fitted) > _NO_GROUP_IS_WORSE:
+        notes.append("took the readings as phase in seconds; if not, give --unit")
+    group = replace(group, warnings=tuple(notes))
     if output is not None:
         with (
             atomic_output(output, force=force, inputs=[path]) as partial,

@@ -144,7 +144,8 @@ def _times(
     if axis is None or is_count_name(table.names[axis]):
         stated = _stated(table, r"tau0?|(sampl(e|ing) ?)?interval", "s")
         if not (interval := interval_s or stated):
-            raise InputError("there is no column of times; give the readings' --interval")
+            problem = "there is no column of times; give the readings' --interval"
+            raise InputError("; ".join([*table.notes, problem]))
         counts = np.arange(len(table.values)) if axis is None else table.values[:, axis]
         return counts * interval, []
     times, notes = table.seconds(axis), []

@@ -165,3 +165,10 @@ def test_a_wrong_argument_is_named(change, field):
     times, truth = scene(3, 20)
     with pytest.raises(InputError, match=field):
         ensemble(**{"time_s": times, "readings_s": truth, "clocks": MODEL} | change)
+
+
+def test_nanoseconds_taken_for_seconds_are_pointed_out(run, tmp_path):
+    path = tmp_path / "bare.csv"
+    path.write_text("\n".join(EXAMPLE.read_text().replace("_ns", "").splitlines()[:40]))
+    assert "--unit" in run.json("clock", "ensemble", path)["warnings"][0]
+    assert not run.json("clock", "ensemble", path, "--unit", "ns")["warnings"]

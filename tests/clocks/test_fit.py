@@ -152,3 +152,9 @@ def test_a_noiseless_record_warns():
 def test_wrong_readings_are_named(readings):
     with pytest.raises(InputError, match="readings"):
         fit_clock(readings, 1)
+
+
+def test_a_word_in_the_first_row_is_named(run, tmp_path):
+    path = tmp_path / "log.csv"
+    path.write_text(EXAMPLE.read_text().replace("0,0.080", "0,about 0.080", 1))
+    assert "about 0.080" in run.error("clock", "fit", path)
