@@ -131,7 +131,10 @@ def _places(table: Table, axis: int | None, model: LinearModel) -> tuple[np.ndar
     if axis is None or len(rows) < 3:
         return rows, []
     times = table.seconds(axis)
-    steps = np.diff(times[np.isfinite(times)])
+    if not np.isfinite(times).all():
+        row = np.argmin(np.isfinite(times)) + 1
+        return rows, [f"the time of reading {row} is missing, so each row is taken as one step"]
+    steps = np.diff(times)
     places = _on_grid(times, 1.0 if is_count_name(table.names[axis]) else model.interval_s)
     if places is None and (grid := fit_grid(times)):
         whole = not table.unit_of(axis) and (times == np.rint(times)).all()
@@ -143,7 +146,7 @@ def _places(table: Table, axis: int | None, model: LinearModel) -> tuple[np.ndar
             raise InputError(f"the times skip {skipped} steps; split the table at its long gaps")
         notes = [f"the times skip {skipped} step(s), taken as missing readings"] if skipped else []
         return places.astype(np.int64), notes
-    mean = steps.mean() if steps.size else model.interval_s
+    mean = steps.mean()
     if abs(mean / model.interval_s - 1) > 0.05:
         return rows, [
             f"the times step by {mean:.4g} s on average, but each row is taken as one step of "

@@ -94,6 +94,12 @@ def test_absent_rows_are_missing_readings(run, files, target, steps, interval_s)
     assert_allclose(written(arguments)["x0"], expected)
 
 
+def test_a_missing_time_is_named_and_its_reading_kept(run, files):
+    arguments = files("time_s,x\n0.5,150\n,300\n1.5,450\n2,600\n")
+    assert "time of reading 2 is missing" in run(*arguments).stderr
+    assert_allclose(written(arguments)["x0"], [150, 300, 450, 600])
+
+
 def test_true_times_are_used_only_when_asked(run, files, target):
     arguments = files("time_s,position\n0.5,150\n1.17,351\n1.48,444\n2,600\n")
     assert "--use-times" in run(*arguments).stderr
