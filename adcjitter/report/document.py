@@ -13,8 +13,8 @@ from .verdicts import capture_verdict
 
 _TONE_KEYS = ("tone_hz", "tone_amplitude", "tone_dbfs", "spur_hz")
 _TONE_RATIOS = ("sinad_db", "snr_db", "sfdr_db", "thd_db", "enob_bits")
-_PROCESS_KEYS = ("pilot_hz", "jitter_rms_s", "sjdr_before_db", "sjdr_after_db", "basis")
-_PROCESS_KEYS += ("sinadr_before_db", "sinadr_after_db")
+_PROCESS_KEYS = ["pilot_hz", "jitter_rms_s", "sjdr_before_db", "sjdr_after_db", "basis"]
+_PROCESS_KEYS += ["sinadr_before_db", "sinadr_after_db"]
 
 
 def _tone_keys(figures: ToneFigures | None, names: tuple[str, ...]) -> dict[str, Any]:
@@ -36,7 +36,7 @@ def _tone_method(figures: ToneFigures, full_scale: float | None) -> str:
 def capture_document(found: Evidence, name: str | None, reader: Mapping[str, Any]) -> Any:
     """Return the keys of ``process --json`` and those of a tone, null where they do not apply."""
     source, summary = found.source, found.summary or {}
-    figures = found.tones and found.tones.figures
+    figures = found.tones.figures if found.tones else None
     document = {
         "kind": "result" if found.is_result else "capture",
         "file": name,

@@ -93,7 +93,8 @@ class JitterDigester:
             values = stage.add(values)
 
     def digest(self) -> JitterDigest:
-        offsets, densities = [], []
+        offsets: list[np.ndarray] = []
+        densities = []
         # A stage is used up to a quarter of its half-rate, where its means barely droop or alias.
         top = self._segment // _DECIMATION
         for index, stage in reversed(list(enumerate(self._stages))):

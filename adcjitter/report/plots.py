@@ -1,6 +1,6 @@
 """Plots of a capture's report, each on an Axes that the caller owns."""
 
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -39,7 +39,11 @@ def _finish(ax: Axes, title: str, *, legend: bool = True) -> None:
     ax.grid(alpha=0.25)
     ax.set_axisbelow(True)
     if legend:
-        place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.0}
+        place: dict[str, Any] = {
+            "loc": "lower right",
+            "bbox_to_anchor": (1, 1),
+            "borderaxespad": 0.0,
+        }
         ax.legend(**place, ncols=4, frameon=False, fontsize="small", columnspacing=1.2)
 
 
@@ -93,7 +97,11 @@ def plot_tone(ax: Axes, report: Report, channel: Channel = None) -> None:
         near = int(np.argmin(np.abs(spectrum.frequency - alias)))
         height = level[max(near - 1, 0) : near + 2].max()
         if height > np.median(level) + 10:
-            place = {"xytext": (0, 3), "textcoords": "offset points", "ha": "center"}
+            place: dict[str, Any] = {
+                "xytext": (0, 3),
+                "textcoords": "offset points",
+                "ha": "center",
+            }
             ax.annotate(f"H{order}", (x[near], height), **place, fontsize="x-small")
     ax.axhline(-sfdr, color=_RED, ls="--", lw=0.8, label=f"SFDR {sfdr:.1f} dBc")
     ax.plot(start + slope * spectrum.spur, -sfdr, "o", color=_RED, mfc="none", clip_on=False)
@@ -110,7 +118,7 @@ def plot_ratios(ax: Axes, report: Report, quantity: Literal["sinadr", "sjdr"] = 
         when: np.array(_needed(report.document[f"{quantity}_{when}_db"], name), float)
         for when in _COLOURS
     }
-    ax.vlines(channels, *rows.values(), color="0.75", zorder=1)
+    ax.vlines(channels, rows["before"], rows["after"], color="0.75", zorder=1)
     for (when, row), marker in zip(rows.items(), "so", strict=True):
         ax.plot(channels, row, marker, ms=5, color=_COLOURS[when], label=when)
     low, high = ax.get_ylim()
@@ -269,7 +277,7 @@ def plot_constellation(ax: Axes, report: Report, channel: Channel = None) -> Non
         _needed(len(points), f"symbols in channel {channel}")
         points = points[:: -(-len(points) // _MOST_SYMBOLS)]
         size = 3.5 if symbols.evm_db[channel] < -45 else 1.5  # Clouds that have shrunk to points.
-        style = {"ms": size, "mew": 0, "color": _COLOURS[when], "rasterized": True}
+        style: dict[str, Any] = {"ms": size, "mew": 0, "color": _COLOURS[when], "rasterized": True}
         ax.plot(
             points.real,
             points.imag,

@@ -64,5 +64,5 @@ def test_memory_does_not_grow_with_the_file(run, tmp_path, monkeypatch):
             assert sinad_db == pytest.approx([10 * np.log10(5e5 / (1 + 1 / 12))], abs=0.1)
 
     # Keeping as little as two bytes a sample would show.
-    growth = np.subtract(list(peaks(2**19)), list(peaks(2**18)))
-    assert (growth < 2**19).all()
+    growth = np.subtract(list(peaks(2**18)), list(peaks(2**17)))
+    assert (growth < 2**18).all()
