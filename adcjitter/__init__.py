@@ -16,24 +16,43 @@ _HOMES = {
     "Capture": "capture.types",
     "Design": "synth.design",
     "InputError": "errors",
+    "Report": "report.report",
     "Result": "pipeline.memory",
     "Var1Model": "models.var1",
     "dejitter": "pipeline.memory",
     "dejitter_blocks": "pipeline.memory",
     "load": "capture.opening",
     "load_design": "synth.design",
+    "make_report": "report.report",
+    "predict": "study.prediction",
     "save": "capture.writing",
     "simulate": "synth.simulate",
     "smooth": "models.smoothing",
+    "sweep": "study.sweep",
+    "tone_figures": "metrics.tone",
 }
 _SUBMODULES = ("clocks", "plots", "tracking")
 __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
+    from .capture.opening import load as load
     from .capture.types import Capture as Capture
+    from .capture.writing import save as save
     from .errors import InputError as InputError
+    from .metrics.tone import tone_figures as tone_figures
     from .models.smoothing import smooth as smooth
     from .models.var1 import Var1Model as Var1Model
+    from .pipeline.job import Block as Block
+    from .pipeline.memory import Result as Result
+    from .pipeline.memory import dejitter as dejitter
+    from .pipeline.memory import dejitter_blocks as dejitter_blocks
+    from .report.report import Report as Report
+    from .report.report import make_report as make_report
+    from .study.prediction import predict as predict
+    from .study.sweep import sweep as sweep
+    from .synth.design import Design as Design
+    from .synth.design import load_design as load_design
+    from .synth.simulate import simulate as simulate
 
 
 def __getattr__(name: str) -> Any:

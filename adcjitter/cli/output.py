@@ -17,7 +17,8 @@ def print_json(document: object) -> None:
 
 def warn(messages: Iterable[str]) -> None:
     for message in messages:
-        click.echo(f"Warning: {message}", err=True)
+        text = "".join(each if each.isprintable() else repr(each)[1:-1] for each in message)
+        click.echo(f"Warning: {text}", err=True)
 
 
 @contextmanager

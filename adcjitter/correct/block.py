@@ -128,7 +128,9 @@ def _dejitter(
     # Spurs beside the pilot sit out the estimate, and then rejoin the payload.
     spurs = None if spurs is None else spurs[channels]
     cleared = samples if spurs is None else samples - grid.observed(spurs)
-    readings, bridged = read_between_clicks(cleared, gaps, pilot, followed)
+    readings, bridged, pilot = read_between_clicks(
+        cleared, gaps, pilot, followed, whole=recipe.timebase is None
+    )
     click_share, gaps = gaps.share - bridged.share, bridged
     track = _track(readings, gaps, pilot, recipe, channels)
     if spurs is not None:

@@ -11,7 +11,7 @@ import scipy.fft
 
 from ..dsp.filling import Gaps, within
 from .extract import Readings, read_pilot
-from .pilot import Pilot, denoised, narrowband
+from .pilot import Pilot, denoised, narrowband, trend
 
 _PASSES = 4
 _OUTSTANDING = 30.0
@@ -44,12 +44,15 @@ def _find_clicks(rest: np.ndarray, gaps: Gaps) -> np.ndarray:
 
 
 def read_between_clicks(
-    samples: np.ndarray, gaps: Gaps, pilot: Pilot, followed: np.ndarray
-) -> tuple[Readings, Gaps]:
-    """Return `read_pilot`'s readings, and the gaps that they rest on: any clicks are added."""
+    samples: np.ndarray, gaps: Gaps, pilot: Pilot, followed: np.ndarray, *, whole: bool
+) -> tuple[Readings, Gaps, Pilot]:
+    """Return `read_pilot`'s readings, and the gaps and pilot that they rest on.
+
+    In a block that is the ``whole`` capture, the pilot's phase and frequency are fitted again.
+    """
     readings, grid = read_pilot(samples, gaps, pilot, followed), gaps.grid
     if not readings.impulsive.any():
-        return readings, gaps
+        return readings, gaps, pilot
     rest = samples - grid.observed(replace(pilot, phase=pilot.phase + followed).waveform())
     clicks = _find_clicks(rest, gaps) & readings.impulsive[:, None]
     gaps = Gaps(grid, clicks if gaps.mask is None else clicks | gaps.mask[:, grid.inside])
@@ -61,4 +64,7 @@ def read_between_clicks(
         for each in (readings.phase, readings.amplitude)
     )
     followed = np.where(pilot.known, denoised(phase, noise * pilot.known), followed)
-    return read_pilot(samples, gaps, pilot, followed), gaps
+    if whole:
+        line = trend(followed, pilot.known, least=2, most=2)
+        pilot, followed = replace(pilot, phase=pilot.phase + line), followed - line
+    return read_pilot(samples, gaps, pilot, followed), gaps, pilot

@@ -214,7 +214,7 @@ def _with_errors(
     posterior = step.posterior(np.maximum(density, noise[:, None]))
     error_density = posterior.error_density + step.fading_density(posterior.information)
     # Quiet cells show what is left in them. Under the payload it has to be predicted.
-    hidden = noise[:, None] + sidebands(sum(step.slopes), step.bands, error_density)
+    hidden = noise[:, None] + sidebands(np.add(*step.slopes), step.bands, error_density)
     left = np.minimum(measured, hidden).mean(axis=1)
     return replace(
         estimate,

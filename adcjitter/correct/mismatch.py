@@ -107,7 +107,7 @@ def _fit_offset(spectrum: np.ndarray, window: np.ndarray, count: int) -> tuple[n
 def _fit_gain_and_skew(
     grid: Grid, spectrum: np.ndarray, count: int
 ) -> tuple[np.ndarray, np.ndarray, float] | None:
-    """Return the gain error and skew left in ``spectrum``, and their standard error, if it can tell."""
+    """Return the gain error and skew left in ``spectrum``, and their standard error."""
     size = len(spectrum)
     density = _smoothed(np.abs(spectrum) ** 2, min(2 * (size // max(256, 32 * count)) + 9, 129))
     floor = noise_floor(density[None])[0]

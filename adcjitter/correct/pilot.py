@@ -66,15 +66,17 @@ def _polynomials(known: bytes, most: int) -> tuple[np.ndarray, np.ndarray]:
     return orthonormal, basis @ np.linalg.inv(triangle)
 
 
-def trend(points: np.ndarray, known: np.ndarray) -> np.ndarray:
+def trend(
+    points: np.ndarray, known: np.ndarray, least: int = 1, most: int = _MOST_TERMS
+) -> np.ndarray:
     """Fit each row's known points by a polynomial, with as many terms as they support."""
     fitted = np.zeros(points.shape)
     for row, flags, out in zip(points, np.broadcast_to(known, points.shape), fitted, strict=True):
         values = row[flags]
-        basis, everywhere = _polynomials(flags.tobytes(), min(_MOST_TERMS, 1 + len(values) // 3))
+        basis, everywhere = _polynomials(flags.tobytes(), min(most, 1 + len(values) // 3))
         weights = values @ basis
         noise = np.sum((values - basis @ weights) ** 2) / max(len(values) - len(weights), 1)
-        terms = 1 + np.argmax(np.cumsum(weights**2 - 8 * noise))
+        terms = max(1 + np.argmax(np.cumsum(weights**2 - 8 * noise)), least)
         out[:] = everywhere[:, :terms] @ weights[:terms]
     return fitted
 

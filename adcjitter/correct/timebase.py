@@ -119,7 +119,7 @@ def _drift_terms(series: list[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> int
         basis = np.polynomial.legendre.legvander(at, most - 1)
         grouped = np.column_stack([basis, phase])[: size * (len(at) // size)]
         triangle = np.linalg.qr(grouped.reshape(-1, size, most + 1).mean(axis=1), mode="r")
-        left += np.cumsum(triangle[::-1, -1] ** 2)[::-1][1:]
+        left += np.cumsum(np.asarray(triangle)[::-1, -1] ** 2)[::-1][1:]
     score = left[1:] * np.arange(1, most)
     return 2 + int(score.argmin()) if score.min() < 0.1 * score[0] else 2
 

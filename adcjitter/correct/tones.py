@@ -73,7 +73,11 @@ class Overview:
             elif self.sampling.is_complex or (0.5 - abs(alias)) * self.bins > 0.5:
                 power = (line[index] - surround[index]).sum() / self.bins
                 power *= 1 if self.sampling.is_complex else 2
-                tones.append(Tone(alias, power, surround[index], self.is_occupied(alias, power)))
+                # A peak of a narrow payload has quiet surroundings too, but no steep flanks.
+                flanks = self._around(centres[[index]], np.r_[-8:-4, 5:9]).max()
+                buried = flanks > 0.1 * density[centres[index]] and flanks > 100 * self.floor
+                buried = bool(buried) or self.is_occupied(alias, power)
+                tones.append(Tone(alias, power, surround[index], buried))
         return sorted(tones, key=lambda tone: -tone.power)
 
     def is_occupied(self, alias: float, tone_power: float = 0.0) -> bool:

@@ -71,11 +71,11 @@ class Grid:
         return slice(LEAD, LEAD + self.length)
 
     @property
-    def real_type(self) -> type:
+    def real_type(self) -> type[np.floating]:
         return np.float32 if self.single else np.float64
 
     @property
-    def complex_type(self) -> type:
+    def complex_type(self) -> type[np.complexfloating]:
         return np.complex64 if self.single else np.complex128
 
     @property

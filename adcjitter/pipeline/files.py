@@ -77,7 +77,7 @@ def process_file(task: FileTask, progress: Progress | None = None) -> dict[str, 
         ) as writer:
             for block in job.blocks(progress):
                 writer.append(block.samples, block.jitter_s)
-            summary = {"input": Path(task.input).name} | job.summary()
+            summary: dict[str, Any] = {"input": Path(task.input).name} | job.summary()
             summary["settings"]["reader"] = _given(task.options)
             records = {name: source.records[name] for name in {"design"} & set(source.records)}
             writer.finish(

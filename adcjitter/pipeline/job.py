@@ -193,7 +193,7 @@ class Job:
             done = [outcome.spread(each[:, grid.inside]) for each in arrays]
             done.append(outcome.spread(estimate.pilot.omega))
         raw = outcome.block.samples[:, grid.inside]
-        attempt = Attempt(raw, output, *done, has_offset=plan.offset != 0)
+        attempt = Attempt(raw, output, *[*done, plan.offset != 0])
         margin = end_margin(self.source.length)
         start, stop = max(span.start, margin), min(span.stop, self.source.length - margin)
         return self._scorer.sums(

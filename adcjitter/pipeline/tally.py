@@ -54,7 +54,7 @@ class Tally:
         for totals, parts in ((self.counts, found.counts), (self.truth_sums, found.truth_sums)):
             for name, values in parts.items():
                 totals[name] = totals.get(name, 0) + values
-        tracked = np.count_nonzero(found.counts["untracked"] < size)
+        tracked = int(np.count_nonzero(found.counts["untracked"] < size))
         if tracked > self._most_tracked:
             self.model, self._most_tracked = found.model, tracked
         for channel, start, stop in found.gaps:
