@@ -6,6 +6,7 @@ the payload's own jitter sidebands put there. Its error has the density ``S (S +
 
 The payload's sidebands are not independent of the payload. Read as jitter and multiplied by the
 payload's derivative, they come back as a copy of the pilot's own sidebands, called the echo here.
+The product holds the payload twice, and the two swapping places add as much power again.
 """
 
 from typing import Any, Literal
@@ -109,7 +110,7 @@ class Predictor:
         distortion = slope * error_var + added + 2 * echo.mean(axis=1)
         after = self._noise + distortion + pilot_slope * error_var
         after -= 2 * absorbed + cancelled.mean(axis=1)
-        echoed = echo - cancelled
+        echoed = 2 * echo - cancelled
         echoed = (echoed + np.roll(echoed[:, ::-1], 1, axis=1)) / 2 if real else echoed
         return {
             "sjdr_before_db": _mean_db(signal, slope * jitter_var),

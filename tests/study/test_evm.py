@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from adcjitter import Design, simulate
+from adcjitter.metrics.evm import Receiver
+
+STEADY = Design(
+    {
+        "channels": 2,
+        "samples": 16384,
+        "payload.symbol_samples": 2048,
+        "payload.bandwidth": "20MHz",
+        "clock.jitter_rms": 0,
+        "noise.snr_db": 30,
+    }
+)
+
+
+@pytest.mark.parametrize(
+    ("changes", "occupied"),
+    [
+        ({}, 0.2),
+        ({"payload.symbol_samples": 65536}, 0.2),
+        ({"real": True, "nyquist_zone": 2, "bits": 14, "payload.cyclic_prefix": "25%"}, 0.4),
+        ({"payload.bursts": [2, 1], "payload.modulation": "64-QAM"}, 0.2),
+    ],
+    ids=str,
+)
+def test_evm_in_white_noise_is_the_in_band_snr(changes, occupied):
+    design = STEADY.with_values(changes)
+    found = Receiver(design, 1).demodulate(simulate(design, seed=1).samples)
+    assert_allclose(found.evm_db, -30 + 10 * np.log10(occupied / 0.95), atol=0.3)
+
+
+def test_received_points_are_those_of_a_plain_fft():
+    design = STEADY.with_values({"pilot.power": 0})
+    samples, body = simulate(design).samples, design.payload.body_start(1)
+    plain = np.fft.fft(samples[0, body : body + 2048])[np.arange(-205, 205)] * np.sqrt(410) / 2048
+    received = Receiver(design, 0).demodulate(samples).received[0]
+    assert_allclose(received[:410], plain, atol=2e-3)
+
+
+def test_a_delay_is_no_error_and_a_lost_channel_has_no_evm():
+    design = STEADY.with_values({"noise.snr_db": 100, "pilot.power": 0})
+    samples = np.roll(simulate(design).samples, 1, axis=1)
+    samples[1] = np.nan
+    evm_db = Receiver(design, 0).demodulate(samples).evm_db
+    assert evm_db[0] == pytest.approx(-107, abs=0.5) and np.isnan(evm_db[1])

@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+
+from adcjitter import Design, InputError
+from adcjitter.study.folder import FIGURES
+from adcjitter.study.prediction import predict
+from adcjitter.study.sweep import sweep
+
+BASE = Design(
+    {
+        "channels": 2,
+        "samples": 16384,
+        "payload.symbol_samples": 4096,
+        "payload.taper": "6.25%",
+        "clock.poles": [0.98, 0.99],
+        "clock.jitter_rms": "3%",
+    }
+)
+
+
+@pytest.mark.parametrize(
+    ("changes", "method"),
+    [
+        ({}, "rts"),
+        ({"pilot.power": "0.5%", "pilot.frequency": "-42MHz"}, "rts"),
+        ({"noise.snr_db": 30, "clock.correlation": 0.99}, "rts"),
+        ({"noise.snr_db": 30, "clock.correlation": 0.99}, "siso"),
+        ({"real": True, "bits": 10}, "rts"),
+        ({"real": True, "nyquist_zone": 2, "clock.jitter_rms": "0.3%"}, "rts"),
+        ({"real": True, "interleave": 4, "channels": 1}, "rts"),
+    ],
+    ids=str,
+)
+def test_prediction_is_within_1_db_of_simulation(changes, method):
+    design = BASE.with_values(changes)
+    (point,) = sweep(design, {"hardware_seed": 0}, method=method, runs=2, workers=1)["points"]
+    assert point["predicted"] == predict(design, method)
+    assert point["predicted"]["caveats"] == []
+    for name in FIGURES:
+        measured, predicted = point[name]["mean"], point["predicted"][name]
+        if (name, "interleave" in changes) == ("evm_before_db", True):
+            assert predicted is None
+            continue
+        gap = 20 * np.log10(measured / predicted) if name.endswith("_s") else measured - predicted
+        assert abs(gap) < 1, name
+
+
+def test_uncorrected_jitter_follows_the_textbook_formula():
+    figures = predict(BASE.with_values({"payload.bandwidth": "20MHz", "samples": 2**20}))
+    rms_frequency_hz = 20e6 / np.sqrt(12)
+    expected = -20 * np.log10(2 * np.pi * rms_frequency_hz * 300e-12)
+    assert figures["sjdr_before_db"] == pytest.approx(expected, abs=0.05)
+
+
+def test_a_lone_tone_leaves_the_error_of_a_scalar_wiener_smoother():
+    pole, variance = 0.9, 0.01**2
+    changes = {"channels": 1, "pilot.power": 1, "clock.poles": pole, "clock.jitter_rms": "1%"}
+    figures = predict(BASE.with_values(changes | {"noise.snr_db": 30}))
+    q, r = variance * (1 - pole**2), 1e-3 / (2 * (2 * np.pi * 0.3) ** 2)
+    error = q * r / np.sqrt((q + r * (1 + pole**2)) ** 2 - (2 * r * pole) ** 2)
+    assert figures["jitter_rmsd_s"] * 100e6 == pytest.approx(np.sqrt(error), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"clock.white_rms": "1%"}, "not VAR(1)"),
+        ({"clock.poles": 0.99999}, "record is short"),
+        ({"clock.jitter_rms": "30%"}, "too large"),
+        ({"pilot.frequency": "5MHz"}, "payload's band"),
+        ({"payload.bursts": [1, 1]}, "bursts"),
+        ({"clip_level": 2}, "clipping"),
+    ],
+)
+def test_a_broken_assumption_is_named(changes, words):
+    (caveat,) = predict(BASE.with_values(changes))["caveats"]
+    assert words in caveat
+
+
+def test_methods_without_a_closed_form_are_refused():
+    with pytest.raises(InputError, match="covers rts and siso"):
+        predict(BASE, "joint")
