@@ -9,6 +9,8 @@ from typing import Any, Literal
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import LogFormatter
 
 from ..errors import InputError
 from ..synth.keys import KEYS
@@ -61,8 +63,8 @@ def plot_sweep(
 
     def line(values: np.ndarray, text: str, **style: Any) -> None:
         if np.isfinite(values).any():
-            marker = "_" if len(values) == 1 else None
-            ax.plot(positions[order], values, label=text, **{"marker": marker} | style)
+            style.setdefault("marker", "_" if len(values) == 1 else None)
+            ax.plot(positions[order], values, label=text, **style)
 
     methods = sweep["methods"]
     for method in methods:
@@ -80,6 +82,8 @@ def plot_sweep(
         line(series(methods[0], "noise_limit_db", ""), "noise limit", color="black", ls=":")
     if quantity == "jitter_rmsd" and any((each.get_ydata() > 0).any() for each in ax.lines):  # type: ignore[operator, union-attr]
         ax.set_yscale("log", nonpositive="mask")
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.5)))
     ax.set_ylabel(f"{title} ({unit})")
     ax.set_title(textwrap.fill(describe_values(fixed), 56, max_lines=3), fontsize="medium")
     ax.grid(alpha=0.3)
@@ -141,17 +145,15 @@ def sweep_figure(sweep: Sweep, quantity: str = "sinadr") -> Figure:
     columns = 2 if len(settings) == 4 else min(len(settings), 3)
     rows = math.ceil(len(settings) / columns)
     figure = Figure(figsize=(1.6 + 4.4 * columns, 0.4 + 3.6 * rows), layout="constrained")
-    entries = {}
+    entries: dict[str, Line2D] = {}
     for index, setting in enumerate(settings):
         ax = figure.add_subplot(rows, columns, index + 1, sharey=next(iter(figure.axes), None))
         plot_sweep(ax, sweep, quantity, x=x, where=dict(zip(others, setting, strict=True)))  # type: ignore[arg-type]
-        entries |= {line.get_label(): line for line in ax.lines}
+        entries |= {str(line.get_label()): line for line in ax.lines}
         if legend := ax.get_legend():
             legend.remove()
     if entries:
-        figure.legend(
-            entries.values(), map(str, entries), loc="outside right center", frameon=False
-        )
+        figure.legend(entries.values(), entries, loc="outside right center", frameon=False)
     count = math.prod(map(len, others.values()))
     basis = f"simulated, {sweep['runs']} runs a point" if sweep["runs"] else "predicted"
     shown = f" (the first {_MOST_PANELS} of {count} settings)" * (count > _MOST_PANELS)

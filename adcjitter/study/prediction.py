@@ -35,7 +35,7 @@ def predict(design: Design | None = None, method: Literal["rts", "siso"] = "rts"
     if method not in PREDICTED_METHODS:
         raise InputError(f"method is {method!r}; the closed form covers rts and siso")
     predictor, pilot = Predictor(design), design.pilot
-    figures = predictor.figures(*((pilot.power, pilot.nominal) if pilot else (0, 0)), method)
+    figures = predictor.figures(pilot.power if pilot else 0, pilot.nominal if pilot else 0, method)
     return plain(figures | {"caveats": predictor.caveats()})
 
 
@@ -138,7 +138,7 @@ class Predictor:
         beside = [spectra.cell_of(frequency + sign * self._offset[:, None]) for sign in (1, -1)]
         unwanted = self._noise[:, None] + (1 - power) * self._sidebands
         stray = sum(unwanted[channel, cells] for cells in beside)
-        payload = (1 - power) * sum(self._payload[cells] for cells in beside)
+        payload = (1 - power) * (self._payload[beside[0]] + self._payload[beside[1]])
         if real:  # The pilot's mirror image has sidebands too, and ends the band-pass halfway.
             image = [(cells + spectra.cell_of(frequency)) % spectra.CELLS for cells in beside]
             stray += pilot_slope / 2 * sum(self._in_cells[channel, cells] for cells in image)

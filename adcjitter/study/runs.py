@@ -30,8 +30,8 @@ class Runs:
     def _keys(self, design: Design, method: str) -> list[str]:
         """Name each run by all that decides it, so that another sweep can reuse it."""
         grid = self._grid
-        inputs = [__version__, dict(design.values), _used(design, method)]
-        inputs += [grid.true_model, grid.evm]
+        used = _used(design, method)
+        inputs = [__version__, dict(design.values), used, grid.true_model, grid.evm]
         digest = hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()[:20]
         return [f"{digest}-{grid.capture_seed(run)}" for run in range(grid.runs)]
 

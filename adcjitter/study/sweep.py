@@ -72,7 +72,8 @@ def sweep_grid(
     if place and (finished := place.open(request)):
         return finished
     runs = Runs(grid)
-    runs.complete(place and place.journal, workers=workers, scheduler=scheduler, progress=progress)
+    journal = place.journal if place else None
+    runs.complete(journal, workers=workers, scheduler=scheduler, progress=progress)
     points = [_row(point, method, runs) for point in grid.points for method in grid.methods]
     answers = {"points": points, "best_pilot": list(best_pilots(grid, runs))}
     result = plain(request | {"confidence": CONFIDENCE} | answers | {"warnings": _warnings(points)})

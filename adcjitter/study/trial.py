@@ -42,7 +42,7 @@ def run_trial(trial: Trial) -> list[dict[str, Any]]:
         return _mean(receiver.demodulate(samples).evm_db if receiver else None)
 
     shared = {"jitter_rms_s": _jitter_rms_s(capture), "evm_before_db": evm_db(capture.samples)}
-    outcomes = []
+    outcomes: list[dict[str, Any]] = []
     for method in trial.methods:
         if design.pilot is None and capture.interleave == 1:
             sjdr, sinadr = score_uncorrected(capture)

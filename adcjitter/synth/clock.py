@@ -145,7 +145,8 @@ def _source(
             raise InputError("give clock.sigma as [σ1, σ2, σ3], and without clock.jitter_rms")
         return ClockModel(*settings[key]), ones
     if key == "clock.phase_noise":
-        table = PhaseNoise(*settings[key].T, settings["clock.carrier_hz"])
+        offset_hz, level_dbc_hz = settings[key].T
+        table = PhaseNoise(offset_hz, level_dbc_hz, settings["clock.carrier_hz"])
         return table, rms_s / table.jitter_rms_s() if given else ones
     if key in ("clock.transition", "clock.lag0_s2"):
         model = _explicit_model(settings, key)
@@ -166,7 +167,8 @@ def _poles(settings: Settings, key: str | None) -> np.ndarray:
             f"{key} gives a pole of {np.abs(ends).max():.10g}, a clock that never settles; keep "
             "poles below 1 (a bandwidth above 1e-9 of the rate), or use clock.wander_step"
         )
-    return np.random.default_rng(settings["hardware_seed"]).uniform(*ends, settings["channels"])
+    generator = np.random.default_rng(settings["hardware_seed"])
+    return generator.uniform(ends[0], ends[1], settings["channels"])
 
 
 def _explicit_model(settings: Settings, key: str) -> Var1Model:

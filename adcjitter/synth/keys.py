@@ -125,7 +125,7 @@ def _matrix(value: Any, key: str, rate: float) -> np.ndarray:
 
 
 def _phase_noise(value: Any, key: str, rate: float) -> np.ndarray:
-    rows = value if isinstance(value, list) else [None]
+    rows = value if isinstance(value, list) else []
     if not all(isinstance(row, list) and len(row) == 2 for row in rows) or len(rows) < 2:
         raise InputError(
             f"{key} must be a file name, or two or more rows of [offset, dBc/Hz] like "
