@@ -107,9 +107,11 @@ class _Step:
         posterior = (vectors * (values / (1 + values))) @ vectors.mT / self._root
         self._posterior = posterior.astype(self.grid.real_type)
 
-    def posterior(self, noise: np.ndarray) -> Posterior:
+    def posterior(self, noise: np.ndarray, rounds: int = 5) -> Posterior:
         guess = np.diagonal(self._posterior, axis1=1, axis2=2).T
-        return solve_posterior(self.pilot, self.bands, self._precision, self.slopes, noise, guess)
+        return solve_posterior(
+            self.pilot, self.bands, self._precision, self.slopes, noise, guess, rounds
+        )
 
     def fading_density(self, known: np.ndarray) -> np.ndarray:
         """Return the white error that comes of knowing less wherever the slope passes through zero.
@@ -211,7 +213,7 @@ def _with_errors(
     """Work out what is left, with all the absorbed noise counted as noise."""
     density = measured / kept
     noise = noise_floor(density)
-    posterior = step.posterior(np.maximum(density, noise[:, None]))
+    posterior = step.posterior(np.maximum(density, noise[:, None]), rounds=100)
     error_density = posterior.error_density + step.fading_density(posterior.information)
     # Quiet cells show what is left in them. Under the payload it has to be predicted.
     hidden = noise[:, None] + sidebands(np.add(*step.slopes), step.bands, error_density)

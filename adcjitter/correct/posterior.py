@@ -14,8 +14,6 @@ from .bands import Bands
 from .pilot import Pilot
 from .sidebands import payload_information, pilot_information, sidebands
 
-_ROUNDS = 5
-
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
@@ -38,15 +36,16 @@ def solve_posterior(
     slopes: tuple[np.ndarray, np.ndarray],
     noise: np.ndarray,
     error_density: np.ndarray,
+    rounds: int,
 ) -> Posterior:
-    """Iterate from the guess ``error_density``.
+    """Iterate from the guess ``error_density`` until it settles, at most ``rounds`` times.
 
     ``precision`` is the inverse of the prior, ``slopes`` holds the densities of the payload's and
     the pilot's derivative, and ``noise`` the density of all that is not jitter.
     """
     payload, tone = slopes
     identity = np.eye(len(noise))
-    for _ in range(_ROUNDS):
+    for _ in range(rounds):
         for_pilot = 1 / (noise + sidebands(payload, bands, error_density))
         taken = np.minimum(for_pilot * sidebands(tone, bands, error_density), 0.9)
         for_payload = for_pilot * (1 - taken)
@@ -54,5 +53,8 @@ def solve_posterior(
         known += payload_information(pilot.grid, payload, for_payload, bands)
         cov = np.linalg.inv(precision + identity * known.T[:, None])
         posterior = Posterior(cov, known, 1 - noise * for_payload)
+        change = (posterior.error_density @ bands.share) / (error_density @ bands.share)
         error_density = posterior.error_density
+        if np.abs(change - 1).max() < 0.01:
+            break
     return posterior

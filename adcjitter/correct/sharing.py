@@ -16,7 +16,7 @@ from .sidebands import payload_slope_density, pilot_slope_density, sidebands
 from .track import Track
 
 _CONFIDENCE = 4.0
-_SHARED = (0.85, 1.5)
+_SHARED = (0.75, 1.5)
 _BLIND_CELLS = 2
 """Jitter slower than this many cells stays hidden under the payload's edge."""
 
@@ -49,17 +49,33 @@ def measure_sharing(
     def clearly_off(evidence: np.ndarray, information: np.ndarray) -> np.ndarray:
         margin = _CONFIDENCE * np.sqrt(information)
         low, high = (bound * information for bound in _SHARED)
-        return (evidence + margin < low) | (evidence - margin > high)
+        is_off = (evidence + margin < low) | (evidence - margin > high)
+        return is_off & (information > _CONFIDENCE**2)
 
+    if clearly_off(evidence, information).any() or clearly_off(evidence.sum(), information.sum()):
+        expected = _expected_share(track, slopes[0], weight)
+        evidence, information = evidence * expected, information * expected**2
     doubtful = clearly_off(evidence, information)
     share = evidence / np.maximum(information, 1e-300)
     # Channels too noisy to tell alone are judged together.
-    unclear = ~doubtful & (evidence - _CONFIDENCE * np.sqrt(information) < 0.5 * information)
+    unclear = ~doubtful & (evidence - _CONFIDENCE * np.sqrt(information) <= 0.5 * information)
     pooled = evidence[unclear].sum(), information[unclear].sum()
     share[unclear] = pooled[0] / max(pooled[1], 1e-300)
     doubtful[unclear] = clearly_off(*pooled)
     confirmed = ~doubtful & (~unclear | (pooled[0] > _CONFIDENCE * np.sqrt(pooled[1])))
     return Sharing(share, doubtful, confirmed)
+
+
+def _expected_share(track: Track, slope_density: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Return the share that a clean generator gives: not 1 where the model fits the clock badly."""
+    bands, readings = track.bands, track.readings
+    own = scipy.fft.rfft(track.jitter) / readings.scale.astype(track.jitter.dtype)
+    real = bands.cross(own, readings.phase) - track.noise_leak
+    real, whole = (
+        np.mean(weight * sidebands(slope_density, bands, each), axis=1)
+        for each in (real, bands.cross(own, own))
+    )
+    return np.clip(real / np.maximum(whole, 1e-300), 0.2, 1)
 
 
 def shared_jitter(grid: Grid, track: Track, sharing: Sharing) -> np.ndarray:

@@ -31,6 +31,9 @@ class Track:
     """``(channels, bands)``: what the estimate misses."""
     hidden_var: np.ndarray
     """Where no jitter was detected, how much could have passed unseen; otherwise zero."""
+    readings: Readings
+    noise_leak: np.ndarray
+    """``(channels, bands)``: the cross-density of the estimate with the noise in the reading."""
 
 
 def _diagonal(matrices: np.ndarray) -> np.ndarray:
@@ -145,7 +148,9 @@ def track_jitter(
     prior = prior + np.eye(channels) * np.maximum(actual - modelled, 0).T[:, None]
     missed = np.eye(channels) - response
     error = np.sum((missed @ prior * missed.conj()).real, axis=2)
-    error += np.sum((response @ _rescaled(correlation, noise) * response.conj()).real, axis=2)
+    leak = response @ _rescaled(correlation, noise)
+    error += np.sum((leak * response.conj()).real, axis=2)
     limit = 3 * np.sqrt(2 / np.sum(bands.counts * readings.usable / noise**2, axis=1))
     hidden = np.where(modelled @ bands.share > 0, 0, limit)
-    return Track(jitter, model, bands, prior.real, np.maximum(error.T, 0), hidden)
+    error = np.maximum(error.T, 0)
+    return Track(jitter, model, bands, prior.real, error, hidden, readings, _diagonal(leak))
