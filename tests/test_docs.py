@@ -11,6 +11,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+HEREDOC = re.compile(r"^cat > (\S+) <<END\n(.*?)^END$", re.MULTILINE | re.DOTALL)
 
 
 def run_line(run, line):
@@ -37,7 +38,9 @@ def test_examples_run(page, run, tmp_path, monkeypatch):
         if language == "python":
             exec(compile(code, page.name, "exec"), names)
         else:
-            for line in code.replace("\\\n", " ").splitlines():
+            for name, text in HEREDOC.findall(code):
+                Path(name).write_text(text, encoding="utf-8")
+            for line in HEREDOC.sub("", code).replace("\\\n", " ").splitlines():
                 run_line(run, line)
 
 

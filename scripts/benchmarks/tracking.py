@@ -1,11 +1,10 @@
 """The tracking filters' speed, as ratios to filterpy in the same run."""
 
-import time
-from collections.abc import Callable
-
 import numpy as np
 
 from adcjitter import tracking
+
+from .timing import median_seconds
 
 FILTERPY_STEPS = 50_000
 PARTICLES, PARTICLE_READINGS = 1000, 10_000
@@ -29,16 +28,6 @@ def on_filterpy(model: tracking.LinearModel, readings: np.ndarray, *, jitter: bo
         peer.update(reading)
         states[n] = peer.x
     return states.T
-
-
-def median_seconds(*jobs: Callable[[], object], rounds: int = 3) -> np.ndarray:
-    """Time the jobs in turn, so that a busy spell of the machine falls on all alike."""
-    seconds = np.empty((rounds, len(jobs)))
-    for index in np.ndindex(seconds.shape):
-        start = time.process_time()
-        jobs[index[1]]()
-        seconds[index] = time.process_time() - start
-    return np.median(seconds, axis=0)
 
 
 def main() -> None:
@@ -72,7 +61,3 @@ def main() -> None:
         f"  particle filter, {PARTICLES} particles: {millions:.1f} million particle steps "
         f"while filterpy makes {FILTERPY_STEPS} steps (target 10)"
     )
-
-
-if __name__ == "__main__":
-    main()

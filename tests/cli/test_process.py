@@ -109,7 +109,17 @@ def test_a_stopped_run_leaves_the_earlier_output(folder, name):
     np.save("long.npy", np.tile(SCENE.samples.astype(np.complex64), 200))
     (folder / "out.h5").write_text("earlier")
     before = names(folder)
-    command = ["-m", "adcjitter", "process", "long.npy", "-o", "out.h5", "--sample-rate", "1e8", "--force"]
+    command = [
+        "-m",
+        "adcjitter",
+        "process",
+        "long.npy",
+        "-o",
+        "out.h5",
+        "--sample-rate",
+        "1e8",
+        "--force",
+    ]
     with subprocess.Popen(
         [sys.executable, *command],
         stderr=subprocess.PIPE,

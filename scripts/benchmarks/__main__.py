@@ -1,0 +1,29 @@
+import platform
+
+import click
+
+from adcjitter.cores import usable_cores
+
+from . import commands, library, peers, tracking
+
+PARTS = {
+    "peers": peers.main,
+    "pipeline": library.pipeline,
+    "scaling": library.scaling,
+    "startup": commands.startup,
+    "memory": commands.memory,
+    "tracking": tracking.main,
+}
+
+
+@click.command()
+@click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
+def main(parts: tuple[str, ...]) -> None:
+    """Measure the named parts, or all. `memory` needs 8 GB of space in the temporary folder."""
+    print(f"{platform.machine()}, {usable_cores()} cores, Python {platform.python_version()}")
+    for name in parts or PARTS:
+        print(flush=True)
+        PARTS[name]()
+
+
+main(prog_name="scripts/benchmark")
