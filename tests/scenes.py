@@ -82,6 +82,10 @@ class Scene:
         error = (jitter_s * RATE - self.jitter)[:, margin:-margin]
         return np.std(scipy.signal.detrend(error), axis=1)
 
+    def sjdr_db(self, jitter_s):
+        power, slope = (np.mean(np.abs(each) ** 2, axis=1) for each in (self.payload, self.slope))
+        return 10 * np.log10(power / (slope * self.jitter_rmsd(jitter_s) ** 2 + 1e-300))
+
 
 def make_scene(
     jitter=0.05,

@@ -33,12 +33,6 @@ def scene_of(name, seed=0):
     return make_scene(seed=seed, **SCENES[name])
 
 
-def true_sjdr_db(scene, jitter_s):
-    rmsd = scene.jitter_rmsd(jitter_s)
-    power, slope = (np.mean(np.abs(each) ** 2, axis=1) for each in (scene.payload, scene.slope))
-    return 10 * np.log10(power / (slope * rmsd**2))
-
-
 @pytest.mark.parametrize("name", NOISE_FLOOR_DB)
 def test_the_default_reaches_the_noise_floor_and_says_so_honestly(name):
     scene = scene_of(name)
@@ -49,7 +43,7 @@ def test_the_default_reaches_the_noise_floor_and_says_so_honestly(name):
     assert summary["basis"] == "estimated"
     assert -3 < np.mean(summary["sinadr_after_db"]) - after.mean() < 0.5
     if name != "no jitter":
-        true = true_sjdr_db(scene, result.jitter_s).mean()
+        true = scene.sjdr_db(result.jitter_s).mean()
         assert np.mean(summary["sjdr_after_db"]) == pytest.approx(true, abs=3)
 
 
@@ -59,7 +53,7 @@ def test_rts_with_nothing_given_matches_the_paper(name):
     result = adcjitter.dejitter(scene.capture(), "rts")
     assert scene.sinadr_db(result.samples).mean() >= PAPER_DB[name] - 1
     for key, jitter_s, tolerance in (("before", 0, 2), ("after", result.jitter_s, 3)):
-        true = true_sjdr_db(scene, jitter_s)
+        true = scene.sjdr_db(jitter_s)
         assert result.summary[f"sjdr_{key}_db"] == pytest.approx(true, abs=tolerance)
 
 
