@@ -30,8 +30,8 @@ from .sidebands import (
 )
 from .track import Track
 
-_MOST_STEPS = 10
-_MOST_ITERATIONS = 12
+_MOST_STEPS = 14
+_MOST_ITERATIONS = 7
 _WORTHWHILE_DB = 0.3
 _LEAST_PRIOR = 0.01
 """The prior's floor, relative to the noise of a reading. It keeps P invertible."""
@@ -127,36 +127,52 @@ class _Step:
 
     def solve(self, tolerance: float) -> np.ndarray:
         """Return the change of the jitter, to ``tolerance`` of the gain that it first promises."""
-        grid, apply = self.grid, self.bands.apply
-        residual = self.score - apply(self._precision, self.jitter)
-        direction = apply(self._posterior, residual)
-        change = np.zeros_like(direction)
-        promise = _dot(residual, direction)
-        enough = max(tolerance * promise, 0.002 * direction.size * grid.length)
-        for _ in range(_MOST_ITERATIONS):
-            moved = grid.forward(self.slope * scipy.fft.irfft(direction), overwrite=True)
-            curvature = self._gather(moved)
-            curvature += apply(self._precision, direction)
+        from .kernels import descend, modulate, redirect
+
+        grid, real = self.grid, self.grid.real_type
+
+        def preconditioned(pairs: np.ndarray) -> np.ndarray:
+            return self.bands.apply(self._posterior, pairs)
+
+        # Spectra as (real, imaginary) pairs.
+        left = (self.score - self.bands.apply(self._precision, self.jitter)).view(real)
+        information = np.repeat(self.information.astype(real), 2 * self.bands.counts, axis=1)
+        change, direction, pull = np.zeros((3, *left.shape), real)
+        moved = np.empty_like(self.slope)
+        descent = preconditioned(left)
+        promise, keep = _dot(left, descent), 0.0
+        enough = max(tolerance * promise, 0.001 * left.size * grid.length)
+        for remaining in reversed(range(_MOST_ITERATIONS)):
+            redirect(real(keep), left, descent, information, direction, pull)
+            modulate(self.slope, scipy.fft.irfft(direction.view(grid.complex_type)), moved)
+            curvature = self._gather(grid.forward(moved, overwrite=True)).view(real)
+            curvature += pull
             size = promise / max(_dot(direction, curvature), 1e-300)
-            change += size * direction
-            curvature *= size
-            residual -= curvature
-            descent = apply(self._posterior, residual)
-            promise, before = _dot(residual, descent), promise
+            descend(real(size), direction, curvature, change, left)
+            if remaining:
+                descent = preconditioned(left)
+                promise, before = _dot(left, descent), promise
+                keep = promise / max(before, 1e-300)
             if promise <= enough:
                 break
-            direction *= promise / before
-            direction += descent
-        return scipy.fft.irfft(change)
+        return scipy.fft.irfft(change.view(grid.complex_type))
 
 
 def _dot(first: np.ndarray, second: np.ndarray) -> float:
-    return float(np.vecdot(first, second).real.sum(dtype=np.float64))
+    return float(np.vecdot(first, second).sum(dtype=np.float64))
 
 
 def _level_db(density: np.ndarray) -> np.ndarray:
     """The mean log density, whose fall is the gain in likelihood."""
     return 10 * np.log10(np.maximum(density, 1e-300)).mean(axis=1)
+
+
+def _has_settled(progress_db: list[float]) -> bool:
+    """Whether the last step gained little, or the gains shrink so fast that the next one would."""
+    if len(progress_db) < 2:  # The first step has only the model for a prior.
+        return False
+    before, last = progress_db[-2:]
+    return last < _WORTHWHILE_DB or (len(progress_db) > 2 and last**2 < _WORTHWHILE_DB * before)
 
 
 def refine(samples: np.ndarray, gaps: Gaps, start: Estimate, track: Track) -> Estimate:
@@ -167,6 +183,7 @@ def refine(samples: np.ndarray, gaps: Gaps, start: Estimate, track: Track) -> Es
     spectrum = grid.forward(start.payload)
     measured = grid.density(spectrum) / gaps.share[:, None]
     estimate = replace(start, density=measured, noise_power=noise_floor(measured))
+    progress: list[float] = []
     taken: tuple[_Step, np.ndarray] | None = None
 
     for number in range(_MOST_STEPS):
@@ -191,7 +208,7 @@ def refine(samples: np.ndarray, gaps: Gaps, start: Estimate, track: Track) -> Es
         # The fit has taken up a share of the noise. Put it back, or the next step trusts too much.
         kept = 1 - np.minimum(step.posterior(1 / step.weight).absorbed, _MOST_ABSORBED)
         measured, density, taken = density, density / kept**_RESTORED, (step, kept)
-        progress = _level_db(estimate.density) - _level_db(density)
+        progress.append((_level_db(estimate.density) - _level_db(density)).max())
         estimate = replace(
             estimate,
             pilot=pilot,
@@ -202,7 +219,7 @@ def refine(samples: np.ndarray, gaps: Gaps, start: Estimate, track: Track) -> Es
             density=density,
             noise_power=noise_floor(density),
         )
-        if number > 0 and progress.max() < _WORTHWHILE_DB:
+        if _has_settled(progress):
             break
     return start if taken is None else _with_errors(estimate, measured, *taken)
 
