@@ -15,29 +15,30 @@ _LOPSIDED = 40.0
 _PADDING = 4
 
 
-def _slow_spurs(points: np.ndarray, known: np.ndarray) -> list[float]:
+def _slow_spurs(magnitude: np.ndarray, phase: np.ndarray, known: np.ndarray) -> list[float]:
     """Return the one-sided lines around one pilot, in cycles per slow point."""
     index = np.flatnonzero(known)
     if len(index) < 24:
         return []
     time = index - index[0]
     window = np.sin(np.pi * (time + 1) / (time[-1] + 2)) ** 2
-    phase = np.unwrap(np.angle(points[index]))
-    rate, start = np.polyfit(time, phase, 1, w=np.sqrt(window))
+    centred = time - np.average(time, weights=window)
+    rate = (window * centred) @ phase[index] / (window @ centred**2)
     # In logarithmic form, the sidebands of a phase are equal however large it is.
-    rest = np.log(np.abs(points[index]) + 1e-30) + 1j * (phase - rate * time - start)
+    rest = np.log(magnitude[index] + 1e-30) + 1j * (phase[index] - rate * time)
     rest -= np.average(rest, weights=window)
-    size = scipy.fft.next_fast_len(_PADDING * (time[-1] + 1))
+    size = scipy.fft.next_fast_len(_PADDING * (time[-1] + 1), real=True)
     lobe = np.arange(-2 * _PADDING, 2 * _PADDING + 1, _PADDING // 2)
     tapered, found = np.zeros(size, complex), []
     for _ in range(_MOST_SPURS):
         tapered[time] = rest * window
         power = np.abs(scipy.fft.fft(tapered)) ** 2
-        opposite = power.take(lobe[:, None] - np.arange(size), mode="wrap").mean(axis=0)
-        lopsided = power * (power > _LOPSIDED * np.maximum(opposite, np.median(power)))
-        if not lopsided.any():
+        strong = np.flatnonzero(power > _LOPSIDED * np.median(power[::_PADDING]))
+        opposite = power.take(lobe[:, None] - strong, mode="wrap").mean(axis=0)
+        lopsided = strong[power[strong] > _LOPSIDED * opposite]
+        if not len(lopsided):
             break
-        peak = int(lopsided.argmax())
+        peak = lopsided[power[lopsided].argmax()]
         left, top, right = np.log(power.take(peak + np.arange(-1, 2), mode="wrap"))
         if top < max(left, right):
             break
@@ -51,9 +52,8 @@ def _slow_spurs(points: np.ndarray, known: np.ndarray) -> list[float]:
 def near_spurs(block: Block, plan: Plan, sighting: Sighting) -> np.ndarray | None:
     """Return the analytic sum of the spurs beside each sighted pilot, on the grid, if any."""
     grid, trace, spurs = block.grid, sighting.trace, None
-    points = sighting.magnitude * np.exp(1j * trace.phase)
     for row, channel in enumerate(sighting.channels):
-        offsets = _slow_spurs(points[row], trace.known[row])
+        offsets = _slow_spurs(sighting.magnitude[row], trace.phase[row], trace.known[row])
         if not offsets:
             continue
         spurs = np.zeros(block.samples.shape, grid.complex_type) if spurs is None else spurs

@@ -54,7 +54,9 @@ class Overview:
     def _find_tones(self) -> list[Tone]:
         density = self.density
         peaks = (density > np.roll(density, 1)) & (density >= np.roll(density, -1))
-        peaks &= density > 10 * self.floor
+        # Most peaks are the payload's own ripple. Ruling those out early saves their medians.
+        nearby = np.minimum.reduce([np.roll(self._coarse, shift) for shift in (-1, 0, 1)])
+        peaks &= density > np.maximum(10 * self.floor, 4 * nearby).repeat(self.bins // len(nearby))
         if not self.sampling.is_complex:
             peaks[self.bins // 2 + 1 :] = False
         centres = np.flatnonzero(peaks)

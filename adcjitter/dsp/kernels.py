@@ -14,3 +14,14 @@ def scale_cells(values: np.ndarray, gain: np.ndarray, width: int, out: np.ndarra
             factor = gain[channel, start // width]
             for n in range(len(source)):
                 target[n] = source[n] * factor
+
+
+@kernel
+def horner_step(
+    total: np.ndarray, offset: np.ndarray, factor: float, term: np.ndarray, add: bool
+) -> None:
+    """Multiply ``total`` by ``factor · offset`` and, with ``add``, add ``term``."""
+    for channel in range(len(total)):
+        for n in range(total.shape[1]):
+            scaled = total[channel, n] * (factor * offset[channel, n])
+            total[channel, n] = scaled + term[channel, n] if add else scaled

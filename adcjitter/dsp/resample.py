@@ -19,11 +19,12 @@ def derivatives(grid: Grid, spectrum: np.ndarray, order: int) -> list[np.ndarray
 
 def displacement(slopes: list[np.ndarray], offset: np.ndarray) -> np.ndarray:
     """Return ``x(n + offset) − x(n)``, given the derivatives of x."""
-    total = slopes[-1] * offset
-    for order in reversed(range(1, len(slopes))):
-        total *= 1 / (order + 1)
-        total += slopes[order - 1]
-        total *= offset
+    from .kernels import horner_step
+
+    total = slopes[-1].copy()
+    for order in reversed(range(len(slopes))):
+        factor = offset.dtype.type(1 / (order + 1))
+        horner_step(total, offset, factor, slopes[order - 1], order > 0)
     return total
 
 
