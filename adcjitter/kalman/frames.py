@@ -15,6 +15,9 @@ import numpy as np
 
 from .gains import SteadyGains
 
+_PIECE = 512
+"""Frames at a time, so that they stay in the cache."""
+
 
 class FrameSmoother:
     """Smooths runs whose length is a multiple of ``frame``."""
@@ -46,23 +49,27 @@ class FrameSmoother:
         out: np.ndarray | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the prediction after the run and the adjoint before it; fill ``out`` if given."""
-        from .kernels import recurse
+        from .kernels import from_frames, recurse, to_frames
 
-        size = len(readings)
-        frames = readings.reshape(size, -1, self.frame).swapaxes(0, 1)
-        work = np.empty((len(frames), size * (self.frame + 2)))
-        work[:, : -2 * size].reshape(frames.shape)[...] = frames
+        size, count = len(readings), readings.shape[1] // self.frame
+        starts = range(0, count, _PIECE)
+        buffer = np.empty((min(count, _PIECE), size * (self.frame + 2)))
         prediction, adjoint = prediction.copy(), adjoint.copy()
 
-        rows = work[:, : -2 * size] @ self._forward
-        recurse(self._advance, prediction, rows, False)
-        work[:, -2 * size : -size] = rows
-        rows = work[:, :-size] @ self._backward
-        recurse(self._advance.T.copy(), adjoint, rows, True)
-        if out is not None:
-            work[:, -size:] = rows
-            target = out.reshape(size, -1, self.frame).swapaxes(0, 1)
-            for start in range(0, len(work), 512):  # Pieces that stay in the cache.
-                piece = slice(start, start + 512)
-                target[piece] = (work[piece] @ self._output).reshape(-1, size, self.frame)
+        predictions = []
+        for start in starts:
+            work = buffer[: count - start]
+            to_frames(readings, start, self.frame, work)
+            predictions.append(work[:, : -2 * size] @ self._forward)
+            recurse(self._advance, prediction, predictions[-1], False)
+        retreat = self._advance.T.copy()
+        for start in reversed(starts):
+            work = buffer[: count - start]
+            to_frames(readings, start, self.frame, work)
+            work[:, -2 * size : -size] = predictions.pop()
+            rows = work[:, :-size] @ self._backward
+            recurse(retreat, adjoint, rows, True)
+            if out is not None:
+                work[:, -size:] = rows
+                from_frames(work @ self._output, start, self.frame, out)
         return prediction, adjoint

@@ -1,4 +1,4 @@
-"""The one recursion that the fixed-gain filter and smoother share."""
+"""The recursion that the fixed-gain filter and smoother share, and the smoother's copies."""
 
 import numpy as np
 
@@ -23,3 +23,24 @@ def recurse(matrix: np.ndarray, state: np.ndarray, rows: np.ndarray, backward: b
         for i in range(size):
             rows[n, i] = state[i]
             state[i] = advanced[i]
+
+
+@kernel
+def to_frames(steps: np.ndarray, start: int, frame: int, rows: np.ndarray) -> None:
+    """Copy ``(states, steps)``, from frame number ``start`` on, into one row per frame."""
+    for state in range(len(steps)):
+        for row in range(len(rows)):
+            # Unsigned indices need no check for negative values.
+            first, column = np.uint64((start + row) * frame), np.uint64(state * frame)
+            for n in range(np.uint64(frame)):
+                rows[row, column + n] = steps[state, first + n]
+
+
+@kernel
+def from_frames(rows: np.ndarray, start: int, frame: int, steps: np.ndarray) -> None:
+    """The reverse of `to_frames`."""
+    for state in range(len(steps)):
+        for row in range(len(rows)):
+            first, column = np.uint64((start + row) * frame), np.uint64(state * frame)
+            for n in range(np.uint64(frame)):
+                steps[state, first + n] = rows[row, column + n]

@@ -37,6 +37,8 @@ class DirectModel:
 
 def _runs(readings: np.ndarray) -> tuple[np.ndarray, list[tuple[int, int, np.ndarray]]]:
     """Return the readings with zeros where missing, and each run's start, stop and pattern."""
+    if readings.dtype not in (np.float32, np.float64):
+        readings = readings.astype(np.float64)
     seen = np.isfinite(readings)
     if seen.all():
         return readings, [(0, readings.shape[1], seen[:, 0])]
