@@ -87,6 +87,8 @@ def _doubts(
     digits = r"\d+" if len(own) > 1 else r"\d+[.,]\d+"
     if not re.fullmatch(rf"([^\W\d]+\.? |[~<>≈] ?)[-+]?{digits}\S*", words[0]):
         return ()
+    if len(own) > 1 and re.search(r"\d[.,]\d", words[0]):  # Else the real names and units are lost.
+        raise InputError(f"line {number}: {words[0][:40]!r} is not a number; correct that cell")
     return (f"took line {number} as a heading, since {words[0][:40]!r} is not a number",)
 
 

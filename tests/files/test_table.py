@@ -141,3 +141,8 @@ def test_the_grid_behind_rounded_times_with_lost_rows(seed):
     assert_array_equal(grid.positions, kept)
     assert grid.step == pytest.approx(step, rel=grid.tolerance, abs=0)
     assert fit_grid(np.cumsum(rng.exponential(step, 500))) is None
+
+
+def test_a_stray_word_in_the_first_row_does_not_make_it_the_heading():
+    with pytest.raises(InputError, match=r"line 2: 'about 0.080' is not a number"):
+        parse_table("time (s),phase (ns)\n0,about 0.080\n1,0.5\n2,0.7\n3,0.9\n")

@@ -108,7 +108,8 @@ def table_source(table: Table, options: ReadOptions) -> Source:
     metadata["channel_names"] = tuple(names) if any(names) else None
     timed = f", {table.names[axes[0]] or f'column {axes[0] + 1}'} as time or index" if axes else ""
     source = replace(source, sample_rate_hz=rate, is_vector=len(kept) == 1, **metadata)
-    return noted(spread(source, positions), *notes, layout=f"text, {len(columns)} columns{timed}")
+    layout = f"text, {len(columns)} column{'s' * (len(columns) > 1)}{timed}"
+    return noted(spread(source, positions), *notes, layout=layout)
 
 
 def read(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
