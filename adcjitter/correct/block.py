@@ -87,6 +87,9 @@ def correct_block(block: Block, recipe: Recipe, settled: int) -> Outcome:
     if len(outcome.tracked) < len(samples):
         _measure_untracked(outcome, samples)
     outcome.figures["static_power"] = static_power
+    outcome.figures.setdefault("lasting_power", np.zeros(len(samples)))
+    if recipe.mismatch is not None:
+        outcome.figures["lasting_power"] += recipe.mismatch.offset_error
     return outcome
 
 
@@ -151,8 +154,13 @@ def _dejitter(
     payload = estimate.payload
     if gaps.mask is not None:  # The filling served the estimate. The output invents no sample.
         payload = cleared - grid.observed(estimate.waveform) - estimate.distortion
+    clipping, spur_power = np.zeros((2, len(channels)))
+    if outcome.block.clipped is not None:
+        cut_off = (payload - estimate.payload)[:, grid.inside] * outcome.block.clipped[channels]
+        clipping = np.mean(np.abs(cut_off) ** 2, axis=1)
     if spurs is not None:
         payload = payload + grid.observed(spurs)
+        spur_power = np.mean(np.abs(grid.observed(spurs)[:, grid.inside]) ** 2, axis=1)
     payload = payload[:, grid.inside]
     if sighting.faded is not None:
         payload = np.where(sighting.faded, samples[:, grid.inside], payload)
@@ -163,15 +171,23 @@ def _dejitter(
     outcome.model, outcome.faded = track.model, sighting.faded
 
     jitter_var = variance(gaps, estimate.jitter) + estimate.error_var
+    error_var = estimate.error_var
+    if click_share.any():  # Across a click, the jitter is only interpolated.
+        steps = np.diff(estimate.jitter[:, grid.inside][:, ::8])
+        error_var = error_var + click_share * np.mean(steps**2, axis=1) / 2
     figures = {
         "pilot_power": estimate.pilot.power,
-        "payload_power": np.mean(signal_gain(estimate.density) * estimate.density, axis=1),
-        "slope_power": estimate.slope_power,
+        "payload_power": np.mean(signal_gain(estimate.density) * estimate.density, axis=1)
+        + spur_power,
+        "slope_power": estimate.slope_power + spur_power * pilot.omega**2,
         "noise_power": estimate.noise_power,
         # The slope across a click is a guess, so those samples count as uncorrected.
-        "leftover_power": estimate.leftover_power + click_share * estimate.slope_power * jitter_var,
+        "leftover_power": estimate.leftover_power
+        + spur_power * pilot.omega**2 * error_var
+        + click_share * estimate.slope_power * jitter_var,
         "jitter_var": jitter_var,
-        "error_var": estimate.error_var,
+        "error_var": error_var,
+        "lasting_power": clipping,
         "hidden_var": track.hidden_var,
         "doubtful": sharing.doubtful & has_payload,
         "confirmed": sharing.confirmed & has_payload,

@@ -20,13 +20,13 @@ _REACH = 7
 _MOST_SHARE = 0.25
 
 
-def _find_clicks(rest: np.ndarray, gaps: Gaps) -> np.ndarray:
-    """Mark the samples around each click in ``rest``, the record without its pilot."""
+def find_clicks(samples: np.ndarray, gaps: Gaps) -> np.ndarray:
+    """Mark, in the record alone, the samples around each click."""
     grid = gaps.grid
-    clicks = np.zeros((len(rest), grid.length), bool)
+    clicks = np.zeros((len(samples), grid.length), bool)
     missing = clicks if gaps.mask is None else gaps.mask[:, grid.inside]
     for _ in range(_PASSES):  # Small clicks show once the large ones are gone.
-        filled = rest.copy()
+        filled = samples.copy()
         Gaps(grid, missing | clicks).fill(filled)
         spectrum = grid.forward(filled, overwrite=True)
         gain = np.maximum(grid.density(spectrum), 1e-30) ** -0.5
@@ -54,7 +54,7 @@ def read_between_clicks(
     if not readings.impulsive.any():
         return readings, gaps, pilot
     rest = samples - grid.observed(replace(pilot, phase=pilot.phase + followed).waveform())
-    clicks = _find_clicks(rest, gaps) & readings.impulsive[:, None]
+    clicks = find_clicks(rest, gaps) & readings.impulsive[:, None]
     gaps = Gaps(grid, clicks if gaps.mask is None else clicks | gaps.mask[:, grid.inside])
     # The clicks have shaken the slow phase too, and across a gap nothing makes up for that.
     readings = read_pilot(samples, gaps, pilot, followed)

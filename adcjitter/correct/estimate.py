@@ -89,6 +89,7 @@ def correct_by_derivative(
     spread += sidebands(pilot_slope_density(pilot), track.bands, track.error_density)
     quiet = density < 2.5 * floor[:, None]
     noise = np.maximum(floor - np.mean(spread, axis=1, where=quiet), 0.1 * floor)
+    noise = np.where(sharing.doubtful, floor, noise)
     leftover = error_var * (slope.mean(axis=1) + pilot.power * pilot.omega**2)
     found = Estimate(pilot, jitter, waveform, distortion, rest, density, noise, error_var, leftover)
     return found, sharing

@@ -13,6 +13,7 @@ import scipy.fft
 from ..dsp.filling import Gaps
 from ..dsp.grid import LEAD, Grid
 from ..dsp.spectrum import noise_floor
+from .clicks import find_clicks
 
 _STRONGEST_IMAGE = 0.05
 """Nothing this close to the strongest of its M − 1 possible sources is an image."""
@@ -32,6 +33,8 @@ class Mismatch:
     """Per channel, whether gain and skew could be found. Where not, they are 1 and 0."""
     offset_hidden: np.ndarray
     """Per channel, whether a tone sits where the offsets would show."""
+    offset_error: np.ndarray
+    """Per channel, the expected power of the offsets that the signal covers."""
 
 
 def _analog_bins(grid: Grid, size: int) -> np.ndarray:
@@ -89,19 +92,33 @@ def _smoothed(power: np.ndarray, width: int) -> np.ndarray:
     return np.convolve(padded, np.ones(width) / width, "valid")
 
 
-def _fit_offset(spectrum: np.ndarray, window: np.ndarray, count: int) -> tuple[np.ndarray, bool]:
-    """Read the offsets off the multiples of 1/M, as far as they stand out from the signal there."""
-    size = len(spectrum)
+def _fit_offset(
+    spectrum: np.ndarray, window: np.ndarray, so_far: np.ndarray
+) -> tuple[np.ndarray, bool, float]:
+    """Read what is left of the offsets off the multiples of 1/M, as far as the signal allows.
+
+    Also return whether a tone hides one of those lines, and the power of the error to expect.
+    """
+    size, count = len(spectrum), len(so_far)
     comb = np.arange(count) * (size // count)
     side = 8 + np.arange(min(48, size // 16))
     around = np.abs(spectrum.take(comb[:, None] + np.r_[side, -side], mode="wrap")) ** 2
-    noise = np.median(around, axis=1) / np.log(2)
-    power = np.abs(spectrum[comb]) ** 2
-    lines = spectrum[comb] / window.sum()
-    is_signal = np.abs(lines) ** 2 > _LARGEST_OFFSET_POWER
+    noise = np.median(around, axis=1) / np.log(2) / window.sum() ** 2
+    taken = scipy.fft.fft(so_far) / count
+    lines = taken + spectrum[comb] / window.sum()
+    power = np.abs(lines) ** 2
+    is_signal = power > _LARGEST_OFFSET_POWER
     is_signal[0] = False
-    lines *= (power > 9 * noise) & ~is_signal
-    return scipy.fft.ifft(lines) * count, bool(is_signal.any())
+    gain, error = (power > 9 * noise).astype(float), 0.0
+    # The lines in quiet bands show how large those under the signal are likely to be.
+    covered = noise > 100 * noise.min()
+    covered[0] = False
+    seen = np.flatnonzero(~covered & ~is_signal)[1:]
+    if len(seen) and covered.any():
+        usual = max(np.mean((power - noise)[seen]), 0)
+        trust = usual / (usual + noise[covered])
+        gain[covered], error = np.maximum(gain[covered], trust), float(trust @ noise[covered])
+    return scipy.fft.ifft(lines * gain * ~is_signal - taken) * count, bool(is_signal.any()), error
 
 
 def _fit_gain_and_skew(
@@ -149,6 +166,7 @@ def fit_mismatch(samples: np.ndarray, gaps: Gaps, start: int, count: int) -> Mis
         np.zeros((channels, count)),
         np.ones(channels, bool),
         np.zeros(channels, bool),
+        np.zeros(channels),
     )
     first = LEAD + -start % count
     stop = first + count * scipy.fft.prev_fast_len((grid.inside.stop - first) // count)
@@ -158,12 +176,20 @@ def fit_mismatch(samples: np.ndarray, gaps: Gaps, start: int, count: int) -> Mis
 
     for _ in range(8):
         corrected, largest = remove_mismatch(samples, gaps, start, mismatch), 0.0
+        # A symbol's edge fills the quiet band, in step with the signal, just as images do.
+        clicks = find_clicks(corrected, gaps)
+        if clicks.any():
+            Gaps(grid, clicks if gaps.mask is None else clicks | gaps.mask[:, grid.inside]).fill(
+                corrected
+            )
         for channel, window in enumerate(windows):
             if not window.any():
                 mismatch.identified[channel] = False
                 continue
             spectrum = scipy.fft.fft(corrected[channel, first:stop] * window)
-            offset, mismatch.offset_hidden[channel] = _fit_offset(spectrum, window, count)
+            offset, mismatch.offset_hidden[channel], mismatch.offset_error[channel] = _fit_offset(
+                spectrum, window, mismatch.offset[channel]
+            )
             offset = grid.observed(offset)
             mismatch.offset[channel] += offset * mismatch.gain[channel]
             spectrum -= scipy.fft.fft(np.resize(offset, len(window)) * window)

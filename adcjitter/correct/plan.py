@@ -16,7 +16,7 @@ from .tones import Overview, Tone
 SHORTEST_RECORD = 256
 _SINGLE_PRECISION_FLOOR = 1e-10
 """Single precision rounds at about −135 dB, so it serves a noise floor above this."""
-_LARGEST_WANDER = 0.25
+_LARGEST_WANDER = 0.5
 """RMS phase, at the top of the payload, that the Taylor series is asked to undo."""
 
 

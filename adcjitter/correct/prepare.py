@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..dsp.filling import Gaps
+from ..dsp.filling import Gaps, within
 from ..dsp.grid import LEAD, Grid
 from .pilot import complete_points, narrowband, unwrapped_phase
 from .plan import Plan
@@ -104,5 +104,13 @@ def sight_pilots(block: Block, plan: Plan) -> Sighting:
     turns = -plan.alias[channels, None] * first
     phase = unwrapped_phase(points, known) + 2 * np.pi * (turns - np.rint(turns))
     trace = PhaseTrace(first + hop * np.arange(points.shape[1]), phase, known)
-    faded = weak[:, (np.arange(grid.size)[grid.inside] + hop // 2) // hop] if weak.any() else None
+    faded = None
+    if weak.any():
+        faded = weak[:, (np.arange(grid.size)[grid.inside] + hop // 2) // hop]
+        # Where a recorder filled a dropout with a constant, its ends are known to the sample.
+        changes = np.diff(block.samples[channels, grid.inside], append=np.nan) != 0
+        stuck = ~within(changes, hop // 4)
+        stuck = within(stuck, hop // 4) & ~changes
+        stuck[:, 1:] |= stuck[:, :-1]
+        faded = np.where(within(stuck, 4 * hop), stuck, faded)
     return Sighting(channels, trace, np.abs(points), faded)

@@ -17,6 +17,8 @@ from .track import Track
 
 _CONFIDENCE = 4.0
 _SHARED = (0.75, 1.5)
+_ALLOWANCE = 1.15
+"""For the error in the predicted effect of the estimate's own noise."""
 _BLIND_CELLS = 2
 """Jitter slower than this many cells stays hidden under the payload's edge."""
 
@@ -46,36 +48,26 @@ def measure_sharing(
     information = scale * np.mean(weight * grid.density(distortion), axis=1)
     evidence = scale * np.mean(weight * grid.density(distortion, spectrum), axis=1)
 
-    def clearly_off(evidence: np.ndarray, information: np.ndarray) -> np.ndarray:
-        margin = _CONFIDENCE * np.sqrt(information)
-        low, high = (bound * information for bound in _SHARED)
-        is_off = (evidence + margin < low) | (evidence - margin > high)
-        return is_off & (information > _CONFIDENCE**2)
+    expected = np.ones(len(evidence))
 
-    if clearly_off(evidence, information).any() or clearly_off(evidence.sum(), information.sum()):
-        expected = _expected_share(track, slopes[0], weight)
-        evidence, information = evidence * expected, information * expected**2
-    doubtful = clearly_off(evidence, information)
-    share = evidence / np.maximum(information, 1e-300)
+    def judge(rows: np.ndarray) -> tuple[float, bool, float]:
+        """Return the share in these channels, whether it is clearly off, and its margin."""
+        known = max(information[rows] @ expected[rows] ** 2, 1e-300)
+        share, margin = evidence[rows] @ expected[rows] / known, _CONFIDENCE / np.sqrt(known)
+        most = _SHARED[1] * (information[rows] @ expected[rows]) / known
+        return share, margin < 1 and not _SHARED[0] - margin < share < most + margin, margin
+
+    singles = np.arange(len(evidence))[:, None]
+    if any(judge(rows)[1] for rows in (singles.ravel(), *singles)):
+        spurious = scale * np.mean(
+            weight * sidebands(slopes[0], track.bands, track.spurious_density()), 1
+        )
+        expected[:] = np.maximum(1 - _ALLOWANCE * spurious / np.maximum(information, 1e-300), 0)
+    share, doubtful, margin = map(np.array, zip(*map(judge, singles), strict=True))
     # Channels too noisy to tell alone are judged together.
-    unclear = ~doubtful & (evidence - _CONFIDENCE * np.sqrt(information) <= 0.5 * information)
-    pooled = evidence[unclear].sum(), information[unclear].sum()
-    share[unclear] = pooled[0] / max(pooled[1], 1e-300)
-    doubtful[unclear] = clearly_off(*pooled)
-    confirmed = ~doubtful & (~unclear | (pooled[0] > _CONFIDENCE * np.sqrt(pooled[1])))
-    return Sharing(share, doubtful, confirmed)
-
-
-def _expected_share(track: Track, slope_density: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """Return the share that a clean generator gives: not 1 where the model fits the clock badly."""
-    bands, readings = track.bands, track.readings
-    own = scipy.fft.rfft(track.jitter) / readings.scale.astype(track.jitter.dtype)
-    real = bands.cross(own, readings.phase) - track.noise_leak
-    real, whole = (
-        np.mean(weight * sidebands(slope_density, bands, each), axis=1)
-        for each in (real, bands.cross(own, own))
-    )
-    return np.clip(real / np.maximum(whole, 1e-300), 0.2, 1)
+    unclear = ~doubtful & (share - margin <= 0.5)
+    share[unclear], doubtful[unclear], margin[unclear] = judge(unclear)
+    return Sharing(share, doubtful, confirmed=~doubtful & (share > margin))
 
 
 def shared_jitter(grid: Grid, track: Track, sharing: Sharing) -> np.ndarray:

@@ -92,6 +92,11 @@ def make_recipe(source: Source, method: Method, block: int) -> Recipe:
                 f"the model is for {model.channels} channels, but the capture has "
                 f"{source.channels}; give a model of that size, or none to have it estimated"
             )
+        if np.diag(model.innovation_cov_s2).max() * rate**2 > 100:
+            raise InputError(
+                "the model's jitter moves by more than ten sample intervals a step; give "
+                "innovation_cov_s2 in seconds squared, such as 1e-26, and check the rate"
+            )
         model = Var1Model(model.transition, model.innovation_cov_s2 * rate**2)
     if noise_power is not None:
         if len(noise_power) not in (1, source.channels):

@@ -13,8 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 
 _KNOTS = 2048
+_OUTSTANDING = 50.0
 _DRIFT_GROUPS = 64
-_LEAST_DRIFT_RECORD = 2**18
+_LONG_RECORD = 2**18
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +92,7 @@ class PhaseSurvey:
             for channel, (count, time, phase) in enumerate(self._sums)
             if np.count_nonzero(count) > 1
         }
-        terms = _drift_terms(list(series.values())) if self._length >= _LEAST_DRIFT_RECORD else 2
+        terms = _drift_terms(list(series.values()), self._length >= _LONG_RECORD)
         reference = np.zeros((len(self._sums), len(knots)))
         is_bent = terms > 2
         for channel, (at, phase, count) in series.items():
@@ -104,11 +105,11 @@ class PhaseSurvey:
         return Timebase(knots, reference, is_bent)
 
 
-def _drift_terms(series: list[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> int:
+def _drift_terms(series: list[tuple[np.ndarray, np.ndarray, np.ndarray]], is_long: bool) -> int:
     """Return how many polynomial terms the drift needs: 2 where there is none.
 
-    What k terms leave of a random walk falls as 1/k, and of other jitter more slowly. Only a fall
-    ten times steeper than that is taken for the pilot's drift.
+    No clock's jitter is smoother than a random walk, so only what is far smoother is taken for the
+    pilot's drift. A short record can only hold a steady change of frequency.
     """
     most = _DRIFT_GROUPS // 3
     left = np.zeros(most)
@@ -120,8 +121,17 @@ def _drift_terms(series: list[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> int
         grouped = np.column_stack([basis, phase])[: size * (len(at) // size)]
         triangle = np.linalg.qr(grouped.reshape(-1, size, most + 1).mean(axis=1), mode="r")
         left += np.cumsum(np.asarray(triangle)[::-1, -1] ** 2)[::-1][1:]
-    score = left[1:] * np.arange(1, most)
-    return 2 + int(score.argmin()) if score.min() < 0.1 * score[0] else 2
+    terms, energy = 2, -np.diff(left, prepend=left[0], append=0)
+    for order in range(2, 7 if is_long else 3):
+        # The next terms predict this one; in a random walk it is up to seven times their mean.
+        near, far = energy[order + 1 : order + 7].mean(), energy[order + 7 : most].mean()
+        growth = np.clip(near / max(far, 1e-300), 1, 7) if is_long else 7
+        if energy[order] > _OUTSTANDING * growth * near:
+            terms = order + 1
+    score = left[1:] * np.arange(1, most)  # What k terms leave of a random walk falls as 1/k.
+    if is_long and score.min() < 0.1 * score[0]:
+        terms = max(terms, 2 + int(score.argmin()))
+    return terms
 
 
 def _excess_wander(phase: np.ndarray, limit: float, narrowest: int) -> np.ndarray:

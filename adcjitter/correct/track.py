@@ -32,8 +32,15 @@ class Track:
     hidden_var: np.ndarray
     """Where no jitter was detected, how much could have passed unseen; otherwise zero."""
     readings: Readings
+    response: np.ndarray
+    """From the reading to the estimate, as a matrix per band."""
     noise_leak: np.ndarray
     """``(channels, bands)``: the cross-density of the estimate with the noise in the reading."""
+
+    def spurious_density(self) -> np.ndarray:
+        """Return what the estimate holds that no jitter backs; zero under the true model."""
+        crossed = self.response @ self.bands.covariance(self.readings.phase)
+        return _diagonal(crossed @ self.response.conj().mT - crossed) + self.noise_leak
 
 
 def _diagonal(matrices: np.ndarray) -> np.ndarray:
@@ -153,4 +160,6 @@ def track_jitter(
     limit = 3 * np.sqrt(2 / np.sum(bands.counts * readings.usable / noise**2, axis=1))
     hidden = np.where(modelled @ bands.share > 0, 0, limit)
     error = np.maximum(error.T, 0)
-    return Track(jitter, model, bands, prior.real, error, hidden, readings, _diagonal(leak))
+    return Track(
+        jitter, model, bands, prior.real, error, hidden, readings, response, _diagonal(leak)
+    )

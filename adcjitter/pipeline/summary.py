@@ -27,12 +27,13 @@ def _estimated_figures(tally: Tally, rate: float) -> dict[str, np.ndarray]:
     hidden = mean("hidden_var")
     before, after = slope * mean("jitter_var"), slope * mean("error_var")
     leftover = mean("leftover_power")
+    noise = noise + np.nan_to_num(mean("lasting_power"))
+    of_pilot = np.maximum(leftover - after, 0)
     doubtful = mean("doubtful") > 0
-    after = np.where(
-        doubtful, before, after
-    )  # No gain is claimed that the payload did not confirm.
+    # No gain is claimed that the payload did not confirm.
+    after = np.where(doubtful, before, after)
     before_total = np.nan_to_num(before * np.where(doubtful, mean("share").clip(0, 1), 1))
-    after_total = np.where(doubtful, before_total, np.nan_to_num(leftover))
+    after_total = np.where(doubtful, before_total + of_pilot, np.nan_to_num(leftover))
     return {
         "jitter_rmsd_s": np.sqrt(mean("error_var")) / rate,
         "sjdr_before_db": ratio_db(signal, before + slope * hidden),
@@ -105,6 +106,11 @@ def _warnings(source: Source, recipe: Recipe, tally: Tally, has_payload: np.ndar
                 recipe.mismatch.offset_hidden,
                 f"a tone at a multiple of the rate / {source.interleave} hides part of the "
                 "offsets, which were left uncorrected; move the tone",
+            ),
+            (
+                recipe.mismatch.offset_error > mean("noise_power"),
+                f"the payload covers multiples of the rate / {source.interleave}, so part of the "
+                "offsets stays and limits the result; subtract offsets measured without signal",
             ),
         ]
     lines = [*source.notes, *plan.warnings]

@@ -74,6 +74,7 @@ def test_bad_input_is_named_and_nothing_is_written(run, folder, samples, options
     [
         (1.01 * np.eye(2), np.eye(2), "stable"),
         (0.9 * np.eye(3), np.eye(3), "3 channels"),
+        (0.9 * np.eye(2), 1e18 * np.ones((2, 2)), "seconds squared"),
         (np.ones((2, 3)), np.eye(2), "must be 2 x 2"),
         (0.9 * np.eye(2), -np.eye(2), "not a covariance"),
     ],

@@ -85,3 +85,10 @@ def test_jitter_is_tracked_after_the_mismatch(count):
     result = adcjitter.dejitter(scene.capture())
     assert np.shape(result.summary["skew_s"]) == (2, count)
     assert scene.sinadr_db(result.samples).mean() > 67
+
+
+def test_offsets_under_the_payload_are_owned_up_to():
+    scene = make_scene(0.01, 70, channels=2, length=16384, interleave=16, pilot=0.29)
+    result = adcjitter.dejitter(scene.capture())
+    assert "part of the offsets stays" in " ".join(result.summary["warnings"])
+    assert np.mean(result.summary["sinadr_after_db"]) < scene.sinadr_db(result.samples).mean() + 4

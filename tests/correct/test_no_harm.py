@@ -26,6 +26,7 @@ AWKWARD = {
     "cyclic prefix": {"symbol": 256},
     "cyclic prefix, no jitter": {"symbol": 256, "jitter": 0},
     "long symbols, real": {"symbol": 1024, **REAL},
+    "interleaved symbols, no jitter": {"symbol": 256, "jitter": 0, "interleave": 4, **REAL},
     "bursts": {"bursts": True},
     "bursts, no jitter": {"bursts": True, "jitter": 0},
     "amplitude drift": {"pilot_drift": 0.1},
@@ -86,6 +87,7 @@ def test_a_noisy_generator_is_found_out(jitter):
     assert result.summary["jitter_is_shared"] == [False, False]
     assert "generator" in " ".join(result.summary["warnings"])
     assert result.summary["sjdr_after_db"] == pytest.approx(result.summary["sjdr_before_db"])
+    assert (result.summary["sinadr_after_db"] < scene.sinadr_db(result.samples) + 2).all()
     # The generator's own skirts are part of the input, so compare inside the payload's band.
     inside = np.abs(np.fft.fftfreq(LENGTH)) < 0.103
     before, after = (
@@ -116,6 +118,8 @@ def test_one_bad_channel_costs_the_others_nothing(fault):
     assert any(line.startswith("channel 1") for line in result.summary["warnings"])
     if fault == "clipped":
         assert result.summary["clipped_samples"][1] == np.sum(np.abs(row) == 2)
+        true = scene.sinadr_db(result.samples)[1]
+        assert result.summary["sinadr_after_db"][1] == pytest.approx(true, abs=3)
         uncorrected = row - pilot - scene.payload[1]
         assert np.std((result.samples - scene.payload)[1]) < 1.01 * np.std(uncorrected)
     else:
@@ -142,12 +146,30 @@ def test_gaps_are_bridged_marked_and_reported(scene, method):
 
 @pytest.mark.parametrize(
     ("scene", "least_db"),
-    [({"symbol": 1024}, 54), ({"spurs": [(0.303, -35)]}, 62), ({"pilot": 0.115}, 61)],
-    ids=str,
+    [
+        ({"symbol": 1024}, 54),
+        ({"symbol": 256, "jitter": 0.002, "interleave": 4, **REAL}, 52),
+        ({"jitter": 0, "extra_jitter": 0.02 * np.sin(0.005 * np.arange(LENGTH))}, 63),
+        ({"jitter": 0, "extra_jitter": 0.02 * np.sin(0.1 * np.arange(LENGTH))}, 63),
+        ({"jitter": 0.003, "generator_jitter": 0.2 * np.linspace(-1, 1, LENGTH) ** 2}, 63),
+        ({"jitter": 0.3}, 35),
+        ({"spurs": [(0.303, -35)]}, 62),
+        ({"pilot": 0.115}, 61),
+    ],
+    ids=range(8),
 )
-def test_what_covers_the_pilot_is_worked_around(scene, least_db):
+def test_what_covers_or_mimics_the_jitter_is_worked_around(scene, least_db):
     scene = scene_with(**scene)
     assert scene.sinadr_db(adcjitter.dejitter(scene.capture()).samples).mean() > least_db
+
+
+def test_a_dropout_filled_with_zeros_costs_its_neighbours_nothing():
+    scene = scene_with()
+    scene.samples[:, 5000:7000] = 0
+    result = adcjitter.dejitter(scene.capture())
+    assert not result.samples[:, 5000:7000].any()
+    result.samples[:, 5000:7000] = np.nan
+    assert (scene.sinadr_db(result.samples) > 62).all()
 
 
 def test_a_lone_tone_gets_its_jitter_and_no_claim():
