@@ -6,11 +6,12 @@ from typing import Literal
 import numpy as np
 
 from ..dsp.filling import Gaps
-from ..dsp.spectrum import noise_floor, signal_gain
+from ..dsp.spectrum import noise_floor
 from ..models.var1 import Var1Model
 from .clicks import read_between_clicks
-from .estimate import Estimate, correct_by_derivative, variance
+from .estimate import Estimate, correct_by_derivative
 from .extract import Readings
+from .figures import estimate_figures, payload_power
 from .joint import is_worth_refining, refine
 from .mismatch import Mismatch, remove_mismatch
 from .pilot import Pilot, denoised, trend, usable
@@ -100,7 +101,7 @@ def _measure_untracked(outcome: Outcome, samples: np.ndarray) -> None:
     gaps.fill(rows)
     density = grid.density(grid.forward(rows)) / gaps.share[:, None]
     for name, values in (
-        ("payload_power", np.mean(signal_gain(density) * density, axis=1)),
+        ("payload_power", payload_power(density)),
         ("noise_power", noise_floor(density)),
     ):
         outcome.figures.setdefault(name, np.full(len(samples), np.nan))[channels] = values
@@ -154,13 +155,12 @@ def _dejitter(
     payload = estimate.payload
     if gaps.mask is not None:  # The filling served the estimate. The output invents no sample.
         payload = cleared - grid.observed(estimate.waveform) - estimate.distortion
-    clipping, spur_power = np.zeros((2, len(channels)))
+    clipping = np.zeros(len(channels))
     if outcome.block.clipped is not None:
         cut_off = (payload - estimate.payload)[:, grid.inside] * outcome.block.clipped[channels]
         clipping = np.mean(np.abs(cut_off) ** 2, axis=1)
     if spurs is not None:
         payload = payload + grid.observed(spurs)
-        spur_power = np.mean(np.abs(grid.observed(spurs)[:, grid.inside]) ** 2, axis=1)
     payload = payload[:, grid.inside]
     if sighting.faded is not None:
         payload = np.where(sighting.faded, samples[:, grid.inside], payload)
@@ -170,23 +170,7 @@ def _dejitter(
     outcome.payload, outcome.tracked, outcome.estimate = payload, channels, estimate
     outcome.model, outcome.faded = track.model, sighting.faded
 
-    jitter_var = variance(gaps, estimate.jitter) + estimate.error_var
-    error_var = estimate.error_var
-    if click_share.any():  # Across a click, the jitter is only interpolated.
-        steps = np.diff(estimate.jitter[:, grid.inside][:, ::8])
-        error_var = error_var + click_share * np.mean(steps**2, axis=1) / 2
-    figures = {
-        "pilot_power": estimate.pilot.power,
-        "payload_power": np.mean(signal_gain(estimate.density) * estimate.density, axis=1)
-        + spur_power,
-        "slope_power": estimate.slope_power + spur_power * pilot.omega**2,
-        "noise_power": estimate.noise_power,
-        # The slope across a click is a guess, so those samples count as uncorrected.
-        "leftover_power": estimate.leftover_power
-        + spur_power * pilot.omega**2 * error_var
-        + click_share * estimate.slope_power * jitter_var,
-        "jitter_var": jitter_var,
-        "error_var": error_var,
+    figures = estimate_figures(estimate, gaps, click_share, spurs) | {
         "lasting_power": clipping,
         "hidden_var": track.hidden_var,
         "doubtful": sharing.doubtful & has_payload,
