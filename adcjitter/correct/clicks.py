@@ -24,10 +24,9 @@ def find_clicks(samples: np.ndarray, gaps: Gaps) -> np.ndarray:
     """Mark, in the record alone, the samples around each click."""
     grid = gaps.grid
     clicks = np.zeros((len(samples), grid.length), bool)
-    missing = clicks if gaps.mask is None else gaps.mask[:, grid.inside]
     for _ in range(_PASSES):  # Small clicks show once the large ones are gone.
         filled = samples.copy()
-        Gaps(grid, missing | clicks).fill(filled)
+        gaps.including(clicks).fill(filled)
         spectrum = grid.forward(filled, overwrite=True)
         gain = np.maximum(grid.density(spectrum), 1e-30) ** -0.5
         power = np.abs(grid.inverse(grid.weighted(spectrum, gain))[:, grid.inside]) ** 2
@@ -55,7 +54,7 @@ def read_between_clicks(
         return readings, gaps, pilot
     rest = samples - grid.observed(replace(pilot, phase=pilot.phase + followed).waveform())
     clicks = find_clicks(rest, gaps) & readings.impulsive[:, None]
-    gaps = Gaps(grid, clicks if gaps.mask is None else clicks | gaps.mask[:, grid.inside])
+    gaps = gaps.including(clicks)
     # The clicks have shaken the slow phase too, and across a gap nothing makes up for that.
     readings = read_pilot(samples, gaps, pilot, followed)
     unit = readings.scale * pilot.omega[:, None]

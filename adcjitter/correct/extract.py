@@ -77,7 +77,8 @@ def read_pilot(samples: np.ndarray, gaps: Gaps, pilot: Pilot, followed: np.ndarr
     usable[:, 0] = True
     density = bands.cross(phase, phase)
     impulsive = _kurtosis(amplitude) > _IMPULSIVE
-    noise[impulsive] *= _click_allowance(bands, density, noise, usable)[impulsive, None]
+    if impulsive.any():
+        noise[impulsive] *= _click_allowance(bands, density, noise, usable)[impulsive, None]
     return Readings(bands, phase, amplitude, scale, density, noise, usable, impulsive)
 
 

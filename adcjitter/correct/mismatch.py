@@ -179,9 +179,7 @@ def fit_mismatch(samples: np.ndarray, gaps: Gaps, start: int, count: int) -> Mis
         # A symbol's edge fills the quiet band, in step with the signal, just as images do.
         clicks = find_clicks(corrected, gaps)
         if clicks.any():
-            Gaps(grid, clicks if gaps.mask is None else clicks | gaps.mask[:, grid.inside]).fill(
-                corrected
-            )
+            gaps.including(clicks).fill(corrected)
         for channel, window in enumerate(windows):
             if not window.any():
                 mismatch.identified[channel] = False

@@ -37,6 +37,12 @@ class Gaps:
             self._unknown = [np.flatnonzero(row) for row in self.mask & within(~self.mask, LEAD)]
             self.share = np.maximum(1 - missing.mean(axis=1), 1 / grid.length)
 
+    def including(self, marks: np.ndarray) -> "Gaps":
+        """Return these gaps and the samples of the record that are marked."""
+        if self.mask is not None:
+            marks = marks | self.mask[:, self.grid.inside]
+        return Gaps(self.grid, marks)
+
     def long_runs(self, least: int = 17) -> np.ndarray | None:
         """Mark, in the record alone, the gaps of about ``least`` samples or more."""
         if self.mask is None:

@@ -11,6 +11,7 @@ from ..correct.tones import Overview
 from ..errors import InputError
 from ..files.strict_json import plain
 from ..units import format_quantity
+from .tables import printable
 from .terminal import aligned
 
 _MOST_VALUES = 2**26
@@ -125,10 +126,6 @@ def describe(source: Source) -> dict[str, Any]:
     )
 
 
-def _printable(text: str) -> str:
-    return "".join(each if each.isprintable() else "?" for each in text)
-
-
 def description_lines(found: dict[str, Any]) -> list[str]:
     """Return `describe`'s document for a terminal."""
     rate = found["sample_rate_hz"]
@@ -145,7 +142,7 @@ def description_lines(found: dict[str, Any]) -> list[str]:
         key[key.index("_") + 1 :] for key in ("is_result", "has_model", "has_truth") if found[key]
     ]
     facts = {
-        "Layout": _printable(found["layout"]),
+        "Layout": printable(found["layout"]),
         "Samples": f"{found['channels']} x {found['samples']}, {kind} ({found['dtype']})",
         "Rate": format_quantity(rate, "S/s", 7) if rate else "not stated",
         "Duration": rate and format_quantity(found["duration_s"], "s"),
@@ -164,7 +161,7 @@ def description_lines(found: dict[str, Any]) -> list[str]:
         band = found["occupied_band_cycles"][channel]
         rows.append(
             [
-                f"{channel} {_printable(name)}",
+                f"{channel} {printable(name)}",
                 *("-" if level is None else f"{level:.5g}" for level in levels),
                 *(str(found[key][channel]) for key in ("clipped_samples", "missing_samples")),
                 " to ".join(frequency(edge, 3) for edge in band) if band else "none",
