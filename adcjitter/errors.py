@@ -1,5 +1,7 @@
 """The one exception that bad input raises, and the wording of failures."""
 
+from collections.abc import Collection
+
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the cause and the mend."""
@@ -13,3 +15,8 @@ def describe_failure(error: BaseException) -> str:
         where = f"{error.filename}: " if error.filename else ""
         return f"{where}{error.strerror}; check the path, its permissions and the free space"
     return str(error)
+
+
+def name_channels(channels: Collection[object]) -> str:
+    """Return "channel 2" or "channels 0, 1", to begin a message."""
+    return f"channel{'s' * (len(channels) > 1)} {', '.join(str(each) for each in channels)}"

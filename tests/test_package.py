@@ -47,7 +47,7 @@ def test_numerical_code_knows_no_files_plots_or_commands(folder):
 def test_no_estimator_can_reach_the_simulator_or_its_truth():
     for folder in ("correct", "dsp", "kalman"):
         assert not set(imported_by(folder)) & {"synth", "metrics"}
-        for path in (PACKAGE / folder).glob("*.py"):
+        for path in (PACKAGE / folder).rglob("*.py"):
             assert "read_truth" not in path.read_text(encoding="utf-8")
 
 

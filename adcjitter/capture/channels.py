@@ -49,6 +49,8 @@ def keep_channels(source: Source, rows: Sequence[int]) -> Source:
         values = getattr(source, name)
         if np.ndim(values) and len(values) == source.channels:
             changes[name] = tuple(values[row] for row in rows)
+    kept = [place for place, row in enumerate(rows) if row in source.reference_channel]
+    changes["reference_channel"] = kept
     if source.model is not None and source.model.channels == source.channels:
         changes["model"] = source.model.select(rows)
     if source.records:  # Their per-channel figures are those of the whole file.
@@ -69,6 +71,7 @@ def _paired(source: Source, pairs: Sequence[tuple[int, int, str]]) -> Source:
         dtype=complex_type(source.dtype),
         read=read,
         pilot_hz=keep_channels(source, real).pilot_hz,
+        reference_channel=keep_channels(source, real).reference_channel,
         channel_names=tuple(names) if all(names) else None,
         layout=f"{source.layout}, paired as I and Q",
         read_truth=None,
@@ -182,6 +185,10 @@ def apply_options(source: Source, options: ReadOptions) -> Source:
         source = _centred(source, options.offset_binary)
     if options.subconverter_rows:
         source = _merged(source, options)
+    if options.reference_channel:
+        names, option = source.channel_names or (), "--reference-channel"
+        chosen = chosen_channels(options.reference_channel, names, source.channels, option)
+        source = replace(source, reference_channel=chosen)
     stated, given = source.sample_rate_hz, options.sample_rate_hz
     if stated and given and not math.isclose(stated, given, rel_tol=1e-6):
         source = noted(

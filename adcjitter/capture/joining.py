@@ -27,7 +27,9 @@ def missing(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     return np.full(shape, complex(np.nan, np.nan) if dtype.kind == "c" else np.nan, dtype)
 
 
-def side_by_side(parts: Sequence[Source], names: Sequence[str]) -> Source:
+def side_by_side(
+    parts: Sequence[Source], names: Sequence[str], mend: str = "choose alike ones with --dataset"
+) -> Source:
     """Join sources of one length and rate as the channels of one capture."""
     first = parts[0]
     if len(parts) == 1:
@@ -35,12 +37,10 @@ def side_by_side(parts: Sequence[Source], names: Sequence[str]) -> Source:
     for trait, word in (("length", "length"), ("is_complex", "being complex")):
         if len({getattr(part, trait) for part in parts}) > 1:
             each = [f"{n} ({getattr(p, trait)})" for n, p in zip(names, parts, strict=True)]
-            raise InputError(f"{listing(each)} differ in {word}; choose alike ones with --dataset")
+            raise InputError(f"{listing(each)} differ in {word}; {mend}")
     rates = {part.sample_rate_hz for part in parts} - {None}
     if len(rates) > 1:
-        raise InputError(
-            f"{listing(names)} differ in sample rate; choose alike ones with --dataset"
-        )
+        raise InputError(f"{listing(names)} differ in sample rate; {mend}")
     channels = sum(part.channels for part in parts)
     check_shape(channels, first.length)
     dtype = np.result_type(*(part.dtype for part in parts))
@@ -66,6 +66,8 @@ def side_by_side(parts: Sequence[Source], names: Sequence[str]) -> Source:
         model=None,
         noise_power=None,
         records={},
+        read_truth=None,
+        read_jitter_s=None,
         files=tuple(file for part in parts for file in part.files),
     )
 

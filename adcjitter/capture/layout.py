@@ -17,6 +17,7 @@ from .types import Metadata, Source, Truth
 FORMAT_VERSION = 1
 SAMPLES = "samples"
 MODEL_KEYS = ("transition", "innovation_cov_s2", "noise_power")
+LISTED_KEYS = ("pilot_hz", "also_pilot_hz", "reference_channel")
 
 
 def stored_keys(metadata: Metadata) -> dict[str, Any]:
@@ -25,6 +26,8 @@ def stored_keys(metadata: Metadata) -> dict[str, Any]:
     keys |= {
         n: getattr(metadata, n) for n in ("interleave", "nyquist_zone") if getattr(metadata, n) > 1
     }
+    keys["centre_frequency_hz"] = metadata.centre_frequency_hz
+    keys |= {n: getattr(metadata, n) or None for n in ("reference_channel", "also_pilot_hz")}
     if metadata.channel_names:
         keys["channel_names"] = json.dumps(list(metadata.channel_names))
     return {"format_version": FORMAT_VERSION} | {k: v for k, v in keys.items() if v is not None}
@@ -69,16 +72,17 @@ def own_metadata(
     """Return the fields of `Metadata`, but the rate and model, that keys state by our names."""
     keys = {key: value for scope in reversed(scopes) for key, value in scope.items()}
     found: dict[str, Any] = {"channel_names": _channel_names(keys.get("channel_names"), channels)}
-    for name in ("pilot_hz", "interleave", "nyquist_zone", "full_scale"):
+    for name in (*LISTED_KEYS, "interleave", "nyquist_zone", "full_scale", "centre_frequency_hz"):
         if name not in keys:
             continue
         value = _single(keys[name])
         try:
-            if name != "pilot_hz" and (isinstance(value, str) or np.ndim(value)):
+            if name not in LISTED_KEYS and (isinstance(value, str) or np.ndim(value)):
                 value = float(value) if isinstance(value, str) else str(value)
-            found[name] = getattr(ReadOptions(**{name: value}), name)
+            checker = Metadata if name == "reference_channel" else ReadOptions
+            found[name] = getattr(checker(**{name: value}), name)
         except ValueError as error:
-            if getattr(options, name) is None:
+            if getattr(options, name) in (None, ()):
                 flag = "--" + name.removesuffix("_hz").replace("_", "-")
                 cause = str(error).partition(";")[0] if isinstance(error, InputError) else ""
                 raise InputError(

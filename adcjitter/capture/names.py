@@ -77,8 +77,10 @@ def find_name(wanted: str, names: Sequence[str]) -> list[int]:
     return exact or [place for place, name in enumerate(names) if loose(name) == loose(wanted)]
 
 
-def chosen_channels(select: Sequence[str], names: Sequence[str], count: int) -> list[int]:
-    """Return the channels that ``--select`` asks for."""
+def chosen_channels(
+    select: Sequence[str], names: Sequence[str], count: int, option: str = "--select"
+) -> list[int]:
+    """Return the channels that ``option`` asks for."""
     chosen: list[int] = []
     for item in split_list(select, names):
         span = re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", item)
@@ -90,10 +92,10 @@ def chosen_channels(select: Sequence[str], names: Sequence[str], count: int) -> 
         if not found or (not span and len(found) > 1):
             named = f", or a name among {listing(names)}" if names else ""
             raise InputError(
-                f"--select {item} does not name one of the {count} channels; give numbers from 0 "
+                f"{option} {item} does not name one of the {count} channels; give numbers from 0 "
                 f"to {count - 1}{named}"
             )
         chosen += found
     if len(set(chosen)) < len(chosen):
-        raise InputError("--select names a channel twice; name each once")
+        raise InputError(f"{option} names a channel twice; name each once")
     return chosen

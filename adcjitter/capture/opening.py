@@ -4,7 +4,7 @@ import struct
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import fields
+from dataclasses import fields, replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ from ..files.toml import check_keys, read_toml
 from ..models.var1 import Var1Model
 from .channels import apply_options
 from .detection import detect
-from .joining import noted
+from .joining import noted, side_by_side
 from .layout import MODEL_KEYS, model_fields, read_model
 from .limits import MAX_LOADED_BYTES, check_fits
 from .options import ReadOptions
@@ -57,24 +57,37 @@ def _unused(options: ReadOptions, reader: str) -> list[str]:
     return []
 
 
+def _as_stored(path: PathArg, options: ReadOptions, stack: ExitStack) -> Source:
+    with _naming(path):
+        reader = detect(Path(path), options)
+        notes = _unused(options, reader)
+        source = import_module(f".readers.{reader}", __package__).read(Path(path), options, stack)
+    return noted(
+        source,
+        *notes,
+        read=_guarded(source.read, path),
+        read_truth=_guarded(source.read_truth, path),
+        read_jitter_s=_guarded(source.read_jitter_s, path),
+        files=tuple(dict.fromkeys((str(path), *source.files))),
+    )
+
+
 @contextmanager
 def open_capture(path: PathArg, options: ReadOptions | None = None) -> Iterator[Source]:
     """Yield a file's capture. HDF5, SigMF, .npy, WAV and raw samples are read only on demand."""
     options = options or ReadOptions()
     with ExitStack() as stack:
+        paths = [path, *options.with_file]
+        parts = [_as_stored(each, options, stack) for each in paths]
         with _naming(path):
-            reader = detect(Path(path), options)
-            notes = _unused(options, reader)
-            module = import_module(f".readers.{reader}", __package__)
-            source = apply_options(module.read(Path(path), options, stack), options)
-        yield noted(
+            mend = "--with takes files of one recording, so cut or resample them to match"
+            source = side_by_side(parts, [Path(each).stem for each in paths], mend)
+            counted = options if len(parts) == 1 else replace(options, channels=None)
+            source = apply_options(source, counted)
+        yield replace(
             source,
-            *notes,
             read=_guarded(source.read, path),
-            read_truth=_guarded(source.read_truth, path),
-            read_jitter_s=_guarded(source.read_jitter_s, path),
             is_vector=source.is_vector and source.channels == 1,
-            files=tuple(dict.fromkeys((str(path), *source.files))),
         )
 
 
@@ -82,10 +95,11 @@ def load(path: PathArg, **options: Any) -> Capture:
     """Read a capture in any supported format into memory.
 
     The options are the commands' reader options: ``sample_rate_hz``, ``pilot_hz``,
-    ``interleave``, ``nyquist_zone``, ``full_scale``, ``dataset``, ``select``, ``iq``, ``dtype``,
-    ``channels``, ``header_bytes``, ``offset_binary``, ``subconverter_rows``, ``decimal``,
-    ``hex_codes`` and ``follow_links``. What the reader assumed or left out is in the capture's
-    ``notes``. Raises `InputError` for a file that is unreadable or ambiguous.
+    ``interleave``, ``nyquist_zone``, ``full_scale``, ``centre_frequency_hz``,
+    ``also_pilot_hz``, ``reference_channel``, ``with_file``, ``dataset``, ``select``, ``iq``,
+    ``dtype``, ``channels``, ``header_bytes``, ``offset_binary``, ``subconverter_rows``,
+    ``decimal``, ``hex_codes`` and ``follow_links``. What the reader assumed or left out is in the
+    capture's ``notes``. Raises `InputError` for a file that is unreadable or ambiguous.
     """
     check_keys(options, [item.name for item in fields(ReadOptions)], "load()")
     with open_capture(path, ReadOptions(**options)) as source:

@@ -5,11 +5,20 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError
 from .limits import MAX_CHANNELS
 from .types import Metadata
 
-_OVERRIDES = ("sample_rate_hz", "pilot_hz", "interleave", "nyquist_zone", "full_scale")
+_OVERRIDES: tuple[str, ...] = (
+    "sample_rate_hz",
+    "pilot_hz",
+    "interleave",
+    "nyquist_zone",
+    "full_scale",
+)
+_OVERRIDES += ("centre_frequency_hz", "also_pilot_hz")
 _WHOLE = {"channels": (1, MAX_CHANNELS), "header_bytes": (0, 2**62), "offset_binary": (2, 32)}
 _CHOICES = {"decimal": ("point", "comma"), "hex_codes": ("signed", "unsigned")}
 
@@ -24,6 +33,12 @@ class ReadOptions:
     interleave: int | None = None
     nyquist_zone: int | None = None
     full_scale: float | None = None
+    centre_frequency_hz: Any = None
+    also_pilot_hz: Any = None
+    reference_channel: Any = ()
+    """Channels, counted after `select` and `iq`: numbers from 0, ranges or names."""
+    with_file: Any = ()
+    """Further files of the same recording, whose channels follow those of the first."""
     dataset: Any = ()
     """Names of the arrays or groups to read, in channel order; ``*`` matches any text."""
     dtype: Any = None
@@ -53,6 +68,8 @@ class ReadOptions:
         scale = self.full_scale
         if scale is not None and not (isinstance(scale, Real) and 0 < float(scale) < float("inf")):
             raise InputError(f"full_scale is {scale!r}; give a positive peak amplitude")
+        if np.size(self.also_pilot_hz) == 0:
+            settle("also_pilot_hz", None)
         checked = Metadata(**self.overrides())
         for name in self.overrides():
             settle(name, getattr(checked, name))
@@ -66,7 +83,7 @@ class ReadOptions:
         for name, choices in _CHOICES.items():
             if getattr(self, name) not in (None, *choices):
                 raise InputError(f"{name} is {getattr(self, name)!r}; give {' or '.join(choices)}")
-        for name in ("dataset", "select"):
+        for name in ("dataset", "select", "reference_channel", "with_file"):
             value = getattr(self, name)
             single = isinstance(value, str) or not isinstance(value, Iterable)
             settle(name, () if value is None else tuple(map(str, [value] if single else value)))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
-from ..files.time_axis import fit_grid, is_count_name, seconds_per
+from ..files.time_axis import fit_even_times, is_count_name, seconds_per
 from ..units import format_quantity
 from .options import ReadOptions
 from .rates import tidy_rate
@@ -47,7 +47,7 @@ def read_timing(
     label = f"column {name!r}" if name else "the rising column"
     if len(values) < 2:
         return Timing(stated_hz)
-    grid = fit_grid(values)
+    grid = fit_even_times(values)
     if grid is None:
         # Times printed with too few digits repeat, but never fall.
         coarse = stated_hz and (np.diff(values) >= 0).all() and (np.diff(values) == 0).any()

@@ -7,11 +7,28 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..kalman.checks import as_real_array
 from ..models.var1 import Var1Model
 from ..units import parse_quantity
+from ..validation import as_real_array
 
 MAX_INTERLEAVE = 64
+MAX_PILOTS = 16
+
+
+def _listed(value: Any) -> list[Any]:
+    """Return one value, several, or text that lists them, as a list."""
+    if isinstance(value, str):
+        return value.replace(",", " ").split() if "," in value or value[-1:].isdigit() else [value]
+    return [] if value is None else np.ravel(value).tolist()
+
+
+def _channel_numbers(value: Any) -> tuple[int, ...]:
+    items = [
+        int(each) if isinstance(each, str) and each.isdecimal() else each for each in _listed(value)
+    ]
+    if any(isinstance(each, bool) or each not in range(2**16) for each in items):
+        raise InputError(f"reference_channel is {value!r}; give channel numbers, counted from 0")
+    return tuple(sorted({int(each) for each in items}))
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +55,12 @@ class Metadata:
     channel_names: tuple[str, ...] | None = None
     full_scale: float | None = None
     """The peak amplitude at which the converter clips, in sample units."""
+    reference_channel: Any = ()
+    """The channels, numbered from 0, whose tone times the others."""
+    centre_frequency_hz: float | None = None
+    """The analog frequency that a digital mixer moved to 0 Hz; negative if it is mirrored."""
+    also_pilot_hz: Any = ()
+    """Further pilots, each on every channel that has `pilot_hz`."""
 
     def __post_init__(self) -> None:
         def settle(name: str, value: object) -> None:
@@ -53,6 +76,17 @@ class Metadata:
                 parse_quantity(each, "Hz", "pilot_hz") for each in np.ravel(self.pilot_hz).tolist()
             )
             settle("pilot_hz", pilots[0] if len(pilots) == 1 else pilots)
+        if self.centre_frequency_hz is not None:
+            centre = parse_quantity(self.centre_frequency_hz, "Hz", "centre_frequency_hz")
+            settle("centre_frequency_hz", centre)
+        further = (parse_quantity(f, "Hz", "also_pilot_hz") for f in _listed(self.also_pilot_hz))
+        settle("also_pilot_hz", tuple(further))
+        if len(self.also_pilot_hz) >= MAX_PILOTS:
+            raise InputError(
+                f"also_pilot_hz has {len(self.also_pilot_hz)} values; name at most {MAX_PILOTS} "
+                "pilots in all"
+            )
+        settle("reference_channel", _channel_numbers(self.reference_channel))
         if self.noise_power is not None:
             settle("noise_power", np.ravel(as_real_array(self.noise_power, "noise_power")))
             if (self.noise_power < 0).any():

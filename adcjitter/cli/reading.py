@@ -19,6 +19,21 @@ _OPTIONS: dict[str, tuple[str, dict[str, Any], str]] = {
         {"type": Quantity("Hz", many=True), "metavar": "FREQUENCY"},
         "The pilot's analog frequency, or a comma-separated list with one per channel.",
     ),
+    "also_pilot_hz": (
+        "--also-pilot",
+        {"type": Quantity("Hz"), "multiple": True, "metavar": "FREQUENCY"},
+        "A further pilot on every channel. Repeatable.",
+    ),
+    "reference_channel": (
+        "--reference-channel",
+        {"multiple": True, "metavar": "LIST"},
+        "Channels whose tone times the others, counted after --select.",
+    ),
+    "centre_frequency_hz": (
+        "--centre-frequency --center-frequency",
+        {"type": Quantity("Hz"), "metavar": "FREQUENCY"},
+        "The analog frequency that a digital mixer moved to 0 Hz; negative if mirrored.",
+    ),
     "interleave": (
         "--interleave",
         {"type": int, "metavar": "M"},
@@ -38,6 +53,11 @@ _OPTIONS: dict[str, tuple[str, dict[str, Any], str]] = {
         "--full-scale",
         {"type": float, "metavar": "PEAK"},
         "The peak amplitude at which the converter clips, in sample units.",
+    ),
+    "with_file": (
+        "--with",
+        {"type": click.Path(), "multiple": True, "metavar": "FILE"},
+        "Another file of the same recording, whose channels follow. Repeatable.",
     ),
     "dataset": (
         "--dataset",
@@ -98,6 +118,6 @@ def reader_options(command: Callable[..., Any]) -> Callable[..., Any]:
         options = ReadOptions(**{name: keywords.pop(name) for name in _OPTIONS})
         return command(*arguments, read_options=options, **keywords)
 
-    for name, (flag, settings, text) in reversed(_OPTIONS.items()):
-        click.option(flag, name, help=text, **settings)(gathered)
+    for name, (flags, settings, text) in reversed(_OPTIONS.items()):
+        click.option(*flags.split(), name, help=text, **settings)(gathered)
     return gathered

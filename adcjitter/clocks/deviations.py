@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..kalman.checks import as_real_array
-from ..kalman.numbers import as_number
+from ..validation import as_number, as_real_array
 
 Kind = Literal["phase", "frequency"]
 

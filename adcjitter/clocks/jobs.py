@@ -13,8 +13,8 @@ from ..files.csv_out import write_csv
 from ..files.table import Decimal, Table, parse_table, read_table
 from ..files.text import read_text
 from ..files.time_axis import split_time_unit
-from ..kalman.numbers import as_number
 from ..models.phase_noise import PhaseNoise
+from ..validation import as_number
 from .deviations import Kind
 from .fit import ClockFit, fit_clock
 from .group import Ensemble, ensemble, listed

@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..kalman.checks import as_covariance, as_real_array
-from ..kalman.numbers import as_number
+from ..validation import as_covariance, as_number, as_real_array
 
 _FACTORIAL = np.array([1.0, 1.0, 2.0])
 _TRIPLE_DIFFERENCE = np.array([20, 6, 1, 11 / 20]), np.array([0, 1, 3, 5])

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..kalman.checks import as_real_array
-from ..kalman.numbers import as_count, as_number
 from ..kalman.steps import covariance_root
+from ..validation import as_count, as_number, as_real_array
 from .model import ClockModel, GaussMarkov, check_members, process_cov, transition
 
 Seed = int | np.random.SeedSequence | np.random.Generator

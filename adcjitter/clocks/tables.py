@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError
 from ..files.cells import scaled_unit, split_unit
 from ..files.table import Table
-from ..files.time_axis import fit_grid, is_axis_name, is_count_name, rises, seconds_per
+from ..files.time_axis import fit_even_times, is_axis_name, is_count_name, rises, seconds_per
 from ..models.phase_noise import PhaseNoise
 from ..units import parse_quantity
 from .deviations import Kind
@@ -77,7 +77,7 @@ class Columns:
 
     def on_grid(self, values: np.ndarray) -> tuple[np.ndarray, float]:
         """Return ``values`` with NaN for the rows that were left out, and their interval."""
-        grid = fit_grid(self.time_s)
+        grid = fit_even_times(self.time_s)
         if grid is None:
             raise InputError(
                 "the times are not on an even grid, which the deviations need; sort the rows "
@@ -153,7 +153,7 @@ def _times(
         raise InputError(f"reading {np.isnan(times).argmax() + 1} has no time; add it")
     if not table.unit_of(axis) and len(times) > 1 and _is_mjd(times):
         times, notes = times * 86400, ["took the times as modified Julian dates"]
-    grid = fit_grid(times)
+    grid = fit_even_times(times)
     step = grid.step if grid else np.median(np.diff(times)) if len(times) > 1 else 0
     if interval_s and step > 0 and abs(step / interval_s - 1) > 1e-3:
         if step != 1 or table.unit_of(axis):  # Otherwise the column merely counts.

@@ -8,18 +8,18 @@ import numpy as np
 from ..dsp.filling import Gaps
 from ..dsp.spectrum import noise_floor
 from ..models.var1 import Var1Model
-from .clicks import read_between_clicks
-from .estimate import Estimate, correct_by_derivative
-from .extract import Readings
-from .figures import estimate_figures, payload_power
-from .joint import is_worth_refining, refine
-from .mismatch import Mismatch, remove_mismatch
-from .pilot import Pilot, denoised, trend, usable
-from .plan import Plan
-from .prepare import Block, Sighting, sight_pilots
-from .spurs import near_spurs
-from .timebase import PhaseSurvey, RunningTimebase, Timebase
-from .track import Track, track_jitter
+from .apply.derivative import Estimate, correct_by_derivative
+from .apply.mismatch import Mismatch, remove_mismatch
+from .check.powers import estimate_figures, payload_power
+from .estimate.joint import is_worth_refining, refine
+from .estimate.smoother import Smoothed, track_jitter
+from .evidence.clicks import read_between_clicks
+from .evidence.pilot import Pilot, denoised, trend, usable
+from .evidence.readings import Readings
+from .evidence.spurs import near_spurs
+from .evidence.timebase import PhaseSurvey, RunningTimebase, Timebase
+from .stretch import Sighting, Stretch, sight_pilots
+from .survey.plan import Plan
 
 Method = Literal["auto", "rts", "siso", "kalman", "joint", "static"]
 
@@ -43,7 +43,7 @@ class Recipe:
 class Outcome:
     """A corrected block, in the plan's scale and in sample intervals, with a row per channel."""
 
-    block: Block
+    block: Stretch
     payload: np.ndarray
     """The corrected samples without the pilot."""
     timebase: Timebase | RunningTimebase | None = None
@@ -65,7 +65,7 @@ class Outcome:
         return full
 
 
-def correct_block(block: Block, recipe: Recipe, settled: int) -> Outcome:
+def correct_block(block: Stretch, recipe: Recipe, settled: int) -> Outcome:
     """Correct ``block``. The next block's results take over at sample ``settled``."""
     grid, plan = block.grid, recipe.plan
     samples, unreliable = block.samples, block.unreliable()
@@ -216,7 +216,7 @@ def _track(
     pilot: Pilot,
     recipe: Recipe,
     channels: np.ndarray,
-) -> Track:
+) -> Smoothed:
     least_noise = np.zeros(len(channels))
     if recipe.noise_power is not None:
         least_noise = recipe.noise_power[channels] / (

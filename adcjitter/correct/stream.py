@@ -17,11 +17,11 @@ from ..capture.types import Source
 from ..dsp.filling import Gaps
 from ..errors import InputError
 from ..models.var1 import Var1Model
+from .apply.mismatch import Mismatch, fit_mismatch
 from .block import Method, Outcome, Recipe, correct_block
-from .mismatch import Mismatch, fit_mismatch
-from .plan import Plan, make_plan
-from .prepare import prepare, sight_pilots
-from .timebase import PhaseSurvey, RunningTimebase
+from .evidence.timebase import PhaseSurvey, RunningTimebase
+from .stretch import prepare, sight_pilots
+from .survey.plan import Plan, make_plan
 
 OVERLAP = 2048
 """Samples that a block reads on either side of those that it delivers."""

@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 import scipy.fft
+from numpy.typing import ArrayLike
 
 LINE_BINS = 6
 """A tone stays within this many bins of its frequency; beyond them it is 120 dB down."""
@@ -44,3 +45,9 @@ def signal_gain(density: np.ndarray) -> np.ndarray:
     floor = noise_floor(density)[:, None]
     gain = 1 - floor / np.maximum(density, floor)
     return np.where(density > 1.35 * floor, gain, 0.0)
+
+
+def peak_offset(left: ArrayLike, top: ArrayLike, right: ArrayLike) -> np.ndarray:
+    """Return where the parabola through three evenly spaced heights peaks, from the middle one."""
+    bend = np.maximum(2 * np.asarray(top) - left - right, 1e-30)
+    return np.subtract(right, left) / (2 * bend)

@@ -12,7 +12,7 @@ from ..errors import InputError
 from .atomic import PathArg
 from .table_header import COMMENT, Header, find_header
 from .text import read_text
-from .time_axis import fit_grid, is_axis_name, rises, seconds_per, split_time_unit
+from .time_axis import fit_even_times, is_axis_name, rises, seconds_per, split_time_unit
 
 Decimal = Literal["point", "comma"]
 
@@ -49,7 +49,7 @@ class Table:
             return False
         if name.lower() != "x" and is_axis_name(name):
             return column == 0 or self.is_axis(column - 1)
-        grid = fit_grid(values) if column == 0 and len(values) > 2 else None
+        grid = fit_even_times(values) if column == 0 and len(values) > 2 else None
         if grid is None or (grid.positions is not None and grid.positions[-1] > 2 * len(values)):
             return False
         unit = self.unit_of(column)

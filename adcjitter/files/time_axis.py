@@ -61,7 +61,7 @@ def rises(values: np.ndarray) -> bool:
 
 
 @dataclass(frozen=True)
-class Grid:
+class EvenTimes:
     """The even steps that a column follows."""
 
     step: float
@@ -93,7 +93,7 @@ def _line(positions: np.ndarray, values: np.ndarray) -> tuple[float, float]:
     return slope, float(np.abs(y - slope * x).max())
 
 
-def fit_grid(values: np.ndarray) -> Grid | None:
+def fit_even_times(values: np.ndarray) -> EvenTimes | None:
     """Return the even grid of a rising column, whose rows may be rounded or missing."""
     values = np.asarray(values, dtype=float)
     if not np.isfinite(values).all() or not rises(values):
@@ -109,7 +109,7 @@ def fit_grid(values: np.ndarray) -> Grid | None:
     coarse = rounded and (steps.min() == 0 or uneven > max(0.02 * count, 3))
     if (error <= 0.3 * step and not uneven) or error <= 0.2 * step or coarse:
         tolerance = 2 * error / (step * count) + 1e-14
-        return Grid(step, tolerance, exact=rounded or error < 0.01 * step)
+        return EvenTimes(step, tolerance, exact=rounded or error < 0.01 * step)
     if usual <= 0:
         return None
     plain = steps[np.abs(steps - usual) <= 0.4 * usual]
@@ -123,4 +123,4 @@ def fit_grid(values: np.ndarray) -> Grid | None:
     if error > 0.2 * step:
         return None
     tolerance = 2 * error / (step * positions[-1]) + 1e-14
-    return Grid(step, tolerance, error < 0.01 * step, positions.astype(np.int64))
+    return EvenTimes(step, tolerance, error < 0.01 * step, positions.astype(np.int64))

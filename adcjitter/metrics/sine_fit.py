@@ -8,6 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
+from ..dsp.spectrum import peak_offset
+
 HIGHEST_HARMONIC = 10
 _MOST_STEPS = 30
 _MOST_GUESSES = 7
@@ -47,8 +49,7 @@ def _guesses(samples: np.ndarray, present: np.ndarray) -> np.ndarray:
     before, after = np.roll(height, 1), np.roll(height, -1)
     peaks = np.flatnonzero((height >= before) & (height >= after) & (height >= 0.8 * height.max()))
     peaks = peaks[np.argsort(-height[peaks])[: _MOST_GUESSES if has_gaps else 1]]
-    bend = np.maximum(2 * height[peaks] - before[peaks] - after[peaks], 1e-30)
-    guesses = (peaks + ((after - before)[peaks] / (2 * bend)).astype(float)) / size
+    guesses = (peaks + peak_offset(before[peaks], height[peaks], after[peaks]).astype(float)) / size
     # A real tone merges with its mirror image near the band's edges, where a fit cannot start.
     edge = 0.4 / len(samples)
     return guesses if is_complex else np.clip(guesses, edge, 0.5 - edge)

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.fft
 
 from ..capture.types import Capture, Source
+from ..dsp.spectrum import peak_offset
 from ..errors import InputError
 from .sine_fit import Sine, fit_sine, folded, harmonic_energy, hidden_harmonics
 
@@ -118,10 +119,9 @@ class ToneSums:
         # With so few cycles, a harmonic lies inside the lobe.
         clear = apart >= min(_MAIN_LOBE, 0.6 * abs(self.frequency) * self.record)
         is_peak = clear & (top >= before) & (top >= after)
-        bend = np.maximum(2 * top - before - after, 1e-9)
-        shift = np.where(is_peak, (after - before) / (2 * bend), 0)
+        shift = np.where(is_peak, peak_offset(before, top, after), 0)
         # A neighbour in a null would bend the parabola more than the window's scalloping can.
-        height = top + np.minimum(bend * shift**2 / 2, 0.36)
+        height = top + np.minimum((after - before) * shift / 4, 0.36)
         best = np.argmax(np.where(is_peak if is_peak.any() else clear, height, -np.inf))
         return float(grid[best] + shift[best] / self._size), float(height[best])
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..kalman.checks import as_real_array
 from ..units import format_quantity, parse_quantity
+from ..validation import as_real_array
 
 _LEVEL_RANGE_DB = (-400.0, 200.0)
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..kalman.checks import as_covariance, as_real_array
 from ..kalman.smoother import DirectModel, smooth_states, smoothed_variances
+from ..validation import as_covariance, as_real_array
 from .var1 import Var1Model
 
 

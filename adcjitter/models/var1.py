@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..kalman.checks import as_covariance, as_real_array, as_square
 from ..kalman.steps import stationary_cov, symmetrised
+from ..validation import as_covariance, as_real_array, as_square
 
 
 @dataclass(frozen=True, eq=False, init=False)

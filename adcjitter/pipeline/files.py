@@ -13,6 +13,7 @@ from ..capture.writing import check_capture_output, open_writer
 from ..dsp.averaged import averaged_density
 from ..errors import InputError, describe_failure
 from ..files.strict_json import plain
+from ..workers import run_tasks
 from .job import Job, Progress, Settings
 
 
@@ -114,8 +115,6 @@ def process_files(
     tasks: Sequence[FileTask], *, workers: int | None = None, scheduler: str | None = None
 ) -> Iterator[tuple[int, dict[str, Any]]]:
     """Yield each task's number and summary as it finishes. A failure has an ``error`` instead."""
-    from ..study.workers import run_tasks
-
     inputs = [task.input for task in tasks]
     for model_path in {task.model_path for task in tasks if task.model_path}:
         load_model(model_path)

@@ -10,6 +10,7 @@ import numpy as np
 from ..capture.types import Source
 from ..cores import usable_cores
 from ..correct.block import Method, Outcome
+from ..correct.evidence.timebase import RunningTimebase
 from ..correct.stream import (
     SMALLEST_BLOCK,
     Span,
@@ -21,7 +22,6 @@ from ..correct.stream import (
     spans_of,
     with_timebase,
 )
-from ..correct.timebase import RunningTimebase
 from ..errors import InputError
 from ..metrics.score import Attempt, Scorer, true_delay
 from ..models.var1 import Var1Model

@@ -7,7 +7,7 @@ import numpy as np
 from .. import __version__
 from ..capture.types import Source
 from ..correct.block import Recipe
-from ..correct.plan import name_channels
+from ..errors import name_channels
 from ..files.strict_json import plain
 from ..metrics.score import ratio_db, true_figures
 from .tally import Tally

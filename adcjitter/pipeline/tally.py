@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..correct.timebase import RunningTimebase, Timebase
+from ..correct.evidence.timebase import RunningTimebase, Timebase
 from ..models.var1 import Var1Model
 
 MOST_LISTED_GAPS = 100

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..capture.types import Source
-from ..correct.plan import name_channels, sampling_of
+from ..correct.survey.plan import sampling_of
 from ..dsp.averaged import averaged_density
 from ..dsp.grid import Sampling
-from ..errors import InputError
+from ..errors import InputError, name_channels
 from ..metrics.evm import Constellation, constellation
 from ..metrics.tone import ToneFigures, check_length
 from ..models.var1 import Var1Model

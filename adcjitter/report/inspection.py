@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..capture.types import Source
-from ..correct.plan import SHORTEST_RECORD, survey
-from ..correct.prepare import clipped_samples
-from ..correct.tones import Overview
+from ..correct.stretch import clipped_samples
+from ..correct.survey.overview import Overview
+from ..correct.survey.plan import SHORTEST_RECORD, survey
 from ..errors import InputError
 from ..files.strict_json import plain
 from ..units import format_quantity

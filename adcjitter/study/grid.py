@@ -12,10 +12,10 @@ from typing import Any
 from ..errors import InputError
 from ..files.atomic import PathArg
 from ..files.strict_json import plain
-from ..kalman.numbers import as_count
 from ..synth.design import Design, flattened, read_design_file, with_tables_read
 from ..synth.keys import check_key
 from ..units import format_quantity
+from ..validation import as_count
 from .spectra import free_frequencies
 
 METHODS = ("auto", "rts", "siso", "kalman", "joint")

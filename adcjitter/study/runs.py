@@ -9,9 +9,9 @@ from typing import Any
 
 from .. import __version__
 from ..synth.design import Design
+from ..workers import run_tasks
 from .grid import Grid
 from .trial import Trial, run_trial
-from .workers import run_tasks
 
 Outcome = dict[str, Any]
 

@@ -13,8 +13,8 @@ import numpy as np
 
 from ..capture.types import MAX_INTERLEAVE
 from ..errors import InputError
-from ..kalman.checks import as_square
 from ..units import Unit, parse_quantity
+from ..validation import as_square
 
 Settings = Mapping[str, Any]
 """Read values by dotted key; ``None`` where a key is unset."""

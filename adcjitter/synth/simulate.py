@@ -7,7 +7,7 @@ import numpy as np
 
 from ..capture.types import Capture, Metadata, Truth
 from ..errors import InputError
-from ..kalman.numbers import as_count
+from ..validation import as_count
 from .clock import autoregression
 from .design import Design, as_design
 from .ofdm import Payload

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..files.atomic import PathArg, atomic_output, check_output
 from ..files.csv_out import write_csv
 from ..files.table import Decimal, Table, read_table
-from ..files.time_axis import fit_grid, is_axis_name, is_count_name
+from ..files.time_axis import fit_even_times, is_axis_name, is_count_name
 from .filters import Filter, track
 from .model import LinearModel
 from .model_file import read_model_and_sources
@@ -136,7 +136,7 @@ def _places(table: Table, axis: int | None, model: LinearModel) -> tuple[np.ndar
         return rows, [f"the time of reading {row} is missing, so each row is taken as one step"]
     steps = np.diff(times)
     places = _on_grid(times, 1.0 if is_count_name(table.names[axis]) else model.interval_s)
-    if places is None and (grid := fit_grid(times)):
+    if places is None and (grid := fit_even_times(times)):
         whole = not table.unit_of(axis) and (times == np.rint(times)).all()
         if (whole and np.median(steps) == 1) or abs(grid.step / model.interval_s - 1) < 0.05:
             places = rows if grid.positions is None else grid.positions

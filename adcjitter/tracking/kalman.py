@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..kalman.checks import as_real_array
 from ..kalman.steps import predict_cov
+from ..validation import as_real_array
 from .model import LinearModel
 from .records import Progress, Track, as_input, as_inputs, as_row, as_rows, check_finite
 

@@ -9,9 +9,8 @@ from typing import Any, Literal
 import numpy as np
 
 from ..errors import InputError
-from ..kalman.checks import as_covariance, as_matrix, as_real_array, as_square
-from ..kalman.numbers import as_number
 from ..units import parse_quantity
+from ..validation import as_covariance, as_matrix, as_number, as_real_array, as_square
 
 MAX_STATES = 256
 _DISTRIBUTIONS = ("gaussian", "uniform", "measured")

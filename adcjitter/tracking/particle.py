@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..kalman.numbers import as_count, as_number
 from ..kalman.steps import covariance_root
+from ..validation import as_count, as_number
 from .model import LinearModel, NonlinearModel
 from .records import Progress, Track, as_input, as_inputs, as_row, as_rows, check_finite
 

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..kalman.checks import as_real_array
-from ..kalman.numbers import as_count, as_number
+from ..validation import as_count, as_number, as_real_array
 from .model import LinearModel
 
 _BOLTZMANN, _PLANCK, _ROOM_KELVIN = 1.380649e-23, 6.62607015e-34, 293.15

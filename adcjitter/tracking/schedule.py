@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..kalman.checks import as_real_array
+from ..validation import as_real_array
 
 
 def iteration_times(

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..kalman.numbers import as_count
 from ..kalman.steps import covariance_root
+from ..validation import as_count
 from .model import LinearModel
 from .records import as_inputs
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from adcjitter import InputError
 from adcjitter.files.table import parse_table, read_table
-from adcjitter.files.time_axis import fit_grid
+from adcjitter.files.time_axis import fit_even_times
 
 
 def saved_by_someone(rng, values):
@@ -137,10 +137,10 @@ def test_the_grid_behind_rounded_times_with_lost_rows(seed):
     rng = np.random.default_rng(seed)
     step = 10 ** rng.uniform(-11, 2)
     kept = np.delete(np.arange(500), rng.integers(1, 499, 5))
-    grid = fit_grid([float(f"{time:.5e}") for time in (kept - rng.uniform(0, 500)) * step])
+    grid = fit_even_times([float(f"{time:.5e}") for time in (kept - rng.uniform(0, 500)) * step])
     assert_array_equal(grid.positions, kept)
     assert grid.step == pytest.approx(step, rel=grid.tolerance, abs=0)
-    assert fit_grid(np.cumsum(rng.exponential(step, 500))) is None
+    assert fit_even_times(np.cumsum(rng.exponential(step, 500))) is None
 
 
 def test_a_stray_word_in_the_first_row_does_not_make_it_the_heading():

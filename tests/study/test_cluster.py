@@ -104,7 +104,7 @@ def test_local_workers_and_a_scheduler_exclude_each_other(cluster, run, tmp_path
 
 
 def test_a_port_without_a_scheduler_is_named(run, tmp_path, monkeypatch):
-    monkeypatch.setattr("adcjitter.study.workers._CONNECT_S", 0.2)
+    monkeypatch.setattr("adcjitter.workers._CONNECT_S", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"

@@ -11,10 +11,10 @@ from ...errors import InputError
 from ...files.cells import scaled_unit
 from ...files.table import Table
 from ...files.text import read_text
-from ...files.time_axis import fit_grid, rises, seconds_per
+from ...files.time_axis import fit_even_times, rises, seconds_per
 from ..arrays import Array, array_source
 from ..joining import noted, spread
-from ..layout import own_metadata
+from ..layout import LISTED_KEYS, own_metadata
 from ..limits import check_shape
 from ..names import find_name, is_channel_name, listing, split_list
 from ..options import ReadOptions
@@ -41,7 +41,7 @@ def _is_ramp(values: np.ndarray) -> bool:
     """Tell whether values rise as no sampled signal does."""
     if len(values) < 8 or not rises(values):
         return False
-    grid = fit_grid(values)
+    grid = fit_even_times(values)
     steady = len(values) >= 32 and bool((np.diff(values) > 0).all())
     return steady or (grid is not None and grid.exact and grid.positions is None)
 
@@ -102,7 +102,7 @@ def table_source(table: Table, options: ReadOptions) -> Source:
     # Numbers in --select are positions, so a channel that a scope calls 1 becomes CH1.
     names = [re.sub(r"^(?=\d+$)", "CH", table.names[column]) for column in kept]
     keys = {
-        key: value.split() if key == "pilot_hz" else value for key, value in table.preamble.items()
+        key: value.split() if key in LISTED_KEYS else value for key, value in table.preamble.items()
     }
     metadata = own_metadata([keys], len(kept), options)
     metadata["channel_names"] = tuple(names) if any(names) else None

@@ -6,20 +6,20 @@ from typing import Literal
 import numpy as np
 import scipy.fft
 
-from ..dsp.filling import Gaps
-from ..dsp.grid import close_loop
-from ..kalman.gains import steady_gains
-from ..kalman.smoother import DirectModel, filter_states, smooth_states
-from ..models.var1 import Var1Model
-from .bands import Bands, group_sums
-from .extract import Readings
-from .fit import fit_jointly, fit_separately
+from ...dsp.bands import Bands, group_sums
+from ...dsp.filling import Gaps
+from ...dsp.grid import close_loop
+from ...kalman.gains import steady_gains
+from ...kalman.smoother import DirectModel, filter_states, smooth_states
+from ...models.var1 import Var1Model
+from ..evidence.readings import Readings
+from .prior import fit_jointly, fit_separately
 
 Tracker = Literal["rts", "siso", "kalman"]
 
 
 @dataclass(frozen=True, eq=False)
-class Track:
+class Smoothed:
     """A jitter estimate in sample intervals. Densities are per band of ``bands``."""
 
     jitter: np.ndarray
@@ -115,7 +115,7 @@ def track_jitter(
     tracker: Tracker,
     model: Var1Model | None,
     least_noise: np.ndarray,
-) -> Track:
+) -> Smoothed:
     """Estimate the jitter, fitting a model unless one is given (in sample intervals)."""
     grid, bands, noise = gaps.grid, readings.bands, readings.noise_density
     channels = len(noise)
@@ -160,6 +160,6 @@ def track_jitter(
     limit = 3 * np.sqrt(2 / np.sum(bands.counts * readings.usable / noise**2, axis=1))
     hidden = np.where(modelled @ bands.share > 0, 0, limit)
     error = np.maximum(error.T, 0)
-    return Track(
+    return Smoothed(
         jitter, model, bands, prior.real, error, hidden, readings, response, _diagonal(leak)
     )

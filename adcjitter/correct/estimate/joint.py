@@ -15,11 +15,11 @@ from dataclasses import replace
 import numpy as np
 import scipy.fft
 
-from ..dsp.filling import Gaps
-from ..dsp.resample import derivatives, displacement, needed_order
-from ..dsp.spectrum import noise_floor, signal_gain
-from .bands import Bands, bands_for
-from .estimate import Estimate, remove_pilot, variance
+from ...dsp.bands import Bands, bands_for
+from ...dsp.filling import Gaps
+from ...dsp.resample import derivatives, displacement, needed_order
+from ...dsp.spectrum import noise_floor, signal_gain
+from ..apply.derivative import Estimate, remove_pilot, variance
 from .posterior import Posterior, solve_posterior
 from .sidebands import (
     payload_information,
@@ -28,7 +28,7 @@ from .sidebands import (
     pilot_slope_density,
     sidebands,
 )
-from .track import Track
+from .smoother import Smoothed
 
 _MOST_STEPS = 14
 _MOST_ITERATIONS = 7
@@ -86,7 +86,7 @@ class _Step:
 
     def _gather(self, spectrum: np.ndarray) -> np.ndarray:
         """Return what a residual with this spectrum, which is used up, says about the jitter."""
-        from .kernels import project
+        from ..kernels import project
 
         grid = self.grid
         whitened = grid.inverse(grid.weighted(spectrum, grid.parts * self.weight, overwrite=True))
@@ -127,7 +127,7 @@ class _Step:
 
     def solve(self, tolerance: float) -> np.ndarray:
         """Return the change of the jitter, to ``tolerance`` of the gain that it first promises."""
-        from .kernels import descend, modulate, redirect
+        from ..kernels import descend, modulate, redirect
 
         grid, real = self.grid, self.grid.real_type
 
@@ -175,7 +175,7 @@ def _has_settled(progress_db: list[float]) -> bool:
     return last < _WORTHWHILE_DB or (len(progress_db) > 2 and last**2 < _WORTHWHILE_DB * before)
 
 
-def refine(samples: np.ndarray, gaps: Gaps, start: Estimate, track: Track) -> Estimate:
+def refine(samples: np.ndarray, gaps: Gaps, start: Estimate, track: Smoothed) -> Estimate:
     """Improve on ``start`` while that helps. Returns ``start`` itself if nothing does."""
     grid = gaps.grid
     bands = bands_for(grid.size, max(8, 2 * len(samples)))

@@ -1,9 +1,9 @@
-"""Turn user input into matrices, or name the field that is wrong. Nothing is broadcast."""
+"""Turn user input into numbers and matrices, or name the wrong field. Nothing is broadcast."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
+from .errors import InputError
 
 
 def as_real_array(value: ArrayLike, name: str) -> np.ndarray:
@@ -62,3 +62,22 @@ def as_covariance(value: ArrayLike, name: str, size: int | None = None) -> np.nd
             "lower its off-diagonal entries"
         )
     return (matrix + matrix.T) / 2
+
+
+def as_number(value: float, name: str, *, positive: bool = False) -> float:
+    """Return ``value`` as a finite float that is not negative; with ``positive``, not zero."""
+    array = as_real_array(value, name)
+    if array.ndim:
+        raise InputError(f"{name} has shape {array.shape}; give a single number")
+    if array < 0 or (positive and array == 0):
+        wanted = "above 0" if positive else "0 or more"
+        raise InputError(f"{name} is {array:g}; it must be {wanted}")
+    return float(array)
+
+
+def as_count(value: int, name: str, least: int, most: int) -> int:
+    """Return ``value`` as a whole number from ``least`` to ``most``."""
+    whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
+    if not whole or not least <= value <= most:
+        raise InputError(f"{name} is {value!r}; give a whole number from {least} to {most}")
+    return int(value)

@@ -9,8 +9,8 @@ out from the noise gets no variance.
 import numpy as np
 import scipy.linalg
 
-from ..models.var1 import Var1Model
-from .extract import Readings
+from ...models.var1 import Var1Model
+from ..evidence.readings import Readings
 
 _POLES = 32
 _SIGNIFICANT = 9.0

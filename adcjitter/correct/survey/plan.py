@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..capture.types import Source
-from ..dsp.averaged import spread_segments
-from ..dsp.grid import Sampling
-from ..dsp.spectrum import mean_density
-from ..errors import InputError
-from ..units import format_quantity
-from .tones import Overview, Tone
+from ...capture.types import Source
+from ...dsp.averaged import spread_segments
+from ...dsp.grid import Sampling
+from ...dsp.spectrum import mean_density
+from ...errors import InputError, name_channels
+from ...units import format_quantity
+from .overview import Overview, Tone
 
 SHORTEST_RECORD = 256
 _SINGLE_PRECISION_FLOOR = 1e-10
@@ -189,10 +189,6 @@ def _confirm(
     seen = ", ".join(hertz(each.alias) for each in overview.candidates()[:3])
     mend = f"there is one at {seen}" if seen else "nor at another frequency"
     return None, f"no pilot tone was found at {name} ({mend}); check --pilot and --sample-rate"
-
-
-def name_channels(channels: np.ndarray | list[int]) -> str:
-    return f"channel{'s' * (len(channels) > 1)} {', '.join(str(each) for each in channels)}"
 
 
 def _by_channels(remarks: list[str], pilots: list[Tone | None]) -> list[str]:

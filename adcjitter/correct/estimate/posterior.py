@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .bands import Bands
-from .pilot import Pilot
+from ...dsp.bands import Bands
+from ..evidence.pilot import Pilot
 from .sidebands import payload_information, pilot_information, sidebands
 
 

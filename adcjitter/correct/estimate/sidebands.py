@@ -3,10 +3,10 @@
 import numpy as np
 import scipy.fft
 
-from ..dsp.grid import Grid
-from ..dsp.spectrum import signal_gain
-from .bands import Bands
-from .pilot import Pilot
+from ...dsp.bands import Bands
+from ...dsp.grid import Grid
+from ...dsp.spectrum import signal_gain
+from ..evidence.pilot import Pilot
 
 
 def payload_slope_density(grid: Grid, density: np.ndarray) -> np.ndarray:

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from ..dsp.filling import Gaps
-from ..dsp.grid import LEAD, Grid
-from ..dsp.spectrum import noise_floor
-from .clicks import find_clicks
+from ...dsp.filling import Gaps
+from ...dsp.grid import LEAD, Grid
+from ...dsp.spectrum import noise_floor
+from ..evidence.clicks import find_clicks
 
 _STRONGEST_IMAGE = 0.05
 """Nothing this close to the strongest of its M − 1 possible sources is an image."""

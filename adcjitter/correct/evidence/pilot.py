@@ -9,8 +9,8 @@ from functools import lru_cache
 import numpy as np
 import scipy.fft
 
-from ..dsp.filling import Gaps
-from ..dsp.grid import Grid
+from ...dsp.filling import Gaps
+from ...dsp.grid import Grid
 
 _MOST_TERMS = 32
 
@@ -97,7 +97,7 @@ class Pilot:
 
     def waveform(self, jitter: np.ndarray | None = None) -> np.ndarray:
         """Return the analytic pilot, sampled ``jitter`` late."""
-        from .kernels import synthesise
+        from ..kernels import synthesise
 
         grid = self.grid
         out = np.empty((len(self.alias), grid.size), grid.complex_type)

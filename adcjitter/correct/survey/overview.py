@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..dsp.grid import Sampling
-from ..dsp.spectrum import LINE_BINS, noise_floor
+from ...dsp.grid import Sampling
+from ...dsp.spectrum import LINE_BINS, noise_floor, peak_offset
 
 _WEAKEST_PILOT = 3e-4
 """Of the total power. A weaker tone is a spur, unless the user names it."""
@@ -67,8 +67,8 @@ class Overview:
         for index in np.flatnonzero(
             (density[centres] > 10 * surround) & (line.argmax(axis=1) == LINE_BINS - 1)
         ):
-            left, top, right = np.log(line[index, LINE_BINS - 2 : LINE_BINS + 1] + 1e-300)
-            position = centres[index] + (right - left) / (2 * (2 * top - left - right))
+            heights = np.log(line[index, LINE_BINS - 2 : LINE_BINS + 1] + 1e-300)
+            position = centres[index] + peak_offset(*heights)
             alias = float(_wrapped(position / self.bins))
             if abs(alias) * self.bins < 0.5:
                 self.has_offset = True

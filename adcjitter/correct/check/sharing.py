@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from ..dsp.grid import Grid
-from ..dsp.spectrum import noise_floor
-from .pilot import Pilot
-from .sidebands import payload_slope_density, pilot_slope_density, sidebands
-from .track import Track
+from ...dsp.grid import Grid
+from ...dsp.spectrum import noise_floor
+from ..estimate.sidebands import payload_slope_density, pilot_slope_density, sidebands
+from ..estimate.smoother import Smoothed
+from ..evidence.pilot import Pilot
 
 _CONFIDENCE = 4.0
 _SHARED = (0.75, 1.5)
@@ -34,7 +34,7 @@ class Sharing:
 
 
 def measure_sharing(
-    pilot: Pilot, track: Track, spectrum: np.ndarray, density: np.ndarray, predicted: np.ndarray
+    pilot: Pilot, track: Smoothed, spectrum: np.ndarray, density: np.ndarray, predicted: np.ndarray
 ) -> Sharing:
     """Regress the uncorrected payload's ``spectrum`` on the distortion ``predicted`` for it."""
     grid = pilot.grid
@@ -70,7 +70,7 @@ def measure_sharing(
     return Sharing(share, doubtful, confirmed=~doubtful & (share > margin))
 
 
-def shared_jitter(grid: Grid, track: Track, sharing: Sharing) -> np.ndarray:
+def shared_jitter(grid: Grid, track: Smoothed, sharing: Sharing) -> np.ndarray:
     """Return the part of the estimate that is safe to apply to the payload."""
     bands = track.bands
     spectrum = scipy.fft.rfft(track.jitter)

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.fft
 
-from ..dsp.filling import Gaps
-from ..dsp.grid import close_loop
-from .bands import Bands, bands_for, group_sums
+from ...dsp.bands import Bands, bands_for, group_sums
+from ...dsp.filling import Gaps
+from ...dsp.grid import close_loop
 from .pilot import Pilot
 
 _ENOUGH_BINS = 96
@@ -48,7 +48,7 @@ def read_pilot(samples: np.ndarray, gaps: Gaps, pilot: Pilot, followed: np.ndarr
 
     Following the slow part first keeps the rest small enough to be read linearly.
     """
-    from .kernels import demodulate
+    from ..kernels import demodulate
 
     grid = pilot.grid
     # In the padding, the phase returns to where it began, so that the FFT sees no step.

@@ -6,8 +6,9 @@ Jitter and amplitude drift put equal sidebands on both sides of the pilot. A spu
 import numpy as np
 import scipy.fft
 
-from .plan import Plan
-from .prepare import Block, Sighting
+from ...dsp.spectrum import peak_offset
+from ..stretch import Sighting, Stretch
+from ..survey.plan import Plan
 
 _MOST_SPURS = 4
 _LOPSIDED = 40.0
@@ -42,14 +43,14 @@ def _slow_spurs(magnitude: np.ndarray, phase: np.ndarray, known: np.ndarray) -> 
         left, top, right = np.log(power.take(peak + np.arange(-1, 2), mode="wrap"))
         if top < max(left, right):
             break
-        frequency = (peak + (left - right) / (2 * (left - 2 * top + right))) / size
+        frequency = (peak + float(peak_offset(left, top, right))) / size
         line = np.exp(2j * np.pi * frequency * time)
         rest -= np.average(rest * line.conj(), weights=window) * line
         found.append(frequency - np.rint(frequency) + rate / (2 * np.pi))
     return found
 
 
-def near_spurs(block: Block, plan: Plan, sighting: Sighting) -> np.ndarray | None:
+def near_spurs(block: Stretch, plan: Plan, sighting: Sighting) -> np.ndarray | None:
     """Return the analytic sum of the spurs beside each sighted pilot, on the grid, if any."""
     grid, trace, spurs = block.grid, sighting.trace, None
     for row, channel in enumerate(sighting.channels):

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..dsp.filling import Gaps, within
 from ..dsp.grid import LEAD, Grid
-from .pilot import complete_points, narrowband, unwrapped_phase
-from .plan import Plan
-from .timebase import PhaseTrace
+from .evidence.pilot import complete_points, narrowband, unwrapped_phase
+from .evidence.timebase import PhaseTrace
+from .survey.plan import Plan
 
 _MOST_CLIPPED = 0.2
 """With a larger share clipped, too little is left to bridge those samples from."""
@@ -38,7 +38,7 @@ def clipped_samples(samples: np.ndarray) -> np.ndarray | None:
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class Stretch:
     grid: Grid
     start: int
     """The capture's sample number of the block's first sample."""
@@ -56,7 +56,7 @@ class Block:
         return bridged if self.absent is None else bridged | self.absent
 
 
-def prepare(raw: np.ndarray, start: int, plan: Plan) -> Block:
+def prepare(raw: np.ndarray, start: int, plan: Plan) -> Stretch:
     grid = Grid(raw.shape[1], plan.sampling, plan.single)
     dtype = grid.complex_type if plan.sampling.is_complex else grid.real_type
     samples = np.zeros((len(raw), grid.size), dtype)
@@ -69,7 +69,7 @@ def prepare(raw: np.ndarray, start: int, plan: Plan) -> Block:
     if absent is not None:
         raw = np.where(absent, np.nan, raw)
         inside[absent] = 0
-    return Block(grid, start, samples, absent, clipped_samples(raw))
+    return Stretch(grid, start, samples, absent, clipped_samples(raw))
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +83,7 @@ class Sighting:
     """Marks the samples around which the pilot dropped out."""
 
 
-def sight_pilots(block: Block, plan: Plan) -> Sighting:
+def sight_pilots(block: Stretch, plan: Plan) -> Sighting:
     """Follow the slow phase of each pilot that is present in this block."""
     grid, hop, channels = block.grid, plan.hop, plan.piloted
     samples = block.samples if len(channels) == len(block.samples) else block.samples[channels]

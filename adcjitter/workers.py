@@ -11,9 +11,9 @@ from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
 
-from ..cores import usable_cores
-from ..errors import InputError
-from ..kalman.numbers import as_count
+from .cores import usable_cores
+from .errors import InputError
+from .validation import as_count
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")

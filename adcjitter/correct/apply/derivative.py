@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..dsp.filling import Gaps
-from ..dsp.resample import derivatives, displacement, needed_order
-from ..dsp.spectrum import noise_floor, signal_gain
-from .pilot import Pilot
-from .sharing import Sharing, measure_sharing, shared_jitter
-from .sidebands import payload_slope_density, pilot_slope_density, sidebands
-from .track import Track
+from ...dsp.filling import Gaps
+from ...dsp.resample import derivatives, displacement, needed_order
+from ...dsp.spectrum import noise_floor, signal_gain
+from ..check.sharing import Sharing, measure_sharing, shared_jitter
+from ..estimate.sidebands import payload_slope_density, pilot_slope_density, sidebands
+from ..estimate.smoother import Smoothed
+from ..evidence.pilot import Pilot
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +63,7 @@ def remove_pilot(
 
 
 def correct_by_derivative(
-    samples: np.ndarray, gaps: Gaps, pilot: Pilot, track: Track
+    samples: np.ndarray, gaps: Gaps, pilot: Pilot, track: Smoothed
 ) -> tuple[Estimate, Sharing]:
     """Remove the jittered pilot, then move the payload back along its derivatives."""
     grid, jitter = gaps.grid, track.jitter

@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 import scipy.fft
 
-from ..dsp.filling import Gaps, within
-from .extract import Readings, read_pilot
+from ...dsp.filling import Gaps, within
 from .pilot import Pilot, denoised, narrowband, trend
+from .readings import Readings, read_pilot
 
 _PASSES = 4
 _OUTSTANDING = 30.0

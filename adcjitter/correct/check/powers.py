@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..dsp.filling import Gaps
-from ..dsp.spectrum import signal_gain
-from .estimate import Estimate, variance
+from ...dsp.filling import Gaps
+from ...dsp.spectrum import signal_gain
+from ..apply.derivative import Estimate, variance
 
 
 def payload_power(density: np.ndarray) -> np.ndarray:

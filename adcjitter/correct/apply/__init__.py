@@ -1,0 +1,1 @@
+"""Undo what was estimated: timing errors and interleaving mismatch."""

@@ -1,0 +1,1 @@
+"""Whether the correction helped, and what it left."""

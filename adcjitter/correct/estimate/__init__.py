@@ -1,0 +1,1 @@
+"""From readings to a jitter estimate: the prior, the smoother and the joint fit."""
