@@ -67,4 +67,4 @@ def format_quantity(value: float, unit: str, digits: int = 4) -> str:
     rounded = float(f"{value:.{digits}g}")
     group = min(max(math.floor(math.log10(abs(rounded)) / 3), -6), 4)
     prefix = ("a", "f", "p", "n", "µ", "m", "", "k", "M", "G", "T")[group + 6]
-    return f"{value / 1000.0**group:.{digits}g} {prefix}{unit}"
+    return f"{rounded / 1000.0**group:.{max(digits, 3)}g} {prefix}{unit}"

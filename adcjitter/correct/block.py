@@ -1,231 +1,143 @@
-"""Correct one block: static mismatch, the paper's tracker, then the joint estimate."""
+"""Correct one block: gather the evidence, estimate, apply, and check."""
 
-from dataclasses import dataclass, field, replace
-from typing import Literal
+import logging
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..dsp.filling import Gaps
-from ..dsp.spectrum import noise_floor
+from ..errors import name_channels
 from ..models.var1 import Var1Model
-from .apply.derivative import Estimate, correct_by_derivative
-from .apply.mismatch import Mismatch, remove_mismatch
-from .check.powers import estimate_figures, payload_power
-from .estimate.joint import is_worth_refining, refine
-from .estimate.smoother import Smoothed, track_jitter
-from .evidence.clicks import read_between_clicks
-from .evidence.pilot import Pilot, denoised, trend, usable
-from .evidence.readings import Readings
-from .evidence.spurs import near_spurs
-from .evidence.timebase import PhaseSurvey, RunningTimebase, Timebase
-from .stretch import Sighting, Stretch, sight_pilots
-from .survey.plan import Plan
+from .apply.derivative import correct_by_derivative
+from .apply.mismatch import remove_mismatch
+from .check.sharing import MIXER_SHIFT, CarryOver, Sharing, measure_sharing, shared_state
+from .estimate.joint import Roles, is_worth_refining, refine
+from .estimate.smoother import Smoothed, smooth_readings
+from .estimate.state import Estimate, split_up
+from .evidence.piloted import PilotEvidence, read_tones
+from .outcome import Correction, Outcome, assemble
+from .recipe import Recipe
+from .stretch import Stretch
 
-Method = Literal["auto", "rts", "siso", "kalman", "joint", "static"]
+_log = logging.getLogger(__name__)
+
+_MOST_SHIFTS = 3
+
+
+def correct_block(stretch: Stretch, recipe: Recipe, settled: int) -> Outcome:
+    """Correct ``stretch``. The next one's results take over at sample ``settled``."""
+    samples = stretch.samples
+    if recipe.mismatch is not None and recipe.warp is None:
+        gaps = Gaps(stretch.grid, stretch.unreliable())
+        samples = remove_mismatch(samples, gaps, stretch.start, recipe.mismatch)
+    correction = None
+    for tries in range(_MOST_SHIFTS + 1) if recipe.timebase else ():
+        evidence = read_tones(
+            stretch, samples, recipe.plan, recipe.timebase, settled, is_whole=recipe.is_whole
+        )
+        if evidence is None:
+            break
+        first = _first_estimate(evidence, recipe)
+        found = None if recipe.is_settled or tries == _MOST_SHIFTS else first.sharing.carry_over
+        if found is None:
+            correction = _refined(first, evidence, recipe, stretch.start)
+            break
+        recipe = _shifted(recipe, found)
+        stretch = replace(stretch, grid=replace(stretch.grid, sampling=recipe.plan.sampling))
+    return assemble(stretch, samples, recipe, [correction] if correction else [])
 
 
 @dataclass(frozen=True, eq=False)
-class Recipe:
-    """How to correct the blocks of one capture."""
-
-    plan: Plan
-    method: Method
-    model: Var1Model | None
-    """In sample intervals."""
-    noise_power: np.ndarray | None
-    """In the plan's scale."""
-    mismatch: Mismatch | None
-    timebase: Timebase | RunningTimebase | None
-    """``None`` where the capture is one block, which then sets its own."""
+class _First:
+    smoothed: Smoothed
+    estimate: Estimate
+    sharing: Sharing
 
 
-@dataclass(eq=False)
-class Outcome:
-    """A corrected block, in the plan's scale and in sample intervals, with a row per channel."""
-
-    block: Stretch
-    payload: np.ndarray
-    """The corrected samples without the pilot."""
-    timebase: Timebase | RunningTimebase | None = None
-    method: str = "static"
-    tracked: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
-    """The channels whose jitter was estimated. ``estimate`` has a row for each."""
-    estimate: Estimate | None = None
-    model: Var1Model | None = None
-    faded: np.ndarray | None = None
-    figures: dict[str, np.ndarray] = field(default_factory=dict)
-    """Powers and flags by name; NaN for a channel that has none."""
-
-    def spread(self, rows: np.ndarray, empty: float = 0.0) -> np.ndarray:
-        """Return rows of the tracked channels among rows for all channels."""
-        if len(rows) == len(self.payload):
-            return rows
-        full = np.full((len(self.payload), *rows.shape[1:]), empty, np.result_type(rows, empty))
-        full[self.tracked] = rows
-        return full
-
-
-def correct_block(block: Stretch, recipe: Recipe, settled: int) -> Outcome:
-    """Correct ``block``. The next block's results take over at sample ``settled``."""
-    grid, plan = block.grid, recipe.plan
-    samples, unreliable = block.samples, block.unreliable()
-    static_power = np.zeros(len(samples))
-    if recipe.mismatch is not None:
-        gaps = Gaps(grid, unreliable)
-        samples = remove_mismatch(samples, gaps, block.start, recipe.mismatch)
-        change = samples - block.samples
-        gaps.clear(change)
-        static_power = np.mean(np.abs(change[:, grid.inside]) ** 2, axis=1)
-    outcome = Outcome(block, samples[:, grid.inside], recipe.timebase)
-
-    sighting = sight_pilots(block, plan) if recipe.method != "static" else None
-    if sighting is not None and len(sighting.channels):
-        spurs = near_spurs(block, plan, sighting)
-        if spurs is not None:
-            cleared = replace(block, samples=block.samples - grid.observed(spurs))
-            sighting = sight_pilots(cleared, plan)
-        _dejitter(outcome, samples, spurs, sighting, recipe, settled)
-    if len(outcome.tracked) < len(samples):
-        _measure_untracked(outcome, samples)
-    outcome.figures["static_power"] = static_power
-    outcome.figures.setdefault("lasting_power", np.zeros(len(samples)))
-    if recipe.mismatch is not None:
-        outcome.figures["lasting_power"] += recipe.mismatch.offset_error
-    return outcome
-
-
-def _measure_untracked(outcome: Outcome, samples: np.ndarray) -> None:
-    grid, absent = outcome.block.grid, outcome.block.absent
-    channels = np.setdiff1d(np.arange(len(samples)), outcome.tracked)
-    rows, gaps = samples[channels], Gaps(grid, None if absent is None else absent[channels])
-    gaps.fill(rows)
-    density = grid.density(grid.forward(rows)) / gaps.share[:, None]
-    for name, values in (
-        ("payload_power", payload_power(density)),
-        ("noise_power", noise_floor(density)),
-    ):
-        outcome.figures.setdefault(name, np.full(len(samples), np.nan))[channels] = values
-
-
-def _dejitter(
-    outcome: Outcome,
-    samples: np.ndarray,
-    spurs: np.ndarray | None,
-    sighting: Sighting,
-    recipe: Recipe,
-    settled: int,
-) -> None:
-    plan, channels, grid = recipe.plan, sighting.channels, outcome.block.grid
-    everyone = len(channels) == len(samples)
-    samples = samples if everyone else samples[channels]
-    missing = outcome.block.unreliable()
-    missing = None if missing is None else missing[channels]
-    if sighting.faded is not None:
-        missing = sighting.faded if missing is None else missing | sighting.faded
-    gaps = Gaps(grid, missing)
-
-    if outcome.timebase is None:
-        survey = PhaseSurvey(len(plan.alias), grid.length, plan.hop)
-        survey.add(sighting.trace, channels)
-        outcome.timebase = survey.timebase(plan.wander_limit)
-    pilot, followed = _locate(outcome, sighting, plan, settled)
-    # Spurs beside the pilot sit out the estimate, and then rejoin the payload.
-    spurs = None if spurs is None else spurs[channels]
-    cleared = samples if spurs is None else samples - grid.observed(spurs)
-    readings, bridged, pilot = read_between_clicks(
-        cleared, gaps, pilot, followed, whole=recipe.timebase is None
+def _first_estimate(evidence: PilotEvidence, recipe: Recipe) -> _First:
+    """The paper's method, and the check of it on the payload."""
+    seen, pilots = evidence.seen, evidence.pilots
+    smoothed = _smooth(evidence, recipe)
+    raw = split_up(seen, pilots, evidence.spurs, smoothed.state)
+    estimate = correct_by_derivative(seen, raw, smoothed)
+    sharing = measure_sharing(
+        seen, raw, estimate, smoothed, is_shifted=recipe.carry_over is not None
     )
-    click_share, gaps = gaps.share - bridged.share, bridged
-    track = _track(readings, gaps, pilot, recipe, channels)
-    if spurs is not None:
-        turn = np.exp(1j * pilot.omega[:, None].astype(grid.real_type) * track.jitter)
-        cleared = samples - grid.observed(spurs * turn)
-    estimate, sharing = correct_by_derivative(cleared, gaps, pilot, track)
-
-    outcome.method = "rts" if recipe.method in ("auto", "joint") else recipe.method
-    has_payload = plan.has_payload[channels]
-    wanted = recipe.method == "joint" or (
-        recipe.method == "auto" and (has_payload & is_worth_refining(estimate)).any()
-    )
-    if wanted and not sharing.doubtful.any():
-        refined = refine(cleared, gaps, estimate, track)
-        if refined is not estimate:
-            estimate, outcome.method = refined, "joint"
-
-    payload = estimate.payload
-    if gaps.mask is not None:  # The filling served the estimate. The output invents no sample.
-        payload = cleared - grid.observed(estimate.waveform) - estimate.distortion
-    clipping = np.zeros(len(channels))
-    if outcome.block.clipped is not None:
-        cut_off = (payload - estimate.payload)[:, grid.inside] * outcome.block.clipped[channels]
-        clipping = np.mean(np.abs(cut_off) ** 2, axis=1)
-    if spurs is not None:
-        payload = payload + grid.observed(spurs)
-    payload = payload[:, grid.inside]
-    if sighting.faded is not None:
-        payload = np.where(sighting.faded, samples[:, grid.inside], payload)
-    if not everyone:
-        payload, rows = outcome.payload.copy(), payload
-        payload[channels] = rows
-    outcome.payload, outcome.tracked, outcome.estimate = payload, channels, estimate
-    outcome.model, outcome.faded = track.model, sighting.faded
-
-    figures = estimate_figures(estimate, gaps, click_share, spurs) | {
-        "lasting_power": clipping,
-        "hidden_var": track.hidden_var,
-        "doubtful": sharing.doubtful & has_payload,
-        "confirmed": sharing.confirmed & has_payload,
-        "share": sharing.share,
-    }
-    outcome.figures = {
-        name: outcome.spread(values.astype(float), np.nan) for name, values in figures.items()
-    }
+    if sharing.doubtful.any():
+        floor = np.where(sharing.doubtful, seen.floor.level(raw.density), estimate.noise_power)
+        estimate = correct_by_derivative(seen, raw, smoothed, shared_state(raw, smoothed, sharing))
+        estimate = replace(estimate, noise_power=floor)
+    return _First(smoothed, estimate, sharing)
 
 
-def _locate(
-    outcome: Outcome, sighting: Sighting, plan: Plan, settled: int
-) -> tuple[Pilot, np.ndarray]:
-    """Return the pilot without jitter, and the slow phase by which the real one is ahead of it."""
-    assert outcome.timebase is not None
-    trace, channels = sighting.trace, sighting.channels
-    reference = outcome.timebase.reference(trace, channels, settled)
-    ahead = trace.phase - reference
-    ahead -= 2 * np.pi * np.rint(np.mean(ahead, axis=1, where=trace.known)[:, None] / (2 * np.pi))
-    index = np.arange(ahead.shape[1])
-    followed = np.array(
-        [np.interp(index, index[ok], row[ok]) for row, ok in zip(ahead, trace.known, strict=True)]
-    )
-    amplitude = usable(trend(sighting.magnitude, trace.known))
-    followed = denoised(followed, (sighting.magnitude / amplitude - 1) * trace.known)
-    turns = plan.alias[channels, None] * trace.times[0]  # From the capture's count to the grid's.
-    pilot = Pilot(
-        grid=outcome.block.grid,
-        alias=plan.alias[channels],
-        omega=2 * np.pi * (plan.analog + outcome.timebase.frequency)[channels],
-        hop=plan.hop,
-        known=trace.known,
-        phase=reference + 2 * np.pi * (turns - np.rint(turns)),
-        amplitude=amplitude,
-    )
-    return pilot, followed
-
-
-def _track(
-    readings: Readings,
-    gaps: Gaps,
-    pilot: Pilot,
-    recipe: Recipe,
-    channels: np.ndarray,
-) -> Smoothed:
-    least_noise = np.zeros(len(channels))
-    if recipe.noise_power is not None:
-        least_noise = recipe.noise_power[channels] / (
-            pilot.grid.parts * pilot.power * pilot.omega**2
-        )
-    return track_jitter(
-        readings,
-        gaps,
-        recipe.method if recipe.method in ("siso", "kalman") else "rts",
-        None if recipe.model is None else recipe.model.select(channels),
+def _smooth(evidence: PilotEvidence, recipe: Recipe) -> Smoothed:
+    """Estimate the state in the channels that have pilots, and carry it to the others."""
+    pilots, parts, method = evidence.pilots, evidence.parts, recipe.request.method
+    own = np.unique(pilots.channel)
+    channels, model = evidence.channels[own], recipe.model if parts == 1 else None
+    least_noise = np.zeros(parts * len(own))
+    if recipe.noise_power is not None and parts == 1:
+        slope = pilots.total(pilots.power * pilots.omega**2)[own]
+        least_noise = recipe.noise_power[channels] / (pilots.grid.parts * slope)
+    unseen = evidence.seen.gaps.long_runs()
+    smoothed = smooth_readings(
+        evidence.readings,
+        pilots.grid,
+        None if unseen is None else np.tile(unseen[own], (parts, 1)),
+        method if method in ("siso", "kalman") else "rts",
+        None if model is None else model.select(channels),
         least_noise,
+    )
+    return smoothed.carried(np.kron(np.eye(parts), _mapping(evidence, own, model)))
+
+
+def _mapping(evidence: PilotEvidence, own: np.ndarray, model: Var1Model | None) -> np.ndarray:
+    """Return each channel's jitter as a sum of that in the channels ``own``."""
+    mapping = np.full((len(evidence.channels), len(own)), 1 / len(own))
+    if model is not None and len(own) < len(mapping):
+        cov = model.covariance_s2[np.ix_(evidence.channels, evidence.channels[own])]
+        mapping = cov @ np.linalg.pinv(cov[own])
+    mapping[own] = np.eye(len(own))
+    return mapping
+
+
+def _shifted(recipe: Recipe, found: CarryOver) -> Recipe:
+    """Return the recipe for the centre frequency that the payload shows."""
+    cause = "as a mixer's" if found.shift == MIXER_SHIFT else f"at {found.shift:.4g} of the rate"
+    _log.info("check: the pilot's phase carries over to the payload %s", cause)
+    return replace(recipe, plan=recipe.plan.shifted(found.shift), carry_over=found)
+
+
+def _refined(first: _First, evidence: PilotEvidence, recipe: Recipe, start: int) -> Correction:
+    """Go on to the joint estimate, where that is asked for or likely to help."""
+    channels, method, sharing = evidence.channels, recipe.request.method, first.sharing
+    has_payload, estimate = recipe.plan.has_payload[channels], first.estimate
+    _log.info(
+        "sample %d: the payload shows %s of the pilot's jitter, ± %s",
+        start,
+        sharing.share.round(2).tolist(),
+        sharing.margin.clip(0, 99).round(2).tolist(),
+    )
+    if sharing.doubtful.any():
+        _log.info(
+            "sample %d: correction withheld in %s", start, name_channels(channels[sharing.doubtful])
+        )
+    roles = Roles(~np.isin(np.arange(len(channels)), evidence.pilots.channel), sharing.doubtful)
+    wanted = has_payload & (is_worth_refining(estimate) | roles.is_timed) | (method == "joint")
+    if method in ("auto", "joint") and (wanted & ~sharing.doubtful).any():
+        estimate = refine(evidence.seen, estimate, first.smoothed, roles, always=method == "joint")
+    elif method == "auto":
+        _log.info("sample %d: the jitter that is left is not worth a joint estimate", start)
+    refined = estimate.split is not first.estimate.split
+    return Correction(
+        channels=channels,
+        seen=evidence.seen,
+        estimate=estimate,
+        sharing=sharing,
+        model=first.smoothed.model,
+        method="joint" if refined else method if method in ("siso", "kalman") else "rts",
+        evidence=("reference channel" if recipe.plan.is_reference.any() else "pilot",),
+        click_share=evidence.click_share,
+        impulses=evidence.impulses,
+        faded=evidence.faded,
     )

@@ -4,16 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..dsp.filling import Gaps, within
-from ..dsp.grid import LEAD, Grid
-from .evidence.pilot import complete_points, narrowband, unwrapped_phase
-from .evidence.timebase import PhaseTrace
+from ..dsp.filling import Gaps
+from ..dsp.grid import Grid
+from .survey.floor import Floor
 from .survey.plan import Plan
 
 _MOST_CLIPPED = 0.2
 """With a larger share clipped, too little is left to bridge those samples from."""
-_FADED = 0.3
-"""A pilot below this share of its usual amplitude has dropped out."""
 
 
 def clipped_samples(samples: np.ndarray) -> np.ndarray | None:
@@ -57,7 +54,7 @@ class Stretch:
 
 
 def prepare(raw: np.ndarray, start: int, plan: Plan) -> Stretch:
-    grid = Grid(raw.shape[1], plan.sampling, plan.single)
+    grid = Grid(raw.shape[1], plan.sampling, plan.single, bool(plan.is_reference.any()))
     dtype = grid.complex_type if plan.sampling.is_complex else grid.real_type
     samples = np.zeros((len(raw), grid.size), dtype)
     inside = samples[:, grid.inside]
@@ -73,44 +70,13 @@ def prepare(raw: np.ndarray, start: int, plan: Plan) -> Stretch:
 
 
 @dataclass(frozen=True, eq=False)
-class Sighting:
-    """The pilots that one block shows. Arrays have a row for each of ``channels``."""
+class Observation:
+    """The channels of a stretch whose jitter is estimated, and how far each sample is trusted."""
 
-    channels: np.ndarray
-    trace: PhaseTrace
-    magnitude: np.ndarray
-    faded: np.ndarray | None
-    """Marks the samples around which the pilot dropped out."""
+    samples: np.ndarray
+    gaps: Gaps
+    floor: Floor
 
-
-def sight_pilots(block: Stretch, plan: Plan) -> Sighting:
-    """Follow the slow phase of each pilot that is present in this block."""
-    grid, hop, channels = block.grid, plan.hop, plan.piloted
-    samples = block.samples if len(channels) == len(block.samples) else block.samples[channels]
-    points = narrowband(samples, hop, plan.alias[channels]) * (2 / grid.parts)
-    gaps = Gaps(grid, None if block.absent is None else block.absent[channels])
-    known = np.broadcast_to(complete_points(gaps, hop), points.shape)
-    if gaps.mask is not None:
-        points /= np.maximum(1 - narrowband(gaps.mask.astype(np.float32), hop), 0.1)
-    weak = known & (np.abs(points) < _FADED * plan.amplitude[channels, None])
-    weak &= np.roll(weak, 1, axis=1) | np.roll(weak, -1, axis=1)  # One weak point is noise.
-    for _ in range(2):
-        weak |= np.roll(weak, 1, axis=1) | np.roll(weak, -1, axis=1)
-    known = known & ~weak
-    seen = known.sum(axis=1) >= 4
-    channels, points, known, weak = channels[seen], points[seen], known[seen], weak[seen]
-
-    first = block.start - LEAD
-    turns = -plan.alias[channels, None] * first
-    phase = unwrapped_phase(points, known) + 2 * np.pi * (turns - np.rint(turns))
-    trace = PhaseTrace(first + hop * np.arange(points.shape[1]), phase, known)
-    faded = None
-    if weak.any():
-        faded = weak[:, (np.arange(grid.size)[grid.inside] + hop // 2) // hop]
-        # Where a recorder filled a dropout with a constant, its ends are known to the sample.
-        changes = np.diff(block.samples[channels, grid.inside], append=np.nan) != 0
-        stuck = ~within(changes, hop // 4)
-        stuck = within(stuck, hop // 4) & ~changes
-        stuck[:, 1:] |= stuck[:, :-1]
-        faded = np.where(within(stuck, 4 * hop), stuck, faded)
-    return Sighting(channels, trace, np.abs(points), faded)
+    def density(self, grid: Grid, spectrum: np.ndarray) -> np.ndarray:
+        """Return the density of the samples that are there."""
+        return grid.density(spectrum) / self.gaps.share[:, None]

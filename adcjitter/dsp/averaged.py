@@ -8,13 +8,23 @@ from .spectrum import mean_density, segment_starts
 _LONGEST_SEGMENT = 4096
 
 
-def spread_segments(source: Source, most: int) -> tuple[np.ndarray, np.ndarray]:
+def spread_segments(
+    source: Source, most: int, joins: tuple[int, ...] = ()
+) -> tuple[np.ndarray, np.ndarray]:
     """Return up to ``most`` segments, ``(channels, count, length)``, and a weight for each.
 
     Missing samples are set to their segment's mean. The more complete segments alone have weight.
+    None reaches across one of the ``joins``, where a new record begins.
     """
+    edges = np.array([0, *joins, source.length])
+    longest = int(np.diff(edges).max())
     segment = min(_LONGEST_SEGMENT, max(2 ** (source.length // 3).bit_length() // 2, 1))
+    segment = min(segment, max(2 ** longest.bit_length() // 2, 64))
     starts = segment_starts(source.length, segment, most)
+    if joins and longest >= segment:
+        roomy = np.flatnonzero(np.diff(edges) >= segment)
+        record = roomy[np.searchsorted(edges[roomy + 1], starts).clip(max=len(roomy) - 1)]
+        starts = starts.clip(edges[record], edges[record + 1] - segment)
     segments = np.stack([source.read(start, start + segment) for start in starts], axis=1)
     segments = segments.astype(np.result_type(segments, np.float64), copy=False)
     weights = np.ones(segments.shape[:2])

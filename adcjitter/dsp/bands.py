@@ -24,6 +24,7 @@ class Bands:
         """Each band's centre, in cycles per sample."""
         self.share = self.counts / bins
         """The weights that turn a density per band into a variance."""
+        self._in_cells: dict[int, np.ndarray] = {}
         self._pairs = [slice(2 * start, 2 * stop) for start, stop in pairwise(edges)]
 
     def __len__(self) -> int:
@@ -52,6 +53,24 @@ class Bands:
     def scale(self, gain: np.ndarray, spectrum: np.ndarray) -> np.ndarray:
         """Multiply by a gain per channel and band."""
         return spectrum * np.repeat(gain.astype(spectrum.real.dtype), self.counts, axis=1)
+
+    def in_cells(self, cells: int) -> np.ndarray:
+        """Return the matrix from a density to its power at each whole-cell offset, on one side."""
+        if cells in self._in_cells:
+            return self._in_cells[cells]
+        limits = np.append(0, np.minimum(np.arange(cells // 2 + 1) + 0.5, cells / 2)) * 2 / cells
+        edges = self.edges / self.edges[-1]
+        overlap = np.minimum.outer(edges[1:], limits[1:]) - np.maximum.outer(
+            edges[:-1], limits[:-1]
+        )
+        overlap[:, 1:-1] /= 2
+        return self._in_cells.setdefault(cells, np.maximum(overlap, 0))
+
+    def regrouped(self, densities: np.ndarray, new: "Bands") -> np.ndarray:
+        """Average ``(bands, ...)`` densities over other bands."""
+        overlap = np.minimum.outer(new.edges[1:], self.edges[1:])
+        overlap = np.maximum(overlap - np.maximum.outer(new.edges[:-1], self.edges[:-1]), 0)
+        return np.tensordot(overlap / new.counts[:, None], densities, 1)
 
     def octaves(self, least_bins: int, step: float = 2.0) -> np.ndarray:
         """Return a group number per band: the first ``least_bins``, then one group an octave."""

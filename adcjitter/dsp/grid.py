@@ -26,8 +26,8 @@ class Sampling:
     """How the frequencies in the samples map to analog ones."""
 
     is_complex: bool
-    shift: int = 0
-    """Analog frequency minus alias. For real samples this holds for the positive aliases."""
+    shift: float = 0
+    """Signed analog frequency minus alias. For real samples this holds for the positive aliases."""
 
     @classmethod
     def in_zone(cls, is_complex: bool, zone: int) -> "Sampling":
@@ -42,6 +42,10 @@ class Sampling:
             return alias + self.shift
         return alias + np.where(alias < 0, -self.shift, self.shift)
 
+    def shown(self, analog: np.ndarray) -> np.ndarray:
+        """Return signed analog frequencies as users name them: positive, but for I and Q at 0."""
+        return analog if self.is_complex and self.shift > -0.5 else np.abs(analog)
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -51,10 +55,13 @@ class Grid:
     sampling: Sampling
     single: bool = False
     """Whether arrays are in single precision."""
+    is_fine: bool = False
+    """Whether cells are narrower, which finds a payload's edge better and its level worse."""
 
     @cached_property
     def cells(self) -> int:
-        return int(np.clip(2 ** (self.length // 64).bit_length() // 2, 16, 512))
+        fewest_bins, most = (32, 2048) if self.is_fine else (64, 512)
+        return int(np.clip(2 ** (self.length // fewest_bins).bit_length() // 2, 16, most))
 
     @cached_property
     def width(self) -> int:
@@ -117,6 +124,19 @@ class Grid:
         """Return the samples of ``spectrum``, which may be overwritten."""
         transform = scipy.fft.ifft if self.sampling.is_complex else scipy.fft.irfft
         return transform(spectrum, overwrite_x=True)
+
+    def analytic(self, spectrum: np.ndarray) -> np.ndarray:
+        """Return the analytic signal of ``spectrum``, which may be overwritten."""
+        if not self.sampling.is_complex:
+            spectrum[:, 1:-1] *= 2
+        return scipy.fft.ifft(spectrum, self.size, overwrite_x=True)
+
+    def fade(self, array: np.ndarray) -> None:
+        """Fade what goes on beyond the record, so that the FFT sees no step where it wraps."""
+        ramp = np.cumsum(np.kaiser(LEAD // 2, 12))
+        ramp = (ramp / ramp[-1]).astype(self.real_type)
+        array[:, : len(ramp)] *= ramp
+        array[:, -len(ramp) :] *= ramp[::-1]
 
     def density(self, spectrum: np.ndarray, other: np.ndarray | None = None) -> np.ndarray:
         """Return the mean density in each cell, or the real cross-density with ``other``."""

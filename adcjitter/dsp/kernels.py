@@ -25,3 +25,25 @@ def horner_step(
         for n in range(total.shape[1]):
             scaled = total[channel, n] * (factor * offset[channel, n])
             total[channel, n] = scaled + term[channel, n] if add else scaled
+
+
+@kernel
+def gather(rows: np.ndarray, table: np.ndarray, positions: np.ndarray, out: np.ndarray) -> None:
+    """Interpolate periodic rows. ``table`` holds the taps for evenly spaced fractions, 0 to 1."""
+    steps, taps = table.shape[0] - 1, table.shape[1]
+    size = rows.shape[1]
+    for channel in range(len(out)):
+        row = rows[channel % len(rows)]
+        for n in range(out.shape[1]):
+            below = np.floor(positions[channel, n])
+            fraction = (positions[channel, n] - below) * steps
+            step = min(int(fraction), steps - 1)
+            fraction -= step
+            index = (int(below) - (taps // 2 - 1)) % size
+            real = imag = 0.0
+            for tap in range(taps):
+                weight = table[step, tap] + fraction * (table[step + 1, tap] - table[step, tap])
+                real += weight * row[index].real
+                imag += weight * row[index].imag
+                index = index + 1 if index + 1 < size else 0
+            out[channel, n] = complex(real, imag)

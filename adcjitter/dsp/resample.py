@@ -1,19 +1,34 @@
-"""Move a band-limited signal by a small time offset per sample, through its Taylor series."""
+"""Evaluate a band-limited signal between its samples.
+
+Offsets of a fraction of a sample take a Taylor series. Offsets of any size take a non-uniform FFT:
+the spectrum is divided by that of a Kaiser-Bessel kernel, transformed to twice the rate, and
+interpolated with that kernel.
+"""
+
+from functools import cache
 
 import numpy as np
+import scipy.fft
 
-from .grid import Grid
+from .filling import Gaps
+from .grid import LEAD, Grid, Sampling
 
 _HIGHEST_ORDER = 16
+_TAPS = 10
+"""The kernel's width, which puts its error near −160 dB."""
+_SHAPE = 0.745 * np.pi * _TAPS
+_TABLE_STEPS = 4096
 
 
-def derivatives(grid: Grid, spectrum: np.ndarray, order: int) -> list[np.ndarray]:
+def derivatives(
+    grid: Grid, spectrum: np.ndarray, order: int, *, analytic: bool = False
+) -> list[np.ndarray]:
     """Return the first ``order`` derivatives of the analog signal. ``spectrum`` is used up."""
-    factor = 1j * grid.omega
+    factor, inverse = 1j * grid.omega, grid.analytic if analytic else grid.inverse
     found = []
     for remaining in reversed(range(order)):
         spectrum *= factor
-        found.append(grid.inverse(spectrum.copy() if remaining else spectrum))
+        found.append(inverse(spectrum.copy() if remaining else spectrum))
     return found
 
 
@@ -39,3 +54,54 @@ def needed_order(
         if (term.mean(axis=1) <= allowed).all():
             return order
     return _HIGHEST_ORDER
+
+
+@cache
+def _kernel_table() -> np.ndarray:
+    distance = np.linspace(0, 1, _TABLE_STEPS + 1)[:, None] + (_TAPS // 2 - 1) - np.arange(_TAPS)
+    return np.i0(_SHAPE * np.sqrt(np.maximum(1 - (2 * distance / _TAPS) ** 2, 0)))
+
+
+def interpolate(grid: Grid, spectrum: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """Return the analytic signal of ``spectrum`` at these indices of the grid, row by row."""
+    from .kernels import gather
+
+    size, is_complex = grid.size, grid.sampling.is_complex
+    frequency = (np.fft.fftfreq if is_complex else np.fft.rfftfreq)(size)
+    root = np.sqrt(_SHAPE**2 - (np.pi * _TAPS * frequency / 2) ** 2)
+    gain = root / (_TAPS * np.sinh(root)) * (2 if is_complex else 4)
+    if not is_complex:
+        gain[[0, -1]] /= 2
+    gain, below = gain.astype(grid.real_type), size // 2 if is_complex else 0
+    wide = np.zeros((len(spectrum), 2 * size), grid.complex_type)
+    above = len(gain) - below
+    np.multiply(spectrum[:, :above], gain[:above], out=wide[:, :above])
+    np.multiply(spectrum[:, above:], gain[above:], out=wide[:, 2 * size - below :])
+    values = np.empty(positions.shape, grid.complex_type)
+    gather(scipy.fft.ifft(wide, overwrite_x=True), _kernel_table(), 2.0 * positions, values)
+    return values
+
+
+def resample(
+    samples: np.ndarray, times: np.ndarray, offset: np.ndarray, sampling: Sampling
+) -> np.ndarray:
+    """Return the analog signal behind ``samples`` at ``times + offset``, as if taken at ``times``.
+
+    Times count from the first sample. The result is NaN next to a missing sample, and fades to
+    zero beyond the ends.
+    """
+    grid, absent = Grid(samples.shape[1], sampling), ~np.isfinite(samples)
+    padded = grid.padded(np.where(absent, 0, samples))
+    Gaps(grid, absent).fill(padded)
+    grid.fade(padded[:, : grid.inside.stop + LEAD])
+    positions = np.broadcast_to(times + offset, (len(samples), len(times)))
+    values = interpolate(
+        grid, grid.forward(padded), positions.clip(-LEAD, grid.length + LEAD) + LEAD
+    )
+    if sampling.shift:
+        values *= np.exp(2j * np.pi * sampling.shift * offset)
+    values = grid.observed(values)
+    if absent.any():
+        nearest = np.rint(positions).astype(np.int64).clip(0, grid.length - 1)
+        values[np.take_along_axis(absent, nearest, axis=1)] = np.nan
+    return values

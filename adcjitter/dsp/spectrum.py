@@ -33,18 +33,21 @@ def mean_density(segments: np.ndarray, weights: np.ndarray | None = None) -> np.
 
 
 def noise_floor(density: np.ndarray) -> np.ndarray:
-    """Return each channel's floor: the median of all that lies near its quietest tenth."""
-    ordered = np.sort(density, axis=1)
-    near = (ordered <= 2.5 * ordered[:, density.shape[1] // 10, None]).sum(axis=1)
+    """Return each channel's floor: the median of all that lies near its quietest part.
+
+    That part is a tenth of the band, or a fiftieth where a payload leaves less than a tenth.
+    """
+    ordered, cells = np.sort(density, axis=1), density.shape[1]
+    tenth, fiftieth = ordered[:, cells // 10, None], ordered[:, cells // 50, None]
+    near = (ordered <= 2.5 * np.where(tenth > 10 * fiftieth, fiftieth, tenth)).sum(axis=1)
     floor = ordered[np.arange(len(density)), near // 2]
     return np.maximum(floor, 1e-28 * density.mean(axis=1) + 1e-60)
 
 
-def signal_gain(density: np.ndarray) -> np.ndarray:
-    """Return the Wiener gain that keeps what stands above the floor and drops the noise."""
-    floor = noise_floor(density)[:, None]
-    gain = 1 - floor / np.maximum(density, floor)
-    return np.where(density > 1.35 * floor, gain, 0.0)
+def signal_gain(density: np.ndarray, floor: np.ndarray) -> np.ndarray:
+    """Return the Wiener gain that keeps what stands above each floor and drops the noise."""
+    floor = floor[:, None]
+    return np.where(density > 1.35 * floor, 1 - floor / np.maximum(density, floor), 0.0)
 
 
 def peak_offset(left: ArrayLike, top: ArrayLike, right: ArrayLike) -> np.ndarray:

@@ -1,225 +1,135 @@
 """One run of the correction over one capture, delivered block by block."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from threading import Lock
-from typing import Any, get_args
-
-import numpy as np
 
 from ..capture.types import Source
 from ..cores import usable_cores
-from ..correct.block import Method, Outcome
+from ..correct.check.drift import wander_limit
 from ..correct.evidence.timebase import RunningTimebase
-from ..correct.stream import (
-    SMALLEST_BLOCK,
-    Span,
-    block_edges,
-    correct_spans,
-    default_block,
-    make_recipe,
-    one_blas_thread,
-    spans_of,
-    with_timebase,
-)
+from ..correct.preparation import Record, make_recipe, records, settled
+from ..correct.spans import Span, block_edges, spans_of
+from ..correct.stream import in_order, one_blas_thread
 from ..errors import InputError
-from ..metrics.score import Attempt, Scorer, true_delay
 from ..models.var1 import Var1Model
-from .summary import end_margin, summarise
-from .tally import MOST_LISTED_GAPS, Findings, Tally
+from .delivery import Block, Delivery, with_large_errors
+from .settings import Settings
+from .summary import Summary, summarise
+from .tally import Tally
 
 Progress = Callable[[int, int], None]
 _SURVEY_SHARE = 0.1
 """Of the progress bar, for the pass that follows the pilot's phase."""
 
 
-@dataclass(frozen=True, eq=False)
-class Block:
-    """A stretch of corrected samples and its jitter, from sample number ``start`` on."""
+def _one_reader(source: Source) -> Source:
+    """Return the source for several threads, which read it in turn."""
+    lock = Lock()
 
-    start: int
-    samples: np.ndarray
-    jitter_s: np.ndarray
+    def guarded(read: Callable | None) -> Callable | None:
+        def locked(start: int, stop: int) -> object:
+            with lock:
+                return read(start, stop)  # type: ignore[misc]
+
+        return read and locked
+
+    return replace(source, read=guarded(source.read), read_truth=guarded(source.read_truth))  # type: ignore[arg-type]
 
 
-@dataclass(frozen=True)
-class Settings:
-    method: Method = "auto"
-    keep_pilot: bool = False
-    block_samples: int | None = None
-    threads: int | None = None
-
-    def __post_init__(self) -> None:
-        if self.method not in get_args(Method):
-            raise InputError(
-                f"method is {self.method!r}; choose from {', '.join(get_args(Method))}"
-            )
-        for name, least in (("block_samples", SMALLEST_BLOCK), ("threads", 1)):
-            value = getattr(self, name)
-            if value is not None and not (isinstance(value, int | np.integer) and value >= least):
-                raise InputError(f"{name} is {value!r}; give a whole number of at least {least}")
-
-    def block_for(self, channels: int) -> int:
-        return int(self.block_samples or default_block(channels))
+def _on_one_blas_thread(items: Iterator) -> Iterator:
+    while True:
+        with one_blas_thread():  # Not across the yield, where the caller's own code runs.
+            item = next(items, None)
+        if item is None:
+            return
+        yield item
 
 
 class Job:
     """Surveys a capture when made. Its `summary` and `model` cover the blocks delivered so far."""
 
     def __init__(self, source: Source, settings: Settings) -> None:
-        self.source, self.settings = source, settings
-        self._rate = source.required_rate_hz()
-        self._block = settings.block_for(source.channels)
+        self.source, self.settings = _one_reader(source), settings
         with one_blas_thread():
-            self._recipe = make_recipe(source, settings.method, self._block)
-        self._tally = Tally()
-        self._scorer: Scorer | None = None
-        self._reading = Lock()
+            self._survey()
+        self._tally = Tally(source.channels, self._recipe)
+
+    def _survey(self) -> None:
+        source, request = self.source, self.settings.request(self.source)
+        try:
+            self._recipe = make_recipe(source, request, getattr(source, "joins", ()))
+        except InputError as error:
+            if not (source.centre_frequency_hz and source.pilot_hz):
+                raise
+            # A mirrored spectrum has its pilot on the other side.
+            note = "the pilot lies on the other side of the centre, so the spectrum is mirrored"
+            centre_hz, notes = -source.centre_frequency_hz, (*source.notes, note)
+            source = replace(source, centre_frequency_hz=centre_hz, notes=notes)
+            try:
+                self._recipe = make_recipe(source, self.settings.request(source))
+            except InputError:
+                raise error from None
+            self.source = source
 
     def blocks(self, progress: Progress | None = None) -> Iterator[Block]:
         """Correct the whole source."""
-        source, plan = self.source, self._recipe.plan
-        edges = block_edges(source.length, self._block)
-        lead = round(_SURVEY_SHARE * source.length) if len(edges) > 2 else 0
+        return _on_one_blas_thread(self._blocks(progress or (lambda done, total: None)))
 
-        def read(done: int, share: float) -> Iterator[Span]:
-            spans = spans_of(source, edges)
-            for _ in edges[1:]:
-                with self._reading:
-                    span = next(spans)
-                yield span
-                if progress is not None:
-                    progress(done + round(share * span.stop), lead + source.length)
+    def _blocks(self, progress: Progress) -> Iterator[Block]:
+        length = self.source.length
+        lead = round(_SURVEY_SHARE * length)
 
-        if lead and len(plan.piloted) and self.settings.method != "static":
+        def surveyed(done: int) -> None:
+            progress(round(_SURVEY_SHARE * done), lead + length)
+
+        for record in records(self.source, self._recipe, surveyed):
+            edges = block_edges(record.source.length, record.recipe.request.block)
+            spans = spans_of(record.source, edges)
+            for block in self._deliver(record, spans, serial=len(edges) == 2):
+                progress(lead + block.start + block.samples.shape[1], lead + length)
+                yield block
+
+    def live_blocks(self, first: Span, spans: Iterable[Span]) -> Iterator[Block]:
+        """Correct a stream of which the source is the beginning, and ``first`` the first span."""
+        recipe = self._recipe
+        if recipe.plan.lines.is_smeared:
+            raise InputError(
+                "the pilot wanders too far for a live stream; collect the record and use dejitter"
+            )
+        if len(recipe.plan.lines) and recipe.request.method != "static":
             with one_blas_thread():
-                self._recipe = with_timebase(self._recipe, read(0, _SURVEY_SHARE), source.length)
-        if source.read_truth is not None:
-            delay = true_delay(source)
-            self._scorer = Scorer(plan.sampling, plan.single, source.length, self._rate, delay)
-        return self._deliver(read(lead, 1))
-
-    def live_blocks(self, spans: Iterable[Span]) -> Iterator[Block]:
-        """Correct a stream of which the source is the beginning."""
-        timebase = RunningTimebase(self._recipe.plan.wander_limit)
-        self._recipe = replace(self._recipe, timebase=timebase)
-        return self._deliver(spans)
-
-    def _deliver(self, spans: Iterable[Span]) -> Iterator[Block]:
-        threads = self.settings.threads or usable_cores()
-        results = correct_spans(spans, self._recipe, self._finish, threads)
-        while True:
-            with one_blas_thread():  # Not across the yield, where the caller's own code runs.
-                result = next(results, None)
-            if result is None:
-                return
-            self._tally.add(result[1])
-            yield result[0]
-
-    def _in_units(self, values: np.ndarray, outcome: Outcome, part: slice) -> np.ndarray:
-        """Return ``part`` of a corrected block as the output holds it."""
-        plan = self._recipe.plan
-        dtype = self.source.dtype if self.source.dtype.kind in "fc" else np.dtype(np.float64)
-        dtype = np.result_type(dtype, np.float32)
-        samples = values[:, part].astype(dtype)
-        samples *= plan.scale[:, None].astype(samples.real.dtype)
-        if self._recipe.mismatch is None and plan.offset.any():
-            samples += plan.offset[:, None]
-        if outcome.block.absent is not None:
-            samples[outcome.block.absent[:, part]] = np.nan
-        return samples
-
-    def _finish(self, span: Span, outcome: Outcome) -> tuple[Block, Findings]:
-        core, grid, estimate = span.core, outcome.block.grid, outcome.estimate
-        values, jitter_s = outcome.payload, np.zeros((len(span.raw), span.stop - span.start))
-        untracked = np.full(len(values), span.stop - span.start)
-        if estimate is not None:
-            jitter = outcome.spread(estimate.jitter[:, grid.inside][:, core])
-            np.multiply(jitter, np.float64(1 / self._rate), out=jitter_s)
-            faded = outcome.faded
-            untracked[outcome.tracked] = 0 if faded is None else faded[:, core].sum(axis=1)
-            if self.settings.keep_pilot:
-                pilot = grid.observed(estimate.pilot.waveform())[:, grid.inside]
-                values = values + outcome.spread(pilot if faded is None else pilot * ~faded)
-        samples = self._in_units(values, outcome, core)
-        if self._recipe.mismatch is None:  # What was not corrected passes bit for bit.
-            passed = np.setdiff1d(np.arange(len(samples)), outcome.tracked)
-            samples[passed] = span.raw[passed, core]
-
-        absent, clipped = outcome.block.absent, outcome.block.clipped
-        counts = {
-            name: np.zeros(len(samples), int) if marks is None else marks[:, core].sum(axis=1)
-            for name, marks in (("absent", absent), ("clipped", clipped))
-        }
-        findings = Findings(
-            start=span.start,
-            stop=span.stop,
-            method=outcome.method,
-            figures=outcome.figures,
-            counts=counts | {"untracked": untracked},
-            gaps=[] if absent is None else _runs(absent[:, core], span.start),
-            truth_sums=self._score(span, outcome),
-            model=self._model_in_seconds(outcome),
-            timebase=outcome.timebase,
+                trial = RunningTimebase(wander_limit(recipe.plan))
+                recipe = settled(replace(recipe, timebase=trial), first)
+            recipe = replace(recipe, timebase=RunningTimebase(wander_limit(recipe.plan)))
+        return _on_one_blas_thread(
+            self._deliver(Record(0, self.source, recipe), spans, serial=True)
         )
-        return Block(span.start, samples, jitter_s), findings
 
-    def _model_in_seconds(self, outcome: Outcome) -> Var1Model | None:
-        if outcome.model is None:
-            return None
-        matrices = np.zeros((2, self.source.channels, self.source.channels))
-        rows = np.ix_(outcome.tracked, outcome.tracked)
-        matrices[0][rows] = outcome.model.transition
-        matrices[1][rows] = outcome.model.innovation_cov_s2 / self._rate**2
-        return Var1Model(*matrices)
+    def _deliver(self, record: Record, spans: Iterable[Span], *, serial: bool) -> Iterator[Block]:
+        tally, warp = self._tally, record.recipe.warp
+        delivery = Delivery(self.source, record, self.settings.keep_pilot)
+        tally.joins += [record.first] * (record.first > 0)
+        if warp is not None:
+            tally.covered[0] += warp.covered[0] * (record.first == 0)
+            tally.covered[1] = warp.length - warp.covered[1]
 
-    def _score(self, span: Span, outcome: Outcome) -> dict[str, np.ndarray]:
-        """Compare a finished block with the truth, which nothing before this point has read."""
-        if self._scorer is None or self.source.read_truth is None:
-            return {}
-        grid, estimate, plan = outcome.block.grid, outcome.estimate, self._recipe.plan
-        with self._reading:
-            truth = self.source.read_truth(span.first, span.first + grid.length)
-        if truth.payload is not None:
-            truth = replace(truth, payload=truth.payload / plan.scale[:, None])
-        output = outcome.payload
-        if outcome.block.absent is not None:
-            output = np.where(outcome.block.absent, np.nan, output)
-        if estimate is None:
-            zeros = np.zeros(output.shape, grid.real_type)
-            done = [zeros, zeros, zeros + 0j, zeros[:, 0]]
-        else:
-            arrays = estimate.distortion, estimate.jitter, estimate.waveform
-            done = [outcome.spread(each[:, grid.inside]) for each in arrays]
-            done.append(outcome.spread(estimate.pilot.omega))
-        raw = outcome.block.samples[:, grid.inside]
-        attempt = Attempt(raw, output, *[*done, plan.offset != 0])
-        margin = end_margin(self.source.length)
-        start, stop = max(span.start, margin), min(span.stop, self.source.length - margin)
-        return self._scorer.sums(
-            truth, attempt, span.first, slice(start - span.first, stop - span.first)
-        )
+        def blocks() -> Iterator[Block]:
+            threads = self.settings.threads or usable_cores()
+            for block, findings, recipe in in_order(
+                delivery.correct, spans, threads, serial=serial
+            ):
+                tally.add(findings)
+                tally.recipe = recipe
+                yield block
+
+        rate = self.source.required_rate_hz()
+        yield from blocks() if warp is None else with_large_errors(blocks(), record, rate)
+        tally.scores = tally.scores and tally.scores.closed()
 
     @property
     def model(self) -> Var1Model | None:
         return self.source.model or self._tally.model
 
-    def summary(self) -> dict[str, Any]:
-        source = self.source
-        settings = {
-            "method": self.settings.method,
-            "keep_pilot": self.settings.keep_pilot,
-            "block_samples": self._block,
-            "pilot_hz": source.pilot_hz,
-            "interleave": source.interleave,
-            "nyquist_zone": source.nyquist_zone,
-            "model_given": source.model is not None,
-        }
-        return summarise(source, self._recipe, self._tally, settings)
-
-
-def _runs(marks: np.ndarray, start: int) -> list[list[int]]:
-    """Return channel, start and stop of the first runs of marked samples."""
-    channels, edges = np.nonzero(np.diff(marks, axis=1, prepend=False, append=False))
-    runs = np.column_stack([channels[::2], start + edges[::2], start + edges[1::2]])
-    return runs[:MOST_LISTED_GAPS].tolist()
+    def summary(self) -> Summary:
+        return summarise(self.source, self.settings, self._tally)

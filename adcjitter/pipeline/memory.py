@@ -1,18 +1,24 @@
 """De-jitter samples that are in memory, or that are still arriving."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
+from ..capture.names import chosen_channels
 from ..capture.types import Capture, Source
-from ..correct.block import Method
-from ..correct.stream import spans_of_chunks
+from ..correct.check.drift import Drift
+from ..correct.recipe import Method
+from ..correct.spans import spans_of_chunks
 from ..errors import InputError
 from ..models.var1 import Var1Model
-from .job import Block, Job, Settings
+from .delivery import Block
+from .job import Job, Progress
+from .settings import Settings
+from .summary import Summary
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +31,10 @@ class Result:
     """The estimate; positive is late. Zero in a channel without a pilot."""
     model: Var1Model | None
     """The model that was given or fitted; ``None`` if no jitter was tracked."""
-    summary: dict[str, Any]
+    summary: Summary
     """Figures and warnings, under the keys of ``adcjitter process --json``."""
+    capture: Capture | None = field(default=None, repr=False)
+    """The input, with the options that describe it."""
 
 
 def with_model(source: Source, model: Var1Model | None) -> Source:
@@ -37,13 +45,29 @@ def with_model(source: Source, model: Var1Model | None) -> Source:
     return replace(source, model=model)
 
 
-def _source(capture: Capture, model: Var1Model | None) -> Source:
+def _described(capture: Capture, **given: Any) -> Capture:
+    """Return the capture with those of its fields that were given as options."""
     if not isinstance(capture, Capture):
         raise InputError(
             f"a {type(capture).__name__} is not a capture; give adcjitter.load(path) or "
             "adcjitter.Capture(samples, sample_rate_hz=...)"
         )
-    return with_model(capture.as_source(), model)
+    given = {name: value for name, value in given.items() if value is not None}
+    if names := [
+        each for each in np.ravel(given.get("reference_channel", ())) if isinstance(each, str)
+    ]:
+        count, option = len(capture.samples), "reference_channel"
+        given[option] = chosen_channels(names, capture.channel_names or (), count, option)
+    return replace(capture, **given) if given else capture
+
+
+def _show_progress(done: int, total: int) -> None:
+    print(
+        f"\rCorrecting: {done / total:4.0%}",
+        end="\n" * (done == total),
+        file=sys.stderr,
+        flush=True,
+    )
 
 
 def dejitter(
@@ -54,6 +78,14 @@ def dejitter(
     keep_pilot: bool = False,
     block_samples: int | None = None,
     threads: int | None = None,
+    reference_channel: int | str | Sequence[int] | None = None,
+    drift: Drift | None = None,
+    centre_frequency_hz: float | None = None,
+    also_pilot_hz: float | Sequence[float] | None = None,
+    sent: Any = None,
+    ofdm: Sequence[int] | None = None,
+    band_hz: Sequence[float] | None = None,
+    progress: bool | Progress = False,
 ) -> Result:
     """Estimate the jitter from the pilot, remove the pilot and correct the payload.
 
@@ -66,8 +98,15 @@ def dejitter(
 
     Raises `InputError` where there is no usable pilot, no rate, or too short a record.
     """
-    job = Job(_source(capture, model), Settings(method, keep_pilot, block_samples, threads))
-    blocks = job.blocks()
+    capture = _described(
+        capture,
+        reference_channel=reference_channel,
+        centre_frequency_hz=centre_frequency_hz,
+        also_pilot_hz=also_pilot_hz,
+    )
+    settings = Settings(method, keep_pilot, block_samples, threads, drift, band_hz, sent, ofdm)
+    job = Job(with_model(capture.as_source(), model), settings)
+    blocks = job.blocks(_show_progress if progress is True else progress or None)
     first = next(blocks)
     samples, jitter_s = first.samples, first.jitter_s
     if samples.shape != capture.samples.shape:
@@ -75,7 +114,7 @@ def dejitter(
         for block in chain([first], blocks):
             where = np.s_[:, block.start : block.start + block.samples.shape[1]]
             samples[where], jitter_s[where] = block.samples, block.jitter_s
-    return Result(samples, jitter_s, job.model, job.summary())
+    return Result(samples, jitter_s, job.model, job.summary(), capture)
 
 
 class BlockStream(Iterator[Block]):
@@ -89,7 +128,7 @@ class BlockStream(Iterator[Block]):
         return self._ahead.pop() if self._ahead else next(self._blocks)
 
     @property
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> Summary:
         return self._job.summary()
 
 
@@ -105,6 +144,10 @@ def dejitter_blocks(
     keep_pilot: bool = False,
     block_samples: int | None = None,
     threads: int | None = None,
+    reference_channel: int | Sequence[int] = (),
+    centre_frequency_hz: float | None = None,
+    also_pilot_hz: float | Sequence[float] = (),
+    band_hz: Sequence[float] | None = None,
 ) -> BlockStream:
     """De-jitter a stream of consecutive ``(channels, any)`` chunks, in bounded memory.
 
@@ -112,7 +155,7 @@ def dejitter_blocks(
     After that each `Block` comes as soon as 2048 samples beyond it have arrived. The options are
     those of `dejitter`.
     """
-    settings = Settings(method, keep_pilot, block_samples, threads)
+    settings = Settings(method, keep_pilot, block_samples, threads, band_hz=band_hz)
     arrays = (Capture(np.array(chunk)).samples for chunk in chunks if np.size(chunk))
     opening = next(arrays, None)
     if opening is None:
@@ -136,6 +179,9 @@ def dejitter_blocks(
         pilot_hz=pilot_hz,
         interleave=interleave,
         nyquist_zone=nyquist_zone,
+        reference_channel=reference_channel,
+        centre_frequency_hz=centre_frequency_hz,
+        also_pilot_hz=also_pilot_hz,
     )
-    job = Job(_source(capture, model), settings)
-    return BlockStream(job, job.live_blocks(chain([first], spans)))
+    job = Job(with_model(capture.as_source(), model), settings)
+    return BlockStream(job, job.live_blocks(first, chain([first], spans)))

@@ -1,49 +1,122 @@
-"""The figures and warnings of a run: the document that ``process --json`` prints."""
+"""The figures of a run: the document that ``process --json`` prints."""
 
-from typing import Any
+from typing import NotRequired, TypedDict, cast
 
 import numpy as np
 
 from .. import __version__
 from ..capture.types import Source
-from ..correct.block import Recipe
-from ..errors import name_channels
+from ..correct.check.powers import Powers
+from ..correct.check.sharing import MIXER_SHIFT
+from ..correct.recipe import Recipe
+from ..correct.survey.spectra import sampling_of
 from ..files.strict_json import plain
-from ..metrics.score import ratio_db, true_figures
+from ..metrics.score import ratio_db
+from .settings import Settings
 from .tally import Tally
+from .warnings import collect_warnings
 
-_RATIOS = ("sjdr_before_db", "sjdr_after_db", "sinadr_before_db", "sinadr_after_db")
+PerChannel = list[float | None]
+
+
+class SettingsUsed(TypedDict):
+    method: str
+    keep_pilot: bool
+    block_samples: int
+    pilot_hz: float | list[float] | None
+    interleave: int
+    nyquist_zone: int
+    model_given: bool
+    reference_channel: list[int]
+    drift: str
+    centre_frequency_hz: float | None
+    also_pilot_hz: list[float]
+    sent: str | None
+    ofdm: list[int] | None
+    band_hz: list[float] | None
+    reader: NotRequired[dict[str, object]]
+
+
+class Summary(TypedDict):
+    """docs/processing.md defines these. Lists have an entry per channel, None where it has none."""
+
+    channels: int
+    samples: int
+    sample_rate_hz: float
+    method: str
+    basis: str
+    evidence: list[str]
+    pilot_hz: PerChannel
+    also_pilot_hz: list[float]
+    measured_centre_frequency_hz: float | None
+    band_hz: list[list[float] | None]
+    pilot_power: PerChannel
+    payload_power: PerChannel
+    noise_power: PerChannel
+    jitter_rms_s: PerChannel
+    jitter_std_s: PerChannel
+    jitter_rmsd_s: PerChannel
+    mixer_phase_rms_rad: PerChannel | None
+    jitter_is_shared: list[bool | None]
+    sjdr_before_db: PerChannel | None
+    sjdr_after_db: PerChannel | None
+    sinadr_before_db: PerChannel | None
+    sinadr_after_db: PerChannel | None
+    gain_db: PerChannel | None
+    inband_sinadr_before_db: PerChannel | None
+    inband_sinadr_after_db: PerChannel | None
+    inband_gain_db: PerChannel | None
+    intervals: dict[str, list[PerChannel]]
+    sjdr_is_bound: list[bool]
+    modulation: NotRequired[list[str | None]]
+    evm_before_db: NotRequired[PerChannel]
+    evm_after_db: NotRequired[PerChannel]
+    skew_s: NotRequired[list[PerChannel]]
+    gain: NotRequired[list[PerChannel]]
+    offset: NotRequired[list[PerChannel]]
+    offset_imag: NotRequired[list[PerChannel]]
+    valid_range: list[int]
+    missing_samples: list[int]
+    clipped_samples: list[int]
+    gaps: list[list[int]]
+    joins: list[int]
+    warnings: list[str]
+    settings: SettingsUsed
+    version: str
+    input: NotRequired[str]
+    output: NotRequired[str]
 
 
 def end_margin(length: int) -> int:
-    """Return how many samples at each end of a record may fall short of full accuracy."""
+    """Return how many samples at each end of a record are left out of its scores."""
     return min(length // 16, 1024)
 
 
-def _estimated_figures(tally: Tally, rate: float) -> dict[str, np.ndarray]:
-    """Work the figures out from the fitted model and the posterior variance."""
-    mean = tally.mean
-    signal, noise, slope = mean("payload_power"), mean("noise_power"), mean("slope_power")
-    hidden = mean("hidden_var")
-    before, after = slope * mean("jitter_var"), slope * mean("error_var")
-    leftover = mean("leftover_power")
-    noise = noise + np.nan_to_num(mean("lasting_power"))
-    of_pilot = np.maximum(leftover - after, 0)
-    doubtful = mean("doubtful") > 0
-    # No gain is claimed that the payload did not confirm.
-    after = np.where(doubtful, before, after)
-    before_total = np.nan_to_num(before * np.where(doubtful, mean("share").clip(0, 1), 1))
-    after_total = np.where(doubtful, before_total + of_pilot, np.nan_to_num(leftover))
-    return {
-        "jitter_rmsd_s": np.sqrt(mean("error_var")) / rate,
-        "sjdr_before_db": ratio_db(signal, before + slope * hidden),
-        "sjdr_after_db": ratio_db(signal, after + slope * hidden),
-        "sinadr_before_db": ratio_db(signal, noise + before_total + mean("static_power")),
-        "sinadr_after_db": ratio_db(signal, noise + after_total),
+def _estimated_ratios(powers: Powers) -> dict[str, np.ndarray]:
+    """Return each ratio as its value, its low end and its high end."""
+    noise, before, after = powers.noise, powers.before, powers.after
+    flipped = [0, 2, 1]
+    ratios = {
+        "sjdr_before_db": ratio_db(powers.payload[0], powers.jitter_before[flipped]),
+        "sjdr_after_db": ratio_db(powers.payload[0], powers.jitter_after[flipped]),
     }
+    for band, prefix in enumerate(("", "inband_")):
+        payload, floor = powers.payload[band], noise[:, band]
+        for when, added in (("before", before[:, band]), ("after", after[:, band])):
+            error = np.maximum(floor + added, 0.02 * floor)
+            ratios[f"{prefix}sinadr_{when}_db"] = ratio_db(payload, error[flipped])
+        # The noise is the same on both sides, and so is jitter that went unseen.
+        left = np.maximum(floor[0] + after[flipped, band], 0.02 * floor[0])
+        with np.errstate(invalid="ignore"):
+            gain = ratio_db(floor[0] + before[:, band], left)
+        is_tracked = np.isfinite(powers.doubtful)
+        ratios[f"{prefix}gain_db"] = np.where(
+            is_tracked, gain, ratio_db(floor[0] + before[0, band], floor[0])
+        )
+    return ratios
 
 
-def _mismatch(source: Source, recipe: Recipe, rate: float) -> dict[str, Any]:
+def _mismatch(source: Source, recipe: Recipe, rate: float) -> dict[str, np.ndarray]:
     if recipe.mismatch is None:
         return {}
     mismatch, plan = recipe.mismatch, recipe.plan
@@ -57,121 +130,120 @@ def _mismatch(source: Source, recipe: Recipe, rate: float) -> dict[str, Any]:
     )
 
 
-def _warnings(source: Source, recipe: Recipe, tally: Tally, has_payload: np.ndarray) -> list[str]:
-    plan, counts, mean = recipe.plan, tally.counts, tally.mean
-    tracked = np.isfinite(mean("jitter_var"))
-    doubtful = mean("doubtful") > 0
-    matters = mean("slope_power") * mean("jitter_var") > 0.05 * mean("noise_power")
+def _frequencies(source: Source, recipe: Recipe, band: np.ndarray) -> dict[str, object]:
+    """Frequencies are those of the zone or centre that the capture states, not a measured one."""
+    stated, plan, rate = sampling_of(source), recipe.plan, source.required_rate_hz()
+    analog = plan.shifted(stated.shift).lines.analog
+    analog = stated.shown(analog + (0 if recipe.timebase is None else recipe.timebase.frequency))
+    channels, first = np.unique(plan.lines.channel, return_index=True)
+    pilot_hz = np.full(source.channels, np.nan)
+    pilot_hz[channels] = analog[first] * rate
+    shift = recipe.carry_over.shift if recipe.carry_over else MIXER_SHIFT
+    edges = np.sort(stated.shown(band + stated.shift), axis=0).T * rate
+    return {
+        "pilot_hz": pilot_hz,
+        "also_pilot_hz": analog[plan.lines.channel == plan.lines.channel[:1]][1:] * rate
+        if len(first)
+        else [],
+        "measured_centre_frequency_hz": None if shift == MIXER_SHIFT else shift * rate,
+        "band_hz": [each if np.isfinite(each).all() else None for each in edges],
+    }
 
-    def total(name: str) -> str:
-        return f"{counts[name].sum()} samples"
 
-    cases = [
-        (
-            tracked & ~has_payload,
-            "only a tone, with no payload. Its jitter includes the generator's phase noise, "
-            "and no gain is claimed",
-        ),
-        (
-            doubtful,
-            "the payload does not carry the jitter that the pilot shows, so most of it was left "
-            "uncorrected. Suspect the pilot generator's phase noise, or a wrong --nyquist-zone",
-        ),
-        (
-            matters & has_payload & ~doubtful & (mean("confirmed") == 0),
-            "the payload is too weak or too narrow to confirm the jitter. The figures hold only "
-            "if the pilot's generator is cleaner than the sampling clock",
-        ),
-        (counts["absent"] > 0, f"{total('absent')} are missing; they were bridged and stay NaN"),
-        (
-            counts["clipped"] > 0,
-            f"{total('clipped')} are clipped and stay so; lower the input level",
-        ),
-        (
-            np.isfinite(plan.alias)
-            & (counts["untracked"] > counts["absent"])
-            & (recipe.method != "static"),
-            "the pilot drops out in places, which were left as they came",
-        ),
-    ]
-    if recipe.mismatch is not None:
-        cases += [
-            (
-                ~recipe.mismatch.identified,
-                "this signal cannot identify gain and skew, so they were left uncorrected. Use a "
-                f"tone that is not at a multiple of the rate / {2 * source.interleave}, or leave "
-                "part of the band quiet",
-            ),
-            (
-                recipe.mismatch.offset_hidden,
-                f"a tone at a multiple of the rate / {source.interleave} hides part of the "
-                "offsets, which were left uncorrected; move the tone",
-            ),
-            (
-                recipe.mismatch.offset_error > mean("noise_power"),
-                f"the payload covers multiples of the rate / {source.interleave}, so part of the "
-                "offsets stays and limits the result; subtract offsets measured without signal",
-            ),
-        ]
-    lines = [*source.notes, *plan.warnings]
-    lines += [
-        f"{name_channels(np.flatnonzero(flags))}: {text}" for flags, text in cases if flags.any()
-    ]
-    if recipe.mismatch is not None and not len(plan.piloted) and recipe.method != "static":
-        lines.append("no pilot was found, so only the static mismatch was corrected")
-    if tally.timebase is not None and tally.timebase.is_bent:
-        lines.append(
-            "the pilot's phase drifts slowly. That was taken for the generator's drift, so it is "
-            "neither corrected in the payload nor counted in estimated figures"
+def _settings(source: Source, settings: Settings, recipe: Recipe) -> SettingsUsed:
+    sent = settings.sent
+    return {
+        "method": settings.method,
+        "keep_pilot": settings.keep_pilot,
+        "block_samples": recipe.request.block,
+        "pilot_hz": source.pilot_hz,
+        "interleave": source.interleave,
+        "nyquist_zone": source.nyquist_zone,
+        "model_given": source.model is not None,
+        "reference_channel": source.reference_channel,
+        "drift": recipe.request.drift,
+        "centre_frequency_hz": source.centre_frequency_hz,
+        "also_pilot_hz": source.also_pilot_hz,
+        "sent": None if sent is None else settings.sent_name,
+        "ofdm": settings.ofdm,
+        "band_hz": settings.band_hz,
+    }
+
+
+def summarise(source: Source, settings: Settings, tally: Tally) -> Summary:
+    rate, recipe, powers = source.required_rate_hz(), tally.recipe, tally.powers
+    plan, is_tracked = recipe.plan, np.isfinite(powers.doubtful)
+    # The survey reads segments; the blocks have seen every sample.
+    has_payload = plan.has_payload | (
+        powers.payload[0] > np.fmax(0.01 * powers.pilot, 0.3 * powers.floor)
+    )
+    has_payload &= ~plan.is_reference
+    estimated = {k: np.where(has_payload, v, np.nan) for k, v in _estimated_ratios(powers).items()}
+    estimated["jitter_rms_s"] = np.sqrt(powers.jitter_var) / rate
+    estimated["jitter_rmsd_s"] = np.sqrt(powers.error_var) / rate
+    figures = {name: rows[0] for name, rows in estimated.items()}
+    is_bound = (powers.jitter_var[0] < 0.5 * powers.jitter_var[2]) & (powers.confirmed == 0) | (
+        powers.doubtful > 0.5
+    )
+    # Where no jitter stands out, the most that could hide is all that can be said.
+    for name in ("sjdr_before_db", "sjdr_after_db"):
+        figures[name] = np.where(
+            is_bound & (powers.unchecked == 0) & (powers.doubtful == 0),
+            estimated[name][1],
+            figures[name],
         )
-    return lines
-
-
-def summarise(
-    source: Source, recipe: Recipe, tally: Tally, settings: dict[str, Any]
-) -> dict[str, Any]:
-    rate, plan, mean = source.required_rate_hz(), recipe.plan, tally.mean
-    figures = _estimated_figures(tally, rate)
-    measured = true_figures(tally.truth_sums, rate)
-    has_payload = plan.has_payload.copy()
-    is_bound = (mean("hidden_var") > 0) | (mean("doubtful") > 0)
-    if "sinadr_after_db" in measured:
-        has_payload = np.isfinite(measured["sinadr_after_db"])
-        figures = dict.fromkeys(figures, np.full(source.channels, np.nan))
-        is_bound[:] = False
+    measured = {} if tally.scores is None else tally.scores.figures(rate)
+    is_measured = "sinadr_after_db" in measured
+    if is_measured:
+        has_payload, is_bound = np.isfinite(measured["sinadr_after_db"]), np.zeros_like(is_bound)
+        figures = {k: v if k == "jitter_rms_s" else v * np.nan for k, v in figures.items()}
+        estimated = {"jitter_rms_s": estimated["jitter_rms_s"]}
     figures |= measured
-    ratios = {name: np.where(has_payload, figures[name], np.nan) for name in _RATIOS}
+    ratios = {k: np.where(has_payload, v, np.nan) for k, v in figures.items() if k.endswith("_db")}
+    intervals = {
+        name: np.where(np.abs(rows[1:]) < 199, rows[1:], np.nan).T
+        for name, rows in estimated.items()
+        if name not in measured and np.isfinite(figures[name]).any()
+    }
+    if "jitter_rms_s" in intervals:
+        intervals["jitter_rms_s"][intervals["jitter_rms_s"] == 0] = np.nan
 
-    analog = plan.analog + (0 if tally.timebase is None else tally.timebase.frequency)
     margin, power_unit = end_margin(tally.length), plan.scale**2
     shared = [
-        False if doubt > 0 else True if sure > 0 else None
-        for doubt, sure in zip(mean("doubtful"), mean("confirmed"), strict=True)
+        None if not payload else False if doubt > 0.5 else True if sure > 0 else None
+        for payload, doubt, sure in zip(has_payload, powers.doubtful, powers.confirmed, strict=True)
     ]
-    return plain(
-        {
-            "channels": source.channels,
-            "samples": tally.length,
-            "sample_rate_hz": rate,
-            "method": "joint" if tally.methods["joint"] else tally.methods.most_common(1)[0][0],
-            "basis": "truth" if "sinadr_after_db" in measured else "estimated",
-            "pilot_hz": (analog if source.is_complex else np.abs(analog)) * rate,
-            "pilot_power": mean("pilot_power") * power_unit,
-            "payload_power": np.where(has_payload, mean("payload_power") * power_unit, np.nan),
-            "noise_power": mean("noise_power") * power_unit,
-            "jitter_rms_s": np.sqrt(mean("jitter_var")) / rate,
-            "jitter_std_s": np.sqrt(mean("error_var")) / rate,
-            "jitter_rmsd_s": figures["jitter_rmsd_s"],
-            "jitter_is_shared": shared,
-            **{name: row if np.isfinite(row).any() else None for name, row in ratios.items()},
-            "sjdr_is_bound": is_bound,
-            **_mismatch(source, recipe, rate),
-            "valid_range": [margin, tally.length - margin],
-            "missing_samples": tally.counts["absent"],
-            "clipped_samples": tally.counts["clipped"],
-            "gaps": tally.gaps,
-            "warnings": _warnings(source, recipe, tally, has_payload),
-            "settings": settings,
-            "version": __version__,
-        }
-    )
+    document = {
+        "channels": source.channels,
+        "samples": tally.length,
+        "sample_rate_hz": rate,
+        "method": "joint"
+        if tally.methods["joint"]
+        else max(tally.methods, key=lambda m: (m != "static", tally.methods[m])),
+        "basis": "truth" if is_measured else "estimated",
+        "evidence": list(tally.evidence),
+        **_frequencies(source, recipe, np.where(has_payload, powers.band, np.nan)),
+        "pilot_power": np.where(powers.pilot > 0, powers.pilot * power_unit, np.nan),
+        "payload_power": np.where(has_payload, powers.payload[0] * power_unit, np.nan),
+        "noise_power": powers.floor * plan.floor.shape(512).mean() * power_unit,
+        "jitter_rms_s": figures["jitter_rms_s"],
+        "jitter_std_s": np.sqrt(powers.error_var[0]) / rate,
+        "jitter_rmsd_s": figures["jitter_rmsd_s"],
+        "mixer_phase_rms_rad": np.sqrt(powers.phase_var)
+        if np.isfinite(powers.phase_var).any()
+        else None,
+        "jitter_is_shared": shared,
+        **{name: row if np.isfinite(row).any() else None for name, row in ratios.items()},
+        "intervals": intervals,
+        "sjdr_is_bound": is_bound & is_tracked,
+        **_mismatch(source, recipe, rate),
+        "valid_range": [tally.covered[0] + margin, tally.length - tally.covered[1] - margin],
+        "missing_samples": tally.counts.absent,
+        "clipped_samples": tally.counts.clipped,
+        "gaps": tally.gaps,
+        "joins": tally.joins[:100],
+        "warnings": collect_warnings(source, tally, has_payload),
+        "settings": _settings(source, settings, recipe),
+        "version": __version__,
+    }
+    return cast(Summary, plain(document))

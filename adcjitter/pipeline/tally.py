@@ -1,60 +1,82 @@
 """Add up what each block found, in memory that does not grow with the capture."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ..correct.evidence.timebase import RunningTimebase, Timebase
+from ..correct.check.powers import Powers
+from ..correct.recipe import Recipe
+from ..metrics.score import Scores
 from ..models.var1 import Var1Model
 
 MOST_LISTED_GAPS = 100
 
 
 @dataclass(frozen=True, eq=False)
+class Counts:
+    """Samples of each channel."""
+
+    absent: np.ndarray
+    clipped: np.ndarray
+    untracked: np.ndarray
+    """Those that are there, and whose jitter was not estimated."""
+
+    def __add__(self, other: "Counts") -> "Counts":
+        return Counts(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
+
+
+@dataclass(frozen=True, eq=False)
 class Findings:
-    """One block's share of the summary. Arrays have an entry per channel."""
+    """One block's share of the summary."""
 
     start: int
     stop: int
     method: str
-    figures: dict[str, np.ndarray]
-    counts: dict[str, np.ndarray]
-    """Samples that were absent, clipped, or without a pilot."""
+    evidence: tuple[str, ...]
+    powers: Powers
+    counts: Counts
     gaps: list[list[int]]
     """Channel, start and stop of each run of absent samples."""
-    truth_sums: dict[str, np.ndarray]
+    scores: Scores | None
     model: Var1Model | None
-    timebase: Timebase | RunningTimebase | None
 
 
-@dataclass
 class Tally:
-    length: int = 0
-    methods: Counter[str] = field(default_factory=Counter)
-    counts: dict[str, np.ndarray] = field(default_factory=dict)
-    truth_sums: dict[str, np.ndarray] = field(default_factory=dict)
-    gaps: list[list[int]] = field(default_factory=list)
-    model: Var1Model | None = None
-    """That of the first block in which the most channels were tracked."""
-    timebase: Timebase | RunningTimebase | None = None
-    _most_tracked: int = 0
-    _sums: dict[str, np.ndarray] = field(default_factory=dict)
+    def __init__(self, channels: int, recipe: Recipe) -> None:
+        self.length = 0
+        self.recipe = recipe
+        """That of the last record, as its blocks left it."""
+        self.joins: list[int] = []
+        self.covered = [0, 0]
+        """How many samples at each end the capture does not reach, once large errors are undone."""
+        self.methods: Counter[str] = Counter()
+        self.evidence: dict[str, None] = {}
+        self.counts = Counts(*np.zeros((3, channels), np.int64))
+        self.scores: Scores | None = None
+        self.gaps: list[list[int]] = []
+        self.model: Var1Model | None = None
+        """That of the first block in which the most channels were tracked."""
+        self._most_tracked = 0
+        empty = Powers.unknown(channels)
+        self._sums = {f.name: np.zeros((2, *getattr(empty, f.name).shape)) for f in fields(Powers)}
 
     def add(self, found: Findings) -> None:
         size = found.stop - found.start
         self.length += size
         self.methods[found.method] += size
-        self.timebase = found.timebase or self.timebase
-        weight = size - found.counts["absent"]
-        for name, values in found.figures.items():
-            has = np.isfinite(values)
-            share = np.stack([np.where(has, values, 0), has]) * weight
-            self._sums[name] = self._sums.get(name, 0) + share
-        for totals, parts in ((self.counts, found.counts), (self.truth_sums, found.truth_sums)):
-            for name, values in parts.items():
-                totals[name] = totals.get(name, 0) + values
-        tracked = int(np.count_nonzero(found.counts["untracked"] < size))
+        self.evidence |= dict.fromkeys(found.evidence)
+        self.counts += found.counts
+        present = size - found.counts.absent
+        for name, (total, weight) in self._sums.items():
+            values = getattr(found.powers, name)
+            share = present * found.powers.payload[0] if name == "band" else present
+            has = ~np.isnan(values) & (share > 0)
+            total += np.where(has, values, 0) * np.where(has, share, 0)
+            weight += np.where(has, share, 0)
+        if found.scores is not None:
+            self.scores = found.scores if self.scores is None else self.scores + found.scores
+        tracked = int(np.count_nonzero(found.counts.untracked < present))
         if tracked > self._most_tracked:
             self.model, self._most_tracked = found.model, tracked
         for channel, start, stop in found.gaps:
@@ -64,9 +86,8 @@ class Tally:
             elif len(self.gaps) < MOST_LISTED_GAPS:
                 self.gaps.append([channel, start, stop])
 
-    def mean(self, name: str) -> np.ndarray:
-        """Return a figure's mean over the capture; NaN for a channel that never had it."""
-        if name not in self._sums:
-            return np.full(len(self.counts["absent"]), np.nan)
-        total, weight = self._sums[name]
-        return total / np.where(weight > 0, weight, np.nan)
+    @property
+    def powers(self) -> Powers:
+        """The means over the capture; NaN for a channel that never had one."""
+        pairs = self._sums.items()
+        return Powers(**{name: a / np.where(b > 0, b, np.nan) for name, (a, b) in pairs})

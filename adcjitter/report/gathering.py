@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..capture.types import Source
-from ..correct.survey.plan import sampling_of
+from ..correct.survey.spectra import sampling_of
 from ..dsp.averaged import averaged_density
 from ..dsp.grid import Sampling
 from ..errors import InputError, name_channels

@@ -7,7 +7,7 @@ import numpy as np
 from ..capture.types import Source
 from ..correct.stretch import clipped_samples
 from ..correct.survey.overview import Overview
-from ..correct.survey.plan import SHORTEST_RECORD, survey
+from ..correct.survey.spectra import SHORTEST_RECORD, survey
 from ..errors import InputError
 from ..files.strict_json import plain
 from ..units import format_quantity

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..capture.types import Source
 from ..correct.survey.overview import Overview
-from ..correct.survey.plan import SHORTEST_RECORD
+from ..correct.survey.spectra import SHORTEST_RECORD
 from ..dsp.grid import Sampling
 from ..dsp.spectrum import LINE_BINS
 from ..metrics.tone import ToneFigures, ToneSums, figures_of, sum_records

@@ -1,95 +1,89 @@
-"""A block's payload as currently estimated, and the paper's way of getting there."""
+"""The paper's correction: move the payload back along its derivatives."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 
-from ...dsp.filling import Gaps
+from ...dsp.grid import Grid
 from ...dsp.resample import derivatives, displacement, needed_order
-from ...dsp.spectrum import noise_floor, signal_gain
-from ..check.sharing import Sharing, measure_sharing, shared_jitter
-from ..estimate.sidebands import payload_slope_density, pilot_slope_density, sidebands
+from ..estimate.sidebands import Slopes
 from ..estimate.smoother import Smoothed
-from ..evidence.pilot import Pilot
+from ..estimate.state import Estimate, Split, variance
+from ..stretch import Observation
 
 
-@dataclass(frozen=True, eq=False)
-class Estimate:
-    """``samples = pilot + payload + distortion``, on the grid."""
+class Expansion:
+    """A payload's Taylor series, with enough terms to keep its error below ``allowed``."""
 
-    pilot: Pilot
-    jitter: np.ndarray
-    waveform: np.ndarray
-    """The analytic pilot under ``jitter``."""
-    distortion: np.ndarray
-    """What jitter did to the payload, as far as it was corrected."""
-    payload: np.ndarray
-    """With the noise. Its gaps and padding hold filling."""
-    density: np.ndarray
-    """Of the payload and the noise, per cell."""
-    noise_power: np.ndarray
-    error_var: np.ndarray
-    """Of what ``jitter`` misses."""
-    leftover_power: np.ndarray
-    """What that error adds to the noise in ``payload``."""
+    def __init__(
+        self, spectrum: np.ndarray, slopes: Slopes, state: np.ndarray, allowed: np.ndarray
+    ) -> None:
+        self._grid = grid = slopes.pilots.grid
+        jitter_var = variance(grid, state[: len(spectrum)])
+        order = needed_order(grid, slopes.signal, jitter_var, allowed)
+        self._signal = grid.analytic(spectrum.copy()) if slopes.parts == 2 else None
+        self._terms = derivatives(grid, spectrum, order, analytic=slopes.parts == 2)
 
-    @cached_property
-    def slope_power(self) -> np.ndarray:
-        """The power of the payload's derivative."""
-        return payload_slope_density(self.pilot.grid, self.density).mean(axis=1)
+    @property
+    def slope(self) -> np.ndarray:
+        """The payload's derivative by each row of a state."""
+        if self._signal is None:
+            return self._terms[0]
+        return self._grid.observed(np.vstack([self._terms[0], 1j * self._signal]))
 
-
-def variance(gaps: Gaps, jitter: np.ndarray) -> np.ndarray:
-    """Return each channel's mean square within the record."""
-    inside = jitter[:, gaps.grid.inside]
-    return np.vecdot(inside, inside).astype(np.float64) / gaps.grid.length
+    def change(self, state: np.ndarray) -> np.ndarray:
+        """Return what sampling under ``state`` adds to the payload."""
+        moved = displacement(self._terms, state[: len(self._terms[0])])
+        if self._signal is None:
+            return moved
+        phase = state[len(moved) :]
+        turn = 1j * np.sin(phase) - 2 * np.sin(phase / 2) ** 2
+        return np.ascontiguousarray(self._grid.observed(moved + (moved + self._signal) * turn))
 
 
-def remove_pilot(
-    samples: np.ndarray, gaps: Gaps, pilot: Pilot, jitter: np.ndarray, *, refit_phase: bool
-) -> tuple[Pilot, np.ndarray, np.ndarray]:
-    """Return the refitted pilot, its waveform under ``jitter``, and the samples without it."""
-    observed = gaps.grid.observed
-    waveform = pilot.waveform(jitter)
-    rest = samples - observed(waveform)
-    if gaps.mask is not None:
-        gaps.fill(rest)
-    pilot = pilot.refitted(rest, waveform, phase=refit_phase)
-    waveform = pilot.waveform(jitter)
-    np.subtract(samples, observed(waveform), out=rest)
-    gaps.fill(rest)
-    return pilot, waveform, rest
+def _second_order(grid: Grid, jitter: np.ndarray) -> np.ndarray:
+    """Return the variance by which moving back by −ξ[n] misses the ideal instant."""
+    sparse = jitter[:, grid.inside]
+    steps = sparse[:, 1::16] - sparse[:, :-1:16]
+    return np.mean((steps * sparse[:, 1::16]).astype(np.float64) ** 2, axis=1)
 
 
 def correct_by_derivative(
-    samples: np.ndarray, gaps: Gaps, pilot: Pilot, track: Smoothed
-) -> tuple[Estimate, Sharing]:
-    """Remove the jittered pilot, then move the payload back along its derivatives."""
-    grid, jitter = gaps.grid, track.jitter
-    pilot, waveform, rest = remove_pilot(samples, gaps, pilot, jitter, refit_phase=True)
-    spectrum = grid.forward(rest)
-    density = grid.density(spectrum) / gaps.share[:, None]
-    floor, gain = noise_floor(density), signal_gain(density)
-    slope = payload_slope_density(grid, density)
-
-    error_var = track.error_density @ track.bands.share
-    negligible = 0.05 * (floor + slope.mean(axis=1) * error_var)
-    order = needed_order(grid, gain * density, variance(gaps, jitter), negligible)
-    slopes = derivatives(grid, grid.weighted(spectrum, gain), order)
-    distortion = displacement(slopes, -jitter)
+    seen: Observation, raw: Split, smoothed: Smoothed, applied: np.ndarray | None = None
+) -> Estimate:
+    """Correct the payload of ``raw`` by its state, or by the part of it that is ``applied``."""
+    grid, bands = raw.grid, smoothed.bands
+    floor = seen.floor.level(raw.density)
+    gain = seen.floor.signal_gain(raw.density, floor)
+    slopes, error = raw.slopes(gain, raw.density), smoothed.error_density.copy()
+    error[: len(floor)] += _second_order(grid, raw.state[: len(floor)])[:, None]
+    missed = slopes.payload.mean(axis=1) * (error @ bands.share)
+    expansion = Expansion(
+        raw.signal(gain), slopes, raw.state, 0.05 * (floor + slopes.per_channel(missed))
+    )
+    distortion = expansion.change(-(raw.state if applied is None else applied))
     distortion *= -1
-    sharing = measure_sharing(pilot, track, spectrum, density, distortion)
-    if sharing.doubtful.any():
-        distortion = -displacement(slopes, -shared_jitter(grid, track, sharing))
-    rest -= distortion
+    inner = distortion
+    if seen.gaps.mask is not None and raw.known is not None:
+        inner = np.where(seen.gaps.mask, 0, distortion)
+    spectrum = grid.forward(inner)
+    np.subtract(raw.spectrum, spectrum, out=spectrum)
+    density = seen.density(grid, spectrum)
 
     # The floor holds sidebands too. Where they dominate it, the noise is only bounded.
-    spread = sidebands(slope, track.bands, np.diagonal(track.prior, axis1=1, axis2=2).T)
-    spread += sidebands(pilot_slope_density(pilot), track.bands, track.error_density)
-    quiet = density < 2.5 * floor[:, None]
+    spread = slopes.spread(slopes.payload, bands, smoothed.prior_density)
+    spread += slopes.spread(slopes.tones, bands, error)
+    quiet = (raw.density < 2.5 * floor[:, None]) & seen.floor.passed(grid.cells)
     noise = np.maximum(floor - np.mean(spread, axis=1, where=quiet), 0.1 * floor)
-    noise = np.where(sharing.doubtful, floor, noise)
-    leftover = error_var * (slope.mean(axis=1) + pilot.power * pilot.omega**2)
-    found = Estimate(pilot, jitter, waveform, distortion, rest, density, noise, error_var, leftover)
-    return found, sharing
+    leftover = (slopes.payload + slopes.tones).mean(axis=1) * (error @ bands.share)
+    return Estimate(
+        split=replace(raw, distortion=distortion, spectrum=spectrum, density=density),
+        slopes=slopes,
+        noise_power=np.minimum(noise, seen.floor.level(density) * 1.25),
+        kept=1.0,
+        bands=bands,
+        prior_density=smoothed.prior_density,
+        error_density=error,
+        unseen_density=smoothed.unseen_density,
+        leftover_power=slopes.per_channel(leftover),
+    )

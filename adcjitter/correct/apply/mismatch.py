@@ -5,7 +5,7 @@ Sub-converter m takes the samples n with ``n mod M = m`` and gives
 from it. The fit takes the values that clear those images from wherever the spectrum is quiet.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.fft
@@ -35,6 +35,11 @@ class Mismatch:
     """Per channel, whether a tone sits where the offsets would show."""
     offset_error: np.ndarray
     """Per channel, the expected power of the offsets that the signal covers."""
+
+    def from_sample(self, first: int) -> "Mismatch":
+        """Return this mismatch for samples that are numbered from ``first`` on."""
+        names = ("offset", "gain", "skew")
+        return replace(self, **{name: np.roll(getattr(self, name), -first, 1) for name in names})
 
 
 def _analog_bins(grid: Grid, size: int) -> np.ndarray:

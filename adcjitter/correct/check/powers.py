@@ -1,37 +1,264 @@
-"""The powers and variances of a corrected block, from which the summary is estimated."""
+"""The powers and variances of a corrected stretch, from which every figure is estimated.
+
+A *range* is an array whose first axis holds a value, its lowest and its highest plausible one. An
+end that the data do not bound is 0 or infinite. The next axis, where a field has one, is the whole
+band and then the payload's band; the last is the channel.
+"""
+
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from ...dsp.filling import Gaps
-from ...dsp.spectrum import signal_gain
-from ..apply.derivative import Estimate, variance
+from ...dsp.grid import Grid
+from ..estimate.state import Estimate, variance
+from ..stretch import Observation
+from ..survey.floor import Floor
+from .sharing import Sharing
+
+_MATTERS = 0.05
+"""Jitter whose distortion is below this share of the noise changes no figure noticeably."""
+_MODEL_ERROR = 2.5
+"""The factor by which a predicted error may be off, either way."""
+_OCCUPIED = 0.99
 
 
-def payload_power(density: np.ndarray) -> np.ndarray:
-    return np.mean(signal_gain(density) * density, axis=1)
+@dataclass(frozen=True, eq=False)
+class Powers:
+    """In the plan's scale and in sample intervals; NaN for a channel that has no such figure."""
+
+    payload: np.ndarray
+    noise: np.ndarray
+    """A range, with all else that no correction removes."""
+    before: np.ndarray
+    """A range: what jitter and mismatch added to the noise."""
+    after: np.ndarray
+    """A range: what is left of that. It is negative where the fit absorbed noise."""
+    pilot: np.ndarray
+    floor: np.ndarray
+    """The noise's density in the pass band."""
+    jitter_var: np.ndarray
+    """A range."""
+    error_var: np.ndarray
+    """A range, of what the estimate misses."""
+    phase_var: np.ndarray
+    """Of a mixer's phase noise."""
+    jitter_before: np.ndarray
+    """A range: the payload's distortion by the jitter alone."""
+    jitter_after: np.ndarray
+    band: np.ndarray
+    """The lowest and highest alias of the payload's band."""
+    doubtful: np.ndarray
+    """1 where the payload does not share the pilot's jitter, and otherwise 0."""
+    confirmed: np.ndarray
+    unchecked: np.ndarray
+    """1 where the jitter matters and the payload cannot tell."""
+
+    @classmethod
+    def unknown(cls, channels: int) -> "Powers":
+        shapes = {"payload": (2,), "band": (2,)} | dict.fromkeys(
+            ("noise", "before", "after"), (3, 2)
+        )
+        shapes |= dict.fromkeys(("jitter_var", "error_var", "jitter_before", "jitter_after"), (3,))
+        return cls(
+            **{f.name: np.full((*shapes.get(f.name, ()), channels), np.nan) for f in fields(cls)}
+        )
+
+    def put(self, channels: np.ndarray, part: "Powers") -> None:
+        for item in fields(self):
+            getattr(self, item.name)[..., channels] = getattr(part, item.name)
 
 
-def estimate_figures(
-    estimate: Estimate, gaps: Gaps, click_share: np.ndarray, spurs: np.ndarray | None
-) -> dict[str, np.ndarray]:
-    """Return the estimate's own figures, plus what it left out: clicks, and spurs by the pilot."""
-    jitter_var = variance(gaps, estimate.jitter) + estimate.error_var
-    error_var, leftover = estimate.error_var, estimate.leftover_power
-    if click_share.any():
-        # Across a click the jitter is interpolated, and the slope is a guess that corrects nothing.
-        steps = np.diff(estimate.jitter[:, gaps.grid.inside][:, ::8])
-        error_var = error_var + click_share * np.mean(steps**2, axis=1) / 2
-        leftover = leftover + click_share * estimate.slope_power * jitter_var
-    spur_power = 0.0
-    if spurs is not None:
-        spur_power = np.mean(np.abs(gaps.grid.observed(spurs)[:, gaps.grid.inside]) ** 2, axis=1)
-    spur_slope = spur_power * estimate.pilot.omega**2
-    return {
-        "pilot_power": estimate.pilot.power,
-        "payload_power": payload_power(estimate.density) + spur_power,
-        "slope_power": estimate.slope_power + spur_slope,
-        "noise_power": estimate.noise_power,
-        "leftover_power": leftover + spur_slope * error_var,
-        "jitter_var": jitter_var,
-        "error_var": error_var,
-    }
+def _scaled(value: np.ndarray, low: np.ndarray | float, high: np.ndarray | float) -> np.ndarray:
+    return np.stack([value, value * low, value * high])
+
+
+class Spectrum:
+    """Adds densities up over the whole band and over the payload's."""
+
+    def __init__(self, grid: Grid, signal: np.ndarray, band: tuple[float, float] | None) -> None:
+        self.signal = signal
+        alias = grid.cell_alias if grid.sampling.is_complex else np.abs(grid.cell_alias)
+        if band is None:
+            order = np.argsort(alias)
+            total = np.cumsum(signal[:, order], axis=1)
+            ends = [
+                (total >= share * total[:, -1:]).argmax(axis=1)
+                for share in (0.5 - _OCCUPIED / 2, 0.5 + _OCCUPIED / 2)
+            ]
+            self.band = alias[order][np.array(ends)] + np.array([[-0.5], [0.5]]) / grid.cells
+        else:
+            self.band = np.array(band)[:, None] * np.ones(len(signal))
+        low, high = (np.subtract.outer(edge, alias) * grid.cells for edge in self.band)
+        inside = np.clip(np.minimum(high, 0.5) - np.maximum(low, -0.5), 0, 1)
+        self._weights = np.stack([np.ones(inside.shape), inside]) / grid.cells
+
+    def power(self, density: np.ndarray) -> np.ndarray:
+        return np.sum(self._weights * density, axis=2)
+
+    def like(self, total: np.ndarray, density: np.ndarray) -> np.ndarray:
+        """Return ``total`` power, and its part in the band if it is spread like ``density``."""
+        power = self.power(density + 1e-300)
+        return total * power / power[0]
+
+
+def _slow_noise(grid: Grid, signal: np.ndarray) -> np.ndarray:
+    """Mark a weak hump that falls away from 0 Hz and ends before the payload: 1/f noise."""
+    distance = np.abs(grid.cell_alias)
+    empty = np.where(signal > 0, np.inf, distance).min(axis=1, keepdims=True)
+    hump = distance < np.minimum(empty, 0.25)
+    peaks_at_zero = np.argmax(signal * hump, axis=1) % (grid.cells - 1) == 0
+    is_weak = np.sum(signal * hump, axis=1) < 0.01 * signal.sum(axis=1)
+    return hump & (peaks_at_zero & is_weak)[:, None]
+
+
+def _noise_range(
+    grid: Grid, level: np.ndarray, signal: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the factors by which a floor may be off. It is measured in the quiet cells alone."""
+    quiet = np.maximum(np.mean(signal < level[:, None], axis=1), 1 / grid.cells)
+    spread = 0.05 + 3 / np.sqrt(quiet * grid.length * grid.parts / 2)
+    return 1 / (1 + spread) * np.where(quiet < 0.1, 0.5, 1), 1 + spread
+
+
+def uncorrected_powers(
+    grid: Grid, density: np.ndarray, floor: Floor, band: tuple[float, float] | None
+) -> Powers:
+    """Return what can be said of channels whose jitter was not estimated."""
+    level = floor.level(density)
+    spectrum = Spectrum(grid, floor.signal_gain(density, level) * density, band)
+    noise = spectrum.power(level[:, None] * floor.shape(grid.cells))
+    # Jitter may hide under the payload, and the floor may be its sidebands.
+    unknown = np.array([0, 0, np.inf])[:, None, None] + 0 * noise
+    return replace(
+        Powers.unknown(len(density)),
+        payload=spectrum.power(spectrum.signal),
+        noise=_scaled(noise, *_noise_range(grid, level, spectrum.signal)),
+        before=unknown,
+        after=unknown,
+        floor=level,
+        band=spectrum.band,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Omitted:
+    """What an estimate's own state and error leave out. Arrays have an entry per channel."""
+
+    click_share: np.ndarray | float = 0.0
+    impulse_power: np.ndarray | float = 0.0
+    """What impulses of jitter did to the payload and the pilots."""
+    coarse_var: np.ndarray | float = 0.0
+    """Of the large errors that were undone first."""
+    undecided_var: np.ndarray | float = 0.0
+    """Of drift that may be the clock's or not."""
+    lasting_power: np.ndarray | float = 0.0
+    """Error that is no jitter, such as clipping."""
+
+
+def estimate_powers(
+    seen: Observation,
+    estimate: Estimate,
+    sharing: Sharing,
+    omitted: Omitted,
+    band: tuple[float, float] | None,
+) -> Powers:
+    """Work the powers out from the estimate's posterior and from what its output shows."""
+    split, slopes, bands = estimate.split, estimate.slopes, estimate.bands
+    grid, count = split.grid, split.pilots.channels
+    lasting = 0.0 if split.known is None else split.known.lasting
+    slow = _slow_noise(grid, slopes.signal)
+    spectrum = Spectrum(grid, np.maximum(slopes.signal - lasting, 0) * ~slow, band)
+    shape, level = seen.floor.shape(grid.cells), estimate.noise_power
+    slope = slopes.payload.mean(axis=1)
+
+    # Variances, for each row of the state.
+    extra = np.zeros(len(slope))
+    extra[:count] = omitted.impulse_power / (
+        (slopes.payload + slopes.tones).mean(axis=1)[:count] + 1e-300
+    )
+    own_var, error = variance(grid, split.state) + extra, estimate.error_var
+    unseen = estimate.unseen_density @ bands.share
+    steps = np.diff(split.state[:, grid.inside][:, ::8])
+    clicks = slopes.per_row(omitted.click_share * np.ones(count))
+    # Across a click the jitter is interpolated, and the slope is a guess that corrects nothing.
+    bridged = clicks * np.mean(steps**2, axis=1) / 2
+    error_var = _scaled(error + bridged, 1 / _MODEL_ERROR, _MODEL_ERROR)
+    error_var[2] += unseen
+    jitter_after = slopes.per_channel((slope * error_var).T).T
+    removed = variance(grid, split.distortion) + slope[:count] * extra[:count]
+    predicted = np.where(sharing.doubtful, slopes.per_channel(slope * own_var), removed)
+    chance = np.clip(0.1 + 2 * sharing.margin * ~sharing.confirmed, 0, 0.2)
+    jitter_before = _scaled(predicted, 1 - chance, 1 + chance) + jitter_after
+
+    # What is left. Quiet cells show it; under the payload it has to be predicted.
+    both = slopes.payload + slopes.tones
+    left = slopes.spread(both, bands, estimate.error_density) * shape
+    hidden = slopes.spread(both, bands, estimate.unseen_density) * shape
+    base = level[:, None] * shape
+    in_clicks = spectrum.like(slopes.per_channel(clicks * slope * own_var), spectrum.signal)
+    least = np.minimum(split.density, base + left / _MODEL_ERROR)
+    most = np.minimum(split.density / estimate.kept, base + _MODEL_ERROR * left + hidden)
+    after = np.stack(
+        [
+            spectrum.like(estimate.leftover_power, left) + in_clicks,
+            spectrum.power(least - base),
+            spectrum.power(most - base) + 2 * in_clicks,
+        ]
+    )
+    after[2] = np.maximum(after[2], after[0])
+    spread = slopes.spread(slopes.payload, bands, estimate.prior_density)
+    before = np.stack([spectrum.like(each, spread) for each in jitter_before])
+    noise = _scaled(spectrum.power(base), *_noise_range(grid, level, slopes.signal))
+    noise += spectrum.power(lasting + slopes.signal * slow)
+    noise += _scaled(spectrum.like(omitted.lasting_power * np.ones(count), shape), 0.3, 3)
+
+    jitter_var = (_scaled(own_var, 0.9, 1.1) + error_var)[:, :count]
+    matters = before[0, 0] > _MATTERS * noise[0, 0]
+    unchecked = matters & ~sharing.doubtful & ~sharing.confirmed
+    # A doubted pilot bounds the clock's jitter from above, and no gain is claimed.
+    share = np.where(sharing.doubtful, sharing.share.clip(0, 1), 1)
+    kept_out = sharing.doubtful | ~sharing.confirmed
+    before[0] *= share
+    for each in (before, jitter_before, jitter_var):
+        each[1] *= ~kept_out
+    after = np.where(sharing.doubtful, after + before, after)
+    after[2] = np.where(unchecked, np.inf, after[2])
+    jitter_after = np.where(sharing.doubtful, jitter_before, jitter_after)
+    jitter_after[2] = np.where(unchecked, np.inf, jitter_after[2])
+
+    # Errors of many samples cost at most twice the payload's power, as noise of the same size.
+    omega = seen.gaps.grid.cell_omega
+    coarse, undecided = (
+        spectrum.power(
+            -2 * spectrum.signal * np.expm1(-np.outer(var * np.ones(count), omega**2) / 2)
+        )
+        for var in (omitted.coarse_var, omitted.undecided_var)
+    )
+    before += _scaled(coarse, 0.7, 1.4)
+    jitter_before += _scaled(coarse[0], 0.7, 1.4)
+    jitter_var += _scaled(omitted.coarse_var * np.ones(count), 0.95, 1.05)
+    jitter_var[2] += 1.2 * omitted.undecided_var
+    for each, added in (
+        (before, undecided),
+        (after, undecided),
+        (jitter_before, undecided[0]),
+        (jitter_after, undecided[0]),
+    ):
+        each[2] += 1.5 * added
+    return Powers(
+        payload=spectrum.power(spectrum.signal),
+        noise=noise,
+        before=before,
+        after=after,
+        pilot=split.pilots.total(split.pilots.power),
+        floor=level,
+        jitter_var=jitter_var,
+        error_var=error_var[:, :count],
+        phase_var=np.full(count, np.nan),
+        jitter_before=jitter_before,
+        jitter_after=jitter_after,
+        band=spectrum.band,
+        doubtful=(sharing.doubtful & matters) * 1.0,
+        confirmed=sharing.confirmed * 1.0,
+        unchecked=unchecked * 1.0,
+    )

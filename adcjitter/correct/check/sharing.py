@@ -1,7 +1,8 @@
-"""Check that the payload carries the jitter that the pilot shows.
+"""Check the correction on data that the smoother did not use: the payload's own sidebands.
 
 Jitter of the sampling clock puts sidebands on the payload too, and they reach past its edges. Phase
-noise of the pilot's generator does not, and "correcting" it would put them there.
+noise of the pilot's generator does not, and "correcting" it would put them there. How their size
+changes from one edge to the other shows at what frequency the jitter acted.
 """
 
 from dataclasses import dataclass
@@ -9,11 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from ...dsp.grid import Grid
-from ...dsp.spectrum import noise_floor
-from ..estimate.sidebands import payload_slope_density, pilot_slope_density, sidebands
+from ..estimate.sidebands import Slopes, sidebands
 from ..estimate.smoother import Smoothed
-from ..evidence.pilot import Pilot
+from ..estimate.state import Estimate, Split, variance
+from ..stretch import Observation
 
 _CONFIDENCE = 4.0
 _SHARED = (0.75, 1.5)
@@ -21,33 +21,63 @@ _ALLOWANCE = 1.15
 """For the error in the predicted effect of the estimate's own noise."""
 _BLIND_CELLS = 2
 """Jitter slower than this many cells stays hidden under the payload's edge."""
+_NOTICEABLE = 0.015
+"""The relative error of the correction from which another frequency is taken for the jitter's."""
+_LEAST_SHIFT = 0.2
+"""A smaller change of the centre frequency is more likely the effect of very large jitter."""
+_WELL_READ = 20.0
+_SHARE_BIAS = 0.04
+"""How far the share may be off at every frequency alike, through errors of the prior."""
+MIXER_SHIFT = 1e4
+"""A mixer's phase noise acts like jitter at a centre frequency far above the band."""
+
+
+@dataclass(frozen=True, eq=False)
+class CarryOver:
+    """How a pilot's phase reaches the payload, where that is not as assumed."""
+
+    shift: float
+    """The analog frequency at 0 Hz in the samples, in cycles per sample."""
+    error: float
 
 
 @dataclass(frozen=True, eq=False)
 class Sharing:
     share: np.ndarray
     """Per channel, the sidebands found over those that the pilot predicts."""
+    margin: np.ndarray
+    """Its standard error."""
     doubtful: np.ndarray
     """Where the share clearly differs from 1."""
     confirmed: np.ndarray
     """Where the sidebands are clearly there."""
+    carry_over: CarryOver | None
 
 
 def measure_sharing(
-    pilot: Pilot, track: Smoothed, spectrum: np.ndarray, density: np.ndarray, predicted: np.ndarray
+    seen: Observation, raw: Split, estimate: Estimate, smoothed: Smoothed, *, is_shifted: bool
 ) -> Sharing:
-    """Regress the uncorrected payload's ``spectrum`` on the distortion ``predicted`` for it."""
-    grid = pilot.grid
-    jitter = np.diagonal(track.prior, axis1=1, axis2=2).T
-    slopes = payload_slope_density(grid, density), pilot_slope_density(pilot)
-    of_payload, of_pilot = (sidebands(slope, track.bands, jitter) for slope in slopes)
+    """Regress the uncorrected spectrum of ``raw`` on the distortion that ``estimate`` found."""
+    grid, slopes, bands = raw.grid, estimate.slopes, smoothed.bands
+    of_payload, of_pilot = (
+        slopes.spread(each, bands, smoothed.prior_density)
+        for each in (slopes.payload, slopes.tones)
+    )
     # Near the pilot, its removal has taken some of the payload's sidebands along.
-    weight = (of_payload > 8 * of_pilot) / np.maximum(density, noise_floor(density)[:, None])
-    distortion = grid.forward(predicted)
-    scale = grid.length * grid.parts
-    information = scale * np.mean(weight * grid.density(distortion), axis=1)
-    evidence = scale * np.mean(weight * grid.density(distortion, spectrum), axis=1)
-
+    left_by_pilot = 1 - of_pilot / (2 * of_pilot + raw.density + 1e-300)
+    weight = (raw.density > 2 * of_pilot) * seen.floor.weight(
+        raw.density, seen.floor.level(raw.density)
+    )
+    # Under the payload, jitter only moves power about, whether it is real or not.
+    moved = Slopes(raw.pilots, raw.parts, raw.density).payload * variance(grid, raw.state)[:, None]
+    weight *= (of_payload > 4 * slopes.per_channel(moved)) * (grid.length * grid.parts / grid.cells)
+    distortion = raw.spectrum - estimate.split.spectrum
+    predicted, found = (
+        weight * grid.density(distortion),
+        weight * grid.density(distortion, raw.spectrum),
+    )
+    predicted *= left_by_pilot
+    information, evidence = predicted.sum(axis=1), found.sum(axis=1)
     expected = np.ones(len(evidence))
 
     def judge(rows: np.ndarray) -> tuple[float, bool, float]:
@@ -59,25 +89,90 @@ def measure_sharing(
 
     singles = np.arange(len(evidence))[:, None]
     if any(judge(rows)[1] for rows in (singles.ravel(), *singles)):
-        spurious = scale * np.mean(
-            weight * sidebands(slopes[0], track.bands, track.spurious_density()), 1
-        )
+        spurious = slopes.per_channel(sidebands(slopes.payload, bands, smoothed.spurious_density()))
+        spurious = np.sum(weight * np.maximum(spurious, 0), axis=1)
         expected[:] = np.maximum(1 - _ALLOWANCE * spurious / np.maximum(information, 1e-300), 0)
     share, doubtful, margin = map(np.array, zip(*map(judge, singles), strict=True))
     # Channels too noisy to tell alone are judged together.
     unclear = ~doubtful & (share - margin <= 0.5)
     share[unclear], doubtful[unclear], margin[unclear] = judge(unclear)
-    return Sharing(share, doubtful, confirmed=~doubtful & (share > margin))
+    confirmed = ~doubtful & (share > margin)
+    carry_over = None
+    if slopes.parts == 1:
+        # Weighted by what is left, the slow jitter counts most, which is read best.
+        left = slopes.spread(slopes.payload + slopes.tones, bands, estimate.error_density)
+        left += estimate.noise_power[:, None]
+        sharper = np.maximum(raw.density / (estimate.split.density + 1e-300), 1)
+        sharper *= of_payload / (of_payload + _WELL_READ * left) * (of_payload > 30 * of_pilot)
+        carry_over = _carry_over(
+            estimate, smoothed, sharper * predicted, sharper * found, is_shifted
+        )
+    return Sharing(share, margin / _CONFIDENCE, doubtful, confirmed, carry_over)
 
 
-def shared_jitter(grid: Grid, track: Smoothed, sharing: Sharing) -> np.ndarray:
+def _carry_over(
+    estimate: Estimate,
+    smoothed: Smoothed,
+    predicted: np.ndarray,
+    found: np.ndarray,
+    is_shifted: bool,
+) -> CarryOver | None:
+    """Fit ``share = α + b · tilt`` over the cells, where α is the share at the pilot's frequency.
+
+    A noisy generator lowers α. Another centre frequency leaves it at 1, and b says which.
+    """
+    pilots, signal = estimate.slopes.pilots, estimate.slopes.signal
+    grid, is_complex = pilots.grid, pilots.grid.sampling.is_complex
+    omega = float(np.average(pilots.omega, weights=pilots.power))
+    if np.ptp(pilots.omega) > 0.01 * abs(omega):
+        return None
+    at_pilot = omega * (1 if is_complex else np.sign(grid.cell_alias))
+    mixed, squared = (
+        sidebands(signal * each, smoothed.bands, smoothed.prior_density)
+        for each in (grid.cell_omega * at_pilot, grid.cell_omega**2)
+    )
+    tilt = 1 - mixed / np.maximum(squared, 1e-9 * squared.max() + 1e-300)
+    basis = np.stack([np.ones(tilt.size), tilt.ravel()])
+    normal, pull = basis * predicted.ravel() @ basis.T, basis @ (found - predicted).ravel()
+    if not normal[1, 1] > 0:
+        return None
+    # Twice the log-likelihood that each explanation gains over a share of 1.
+    lower = np.clip(pull[0] / normal[0, 0], -1, 0)
+    by_generator, by_centre = (
+        lower * (2 * pull[0] - lower * normal[0, 0]),
+        pull[1] ** 2 / normal[1, 1],
+    )
+    if not is_shifted and by_centre < max(by_generator + 2 * _CONFIDENCE**2, 1.05 * by_generator):
+        return None
+    cov = np.linalg.inv(normal + np.diag([_SHARE_BIAS**-2, 0]))
+    b = (cov @ pull)[1]
+    reach = np.sum(signal * (grid.cell_omega - at_pilot) ** 2) / np.sum(signal * grid.cell_omega**2)
+    spread = np.hypot(np.sqrt(cov[1, 1]), _NOTICEABLE / 4 / np.sqrt(reach))
+    if abs(b) < (1 if is_shifted and grid.sampling.shift != MIXER_SHIFT else _CONFIDENCE) * spread:
+        return None
+    analog = omega / (2 * np.pi)
+    if abs(1 + b) < max(2 * spread, abs(analog) / MIXER_SHIFT):
+        return None if grid.sampling.shift == MIXER_SHIFT else CarryOver(MIXER_SHIFT, np.inf)
+    shift = float(grid.sampling.shift + analog / (1 + b) - analog)
+    error = float(abs(analog) * spread / (1 + b) ** 2)
+    if not is_complex and grid.sampling.shift % 1 == 0:  # Real samples lie in a Nyquist zone.
+        if abs(shift - round(shift)) > 3 * error + 0.05 * abs(shift):
+            return None
+        shift = round(shift)
+    is_another = is_shifted or abs(shift - grid.sampling.shift) > _LEAST_SHIFT
+    return CarryOver(shift, error) if is_another and shift != grid.sampling.shift else None
+
+
+def shared_state(raw: Split, smoothed: Smoothed, sharing: Sharing) -> np.ndarray:
     """Return the part of the estimate that is safe to apply to the payload."""
-    bands = track.bands
-    spectrum = scipy.fft.rfft(track.jitter)
+    bands, spectrum = smoothed.bands, scipy.fft.rfft(smoothed.state)
+    share, doubtful = (
+        np.tile(each, raw.parts)[:, None] for each in (sharing.share, sharing.doubtful)
+    )
     density = np.maximum(bands.cross(spectrum, spectrum), 1e-300)
     # Nothing vouches for slow components, so they are held near the level of those that were seen.
-    edge = np.searchsorted(bands.frequency, _BLIND_CELLS / grid.cells)
-    gain = np.clip(sharing.share, 0, 1)[:, None] * np.minimum(
+    edge = np.searchsorted(bands.frequency, _BLIND_CELLS / raw.grid.cells)
+    gain = np.clip(share, 0, 1) * np.minimum(
         4 * density[:, edge : edge + 3].mean(axis=1, keepdims=True) / density, 1
     )
-    return scipy.fft.irfft(bands.scale(np.where(sharing.doubtful[:, None], gain, 1), spectrum))
+    return scipy.fft.irfft(bands.scale(np.where(doubtful, gain, 1), spectrum))

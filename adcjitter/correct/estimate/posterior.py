@@ -11,50 +11,40 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...dsp.bands import Bands
-from ..evidence.pilot import Pilot
-from .sidebands import payload_information, pilot_information, sidebands
+from .sidebands import Slopes
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    cov: np.ndarray
-    """The error's density matrices, ``(bands, channels, channels)``."""
+    error_density: np.ndarray
+    """``(rows, bands)``."""
     information: np.ndarray
-    """``(channels, bands)``: what the samples say about the jitter."""
+    """``(rows, bands)``: what the samples say about the jitter."""
     absorbed: np.ndarray
     """``(channels, cells)``: the share of the noise that the fit takes for jitter."""
 
-    @property
-    def error_density(self) -> np.ndarray:
-        return np.diagonal(self.cov, axis1=1, axis2=2).T
-
 
 def solve_posterior(
-    pilot: Pilot,
+    slopes: Slopes,
     bands: Bands,
     precision: np.ndarray,
-    slopes: tuple[np.ndarray, np.ndarray],
     noise: np.ndarray,
     error_density: np.ndarray,
     rounds: int,
 ) -> Posterior:
     """Iterate from the guess ``error_density`` until it settles, at most ``rounds`` times.
 
-    ``precision`` is the inverse of the prior, ``slopes`` holds the densities of the payload's and
-    the pilot's derivative, and ``noise`` the density of all that is not jitter.
+    ``precision`` is the inverse of the prior, and ``noise`` the density of all that is not jitter.
     """
-    payload, tone = slopes
-    identity = np.eye(len(noise))
+    identity = np.eye(len(error_density))
     for _ in range(rounds):
-        for_pilot = 1 / (noise + sidebands(payload, bands, error_density))
-        taken = np.minimum(for_pilot * sidebands(tone, bands, error_density), 0.9)
+        for_pilot = 1 / (noise + slopes.spread(slopes.payload, bands, error_density))
+        taken = np.minimum(for_pilot * slopes.spread(slopes.tones, bands, error_density), 0.9)
         for_payload = for_pilot * (1 - taken)
-        known = pilot_information(pilot, for_pilot, bands)
-        known += payload_information(pilot.grid, payload, for_payload, bands)
+        known = slopes.pilot_information(for_pilot, bands)
+        known += slopes.payload_information(for_payload, bands)
         cov = np.linalg.inv(precision + identity * known.T[:, None])
-        posterior = Posterior(cov, known, 1 - noise * for_payload)
-        change = (posterior.error_density @ bands.share) / (error_density @ bands.share)
-        error_density = posterior.error_density
-        if np.abs(change - 1).max() < 0.01:
+        before, error_density = error_density, np.diagonal(cov, axis1=1, axis2=2).T
+        if np.abs((error_density @ bands.share) / (before @ bands.share) - 1).max() < 0.01:
             break
-    return posterior
+    return Posterior(error_density, known, 1 - noise * for_payload)

@@ -1,56 +1,75 @@
 """How jitter spreads a signal over frequency, worked out on the grid's cells."""
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 import scipy.fft
 
 from ...dsp.bands import Bands
-from ...dsp.grid import Grid
-from ...dsp.spectrum import signal_gain
-from ..evidence.pilot import Pilot
-
-
-def payload_slope_density(grid: Grid, density: np.ndarray) -> np.ndarray:
-    """Return the density of the payload's derivative, given that of payload and noise."""
-    return grid.cell_omega**2 * signal_gain(density) * density
-
-
-def pilot_slope_density(pilot: Pilot) -> np.ndarray:
-    grid = pilot.grid
-    density = np.zeros((len(pilot.alias), grid.cells))
-    cell = np.floor(pilot.alias * grid.cells).astype(int)
-    density[np.arange(len(cell)), cell] = pilot.power * pilot.omega**2 * grid.cells
-    return density if grid.sampling.is_complex else (density + density[:, ::-1]) / 2
+from ..evidence.pilots import Pilots
 
 
 def sidebands(slope_density: np.ndarray, bands: Bands, jitter_density: np.ndarray) -> np.ndarray:
     """Return the density of slope times jitter: the convolution of the two densities."""
     cells = slope_density.shape[1]
-    # The jitter's power in each whole-cell offset, from its running total over the bands.
-    limits = np.append(0, np.minimum(np.arange(cells // 2 + 1) + 0.5, cells / 2)) * 2 / cells
-    totals = np.pad(np.cumsum(jitter_density * bands.share, axis=1), ((0, 0), (1, 0)))
-    power = np.diff([np.interp(limits, bands.edges / bands.edges[-1], row) for row in totals])
-    power[:, 1:-1] /= 2
+    power = jitter_density @ bands.in_cells(cells)
     spread = scipy.fft.dct(power, type=1)  # The FFT of the even sequence.
-    return np.maximum(scipy.fft.irfft(scipy.fft.rfft(slope_density) * spread), 0)
+    return scipy.fft.irfft(scipy.fft.rfft(slope_density) * spread)
 
 
-def payload_information(
-    grid: Grid, slope_density: np.ndarray, weight: np.ndarray, bands: Bands
-) -> np.ndarray:
-    """Return the Fisher information on the jitter in each band, given weights per cell."""
-    overlap = scipy.fft.irfft((scipy.fft.rfft(slope_density).conj() * scipy.fft.rfft(weight)).real)
-    overlap = np.maximum(overlap, 1e-13 * overlap.max(axis=1, keepdims=True))
-    offsets = np.arange(grid.cells) / grid.cells
-    banded = np.array([np.interp(bands.frequency, offsets, row) for row in overlap])
-    return banded * grid.parts / grid.cells
+@dataclass(frozen=True, eq=False)
+class Slopes:
+    """The densities of the signal's derivative by each row of a state."""
 
+    pilots: Pilots
+    parts: int
+    signal: np.ndarray
+    """The payload's own density, a row per channel."""
 
-def pilot_information(pilot: Pilot, weight: np.ndarray, bands: Bands) -> np.ndarray:
-    """The same for the pilot, whose sidebands each fall in one known cell."""
-    grid = pilot.grid
-    # Four offsets across each band, on either side of the pilot.
-    offsets = (bands.edges[:-1] + bands.counts * np.arange(0.125, 1, 0.25)[:, None]) / grid.size
-    at = pilot.alias[:, None, None] + np.vstack([offsets, -offsets])
-    cells = np.floor(at * grid.cells).astype(int) % grid.cells
-    seen = weight[np.arange(len(weight))[:, None, None], cells].mean(axis=1)
-    return seen * (grid.parts * pilot.power * pilot.omega**2)[:, None]
+    @cached_property
+    def payload(self) -> np.ndarray:
+        by_time = self.pilots.grid.cell_omega**2 * self.signal
+        return np.vstack([by_time, self.signal][: self.parts])
+
+    @cached_property
+    def tones(self) -> np.ndarray:
+        pilots, cells = self.pilots, self.pilots.grid.cells
+        density = np.zeros((self.parts, pilots.channels, cells))
+        at = slice(None), pilots.channel, np.floor(pilots.alias * cells).astype(int)
+        np.add.at(density, at, pilots.power * pilots.levers(self.parts) ** 2 * cells)
+        density = density.reshape(-1, cells)
+        return density if pilots.grid.sampling.is_complex else (density + density[:, ::-1]) / 2
+
+    def per_channel(self, rows: np.ndarray) -> np.ndarray:
+        """Add up the rows of each channel."""
+        return rows.reshape(self.parts, -1, *rows.shape[1:]).sum(axis=0)
+
+    def per_row(self, channels: np.ndarray) -> np.ndarray:
+        return np.concatenate([channels] * self.parts)
+
+    def spread(self, slope: np.ndarray, bands: Bands, jitter_density: np.ndarray) -> np.ndarray:
+        """Return each channel's sidebands of `payload`, `tones` or their sum."""
+        return np.maximum(self.per_channel(sidebands(slope, bands, jitter_density)), 0)
+
+    def payload_information(self, weight: np.ndarray, bands: Bands) -> np.ndarray:
+        """Return the Fisher information on each row in each band, given weights per cell."""
+        grid = self.pilots.grid
+        product = scipy.fft.rfft(self.payload).conj() * self.per_row(scipy.fft.rfft(weight))
+        overlap = scipy.fft.irfft(product.real)
+        overlap = np.maximum(overlap, 1e-13 * overlap.max(axis=1, keepdims=True))
+        place = bands.frequency * grid.cells
+        below, share = place.astype(int), place % 1
+        banded = overlap[:, below] * (1 - share) + overlap[:, below + 1] * share
+        return banded * grid.parts / grid.cells
+
+    def pilot_information(self, weight: np.ndarray, bands: Bands) -> np.ndarray:
+        """The same for the pilots, whose sidebands each fall in one known cell."""
+        pilots, grid = self.pilots, self.pilots.grid
+        # Four offsets across each band, on either side of the pilot.
+        offsets = (bands.edges[:-1] + bands.counts * np.arange(0.125, 1, 0.25)[:, None]) / grid.size
+        at = pilots.alias[:, None, None] + np.vstack([offsets, -offsets])
+        cells = np.floor(at * grid.cells).astype(int) % grid.cells
+        seen = weight[pilots.channel[:, None, None], cells].mean(axis=1)
+        powers = grid.parts * pilots.power * pilots.levers(self.parts) ** 2
+        return np.vstack([pilots.total(seen * power[:, None]) for power in powers])

@@ -1,5 +1,6 @@
 """The paper's estimate of the jitter: band-pass the pilot, then run the Kalman smoother."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -7,8 +8,7 @@ import numpy as np
 import scipy.fft
 
 from ...dsp.bands import Bands, group_sums
-from ...dsp.filling import Gaps
-from ...dsp.grid import close_loop
+from ...dsp.grid import Grid, close_loop
 from ...kalman.gains import steady_gains
 from ...kalman.smoother import DirectModel, filter_states, smooth_states
 from ...models.var1 import Var1Model
@@ -16,31 +16,49 @@ from ..evidence.readings import Readings
 from .prior import fit_jointly, fit_separately
 
 Tracker = Literal["rts", "siso", "kalman"]
+_UNUSABLE = 1e6
 
 
 @dataclass(frozen=True, eq=False)
 class Smoothed:
-    """A jitter estimate in sample intervals. Densities are per band of ``bands``."""
+    """A state in sample intervals and radians. Densities are ``(rows, bands)``."""
 
-    jitter: np.ndarray
+    state: np.ndarray
     model: Var1Model
     bands: Bands
     prior: np.ndarray
-    """The jitter's density matrices: the model's, mended where the pilot contradicts it."""
+    """The jitter's density matrices: the model's, mended where the readings contradict it."""
     error_density: np.ndarray
-    """``(channels, bands)``: what the estimate misses."""
-    hidden_var: np.ndarray
-    """Where no jitter was detected, how much could have passed unseen; otherwise zero."""
-    readings: Readings
-    response: np.ndarray
-    """From the reading to the estimate, as a matrix per band."""
-    noise_leak: np.ndarray
-    """``(channels, bands)``: the cross-density of the estimate with the noise in the reading."""
+    """What the estimate misses."""
+    unseen_density: np.ndarray
+    """What could hide in the noise, beyond the prior."""
+    noise_density: np.ndarray
+    """Of the reading."""
+    spurious_density: Callable[[], np.ndarray]
+    """Returns what the estimate holds that no jitter backs; zero under the true model."""
 
-    def spurious_density(self) -> np.ndarray:
-        """Return what the estimate holds that no jitter backs; zero under the true model."""
-        crossed = self.response @ self.bands.covariance(self.readings.phase)
-        return _diagonal(crossed @ self.response.conj().mT - crossed) + self.noise_leak
+    @property
+    def prior_density(self) -> np.ndarray:
+        return _diagonal(self.prior)
+
+    def carried(self, mapping: np.ndarray) -> "Smoothed":
+        """Return the estimate of ``mapping @ state``, for channels that have no reading."""
+        if mapping.shape[0] == mapping.shape[1]:
+            return self
+        own = (mapping == 1) & (np.cumsum(mapping == 1, axis=0) == 1)
+        model, squares = self.model, mapping**2
+        return Smoothed(
+            state=mapping.astype(self.state.dtype) @ self.state,
+            model=Var1Model(
+                mapping @ model.transition @ own.T, mapping @ model.innovation_cov_s2 @ mapping.T
+            ),
+            bands=self.bands,
+            prior=mapping @ self.prior @ mapping.T,
+            error_density=squares @ self.error_density,
+            unseen_density=mapping @ self.unseen_density,
+            noise_density=squares @ self.noise_density,
+            spurious_density=lambda: squares @ self.spurious_density(),
+        )
 
 
 def _diagonal(matrices: np.ndarray) -> np.ndarray:
@@ -98,6 +116,20 @@ def _measured_density(readings: Readings, modelled: np.ndarray) -> np.ndarray:
     return density
 
 
+def _white_floor(readings: Readings, actual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the white jitter that all bands together show beyond ``actual``, and what could hide.
+
+    It may lie far below the noise in every band, and yet hold most of the jitter's power.
+    """
+    noise = readings.noise_density
+    weight = readings.bands.counts * readings.usable / (actual + noise) ** 2
+    total = weight.sum(axis=1, keepdims=True)
+    excess = np.sum(weight * (readings.phase_density - noise - actual), axis=1)[:, None] / total
+    spread = np.sqrt(2 / total) + 0.005 * np.sum(weight * noise, axis=1)[:, None] / total
+    floor = np.where(excess > 3.5 * spread, excess, 0)
+    return floor, np.maximum(excess - floor, 0) + 2 * spread
+
+
 def _response(direct: DirectModel, prior: np.ndarray, bands: Bands, causal: bool) -> np.ndarray:
     """Return the steady frequency response of the smoother or the filter."""
     identity = np.eye(len(direct.transition))
@@ -109,15 +141,19 @@ def _response(direct: DirectModel, prior: np.ndarray, bands: Bands, causal: bool
     return np.linalg.inv(identity - (identity - gain) @ direct.transition * delay) @ gain
 
 
-def track_jitter(
+def smooth_readings(
     readings: Readings,
-    gaps: Gaps,
+    grid: Grid,
+    unseen: np.ndarray | None,
     tracker: Tracker,
     model: Var1Model | None,
     least_noise: np.ndarray,
 ) -> Smoothed:
-    """Estimate the jitter, fitting a model unless one is given (in sample intervals)."""
-    grid, bands, noise = gaps.grid, readings.bands, readings.noise_density
+    """Estimate the jitter, fitting a model unless one is given (in sample intervals).
+
+    ``unseen`` marks the samples of the record at which a row has no reading.
+    """
+    bands, noise = readings.bands, readings.noise_density
     channels = len(noise)
     separate = tracker == "siso" or channels == 1
     noise_cov = np.eye(channels) * noise.T[:, None] if separate else _noise_cov(readings)
@@ -141,7 +177,7 @@ def track_jitter(
 
     measured = scipy.fft.irfft(bands.scale(passed * readings.scale, readings.phase))
     measured = measured[:, grid.inside]
-    if (unseen := gaps.long_runs()) is not None:
+    if unseen is not None:
         measured[unseen] = np.nan
     jitter = grid.padded(
         (filter_states if tracker == "kalman" else smooth_states)(direct, measured)
@@ -151,15 +187,26 @@ def track_jitter(
 
     response = _response(direct, prior, bands, tracker == "kalman") * passed.T[:, None, :]
     actual = _measured_density(readings, modelled)
+    floor, hidden = _white_floor(readings, actual)
+    actual += floor
     prior = _rescaled(prior, np.minimum(actual / np.maximum(modelled, 1e-300), 1))
     prior = prior + np.eye(channels) * np.maximum(actual - modelled, 0).T[:, None]
     missed = np.eye(channels) - response
     error = np.sum((missed @ prior * missed.conj()).real, axis=2)
     leak = response @ _rescaled(correlation, noise)
     error += np.sum((leak * response.conj()).real, axis=2)
-    limit = 3 * np.sqrt(2 / np.sum(bands.counts * readings.usable / noise**2, axis=1))
-    hidden = np.where(modelled @ bands.share > 0, 0, limit)
-    error = np.maximum(error.T, 0)
+
+    def spurious_density() -> np.ndarray:
+        crossed = response @ bands.covariance(readings.phase)
+        return _diagonal(crossed @ response.conj().mT - crossed + leak)
+
     return Smoothed(
-        jitter, model, bands, prior.real, error, hidden, readings, response, _diagonal(leak)
+        state=jitter,
+        model=model,
+        bands=bands,
+        prior=prior.real,
+        error_density=np.maximum(error.T, 0),
+        unseen_density=hidden * np.ones(len(bands)),
+        noise_density=np.where(readings.usable, noise, noise.max() * _UNUSABLE),
+        spurious_density=spurious_density,
     )

@@ -4,66 +4,45 @@ Between its edges such a payload keeps to its band, and the clicks alone cover t
 like short gaps, they no longer do.
 """
 
-from dataclasses import replace
-
 import numpy as np
-import scipy.fft
 
 from ...dsp.filling import Gaps, within
-from .pilot import Pilot, denoised, narrowband, trend
-from .readings import Readings, read_pilot
 
 _PASSES = 4
 _OUTSTANDING = 30.0
 """A click's power over the mean, after whitening."""
 _REACH = 7
-_MOST_SHARE = 0.25
+MOST_SHARE = 0.25
+
+
+def whitened_power(filled: np.ndarray, gaps: Gaps) -> np.ndarray:
+    """Return the power of each sample of the record after whitening; its mean is 1."""
+    grid = gaps.grid
+    spectrum = grid.forward(filled)
+    gain = np.maximum(grid.density(spectrum), 1e-30) ** -0.5
+    return np.abs(grid.inverse(grid.weighted(spectrum, gain, overwrite=True))[:, grid.inside]) ** 2
+
+
+def peaks(power: np.ndarray, least: np.ndarray | float, reach: int) -> np.ndarray:
+    """Mark what exceeds ``least``, but only its peak, since whitening leaves some ringing."""
+    found = power > least
+    for shift in range(1, reach + 1):
+        found[:, shift:] &= power[:, shift:] >= power[:, :-shift]
+        found[:, :-shift] &= power[:, :-shift] >= power[:, shift:]
+    return found
 
 
 def find_clicks(samples: np.ndarray, gaps: Gaps) -> np.ndarray:
     """Mark, in the record alone, the samples around each click."""
-    grid = gaps.grid
-    clicks = np.zeros((len(samples), grid.length), bool)
+    clicks, filled = np.zeros((len(samples), gaps.grid.length), bool), samples.copy()
     for _ in range(_PASSES):  # Small clicks show once the large ones are gone.
-        filled = samples.copy()
         gaps.including(clicks).fill(filled)
-        spectrum = grid.forward(filled, overwrite=True)
-        gain = np.maximum(grid.density(spectrum), 1e-30) ** -0.5
-        power = np.abs(grid.inverse(grid.weighted(spectrum, gain))[:, grid.inside]) ** 2
-        found = power > _OUTSTANDING
-        for shift in range(1, _REACH + 1):  # Only the peak, since whitening leaves some ringing.
-            found[:, shift:] &= power[:, shift:] >= power[:, :-shift]
-            found[:, :-shift] &= power[:, :-shift] >= power[:, shift:]
+        found = peaks(whitened_power(filled, gaps), _OUTSTANDING, _REACH)
         more = clicks | within(found, _REACH)
-        room = more.mean(axis=1) <= _MOST_SHARE
+        room = more.mean(axis=1) <= MOST_SHARE
         if not found[room].any():
             break
         clicks = np.where(room[:, None], more, clicks)
-    return clicks
-
-
-def read_between_clicks(
-    samples: np.ndarray, gaps: Gaps, pilot: Pilot, followed: np.ndarray, *, whole: bool
-) -> tuple[Readings, Gaps, Pilot]:
-    """Return `read_pilot`'s readings, and the gaps and pilot that they rest on.
-
-    In a block that is the ``whole`` capture, the pilot's phase and frequency are fitted again.
-    """
-    readings, grid = read_pilot(samples, gaps, pilot, followed), gaps.grid
-    if not readings.impulsive.any():
-        return readings, gaps, pilot
-    rest = samples - grid.observed(replace(pilot, phase=pilot.phase + followed).waveform())
-    clicks = find_clicks(rest, gaps) & readings.impulsive[:, None]
-    gaps = gaps.including(clicks)
-    # The clicks have shaken the slow phase too, and across a gap nothing makes up for that.
-    readings = read_pilot(samples, gaps, pilot, followed)
-    unit = readings.scale * pilot.omega[:, None]
-    phase, noise = (
-        narrowband(scipy.fft.irfft(each * unit), pilot.hop)
-        for each in (readings.phase, readings.amplitude)
-    )
-    followed = np.where(pilot.known, denoised(phase, noise * pilot.known), followed)
-    if whole:
-        line = trend(followed, pilot.known, least=2, most=2)
-        pilot, followed = replace(pilot, phase=pilot.phase + line), followed - line
-    return read_pilot(samples, gaps, pilot, followed), gaps, pilot
+    # Where they hold most of the power, they are the signal: the pulses of a pulse train.
+    power = np.abs(samples[:, gaps.grid.inside]) ** 2
+    return clicks & (np.sum(power * clicks, axis=1) < 0.5 * power.sum(axis=1))[:, None]

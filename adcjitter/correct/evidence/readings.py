@@ -1,4 +1,4 @@
-"""Demodulate the pilot into a noisy reading of the jitter, and a reading of that noise.
+"""Demodulate each pilot into a noisy reading of the jitter, and a reading of that noise.
 
 Jitter moves the pilot's phase alone. Anything added to the signal (noise, payload, spurs) moves
 phase and amplitude alike. So the amplitude's spectrum is the noise in the phase's spectrum, at
@@ -13,19 +13,21 @@ import scipy.fft
 from ...dsp.bands import Bands, bands_for, group_sums
 from ...dsp.filling import Gaps
 from ...dsp.grid import close_loop
-from .pilot import Pilot
+from .pilots import Pilots
 
 _ENOUGH_BINS = 96
 _IMPULSIVE = 6.0
 """A kurtosis; Gaussian noise has 3."""
 _MOST_ALLOWANCE = 2.5
+_OUTSTANDING = 2.0
+_STRONG_NEIGHBOUR = 0.25
 _SHUT_OUT = 1e6
 """Bands this far above the quietest tell nothing about the jitter."""
 
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """The pilot's modulation as spectra of a time offset, scaled to a density."""
+    """Spectra of a modulation, scaled to a density. A row is a pilot's, or a state's."""
 
     bands: Bands
     phase: np.ndarray
@@ -36,50 +38,110 @@ class Readings:
     """What turns ``phase`` back into the FFT of the reading."""
     phase_density: np.ndarray
     noise_density: np.ndarray
-    """``(channels, bands)``, as ``phase_density``."""
+    """``(rows, bands)``, as ``phase_density``."""
     usable: np.ndarray
-    """Which bands of each channel the band-pass may let through."""
+    """Which bands of each row the band-pass may let through."""
     impulsive: np.ndarray
-    """Which channels' noise comes in clicks."""
+    """Which rows' noise comes in clicks."""
 
 
-def read_pilot(samples: np.ndarray, gaps: Gaps, pilot: Pilot, followed: np.ndarray) -> Readings:
-    """Demodulate ``pilot``, whose phase is already known to be about ``followed`` ahead.
+def as_readings(phase: np.ndarray, amplitude: np.ndarray, scale: np.ndarray, size: int) -> Readings:
+    """Measure the densities of these spectra, which are already divided by ``scale``."""
+    bands = bands_for(size)
+    noise = _steadied(bands, bands.cross(amplitude, amplitude))
+    usable = noise < _SHUT_OUT * noise.min(axis=1, keepdims=True)
+    usable[:, 0] = True
+    density, calm = bands.cross(phase, phase), np.zeros(len(phase), bool)
+    return Readings(bands, phase, amplitude, scale, density, noise, usable, calm)
 
-    Following the slow part first keeps the rest small enough to be read linearly.
+
+def read_pilots(samples: np.ndarray, gaps: Gaps, pilots: Pilots, followed: np.ndarray) -> Readings:
+    """Demodulate each pilot, whose phase is already known to be about ``followed`` ahead.
+
+    Following the slow part first keeps the rest small enough to be read linearly. The readings are
+    in sample intervals.
     """
-    from ..kernels import demodulate
+    from .kernels import demodulate
 
-    grid = pilot.grid
+    grid, hop = pilots.grid, pilots.hop
     # In the padding, the phase returns to where it began, so that the FFT sees no step.
-    followed, past = followed.copy(), grid.inside.stop // pilot.hop + 2
-    wrap = max(grid.size // pilot.hop, past)
+    followed, past = followed.copy(), grid.inside.stop // hop + 2
+    wrap = max(grid.size // hop, past)
     close_loop(followed[:, : wrap + 1], past)
     followed[:, wrap:] = followed[:, :1]
-    mixed = replace(pilot, phase=pilot.phase + followed).waveform()
-    residual = samples - grid.observed(mixed)
+    mixed = replace(pilots, phase=pilots.phase + followed).waveform()
+    residual = samples - pilots.observed(mixed)
     gaps.fill(residual)
-    demodulate(residual, mixed, 2 / grid.parts / pilot.amplitude**2, followed, pilot.hop)
+    gain = 2 / grid.parts / pilots.amplitude**2
+    demodulate(residual, pilots.channel, mixed, gain, followed, hop)
     level = mixed.real.sum(axis=1, keepdims=True) / grid.length
     mixed.real[:, grid.inside] -= level  # An error of the amplitude is not noise.
 
-    scale = np.sqrt(grid.length * gaps.share)[:, None] * np.ones((len(samples), 1))
-    factor = (1 / (scale * pilot.omega[:, None])).astype(grid.real_type)
-    phase = scipy.fft.rfft(mixed.imag * factor)
-    amplitude = scipy.fft.rfft(mixed.real * factor)
-
-    bands = bands_for(grid.size)
-    noise = _steadied(bands, bands.cross(amplitude, amplitude))
-    usable = noise < _SHUT_OUT * noise.min(axis=1, keepdims=True)
-    if not grid.sampling.is_complex:  # Farther out, the mirror image's sidebands take over.
-        reach = np.minimum(pilot.alias, 0.5 - pilot.alias)
-        usable &= bands.frequency < reach[:, None]
+    scale = np.sqrt(grid.length * np.resize(gaps.share, pilots.channels))[pilots.channel, None]
+    factor = (1 / (scale * pilots.omega[:, None])).astype(grid.real_type)
+    phase, amplitude = (scipy.fft.rfft(each * factor) for each in (mixed.imag, mixed.real))
+    found = as_readings(phase, amplitude, scale, grid.size)
+    bands, noise = found.bands, found.noise_density
+    # Past a neighbour as strong as itself, a rise in a pilot's phase is the lines of a pulse train.
+    is_near = (
+        np.cumsum(noise * bands.share, axis=1) * pilots.omega[:, None] ** 2 < _STRONG_NEIGHBOUR
+    )
+    lowest = np.min(found.phase_density, axis=1, keepdims=True, where=is_near, initial=np.inf)
+    usable = found.usable & (is_near | (found.phase_density < 10 * lowest))
     usable[:, 0] = True
-    density = bands.cross(phase, phase)
     impulsive = _kurtosis(amplitude) > _IMPULSIVE
     if impulsive.any():
-        noise[impulsive] *= _click_allowance(bands, density, noise, usable)[impulsive, None]
-    return Readings(bands, phase, amplitude, scale, density, noise, usable, impulsive)
+        allowance = _click_allowance(bands, found.phase_density, noise, usable)
+        noise[impulsive] *= allowance[impulsive, None]
+    return replace(found, usable=usable, impulsive=impulsive)
+
+
+def combined(readings: Readings, pilots: Pilots, levers: np.ndarray) -> Readings:
+    """Return the best reading of each part of the state, for each channel that has pilots.
+
+    ``readings`` are of ``pilots``, and ``levers`` says how far each part turns each of them.
+    """
+    channels, first = np.unique(pilots.channel, return_index=True)
+    if len(channels) == len(pilots):
+        return readings
+    bands, parts = readings.bands, len(levers)
+    phase, amplitude = np.zeros(
+        (2, parts, len(channels), readings.phase.shape[1]), readings.phase.dtype
+    )
+    usable = np.zeros((parts, len(channels), len(bands)), bool)
+    for row, channel in enumerate(channels):
+        own = pilots.channel == channel
+        # In each band: the least-squares solution, weighted by each pilot's noise.
+        weight = np.maximum(readings.usable[own], 1e-9) / readings.noise_density[own]
+        design = levers[:, own] / pilots.omega[own]
+        normal = np.einsum("ap,bp,pf->fab", design, design, weight)
+        gains = np.linalg.solve(normal, design * weight.T[:, None]).transpose(1, 2, 0)
+        for part, gain in enumerate(gains):
+            phase[part, row] = bands.scale(gain, readings.phase[own]).sum(axis=0)
+            amplitude[part, row] = bands.scale(gain, readings.amplitude[own]).sum(axis=0)
+        usable[:, row] = readings.usable[own].sum(axis=0) >= parts
+    rows, scale = parts * len(channels), np.tile(readings.scale[first], (parts, 1))
+    found = as_readings(
+        phase.reshape(rows, -1), amplitude.reshape(rows, -1), scale, pilots.grid.size
+    )
+    return replace(found, usable=found.usable & usable.reshape(rows, -1))
+
+
+def stands_out(readings: Readings) -> np.ndarray:
+    """Tell in which rows the phase holds far more than the noise, over some octave."""
+    groups, counts = readings.bands.octaves(16), readings.bands.counts * readings.usable
+    bins = np.maximum(group_sums(counts, groups), 1)
+    ratio = group_sums(counts * readings.phase_density / readings.noise_density, groups) / bins
+    return np.any(ratio > _OUTSTANDING + 12 / np.sqrt(bins), axis=1)
+
+
+def disagree(readings: Readings, pilots: Pilots) -> bool:
+    """Whether the pilots of each channel differ by more than a clock's jitter would make them."""
+    counts = np.bincount(pilots.channel)
+    if counts[counts > 0].min() < 2:
+        return False
+    time_and_phase = combined(readings, pilots, pilots.levers(2))
+    return bool(stands_out(time_and_phase)[np.count_nonzero(counts) :].any())
 
 
 def _kurtosis(spectrum: np.ndarray) -> np.ndarray:

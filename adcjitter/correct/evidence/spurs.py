@@ -1,19 +1,24 @@
 """Find spurs so near the pilot that they would pass for its slow modulation.
 
-Jitter and amplitude drift put equal sidebands on both sides of the pilot. A spur stands on one.
+Jitter moves a pilot's phase alone, and drift its amplitude alone. A spur stands on one side, so it
+moves both alike, a quarter of a cycle apart. The amplitude, which holds no jitter, shows where.
 """
 
 import numpy as np
 import scipy.fft
 
-from ...dsp.spectrum import peak_offset
-from ..stretch import Sighting, Stretch
+from ..stretch import Stretch
 from ..survey.plan import Plan
+from .sighting import Sighting
 
 _MOST_SPURS = 4
-_LOPSIDED = 40.0
-"""How far a spur stands above the other sideband, and above the noise."""
+_OUTSTANDING = 40.0
+"""A line's power in the amplitude, over the median."""
+_UNMATCHED = 0.3
+"""Of a spur's power, the most by which the phase may differ from what the amplitude predicts."""
 _PADDING = 4
+_AROUND = 24 * _PADDING
+_NEAREST_BINS = 0.4
 
 
 def _slow_spurs(magnitude: np.ndarray, phase: np.ndarray, known: np.ndarray) -> list[float]:
@@ -21,59 +26,65 @@ def _slow_spurs(magnitude: np.ndarray, phase: np.ndarray, known: np.ndarray) -> 
     index = np.flatnonzero(known)
     if len(index) < 24:
         return []
-    time = index - index[0]
-    window = np.sin(np.pi * (time + 1) / (time[-1] + 2)) ** 2
-    centred = time - np.average(time, weights=window)
-    rate = (window * centred) @ phase[index] / (window @ centred**2)
-    # In logarithmic form, the sidebands of a phase are equal however large it is.
-    rest = np.log(magnitude[index] + 1e-30) + 1j * (phase[index] - rate * time)
-    rest -= np.average(rest, weights=window)
-    size = scipy.fft.next_fast_len(_PADDING * (time[-1] + 1), real=True)
-    lobe = np.arange(-2 * _PADDING, 2 * _PADDING + 1, _PADDING // 2)
-    tapered, found = np.zeros(size, complex), []
+    time, span = index - index[0], index[-1] - index[0] + 1
+    window = np.sin(np.pi * (time + 1) / (span + 1))
+    # In logarithmic form, the two stay apart however large the phase is.
+    level = np.log(magnitude[index] + 1e-30)
+    rest = np.column_stack([level - np.average(level, weights=window**2), phase[index]])
+    size = scipy.fft.next_fast_len(_PADDING * span, real=True)
+    tapered, found = np.zeros(size), []
+
+    def fitted(frequency: float) -> tuple[float, np.ndarray, np.ndarray]:
+        angle = 2 * np.pi * frequency * time
+        basis = np.column_stack([np.cos(angle), np.sin(angle), np.ones(len(time)), time / span])
+        weighted = basis.T * window**2
+        parts = np.linalg.solve(weighted @ basis + 1e-12 * np.eye(4), weighted @ rest)
+        left = rest - basis @ parts
+        return float(np.sum((window * left[:, 0]) ** 2)), parts, left
+
     for _ in range(_MOST_SPURS):
-        tapered[time] = rest * window
-        power = np.abs(scipy.fft.fft(tapered)) ** 2
-        strong = np.flatnonzero(power > _LOPSIDED * np.median(power[::_PADDING]))
-        opposite = power.take(lobe[:, None] - strong, mode="wrap").mean(axis=0)
-        lopsided = strong[power[strong] > _LOPSIDED * opposite]
-        if not len(lopsided):
+        tapered[time] = rest[:, 0] * window**2
+        power = np.abs(scipy.fft.rfft(tapered)) ** 2
+        peak = power.argmax()
+        around = power[max(peak - _AROUND, 0) :][: 2 * _AROUND]
+        if power[peak] < _OUTSTANDING * np.median(around):
             break
-        peak = lopsided[power[lopsided].argmax()]
-        left, top, right = np.log(power.take(peak + np.arange(-1, 2), mode="wrap"))
-        if top < max(left, right):
-            break
-        frequency = (peak + float(peak_offset(left, top, right))) / size
-        line = np.exp(2j * np.pi * frequency * time)
-        rest -= np.average(rest * line.conj(), weights=window) * line
-        found.append(frequency - np.rint(frequency) + rate / (2 * np.pi))
+        centre, reach = peak / size, 1 / span
+        for _ in range(4):
+            tried = np.maximum(centre + reach * np.linspace(-1, 1, 7), _NEAREST_BINS / span)
+            centre, reach = min(tried, key=lambda each: fitted(each)[0]), reach / 3
+        _, parts, rest = fitted(centre)
+        in_amplitude, in_phase = parts[0] - 1j * parts[1]
+        for side in (1, -1):
+            if abs(in_phase + 1j * side * in_amplitude) ** 2 < _UNMATCHED * abs(in_amplitude) ** 2:
+                found.append(side * centre)
     return found
 
 
-def near_spurs(block: Stretch, plan: Plan, sighting: Sighting) -> np.ndarray | None:
-    """Return the analytic sum of the spurs beside each sighted pilot, on the grid, if any."""
-    grid, trace, spurs = block.grid, sighting.trace, None
-    for row, channel in enumerate(sighting.channels):
+def near_spurs(stretch: Stretch, plan: Plan, sighting: Sighting) -> np.ndarray | None:
+    """Return each channel's analytic sum of the spurs beside its pilots, on the grid, if any."""
+    grid, trace, spurs = stretch.grid, sighting.trace, None
+    for row, line in enumerate(sighting.lines):
         offsets = _slow_spurs(sighting.magnitude[row], trace.phase[row], trace.known[row])
         if not offsets:
             continue
-        spurs = np.zeros(block.samples.shape, grid.complex_type) if spurs is None else spurs
+        channel = plan.lines.channel[line]
+        spurs = np.zeros(stretch.samples.shape, grid.complex_type) if spurs is None else spurs
         index, present = np.arange(grid.size), np.zeros(grid.size)
-        present[grid.inside] = True if block.absent is None else ~block.absent[channel]
+        present[grid.inside] = True if stretch.absent is None else ~stretch.absent[channel]
         window = present * np.sin(np.pi * (index - grid.inside.start) / grid.length) ** 2
-        # Without the pilot's line, which would leak into a spur a few bins away.
         slow = np.flatnonzero(trace.known[row])
         own = np.polyfit(slow, trace.phase[row, slow], 1)[0] / (2 * np.pi * plan.hop)
-        pilot = np.exp(2j * np.pi * (plan.alias[channel] + own) * index)
-        waves = [pilot]
+        pilot = np.exp(2j * np.pi * (plan.lines.alias[line] + own) * index)
+        mixed, waves = stretch.samples[channel] * window * pilot.conj(), []
         for offset in offsets:  # The slow points cannot tell a spur from its aliases.
-            aliases = plan.alias[channel] + (offset + np.arange(-1, 2)) / plan.hop
-            options = np.exp(2j * np.pi * aliases[:, None] * index)
-            waves.append(
-                options[np.abs(options.conj() @ (block.samples[channel] * window)).argmax()]
-            )
-        basis = np.array(waves)
-        weighted = basis.conj() * window
-        levels = np.linalg.lstsq(weighted @ basis.T, weighted @ block.samples[channel])[0]
-        spurs[channel] = levels[1:] @ basis[1:] * (present * 2 / grid.parts)
+            options = np.exp(2j * np.pi * (offset + np.arange(-2, 3))[:, None] / plan.hop * index)
+            waves.append(options[np.abs(options.conj() @ mixed).argmax()])
+        # Beside the spurs: their mirror images about the pilot, the pilot, and its frequency.
+        basis = np.array([*waves, *np.conj(waves), np.ones(grid.size), index / grid.size - 0.5])
+        levels = np.linalg.lstsq(basis.conj() * window @ basis.T, basis.conj() @ mixed)[0]
+        count, turn = len(waves), np.exp(2j * np.angle(levels[-2]))
+        # Jitter on one side is minus the conjugate of that on the other, and so cancels.
+        own_levels = levels[:count] + levels[count : 2 * count].conj() * turn
+        spurs[channel] += own_levels @ basis[:count] * pilot * (2 / grid.parts)
     return spurs

@@ -1,26 +1,29 @@
-"""The reference phase against which the pilot's phase counts as jitter.
+"""The reference phase against which a pilot's phase counts as jitter.
 
 A constant delay and a rate offset cannot be told from the pilot's own phase and frequency, so the
-reference is at least a straight line. It bends in two cases: where the pilot drifts far more
-smoothly than a clock wanders, and where the wander is too large for a Taylor series. What the
-reference follows stays in the payload, like the delay.
+reference is at least a straight line. It bends to follow slow wander that is not the clock's. What
+the reference follows stays in the payload, like the delay.
 
-Phases are relative to the pilot's nominal alias, and times are sample numbers in the capture.
+Phases are relative to the pilot's nominal alias, and times are sample numbers in the record. Arrays
+have a row per pilot.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial import legendre
 
 _KNOTS = 2048
-_OUTSTANDING = 50.0
 _DRIFT_GROUPS = 64
-_LONG_RECORD = 2**18
+_SLOW_TERMS = 7
+_UNUSUAL, _EXTREME = 30.0, 350.0
+"""A polynomial term's energy over that of the next ones. About one record in a hundred of a random
+walk passes the first, for which that ratio is scaled, and one in some thousands the second."""
 
 
 @dataclass(frozen=True, eq=False)
 class PhaseTrace:
-    """The pilot's continuous phase in one block, ``(channels, points)``, known up to 2π."""
+    """The pilot's continuous phase in one stretch, known up to 2π."""
 
     times: np.ndarray
     phase: np.ndarray
@@ -36,11 +39,10 @@ def _interpolate(times: np.ndarray, knots: np.ndarray, values: np.ndarray) -> np
 
 @dataclass(frozen=True, eq=False)
 class Timebase:
-    """A reference for a whole capture, ``(channels, knots)``."""
+    """A reference for a whole record."""
 
     knots: np.ndarray
     phase: np.ndarray
-    is_bent: bool
 
     def reference(self, trace: PhaseTrace, channels: np.ndarray, settled: int) -> np.ndarray:
         return _interpolate(trace.times, self.knots, self.phase[channels])
@@ -49,6 +51,31 @@ class Timebase:
     def frequency(self) -> np.ndarray:
         """The mean offset from the nominal alias, in cycles per sample."""
         return (self.phase[:, -1] - self.phase[:, 0]) / (2 * np.pi * np.ptp(self.knots))
+
+
+@dataclass(frozen=True, eq=False)
+class Wander:
+    """The pilots' phase over a whole record, at ``knots``."""
+
+    knots: np.ndarray
+    line: np.ndarray
+    rest: np.ndarray
+    """All that is not the line."""
+    slow: np.ndarray
+    """The part of ``rest`` that a low polynomial holds."""
+    drift: np.ndarray
+    """The part of ``rest`` that is far smoother than a random walk; zero if none is."""
+    is_extreme: bool
+    """Whether it is so by far more than chance."""
+
+    def excess(self, taken: np.ndarray, limit: np.ndarray) -> np.ndarray:
+        """Return the slowest part that must go too, for each pilot to stay within its limit."""
+        narrowest = 1 + int(1024 / (self.knots[1] - self.knots[0]))
+        rows = zip(self.rest - taken, limit, strict=True)
+        return np.array([_excess_wander(row, most, narrowest) for row, most in rows])
+
+    def timebase(self, bend: np.ndarray | float = 0.0) -> Timebase:
+        return Timebase(self.knots, self.line + bend)
 
 
 class PhaseSurvey:
@@ -79,8 +106,7 @@ class PhaseSurvey:
             for row, values in zip(self._sums[channel], (None, times, phase), strict=True):
                 row += np.bincount(times // self._span, values, len(row))
 
-    def timebase(self, wander_limit: np.ndarray) -> Timebase:
-        """Fit the reference. ``wander_limit`` is the RMS phase that each channel may leave."""
+    def wander(self) -> Wander:
         knots = np.linspace(0, self._length, self._sums.shape[2] + 1)
         position = 2 * knots / self._length - 1
         series = {
@@ -92,46 +118,42 @@ class PhaseSurvey:
             for channel, (count, time, phase) in enumerate(self._sums)
             if np.count_nonzero(count) > 1
         }
-        terms = _drift_terms(list(series.values()), self._length >= _LONG_RECORD)
-        reference = np.zeros((len(self._sums), len(knots)))
-        is_bent = terms > 2
-        for channel, (at, phase, count) in series.items():
-            curve = np.polynomial.legendre.legfit(at, phase, terms - 1, w=np.sqrt(count))
-            reference[channel] = np.polynomial.legendre.legval(position, curve)
-            rest = phase - np.polynomial.legendre.legval(at, curve)
-            wander = _excess_wander(rest, wander_limit[channel], 1 + 1024 // self._span)
-            reference[channel] += np.interp(position, at, wander)
-            is_bent |= bool(wander.any())
-        return Timebase(knots, reference, is_bent)
+        terms, is_extreme = _drift_terms(list(series.values()))
+        line, slow, drift, whole = np.zeros((4, len(self._sums), len(knots)))
+        for row, (at, phase, count) in series.items():
+            for curve, order in ((line, 1), (slow, _SLOW_TERMS - 1), (drift, terms - 1)):
+                fitted = legendre.legfit(at, phase, min(order, len(at) // 4 + 1), w=np.sqrt(count))
+                curve[row] = legendre.legval(position, fitted)
+            whole[row] = drift[row] + np.interp(position, at, phase - legendre.legval(at, fitted))
+        return Wander(knots, line, whole - line, slow - line, drift - line, is_extreme)
 
 
-def _drift_terms(series: list[tuple[np.ndarray, np.ndarray, np.ndarray]], is_long: bool) -> int:
-    """Return how many polynomial terms the drift needs: 2 where there is none.
+def _drift_terms(series: list[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> tuple[int, bool]:
+    """Return how many polynomial terms stand out from a random walk, and if any does by far.
 
-    No clock's jitter is smoother than a random walk, so only what is far smoother is taken for the
-    pilot's drift. A short record can only hold a steady change of frequency.
+    A line has 2 terms. The test is the same at any length, since it compares a record with itself.
     """
     most = _DRIFT_GROUPS // 3
     left = np.zeros(most)
     for at, phase, _ in series:
         size = len(at) // _DRIFT_GROUPS
         if size == 0 or np.diff(at).max() > 0.1:
-            return 2
-        basis = np.polynomial.legendre.legvander(at, most - 1)
+            return 2, False
+        basis = legendre.legvander(at, most - 1)
         grouped = np.column_stack([basis, phase])[: size * (len(at) // size)]
         triangle = np.linalg.qr(grouped.reshape(-1, size, most + 1).mean(axis=1), mode="r")
         left += np.cumsum(np.asarray(triangle)[::-1, -1] ** 2)[::-1][1:]
-    terms, energy = 2, -np.diff(left, prepend=left[0], append=0)
-    for order in range(2, 7 if is_long else 3):
+    terms, highest, energy = 2, 0.0, -np.diff(left, prepend=left[0], append=0)
+    for order in range(2, _SLOW_TERMS):
         # The next terms predict this one; in a random walk it is up to seven times their mean.
         near, far = energy[order + 1 : order + 7].mean(), energy[order + 7 : most].mean()
-        growth = np.clip(near / max(far, 1e-300), 1, 7) if is_long else 7
-        if energy[order] > _OUTSTANDING * growth * near:
-            terms = order + 1
+        ratio = energy[order] / max(near, 1e-300)
+        if ratio > _UNUSUAL * np.clip(near / max(far, 1e-300), 1, 7):
+            terms, highest = order + 1, max(highest, ratio)
     score = left[1:] * np.arange(1, most)  # What k terms leave of a random walk falls as 1/k.
-    if is_long and score.min() < 0.1 * score[0]:
+    if score.min() < 0.1 * score[0]:
         terms = max(terms, 2 + int(score.argmin()))
-    return terms
+    return terms, bool(highest > _EXTREME)
 
 
 def _excess_wander(phase: np.ndarray, limit: float, narrowest: int) -> np.ndarray:

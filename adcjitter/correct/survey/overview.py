@@ -9,9 +9,12 @@ from ...dsp.spectrum import LINE_BINS, noise_floor, peak_offset
 
 _WEAKEST_PILOT = 3e-4
 """Of the total power. A weaker tone is a spur, unless the user names it."""
+_MOST_HUMPS = 4
 _SPUR = 2.5e-3
 """A tone this far below the strongest is a spur of it."""
-_FREQUENCY_TOLERANCE = 200e-6
+NAMING_TOLERANCE = 0.01
+"""How far a tone may lie from the frequency that was named for it."""
+_GENERATOR_TOLERANCE = 200e-6
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,8 @@ class Tone:
     """The density beside it."""
     buried: bool
     """Whether it lies inside the payload."""
+    is_smeared: bool = False
+    """Whether timing errors move it too far for a fixed mixer to follow."""
 
 
 def _wrapped(frequency: np.ndarray | float) -> np.ndarray:
@@ -39,9 +44,9 @@ class Overview:
         self.power = float(density.mean())
         """Of all but a constant offset."""
         group = max(self.bins // 128, 4)
-        self._coarse = np.median(density.reshape(-1, group), axis=1)
-        self.floor = float(noise_floor(self._coarse[None])[0])
-        self.wideband_power = float(np.maximum(self._coarse - 1.5 * self.floor, 0).mean())
+        self.coarse = np.median(density.reshape(-1, group), axis=1)
+        self.floor = float(noise_floor(self.coarse[None])[0])
+        self.wideband_power = float(np.maximum(self.coarse - 1.5 * self.floor, 0).mean())
         self.has_offset = False
         """Whether a constant stands out from the signal around it."""
         self.tones = self._find_tones()
@@ -55,7 +60,7 @@ class Overview:
         density = self.density
         peaks = (density > np.roll(density, 1)) & (density >= np.roll(density, -1))
         # Most peaks are the payload's own ripple. Ruling those out early saves their medians.
-        nearby = np.minimum.reduce([np.roll(self._coarse, shift) for shift in (-1, 0, 1)])
+        nearby = np.minimum.reduce([np.roll(self.coarse, shift) for shift in (-1, 0, 1)])
         peaks &= density > np.maximum(10 * self.floor, 4 * nearby).repeat(self.bins // len(nearby))
         if not self.sampling.is_complex:
             peaks[self.bins // 2 + 1 :] = False
@@ -87,16 +92,53 @@ class Overview:
         side = LINE_BINS + np.arange(min(19, self.bins // 16))
         centre = np.array([round(alias * self.bins)])
         level = min(np.median(self._around(centre, s)) for s in (side, -side))
-        is_loud = level > max(10 * self.floor, 0.1 * self._coarse.max())
+        is_loud = level > max(10 * self.floor, 0.1 * self.coarse.max())
         return bool(is_loud and self.wideband_power > 0.25 * tone_power)
 
-    def tone_near(self, analog: float) -> Tone | None:
-        """Return the strongest tone that a generator set to this frequency could have made."""
-        alias = _wrapped(analog) if self.sampling.is_complex else abs(_wrapped(analog))
-        reach = _FREQUENCY_TOLERANCE * abs(analog) + 1 / self.bins
-        return next((t for t in self.tones if abs(_wrapped(t.alias - alias)) <= reach), None)
+    def tone_near(self, alias: float, analog: float) -> Tone | None:
+        """Return the tone that was meant: the nearest of the strong ones within reach."""
 
-    def candidates(self) -> list[Tone]:
+        def distance(tone: Tone) -> float:
+            return max(abs(_wrapped(tone.alias - alias)) - 1 / self.bins, 0) / max(
+                abs(analog), 1e-9
+            )
+
+        near = [tone for tone in self.tones if distance(tone) <= NAMING_TOLERANCE]
+        exact = [tone for tone in near if distance(tone) <= _GENERATOR_TOLERANCE]
+        strong = [tone for tone in near if tone.power > 0.1 * near[0].power]
+        return exact[0] if exact else min(strong, key=distance, default=None)
+
+    def is_sharp(self, tone: Tone) -> bool:
+        """Whether this line holds nearly all the power around it."""
+        offset = np.abs(_wrapped(self.alias - tone.alias))
+        around = offset < max(0.02 * abs(tone.alias), 4 * LINE_BINS / self.bins)
+        sides = 1 if self.sampling.is_complex else 2
+        return bool(sides * self.without(tone)[around].sum() / self.bins < 0.2 * tone.power)
+
+    def has_gaps_near(self, alias: float) -> bool:
+        """Whether the spectrum dips deeply on both sides, as between the lines of a pulse train."""
+        centre, side = np.array([round(alias * self.bins)]), np.arange(1, 4 * LINE_BINS)
+        rows = [self._around(centre, each) for each in (side, -side)]
+        return all(row.min() < 0.03 * np.median(np.sort(row)[:, -LINE_BINS:]) for row in rows)
+
+    def humps(self) -> list[float]:
+        """Return where the spectrum rises far above both its sides, by falling slope power."""
+        density, found = self.density, []
+        reach = np.arange(1, max(self.bins // 20, 2))
+        merit = density * self.sampling.analog(self.alias) ** 2
+        merit *= (np.abs(self.alias) * self.bins > LINE_BINS) & (density > 30 * self.floor)
+        merit *= self.sampling.is_complex | (self.alias > 0)
+        for _ in range(_MOST_HUMPS * 8):
+            peak = np.array([merit.argmax()])
+            if not merit[peak] or len(found) == _MOST_HUMPS:
+                break
+            valley = max(self._around(peak, side).min() for side in (reach, -reach))
+            if density[peak] > 30 * valley:
+                found.append(float(self.alias[peak[0]]))
+            merit[np.abs(_wrapped(self.alias - self.alias[peak])) < 0.01] = 0
+        return found
+
+    def candidates(self, *, is_reference: bool = False) -> list[Tone]:
         """Return the tones that could be a pilot, the likeliest first."""
         if not self.tones:
             return []
@@ -105,7 +147,7 @@ class Overview:
         tones = [t for t in self.tones if t.power >= least and not self._is_harmonic(t, strongest)]
         # Beside a wideband payload, the pilot is the tone with the steepest slope. Where all is
         # tones, the payload is probably the strongest, so the highest frequency decides.
-        only_tones = self.wideband_power < 0.1 * strongest.power
+        only_tones = not is_reference and self.wideband_power < 0.1 * strongest.power
 
         def merit(tone: Tone) -> tuple[bool, float]:
             analog = float(self.sampling.analog(np.array(tone.alias)))
@@ -124,27 +166,33 @@ class Overview:
         distance = np.abs(_wrapped(orders * fundamental.alias - tone.alias))
         return bool(distance.min() * self.bins < 0.5)
 
-    def without(self, tone: Tone | None) -> np.ndarray:
-        """Return the density above the floor, with this tone and any offset left out."""
+    def without(self, *tones: Tone | None) -> np.ndarray:
+        """Return the density above the floor, with these tones and any offset left out."""
         rest = np.maximum(self.density - 2 * self.floor, 0)
-        aliases = [0.0] * self.has_offset + ([] if tone is None else [tone.alias])
+        aliases = [0.0] * self.has_offset + [tone.alias for tone in tones if tone]
         for alias in aliases:
             seen = self.alias if self.sampling.is_complex else np.abs(self.alias)
             rest[np.abs(_wrapped(seen - alias)) * self.bins <= LINE_BINS] = 0
         return rest
 
-    def has_payload(self, pilot: Tone | None) -> bool:
-        """Whether there is more than the pilot with its skirt and spurs, an offset and noise."""
+    def has_payload(self, pilot: Tone | None = None, *further: Tone) -> bool:
+        """Whether there is more than the pilots with their skirts, an offset and noise."""
         if pilot is None:
             return bool(self.tones) or self.wideband_power > 0.05 * self.floor
-        others = (t for t in self.tones if t is not pilot and not self._is_harmonic(t, pilot))
+        taken = np.array([each.alias for each in (pilot, *further)])
+        others = (
+            tone
+            for tone in self.tones
+            if np.abs(taken - tone.alias).min() * self.bins > 1
+            and not self._is_harmonic(tone, pilot)
+        )
         if any(tone.power > _SPUR * pilot.power for tone in others):
             return True
         # The pilot's skirt is symmetric about it; a payload is not.
-        cells = len(self._coarse)
+        cells = len(self.coarse)
         mirrored = (2 * pilot.alias * cells - np.arange(cells) - 0.5).astype(int)
-        nearby = self._coarse.take(mirrored[:, None] + np.arange(-2, 3), mode="wrap").max(axis=1)
-        excess = np.maximum(self._coarse - 1.4 * nearby, 0)
+        nearby = self.coarse.take(mirrored[:, None] + np.arange(-2, 3), mode="wrap").max(axis=1)
+        excess = np.maximum(self.coarse - 1.4 * nearby, 0)
         if not self.sampling.is_complex:
             excess[cells // 2 :] = 0
         return bool(
@@ -152,12 +200,12 @@ class Overview:
             or self.wideband_power > 0.25 * pilot.power
         )
 
-    def occupied_band(self, pilot: Tone | None, share: float = 0.99) -> tuple[float, float]:
+    def occupied_band(self, *pilots: Tone | None, share: float = 0.99) -> tuple[float, float]:
         """Return the aliases between which lies this share of the power other than the pilot's."""
         order = np.argsort(self.alias)
         if not self.sampling.is_complex:
             order = order[self.alias[order] >= 0]
-        total = np.cumsum(self.without(pilot)[order])
+        total = np.cumsum(self.without(*pilots)[order])
         edges = np.searchsorted(total, total[-1] * np.array([1 - share, 1 + share]) / 2)
         low, high = self.alias[order[edges]]
         return float(low), float(high)

@@ -1,28 +1,44 @@
-"""A first look at a capture: its levels, its pilots, and what else is in it."""
+"""What all blocks of a capture share: its levels, its pilots, and what else is in it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...capture.types import Source
-from ...dsp.averaged import spread_segments
 from ...dsp.grid import Sampling
-from ...dsp.spectrum import mean_density
 from ...errors import InputError, name_channels
-from ...units import format_quantity
+from .choice import Chooser, aliases_of
+from .floor import Floor, find_roll_off
 from .overview import Overview, Tone
+from .spectra import survey
 
-SHORTEST_RECORD = 256
+_log = logging.getLogger(__name__)
+
 _SINGLE_PRECISION_FLOOR = 1e-10
 """Single precision rounds at about −135 dB, so it serves a noise floor above this."""
-_LARGEST_WANDER = 0.5
-"""RMS phase, at the top of the payload, that the Taylor series is asked to undo."""
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """The pilots as the survey saw them. Arrays have an entry per pilot, in channel order."""
+
+    channel: np.ndarray
+    alias: np.ndarray
+    analog: np.ndarray
+    """The signed analog frequency behind ``alias``, in cycles per sample."""
+    power: np.ndarray
+    """In sample units."""
+    is_smeared: bool
+
+    def __len__(self) -> int:
+        return len(self.channel)
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """What all blocks of a capture share. Arrays have one entry per channel."""
+    """Arrays have one entry per channel."""
 
     sampling: Sampling
     single: bool
@@ -30,174 +46,179 @@ class Plan:
     """The RMS level, by which samples are divided."""
     offset: np.ndarray
     """The constant that stands out from the signal, if any, in sample units."""
+    lines: Lines
+    is_reference: np.ndarray
     has_payload: np.ndarray
-    alias: np.ndarray
-    """The pilot in cycles per sample; NaN where there is none."""
-    analog: np.ndarray
-    """The signed analog frequency behind ``alias``."""
-    amplitude: np.ndarray
-    wander_limit: np.ndarray
+    band: np.ndarray
+    """The lowest and highest alias of the payload."""
+    floor: Floor
     hop: int
     warnings: tuple[str, ...]
 
     @property
-    def piloted(self) -> np.ndarray:
-        return np.flatnonzero(np.isfinite(self.alias))
+    def is_timed(self) -> np.ndarray:
+        """Which channels take their jitter from a reference channel."""
+        return self.is_reference.any() & ~self.is_reference
+
+    @property
+    def amplitude(self) -> np.ndarray:
+        """Of each pilot, in the plan's scale."""
+        peak = np.sqrt(self.lines.power * (1 if self.sampling.is_complex else 2))
+        return peak / self.scale[self.lines.channel]
+
+    @property
+    def leverage(self) -> np.ndarray:
+        """Per pilot, how much further than it jitter turns the top of the payload that it times."""
+        top = np.abs(self.sampling.analog(self.band)).max(axis=1) * self.has_payload
+        top = np.full(len(top), top.max()) if self.is_reference.any() else top
+        return top[self.lines.channel] / np.maximum(np.abs(self.lines.analog), 1e-9)
+
+    def shifted(self, shift: float) -> "Plan":
+        """Return the plan where a frequency of 0 in the samples is this analog one."""
+        lines = replace(self.lines, analog=self.lines.analog + shift - self.sampling.shift)
+        return replace(self, sampling=Sampling(self.sampling.is_complex, shift), lines=lines)
 
 
-def sampling_of(source: Source) -> Sampling:
-    """Return the capture's Nyquist zone, after checking it against the named pilots."""
-    zone = source.nyquist_zone
-    sampling = Sampling.in_zone(source.is_complex, zone)
-    if source.pilot_hz is None or source.sample_rate_hz is None:
-        return sampling
-    for pilot_hz in np.ravel(source.pilot_hz):
-        cycles = pilot_hz / source.sample_rate_hz
-        half_rate_zone = int(2 * abs(cycles)) + 1
-        if (zone == 1) != (half_rate_zone == 1):
-            own = abs(round(cycles)) + 1 if source.is_complex else half_rate_zone
-            mend = f"give --nyquist-zone {own}" if zone == 1 else "name its analog frequency"
-            raise InputError(
-                f"the pilot at {format_quantity(pilot_hz, 'Hz')} lies outside Nyquist zone {zone} "
-                f"at {format_quantity(source.sample_rate_hz, 'S/s')}; {mend}, or check the rate"
-            )
-        if source.is_complex and zone in (half_rate_zone, abs(round(cycles)) + 1):
-            sampling = Sampling(True, round(cycles))
-    return sampling
-
-
-def survey(source: Source) -> tuple[list[Overview], np.ndarray]:
-    """Return each channel's spectrum, from segments spread over the capture, and its offset."""
-    if source.length < SHORTEST_RECORD:
-        hint = "; is it transposed?" if source.channels > source.length else ""
-        raise InputError(
-            f"the record is too short: {source.length} samples a channel, where at least "
-            f"{SHORTEST_RECORD} are needed; capture more{hint}"
-        )
-    segments, weights = spread_segments(source, 10 if source.length < 2**18 else 32)
-    density = mean_density(segments, weights)
-    sampling = sampling_of(source)
-    overviews = [Overview(row, sampling) for row in density]
-    window = np.hanning(segments.shape[2])
-    mean = np.average(segments @ window, axis=1, weights=weights)
-    return overviews, np.where([each.has_offset for each in overviews], mean / window.sum(), 0)
-
-
-def make_plan(source: Source, *, pilot_needed: bool) -> Plan:
+def make_plan(source: Source, joins: tuple[int, ...] = (), *, pilot_needed: bool) -> Plan:
     """Find the pilots. Without ``pilot_needed``, a capture with none is no error."""
     rate = source.required_rate_hz()
-    overviews, offset = survey(source)
+    overviews, offset = survey(source, joins)
+    sampling, named = overviews[0].sampling, _named(source)
+    found: list[list[Tone]] = [[] for _ in overviews]
+    analog, remarks = [], [""] * source.channels
+    for channel in source.reference_channel or range(source.channels):
+        chooser = Chooser(source, channel, overviews[channel])
+        further = [(each, *chooser.named(each)) for each in source.also_pilot_hz]
+        pilot_hz = named[channel]
+        if pilot_hz is None:
+            first = chooser.likeliest([tone for _, tone, _ in further if tone])
+        else:
+            first = chooser.named(pilot_hz)
+        for name_hz, tone, remark in [(pilot_hz, *first), *further]:
+            remarks[channel] = remarks[channel] or remark
+            if tone and not any(abs(tone.alias - each.alias) < 1e-6 for each in found[channel]):
+                found[channel].append(tone)
+                analog.append(_analog(tone, name_hz and name_hz / rate, source, sampling))
+    if not any(found) and (pilot_needed or source.reference_channel):
+        loudest = np.argmax(
+            [each.power * bool(r) for each, r in zip(overviews, remarks, strict=True)]
+        )
+        raise InputError(remarks[loudest])
+    told = any(found) or source.pilot_hz or source.also_pilot_hz
     scale = np.sqrt([overview.power or 1.0 for overview in overviews])
-    sampling = overviews[0].sampling
+    warnings = _by_channels(remarks if told else [], found)
+    record = int(np.median(np.diff([0, *joins, source.length])))
+    return _plan(
+        replace(source, length=record), overviews, found, np.array(analog), scale, offset, warnings
+    )
 
-    def hertz(alias: float) -> str:
-        analog = float(sampling.analog(np.array(alias)))
-        return format_quantity((analog if source.is_complex else abs(analog)) * rate, "Hz", 6)
 
-    named = _per_channel(source)
-    choices = [
-        _choose(overview, source.interleave, hertz)
-        if pilot is None
-        else _confirm(overview, pilot / rate, format_quantity(pilot, "Hz", 6), hertz)
-        for overview, pilot in zip(overviews, named, strict=True)
-    ]
-    pilots = [tone for tone, _ in choices]
-    if not any(pilots) and pilot_needed:
-        raise InputError(choices[int(np.argmax([each.power for each in overviews]))][1])
-    remarks = [remark for _, remark in choices] if any(pilots) or source.pilot_hz else []
-    alias = np.array([np.nan if tone is None else tone.alias for tone in pilots])
-    analog = sampling.analog(alias)
-    for channel, pilot_hz in enumerate(named):
-        if pilot_hz is not None:  # A named pilot may lie in a zone of its own.
-            cycles = pilot_hz / rate
-            if not source.is_complex:
-                cycles *= np.sign(cycles - round(cycles)) or 1
-            analog[channel] = alias[channel] + np.rint(cycles - alias[channel])
-    pairs = list(zip(overviews, pilots, strict=True))
-    has_payload = np.array([overview.has_payload(tone) for overview, tone in pairs])
-    top = [
-        np.abs(sampling.analog(np.array(each.occupied_band(tone)))).max() for each, tone in pairs
-    ]
-    power = np.array([np.nan if tone is None else tone.power for tone in pilots])
+def resurveyed(plan: Plan, source: Source, alias: np.ndarray) -> Plan:
+    """Return the plan for a capture whose pilots were made sharp, at these frequencies."""
+    overviews, lines = survey(source)[0], plan.lines
+    found: list[list[Tone]] = [[] for _ in overviews]
+    for channel, each, power in zip(lines.channel, alias, lines.power, strict=True):
+        found[channel].append(Tone(each, power, 0.0, False))
+    analog = lines.analog + alias - lines.alias
+    again = _plan(source, overviews, found, analog, plan.scale, plan.offset, plan.warnings)
+    return replace(again, sampling=plan.sampling)
+
+
+def _plan(
+    source: Source,
+    overviews: list[Overview],
+    found: list[list[Tone]],
+    analog: np.ndarray,
+    scale: np.ndarray,
+    offset: np.ndarray,
+    warnings: Sequence[str],
+) -> Plan:
+    pairs = list(zip(overviews, found, strict=True))
+    tones = [tone for each in found for tone in each]
+    lines = Lines(
+        channel=np.repeat(np.arange(len(found)), [len(each) for each in found]),
+        alias=np.array([tone.alias for tone in tones]),
+        analog=analog,
+        power=np.array([tone.power for tone in tones]),
+        is_smeared=any(tone.is_smeared for tone in tones),
+    )
+    is_reference = np.isin(np.arange(len(found)), source.reference_channel)
+    has_payload = np.array([overview.has_payload(*own) for overview, own in pairs])
+    ceiling = None
+    if is_reference.any():  # Without a quiet band, only the reference shows what noise is.
+        noise = min(overviews[channel].floor for channel in lines.channel)
+        ceiling = np.where(is_reference, np.inf, noise / scale**2)
+        has_payload |= ~is_reference & [each.power > 2 * noise for each in overviews]
+    floor = Floor(_roll_off([pair for pair in pairs if pair[1]] or pairs), ceiling)
+    _log.info(
+        "survey: pilots at %s of the rate; payload in %s; %s",
+        np.unique(lines.alias.round(5)).tolist() or "none",
+        name_channels(np.flatnonzero(has_payload)) if has_payload.any() else "no channel",
+        "no filter's edge" if floor.response is None else f"{floor.passed(512).mean():.0%} passed",
+    )
     return Plan(
-        sampling=sampling,
+        sampling=overviews[0].sampling,
         single=all(each.floor >= _SINGLE_PRECISION_FLOOR * each.power for each in overviews),
         scale=scale,
         offset=offset,
+        lines=lines,
+        is_reference=is_reference,
         has_payload=has_payload,
-        alias=alias,
-        analog=analog,
-        amplitude=np.sqrt(power * (1 if source.is_complex else 2)) / scale,
-        wander_limit=np.where(
-            has_payload, _LARGEST_WANDER * np.abs(analog) / np.maximum(top, 1e-6), np.inf
-        ),
-        hop=max((_hop(each, tone, source.length) for each, tone in pairs if tone), default=64),
-        warnings=tuple(_by_channels(remarks, pilots)),
+        band=np.array([overview.occupied_band(*own) for overview, own in pairs]),
+        floor=floor,
+        hop=max((_hop(each, t, source.length) for each, own in pairs for t in own), default=64),
+        warnings=tuple(warnings),
     )
 
 
-def _per_channel(source: Source) -> list[float | None]:
-    if isinstance(source.pilot_hz, tuple):
-        if len(source.pilot_hz) != source.channels:
-            raise InputError(
-                f"{len(source.pilot_hz)} pilot frequencies are named for {source.channels} "
-                "channels; give one for all, or one for each"
-            )
-        return list(source.pilot_hz)
-    return [source.pilot_hz] * source.channels
-
-
-def _buried(where: str) -> str:
-    return (
-        f"the pilot at {where} is buried in the payload, which hides its phase; "
-        "move the pilot to a quiet part of the band"
-    )
-
-
-def _choose(
-    overview: Overview, interleave: int, hertz: Callable[[float], str]
-) -> tuple[Tone | None, str]:
-    """Return the likeliest pilot, and a remark where there is none or the choice was not clear."""
-    tones = [
-        tone
-        for tone in overview.candidates()
-        if tone.power > 0.01 * overview.power or not overview.is_on_comb(tone, interleave)
-    ]
-    if not tones:
-        return None, (
-            "no pilot tone was found; add one beside the payload, or name a weak one with --pilot"
+def _named(source: Source) -> list[float | None]:
+    """Return each channel's named pilot."""
+    references, pilot_hz = source.reference_channel, source.pilot_hz
+    if references and (references[-1] >= source.channels or len(references) == source.channels):
+        raise InputError(
+            f"reference_channel is {list(references)}, but the capture has {source.channels} "
+            f"channel{'s' * (source.channels > 1)}; number them from 0, and leave one to be timed "
+            "(--with adds the channels of another file)"
         )
-    if tones[0].buried:
-        return None, _buried(hertz(tones[0].alias))
-    others = ", ".join(hertz(tone.alias) for tone in tones[1:4] if not tone.buried)
-    doubt = (
-        f"the tone at {hertz(tones[0].alias)} was taken as the pilot, not {others}; "
-        "choose with --pilot"
-    )
-    return tones[0], doubt if others else ""
+    if not isinstance(pilot_hz, tuple):
+        return [pilot_hz] * source.channels
+    if len(pilot_hz) == len(references):
+        return [dict(zip(references, pilot_hz, strict=True)).get(c) for c in range(source.channels)]
+    if len(pilot_hz) != source.channels:
+        raise InputError(
+            f"{len(pilot_hz)} pilot frequencies are named for {source.channels} channels; give "
+            "one for all or one for each, and further ones with --also-pilot"
+        )
+    return list(pilot_hz)
 
 
-def _confirm(
-    overview: Overview, cycles: float, name: str, hertz: Callable[[float], str]
-) -> tuple[Tone | None, str]:
-    """Return the named pilot, or the reason that it cannot be used."""
-    tone = overview.tone_near(cycles)
-    if tone.buried if tone else overview.is_occupied(cycles):
-        return None, _buried(name)
-    if tone:
-        return tone, ""
-    seen = ", ".join(hertz(each.alias) for each in overview.candidates()[:3])
-    mend = f"there is one at {seen}" if seen else "nor at another frequency"
-    return None, f"no pilot tone was found at {name} ({mend}); check --pilot and --sample-rate"
+def _analog(tone: Tone, cycles: float | None, source: Source, sampling: Sampling) -> float:
+    """Return a pilot's signed analog frequency. A named one may lie in a zone of its own."""
+    if cycles is None or source.centre_frequency_hz:
+        return float(sampling.analog(np.array(tone.alias)))
+    if not source.is_complex:
+        cycles *= np.sign(cycles - round(cycles)) or 1
+    return tone.alias + round(cycles - aliases_of(cycles, source, sampling)[0])
 
 
-def _by_channels(remarks: list[str], pilots: list[Tone | None]) -> list[str]:
+def _by_channels(remarks: list[str], found: list[list[Tone]]) -> list[str]:
     lines = []
     for remark in dict.fromkeys(filter(None, remarks)):
         channels = [channel for channel, each in enumerate(remarks) if each == remark]
-        outcome = "" if pilots[channels[0]] else " not de-jittered"
+        outcome = "" if found[channels[0]] else " not de-jittered"
         lines.append(f"{name_channels(channels)}{outcome}: {remark}")
     return lines
+
+
+def _roll_off(pairs: list[tuple[Overview, list[Tone]]]) -> np.ndarray | None:
+    """Look for a filter's edge beyond the pilots, or else beyond the payload."""
+    level = np.mean([10 * np.log10(overview.coarse + 1e-300) for overview, _ in pairs], axis=0)
+    half = len(level) // 2
+    level = np.minimum(level[:half], level[::-1][:half])
+    outermost = max((abs(tone.alias) for _, own in pairs for tone in own), default=None)
+    if outermost is None:
+        return find_roll_off(level, np.flatnonzero(level > level.max() - 20).max() + 2)
+    return find_roll_off(level, int(2 * half * outermost) + 1)
 
 
 def _hop(overview: Overview, pilot: Tone, length: int) -> int:

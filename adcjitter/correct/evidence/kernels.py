@@ -5,7 +5,7 @@ A *slow* array holds one value every ``hop`` samples and is a straight line in b
 
 import numpy as np
 
-from ..compiled import kernel
+from ...compiled import kernel
 
 
 @kernel
@@ -29,17 +29,18 @@ def synthesise(
     hop: int,
     omega: np.ndarray,
     jitter: np.ndarray,
+    row: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """Write ``amplitude · exp(j (2π alias n + phase + omega jitter))`` as (real, imag) pairs.
 
-    ``phase`` and ``amplitude`` are slow arrays.
+    ``phase`` and ``amplitude`` are slow arrays, and ``row`` picks each tone's row of ``jitter``.
     """
     for channel in range(len(out)):
         swing = omega[channel] / (2 * np.pi)
         for point in range((jitter.shape[1] + hop - 1) // hop):
             start = point * hop
-            late, pairs = jitter[channel, start : start + hop], out[channel, 2 * start :]
+            late, pairs = jitter[row[channel], start : start + hop], out[channel, 2 * start :]
             first = alias[channel] * start + phase[channel, point] / (2 * np.pi)
             first -= np.rint(first)
             rise = (phase[channel, point + 1] - phase[channel, point]) / (2 * np.pi * hop)
@@ -55,13 +56,18 @@ def synthesise(
 
 @kernel
 def demodulate(
-    residual: np.ndarray, pilot: np.ndarray, scale: np.ndarray, phase: np.ndarray, hop: int
+    residual: np.ndarray,
+    row: np.ndarray,
+    pilot: np.ndarray,
+    scale: np.ndarray,
+    phase: np.ndarray,
+    hop: int,
 ) -> None:
-    """Replace ``pilot`` by ``scale · residual · conj(pilot) + j phase``; both are slow."""
+    """Replace ``pilot`` by ``scale · residual[row] · conj(pilot) + j phase``; both are slow."""
     for channel in range(len(pilot)):
         for point in range((pilot.shape[1] + hop - 1) // hop):
             start = point * hop
-            source, target = residual[channel, start : start + hop], pilot[channel, start:]
+            source, target = residual[row[channel], start : start + hop], pilot[channel, start:]
             level, first = scale[channel, point], phase[channel, point]
             growth = (scale[channel, point + 1] - level) / hop
             rise = (phase[channel, point + 1] - first) / hop
@@ -70,53 +76,3 @@ def demodulate(
                 mixed = source[n] * target[n].conjugate()
                 gain = level + growth * time
                 target[n] = complex(gain * mixed.real, gain * mixed.imag + first + rise * time)
-
-
-@kernel
-def project(slope: np.ndarray, signal: np.ndarray, out: np.ndarray) -> None:
-    """Write ``Re(conj(slope) · signal)``."""
-    for channel in range(len(out)):
-        for n in range(out.shape[1]):
-            a, b = slope[channel, n], signal[channel, n]
-            out[channel, n] = a.real * b.real + a.imag * b.imag
-
-
-@kernel
-def modulate(slope: np.ndarray, jitter: np.ndarray, out: np.ndarray) -> None:
-    """Write ``slope · jitter``, without the complex copy of ``jitter`` that NumPy would make."""
-    for channel in range(len(out)):
-        for n in range(out.shape[1]):
-            out[channel, n] = slope[channel, n] * jitter[channel, n]
-
-
-@kernel
-def descend(
-    size: float, direction: np.ndarray, curvature: np.ndarray, change: np.ndarray, left: np.ndarray
-) -> None:
-    """Take one step of conjugate gradients: add to ``change`` and subtract from ``left``."""
-    for channel in range(len(change)):
-        for n in range(change.shape[1]):
-            change[channel, n] += size * direction[channel, n]
-            left[channel, n] -= size * curvature[channel, n]
-
-
-@kernel
-def redirect(
-    keep: float,
-    left: np.ndarray,
-    descent: np.ndarray,
-    information: np.ndarray,
-    direction: np.ndarray,
-    pull: np.ndarray,
-) -> None:
-    """Turn ``direction`` towards ``descent``, and keep ``pull`` at the prior's precision times it.
-
-    Since ``descent = (precision + information)⁻¹ left``, that takes no matrix product.
-    """
-    for channel in range(len(left)):
-        for n in range(left.shape[1]):
-            step = descent[channel, n]
-            direction[channel, n] = step + keep * direction[channel, n]
-            pull[channel, n] = (
-                left[channel, n] - information[channel, n] * step + keep * pull[channel, n]
-            )

@@ -1,16 +1,11 @@
-"""The pilot in one block: its slow phase and amplitude, and its waveform under a given jitter.
+"""Slow arrays: a tone's phase or amplitude, one value every ``hop`` samples and a line between."""
 
-A *slow* array holds one value every ``hop`` samples of the grid, and is a line in between.
-"""
-
-from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 import scipy.fft
 
 from ...dsp.filling import Gaps
-from ...dsp.grid import Grid
 
 _MOST_TERMS = 32
 
@@ -79,46 +74,6 @@ def trend(
         terms = max(1 + np.argmax(np.cumsum(weights**2 - 8 * noise)), least)
         out[:] = everywhere[:, :terms] @ weights[:terms]
     return fitted
-
-
-@dataclass(frozen=True, eq=False)
-class Pilot:
-    """``amplitude · exp(j (2π alias n + phase + omega ξ))`` at index n of the grid."""
-
-    grid: Grid
-    alias: np.ndarray
-    omega: np.ndarray
-    """The signed analog angular frequency, through which jitter acts."""
-    hop: int
-    known: np.ndarray
-    """Which slow points were measured."""
-    phase: np.ndarray
-    amplitude: np.ndarray
-
-    def waveform(self, jitter: np.ndarray | None = None) -> np.ndarray:
-        """Return the analytic pilot, sampled ``jitter`` late."""
-        from ..kernels import synthesise
-
-        grid = self.grid
-        out = np.empty((len(self.alias), grid.size), grid.complex_type)
-        late = np.zeros(out.shape, grid.real_type) if jitter is None else jitter
-        pairs = out.view(grid.real_type)
-        synthesise(self.alias, self.phase, self.amplitude, self.hop, self.omega, late, pairs)
-        return out
-
-    @property
-    def power(self) -> np.ndarray:
-        squares = np.mean(self.amplitude**2, axis=1, where=self.known)
-        return squares * self.grid.parts / 2
-
-    def refitted(self, residual: np.ndarray, waveform: np.ndarray, *, phase: bool) -> "Pilot":
-        """Take in the slow trace that subtracting ``waveform`` left in ``residual``."""
-        # Mixing with the jittered waveform itself would bring part of the payload down too.
-        left, own = (narrowband(each, self.hop, self.alias) for each in (residual, waveform))
-        error = left * np.exp(-1j * np.angle(own)) * (2 / self.grid.parts)
-        amplitude = trend(self.amplitude + error.real, self.known)
-        turned = trend(error.imag / self.amplitude, self.known) if phase else 0
-        return replace(self, amplitude=usable(amplitude), phase=self.phase + turned)
 
 
 def usable(amplitude: np.ndarray) -> np.ndarray:

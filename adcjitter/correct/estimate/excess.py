@@ -1,0 +1,57 @@
+"""Jitter that the samples show and the prior leaves out. Matrices are ``(bands, rows, rows)``."""
+
+import numpy as np
+
+_SIGNIFICANT = 4.0
+"""Standard errors."""
+_MOST_OWN = 2.5
+"""A channel that shares nothing differs by 2. More is something else that looks like jitter."""
+
+
+def _diagonal(values: np.ndarray) -> np.ndarray:
+    return np.eye(len(values)) * values.T[:, None]
+
+
+def band_excess(
+    measured: np.ndarray, prior: np.ndarray, noise: np.ndarray, counts: np.ndarray
+) -> np.ndarray:
+    """Return what the sample covariances of ``counts`` bins hold beyond prior, noise and chance."""
+    unit = np.sqrt(noise.T[:, :, None] * noise.T[:, None, :])
+    root = np.linalg.cholesky(prior / unit + np.eye(len(noise)))
+    whitener = np.linalg.inv(root)
+    values, vectors = np.linalg.eigh(whitener @ (measured / unit) @ whitener.mT)
+    # Chance spreads sample eigenvalues (Marchenko and Pastur), and shifts those that stand out.
+    aspect = (np.sqrt(values.shape[1]) + 1.5) ** 2 / (2 * counts[:, None])
+    beyond = values - 1 - aspect
+    spikes = np.where(beyond > 0, np.sqrt(np.maximum(beyond**2 - 4 * aspect, 0)), 0)
+    modes = root @ vectors
+    return modes * spikes[:, None] @ modes.mT * unit
+
+
+def own_jitter(
+    measured: np.ndarray, noise: np.ndarray, shape: np.ndarray, counts: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the jitter by which channels differ from their reference, and how much could hide.
+
+    ``measured`` is of what is left after the reference's jitter, whose density ``shape`` the rest
+    is taken to share. Both results are factors on that: a matrix, and one per row.
+    """
+    excess = (measured - _diagonal(noise)).transpose(1, 2, 0)
+    level = np.zeros(len(noise))
+    for _ in range(5):
+        gain = shape / (noise + level[:, None] * shape)
+        weight = counts * gain[:, None] * gain[None] / shape
+        information = np.maximum(weight @ shape, 1e-300)
+        factors = np.sum(weight * excess, axis=2) / information
+        level = np.maximum(np.diag(factors), 0)
+    spread = np.diag(information) ** -0.5
+    # The channels are alike, so together they show what one alone cannot.
+    pooled, error = np.average(np.diag(factors), weights=spread**-2), np.sum(spread**-2) ** -0.5
+    found = np.where(level > _SIGNIFICANT * spread, level, pooled * (pooled > _SIGNIFICANT * error))
+    found = np.where(found < _MOST_OWN, found, 0)
+    # What the reference has of its own is missed in all the others alike.
+    apart = ~np.eye(len(noise), dtype=bool)
+    common = np.average(factors[apart], weights=information[apart]) if apart.any() else 0
+    common = np.clip(common, 0, 0.9 * found.min())
+    hidden = np.maximum(np.minimum(level + 2 * spread, max(pooled, 0) + 4 * error) - found, 0)
+    return common + np.diag(found - common), hidden

@@ -1,0 +1,122 @@
+"""An estimate of a stretch's timing, and the signal as it looks under that estimate."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...dsp.bands import Bands
+from ...dsp.grid import Grid
+from ..evidence.known import Known
+from ..evidence.pilots import Pilots
+from ..stretch import Observation
+from .sidebands import Slopes
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """``samples = pilots + distortion + known + rest``, on the grid."""
+
+    pilots: Pilots
+    known: Known | None
+    state: np.ndarray
+    """Each channel's jitter in sample intervals; then, if it is estimated, each one's phase."""
+    waveform: np.ndarray
+    """The analytic pilots under ``state``."""
+    distortion: np.ndarray
+    """What the state did to the payload, as far as that was corrected."""
+    spectrum: np.ndarray
+    """Of the rest, with the noise, and with its gaps and padding filled."""
+    density: np.ndarray
+    """Of `heard`, per cell."""
+    window: np.ndarray | None = None
+    windowed: np.ndarray | None = None
+
+    @property
+    def heard(self) -> np.ndarray:
+        """The spectrum that the estimate rests on: the rest's, through the window if any."""
+        return self.spectrum if self.windowed is None else self.windowed
+
+    def through(self, window: np.ndarray | None, seen: Observation) -> "Split":
+        if window is None:
+            return self
+        heard = self.grid.forward(self.grid.inverse(self.spectrum.copy()) * window, overwrite=True)
+        return replace(self, density=seen.density(self.grid, heard), window=window, windowed=heard)
+
+    @property
+    def grid(self) -> Grid:
+        return self.pilots.grid
+
+    @property
+    def parts(self) -> int:
+        return len(self.state) // self.pilots.channels
+
+    def payload(self, seen: Observation) -> np.ndarray:
+        """Return the corrected samples without the pilots. No sample is invented."""
+        return seen.samples - self.pilots.observed(self.waveform) - self.distortion
+
+    def signal(self, gain: np.ndarray) -> np.ndarray:
+        """Return the payload's spectrum, with this gain on what is not known."""
+        spectrum = self.grid.weighted(self.spectrum, gain)
+        return spectrum if self.known is None else spectrum + self.known.spectrum
+
+    def slopes(self, gain: np.ndarray, density: np.ndarray) -> Slopes:
+        known = 0 if self.known is None else self.known.density
+        return Slopes(self.pilots, self.parts, gain * density + known)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A split, and how good it is. Jitter densities have a row per row of the state."""
+
+    split: Split
+    slopes: Slopes
+    noise_power: np.ndarray
+    """The floor, with what the fit absorbed of it."""
+    kept: np.ndarray | float
+    """Per cell, the share of the noise that the fit did not take for jitter."""
+    bands: Bands
+    prior_density: np.ndarray
+    error_density: np.ndarray
+    """What the state misses."""
+    unseen_density: np.ndarray
+    """What it could miss beyond that, without the data showing it."""
+    leftover_power: np.ndarray
+    """What the error adds to the noise in each channel."""
+
+    @property
+    def error_var(self) -> np.ndarray:
+        return self.error_density @ self.bands.share
+
+
+def variance(grid: Grid, rows: np.ndarray) -> np.ndarray:
+    """Return each row's mean square within the record."""
+    inside = rows[:, grid.inside]
+    return np.vecdot(inside, inside).real.astype(np.float64) / grid.length
+
+
+def split_up(
+    seen: Observation,
+    pilots: Pilots,
+    known: Known | None,
+    state: np.ndarray,
+    distortion: np.ndarray | None = None,
+) -> Split:
+    """Refit the pilots under ``state``, and take all that is known out of the samples.
+
+    Without a ``distortion`` this is a first split, in which the pilots' slow phase is refitted too.
+    """
+    gaps, grid = seen.gaps, pilots.grid
+    samples = seen.samples if distortion is None else seen.samples - distortion
+    samples = samples if known is None else samples - known.wave
+    waveform = pilots.waveform(state)
+    rest = samples - pilots.observed(waveform)
+    if len(pilots):
+        if gaps.mask is not None:
+            gaps.fill(rest)
+        pilots = pilots.refitted(rest, waveform, phase=distortion is None)
+        waveform = pilots.waveform(state)
+        np.subtract(samples, pilots.observed(waveform), out=rest)
+    gaps.fill(rest)
+    spectrum = grid.forward(rest, overwrite=True)
+    distortion = np.zeros_like(samples) if distortion is None else distortion
+    return Split(pilots, known, state, waveform, distortion, spectrum, seen.density(grid, spectrum))

@@ -1,0 +1,160 @@
+"""One Gauss-Newton step of the joint estimate, solved by conjugate gradients.
+
+The preconditioner is the smoother that would be exact if the signal's slope were stationary.
+Vectors are real FFTs of a state.
+"""
+
+import numpy as np
+import scipy.fft
+
+from ...dsp.bands import Bands
+from ...dsp.filling import Gaps
+from ...dsp.grid import Grid
+from .posterior import Posterior, solve_posterior
+from .sidebands import Slopes
+from .state import Split
+
+_MOST_ITERATIONS = 7
+_LEAST_PRIOR = 0.01
+"""The prior's floor, relative to the noise of a reading. It keeps the prior invertible."""
+_ENVELOPE = 64
+
+
+def _dot(first: np.ndarray, second: np.ndarray) -> float:
+    return float(np.vecdot(first, second).sum(dtype=np.float64))
+
+
+def _envelope(grid: Grid, rows: np.ndarray) -> np.ndarray:
+    """Return the slow power of each row, over its mean."""
+    whole = rows[:, grid.inside][:, : grid.length // _ENVELOPE * _ENVELOPE]
+    frames = whole.view(rows.real.dtype).reshape(len(rows), -1, _ENVELOPE * grid.parts)
+    power = np.vecdot(frames, frames).astype(np.float64)
+    return power / np.maximum(power.mean(axis=1, keepdims=True), 1e-300)
+
+
+class Step:
+    """The problem linearised at one split, whose payload has the derivative ``slope``."""
+
+    def __init__(
+        self,
+        gaps: Gaps,
+        bands: Bands,
+        split: Split,
+        slopes: Slopes,
+        slope: np.ndarray,
+        weight: np.ndarray,
+    ) -> None:
+        grid, pilots = split.grid, split.pilots
+        self.grid, self.bands, self.slopes = grid, bands, slopes
+        turns = (1j * pilots.levers(split.parts)[:, :, None]).astype(grid.complex_type)
+        self.slope = slope.copy()
+        for rows, turn in zip(np.split(self.slope, split.parts), turns, strict=True):
+            rows += pilots.observed(split.waveform * turn)
+            gaps.clear(rows)
+            if split.window is not None:
+                rows *= split.window
+        # Where the known part copies the samples, they say nothing, and the rest is zero.
+        self.weight = weight if split.known is None else weight * split.known.share
+        information = slopes.payload_information(self.weight, bands)
+        information += slopes.pilot_information(self.weight, bands)
+        self.information = np.maximum(information, 1e-12 * information.max() + 1e-30)
+        self._density = split.density
+        self.state = scipy.fft.rfft(split.state)
+        whitened = grid.inverse(grid.weighted(split.heard, grid.parts * weight))
+        self.score = self._project(whitened)
+        together = _envelope(grid, self.slope) * slopes.per_row(_envelope(grid, whitened))
+        self.burstiness = np.maximum(together.mean(axis=1), 1)
+        """How much noisier each reading is because signal and noise swell together."""
+
+    def _project(self, whitened: np.ndarray) -> np.ndarray:
+        from .kernels import project
+
+        score = np.empty(self.slope.shape, self.grid.real_type)
+        project(self.slope, whitened, score)
+        return scipy.fft.rfft(score)
+
+    def readings(self, *, total: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Return the covariance of what the samples say, and the noise in it, band by band.
+
+        With ``total`` that is of the whole jitter, and otherwise of what the state still misses.
+        """
+        reading = self.bands.scale(1 / self.information, self.score)
+        noise = self.burstiness[:, None] / self.information
+        if total:
+            reading += self.state
+        else:  # The weights are floored, so the noise is a little less than they say.
+            actual = self.slopes.payload_information(self.weight**2 * self._density, self.bands)
+            noise *= np.clip(actual / self.information, 0.5, 1)
+        return self.bands.covariance(reading) / self.grid.length, noise
+
+    def set_prior(self, prior: np.ndarray, is_timed: np.ndarray) -> None:
+        """Use these density matrices. The rows that are ``is_timed`` follow a reference."""
+        self.prior = prior
+        parts = np.split(self.information, self.slopes.parts)
+        best = np.vstack([np.broadcast_to(part.max(axis=0), part.shape) for part in parts])
+        root = np.sqrt(np.where(is_timed[:, None], best, self.information).T)
+        unit = root[:, :, None] * root[:, None, :]
+        values, vectors = np.linalg.eigh(prior * unit)
+        values = np.maximum(values, _LEAST_PRIOR)[:, None, :]
+        precision = (vectors / values) @ vectors.mT
+        if is_timed.any():
+            identity = np.eye(len(is_timed))
+            posterior = np.linalg.inv(
+                precision + identity * (self.information.T / root**2)[:, None]
+            )
+        else:
+            posterior = (vectors * (values / (1 + values))) @ vectors.mT
+        self._precision = precision * unit
+        self._posterior = (posterior / unit).astype(self.grid.real_type)
+
+    def posterior(self, noise: np.ndarray, rounds: int = 5) -> Posterior:
+        guess = np.diagonal(self._posterior, axis1=1, axis2=2).T
+        return solve_posterior(self.slopes, self.bands, self._precision, noise, guess, rounds)
+
+    def fading_density(self, known: np.ndarray) -> np.ndarray:
+        """Return the white error that comes of knowing less wherever the slope passes through zero.
+
+        ``known`` is the information per band. Only what it holds at every frequency fades.
+        """
+        squares = np.abs(self.slope[:, self.grid.inside][:, :: 1 + self.grid.length // 4096]) ** 2
+        seen = np.median(known, axis=1, keepdims=True) * squares
+        seen /= np.maximum(squares.mean(axis=1, keepdims=True), 1e-300)
+        prior = (np.diagonal(self._precision, axis1=1, axis2=2).T @ self.bands.share)[:, None]
+        steady = 1 / (prior + seen.mean(axis=1, keepdims=True))
+        return np.mean(1 / (prior + seen), axis=1, keepdims=True) - steady
+
+    def solve(self, tolerance: float) -> np.ndarray:
+        """Return the change of the state, to ``tolerance`` of the gain that it first promises."""
+        from .kernels import descend, modulate, redirect
+
+        grid, real = self.grid, self.grid.real_type
+
+        def preconditioned(pairs: np.ndarray) -> np.ndarray:
+            return self.bands.apply(self._posterior, pairs)
+
+        # Spectra as (real, imaginary) pairs.
+        left = (self.score - self.bands.apply(self._precision.astype(real), self.state)).view(real)
+        information = np.repeat(self.information.astype(real), 2 * self.bands.counts, axis=1)
+        change, direction, pull = np.zeros((3, *left.shape), real)
+        moved = np.empty((len(self.weight), grid.size), self.slope.dtype)
+        descent = preconditioned(left)
+        promise, keep = _dot(left, descent), 0.0
+        enough = max(tolerance * promise, 0.001 * left.size * grid.length)
+        for remaining in reversed(range(_MOST_ITERATIONS)):
+            redirect(real(keep), left, descent, information, direction, pull)
+            modulate(self.slope, scipy.fft.irfft(direction.view(grid.complex_type)), moved)
+            spectrum = grid.forward(moved, overwrite=True)
+            whitened = grid.inverse(
+                grid.weighted(spectrum, grid.parts * self.weight, overwrite=True)
+            )
+            curvature = self._project(whitened).view(real)
+            curvature += pull
+            size = promise / max(_dot(direction, curvature), 1e-300)
+            descend(real(size), direction, curvature, change, left)
+            if remaining:
+                descent = preconditioned(left)
+                promise, before = _dot(left, descent), promise
+                keep = promise / max(before, 1e-300)
+            if promise <= enough:
+                break
+        return scipy.fft.irfft(change.view(grid.complex_type))

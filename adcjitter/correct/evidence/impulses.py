@@ -1,0 +1,152 @@
+"""Jitter that comes in impulses, as from a processor that is late in starting a conversion.
+
+Such a sample stands out from what its neighbours predict, and the difference lies along the
+signal's own slope. That gives its timing error, sample by sample. A real tone shows nothing near
+its peaks, so channels that share their jitter are read together.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...dsp.resample import derivatives
+from ..stretch import Observation
+from .clicks import MOST_SHARE, peaks, whitened_power
+
+_PASSES = 10
+_OUTSTANDING = 20.0
+"""A sample's whitened power over that of the usual ones."""
+_ALONG_SLOPE = 0.85
+"""Of complex differences, the share of the power that has to lie along the slope."""
+_STEEPER = 1.25
+"""Real differences have to lie where the squared slope is this far above its mean."""
+_LARGEST_PHASE = 1.6
+"""Radians at the top of the band. A sample that needs more is no timing error."""
+_ORDER = 9
+_UNEXPLAINED = 50.0
+
+
+@dataclass(frozen=True, eq=False)
+class Impulses:
+    jitter: np.ndarray
+    distortion: np.ndarray
+    """What that did to the samples."""
+    strays: np.ndarray
+    """Marks the samples of the record that stand out for some other reason."""
+
+
+def _terms(
+    seen: Observation, filled: np.ndarray, tones: np.ndarray, order: int
+) -> list[np.ndarray]:
+    """Return the derivatives of the whole signal, within the record."""
+    grid, tones = seen.gaps.grid, tones.copy()
+    spectrum = grid.forward(filled)
+    grid.fade(tones)
+    spectrum = grid.weighted(spectrum, seen.floor.signal_gain(grid.density(spectrum)))
+    return [
+        each[:, grid.inside] for each in derivatives(grid, spectrum + grid.forward(tones), order)
+    ]
+
+
+def _follow_the_slope(difference: np.ndarray, slope: np.ndarray, marks: np.ndarray) -> bool:
+    if marks.sum() < 8:
+        return False
+    steepness = (np.abs(slope) ** 2 / np.mean(np.abs(slope) ** 2, axis=1, keepdims=True))[marks]
+    power = np.abs(difference[marks]) ** 2
+    weight = np.minimum(power, np.quantile(power, 0.9))  # So that no stray sample decides.
+    if np.iscomplexobj(slope):
+        along = (difference * slope.conj()).real[marks] ** 2 / (
+            power * np.abs(slope[marks]) ** 2 + 1e-300
+        )
+        return bool(np.average(along, weights=weight) > _ALONG_SLOPE)
+    return bool(np.average(steepness, weights=weight) > _STEEPER)
+
+
+def _best_offset(
+    terms: list[np.ndarray], difference: np.ndarray, noise: np.ndarray, largest: float
+) -> np.ndarray:
+    """Return the timing error that explains each column's differences best, and is small."""
+
+    def cost(offset: np.ndarray) -> np.ndarray:
+        misfit = np.sum(np.abs(difference - _change(terms, offset)) ** 2 / noise, axis=0)
+        return misfit + 3 * np.log1p((offset / usual) ** 2)
+
+    slope = np.sum(np.abs(terms[0]) ** 2 / noise, axis=0) + 1e-30
+    usual = np.median(np.sqrt(np.sum(np.abs(difference) ** 2 / noise, axis=0) / slope)) + 1e-30
+    best, reach = np.zeros(difference.shape[1]), largest
+    for count in (65, 17, 17, 17, 17):
+        tried = best + reach * np.linspace(-1, 1, count)[:, None]
+        chosen = np.argmin([cost(each) for each in tried], axis=0)
+        best, reach = tried[chosen, np.arange(len(best))], 2 * reach / (count - 1)
+    return best
+
+
+def _change(terms: list[np.ndarray], offset: np.ndarray) -> np.ndarray:
+    total = 0 * terms[0]
+    for order, term in reversed(list(enumerate(terms, 1))):
+        total = (total + term) * offset / order
+    return total
+
+
+def find_impulses(seen: Observation, tones: np.ndarray, *, shared: bool) -> Impulses | None:
+    """Return the jitter of single samples, if what stands out in ``seen`` is of that kind.
+
+    ``tones`` are the pilots as far as they are known. With ``shared``, the channels are taken to
+    have their impulses in common wherever they do not show otherwise.
+    """
+    gaps, grid = seen.gaps, seen.gaps.grid
+    rest = seen.samples - tones
+    filled, marks = rest.copy(), np.zeros((len(rest), grid.length), bool)
+    gaps.fill(filled)
+    there = True if gaps.mask is None else ~gaps.mask[:, grid.inside]
+    for number in range(_PASSES):
+        power = whitened_power(filled, gaps) * there
+        usual = np.median(power, axis=1, keepdims=True) / (np.log(2) if grid.parts == 2 else 0.455)
+        found = peaks(power, _OUTSTANDING * usual, 1) & ~marks
+        found &= (marks | found).mean(axis=1, keepdims=True) < MOST_SHARE / 2
+        marks |= found.any(axis=0) if shared else found
+        gaps.including(marks).fill(filled)
+        difference = (rest - filled)[:, grid.inside] * (marks & there)
+        if number == 0:
+            slope = _terms(seen, filled, tones, 1)[0]
+            is_signal = np.sum(np.abs(difference) ** 2) > 0.05 * np.sum(np.abs(seen.samples) ** 2)
+            if is_signal or not _follow_the_slope(difference, slope, found):
+                return None
+        if found.sum() <= 0.02 * marks.sum():
+            break
+
+    terms, largest = (
+        _terms(seen, filled, tones, _ORDER),
+        _LARGEST_PHASE / np.abs(grid.cell_omega).max(),
+    )
+    density = grid.density(grid.forward(filled))
+    noise = 1 / np.mean(
+        1 / np.maximum(density, 1e-30), axis=1, keepdims=True
+    )  # Of an interpolation.
+    jitter, distortion = np.zeros(rest.shape, grid.real_type), np.zeros_like(rest)
+    strays = np.zeros(marks.shape, bool)
+    for rows in [np.arange(len(rest))] if shared else np.arange(len(rest))[:, None]:
+        at = np.flatnonzero(marks[rows[0]])
+        if not len(at):
+            continue
+        block = np.ix_(rows, at)
+        own, seen_there = [each[block] for each in terms], difference[block]
+        offset = _best_offset(own, seen_there, noise[rows], largest) * np.ones((len(rows), 1))
+        for index, row in enumerate(rows):
+            one, wanted = [each[[index]] for each in own], seen_there[[index]]
+            differs = (
+                np.abs(wanted - _change(one, offset[index]))[0] ** 2 > _OUTSTANDING * noise[row]
+            )
+            if shared and differs.any():
+                alone = _best_offset(
+                    [each[:, differs] for each in one], wanted[:, differs], noise[[row]], largest
+                )
+                offset[index, differs] = alone
+        change = _change(own, offset)
+        strays[block] = (
+            np.abs(seen_there - change) ** 2
+            > _UNEXPLAINED * noise[rows] + 0.01 * np.abs(change) ** 2
+        )
+        jitter[:, grid.inside][block] = offset * ~strays[block]
+        distortion[:, grid.inside][block] = change * ~strays[block]
+    return Impulses(jitter, distortion, strays)

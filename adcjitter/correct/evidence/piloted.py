@@ -1,0 +1,161 @@
+"""Pilots as evidence, on the channels that they time: their own, or from a reference, all."""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.fft
+
+from ...dsp.filling import Gaps
+from ..stretch import Observation, Stretch
+from ..survey.plan import Plan
+from .clicks import find_clicks
+from .impulses import Impulses, find_impulses
+from .known import Known
+from .pilots import Pilots
+from .readings import Readings, combined, disagree, read_pilots
+from .sighting import Sighting, sight_pilots
+from .slow import denoised, narrowband, trend, usable
+from .spurs import near_spurs
+from .timebase import RunningTimebase, Timebase
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class PilotEvidence:
+    """Arrays have a row for each of ``channels``."""
+
+    channels: np.ndarray
+    seen: Observation
+    pilots: Pilots
+    parts: int
+    """1 for jitter alone, 2 with a mixer's phase."""
+    readings: Readings
+    """Of each part of the state, in the channels that have pilots."""
+    spurs: Known | None
+    impulses: Impulses | None
+    """The jitter of single samples, which ``seen`` no longer holds."""
+    click_share: np.ndarray
+    faded: np.ndarray | None
+    """Marks the samples around which a channel's pilot dropped out."""
+
+
+def read_tones(
+    stretch: Stretch,
+    samples: np.ndarray,
+    plan: Plan,
+    timebase: Timebase | RunningTimebase,
+    settled: int,
+    *,
+    is_whole: bool,
+) -> PilotEvidence | None:
+    """Read the pilots in ``samples``, which are the stretch's without static mismatch.
+
+    In a stretch that ``is_whole`` a record, the pilots' phase and frequency may be fitted again.
+    """
+    grid, sighting = stretch.grid, sight_pilots(stretch, plan)
+    if not len(sighting.lines):
+        return None
+    spurs = near_spurs(stretch, plan, sighting)
+    if spurs is not None:
+        _log.info("sample %d: a spur beside a pilot is kept out of its reading", stretch.start)
+        cleared = replace(stretch, samples=stretch.samples - grid.observed(spurs))
+        sighting = sight_pilots(cleared, plan)
+    channels = np.union1d(plan.lines.channel[sighting.lines], np.flatnonzero(plan.is_timed))
+    if stretch.absent is not None:
+        channels = channels[~stretch.absent[channels].all(axis=1)]
+    pilots, followed = _locate(stretch, plan, sighting, channels, timebase, settled)
+    faded = None if sighting.faded is None else pilots.total(sighting.faded)
+    missing = stretch.unreliable()
+    gaps = Gaps(grid, None if missing is None else missing[channels])
+    gaps = gaps if faded is None else gaps.including(faded)
+    samples = samples if len(channels) == len(samples) else samples[channels]
+    seen = Observation(
+        plan.floor.filtered(gaps, samples, undo=True), gaps, plan.floor.select(channels)
+    )
+
+    known, beside = None, 0
+    if spurs is not None:
+        beside = grid.observed(spurs[channels]).copy()
+        grid.fade(beside)
+        known = Known(grid, grid.forward(beside))
+
+    def read() -> Readings:
+        return read_pilots(
+            seen.samples - beside if known else seen.samples, seen.gaps, pilots, followed
+        )
+
+    readings, impulses = read(), None
+    if readings.impulsive.any():
+        tones = pilots.observed(replace(pilots, phase=pilots.phase + followed).waveform()) + beside
+        if found := find_impulses(seen, tones, shared=plan.is_reference.any()):
+            _log.info("sample %d: the jitter comes in impulses", stretch.start)
+            impulses, clicks = found, found.strays
+            seen = replace(seen, samples=seen.samples - found.distortion)
+        else:
+            clicks = (
+                find_clicks(seen.samples - tones, gaps) & pilots.total(readings.impulsive)[:, None]
+            )
+        seen = replace(seen, gaps=gaps.including(clicks))
+        _log.info("sample %d: %.2g %% are clicks, and bridged", stretch.start, 100 * clicks.mean())
+        # The clicks have shaken the slow phase too, and across a gap nothing makes up for that.
+        followed = np.where(pilots.known, _slow_phase(read(), pilots), followed)
+        if is_whole:
+            line = trend(followed, pilots.known, least=2, most=2)
+            pilots, followed = replace(pilots, phase=pilots.phase + line), followed - line
+        readings = read()
+
+    parts = 1 + disagree(readings, pilots)
+    about = pilots
+    if parts == 2:  # About their centre, time and phase are read independently.
+        _log.info("sample %d: the pilots differ, so phase and time are estimated", stretch.start)
+        about = pilots.shifted(-float(np.average(pilots.alias, weights=pilots.power)))
+    readings = combined(readings, pilots, about.levers(parts))
+    click_share = np.resize(gaps.share - seen.gaps.share, len(channels))
+    return PilotEvidence(
+        channels, seen, about, parts, readings, known, impulses, click_share, faded
+    )
+
+
+def _slow_phase(readings: Readings, pilots: Pilots) -> np.ndarray:
+    unit = readings.scale * pilots.omega[:, None]
+    phase, noise = (
+        narrowband(scipy.fft.irfft(each * unit), pilots.hop)
+        for each in (readings.phase, readings.amplitude)
+    )
+    return denoised(phase, noise * pilots.known)
+
+
+def _locate(
+    stretch: Stretch,
+    plan: Plan,
+    sighting: Sighting,
+    channels: np.ndarray,
+    timebase: Timebase | RunningTimebase,
+    settled: int,
+) -> tuple[Pilots, np.ndarray]:
+    """Return the pilots without jitter, and the slow phase by which the real ones are ahead."""
+    trace, lines = sighting.trace, sighting.lines
+    reference = timebase.reference(trace, lines, settled)
+    ahead = trace.phase - reference
+    ahead -= 2 * np.pi * np.rint(np.mean(ahead, axis=1, where=trace.known)[:, None] / (2 * np.pi))
+    index = np.arange(ahead.shape[1])
+    followed = np.array(
+        [np.interp(index, index[ok], row[ok]) for row, ok in zip(ahead, trace.known, strict=True)]
+    )
+    amplitude = usable(trend(sighting.magnitude, trace.known))
+    followed = denoised(followed, (sighting.magnitude / amplitude - 1) * trace.known)
+    turns = plan.lines.alias[lines, None] * trace.times[0]  # From the record's count to the grid's.
+    pilots = Pilots(
+        grid=stretch.grid,
+        channels=len(channels),
+        channel=np.searchsorted(channels, plan.lines.channel[lines]),
+        alias=plan.lines.alias[lines],
+        omega=2 * np.pi * (plan.lines.analog + timebase.frequency)[lines],
+        hop=plan.hop,
+        known=trace.known,
+        phase=reference + 2 * np.pi * (turns - np.rint(turns)),
+        amplitude=amplitude,
+    )
+    return pilots, followed

@@ -1,0 +1,157 @@
+"""A corrected block, put together from the estimates of its channels."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..dsp.filling import Gaps
+from ..models.var1 import Var1Model
+from .check.powers import Omitted, Powers, estimate_powers, uncorrected_powers
+from .check.sharing import MIXER_SHIFT, Sharing
+from .estimate.state import Estimate, variance
+from .evidence.impulses import Impulses
+from .recipe import Recipe
+from .stretch import Observation, Stretch
+
+_SHORTEST_MEASURED = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Correction:
+    """The estimate for some channels of a stretch. Arrays have a row for each of ``channels``."""
+
+    channels: np.ndarray
+    seen: Observation
+    estimate: Estimate
+    sharing: Sharing
+    model: Var1Model
+    method: str
+    evidence: tuple[str, ...]
+    click_share: np.ndarray | float = 0.0
+    impulses: Impulses | None = None
+    faded: np.ndarray | None = None
+    """Marks the samples that are left as they came."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """In the plan's scale and in sample intervals. Arrays are of the record, a row per channel."""
+
+    stretch: Stretch
+    recipe: Recipe
+    """As the block left it."""
+    corrections: list[Correction]
+    payload: np.ndarray
+    """The corrected samples without the pilots."""
+    jitter: np.ndarray
+    untracked: np.ndarray
+    """Marks the samples whose jitter was not estimated; it may have a single column."""
+    powers: Powers
+
+    def pilots(self) -> np.ndarray:
+        """Return the pilots that were removed, without their jitter."""
+        grid, tones = self.stretch.grid, np.zeros_like(self.payload)
+        for each in self.corrections:
+            pilots = each.estimate.split.pilots
+            tones[each.channels] = pilots.observed(pilots.waveform())[:, grid.inside]
+        return tones * ~self.untracked
+
+
+def _omitted(
+    stretch: Stretch, recipe: Recipe, correction: Correction, payload: np.ndarray
+) -> Omitted:
+    grid, channels, plan = stretch.grid, correction.channels, recipe.plan
+    found = Omitted(click_share=correction.click_share)
+    if correction.impulses is not None:
+        # A converter's first samples are often strays, which would outweigh all the rest.
+        inner = correction.impulses.distortion[:, grid.inside][:, grid.length // 64 :]
+        found = replace(found, impulse_power=np.mean(np.abs(inner) ** 2, axis=1))
+    if stretch.clipped is not None:
+        split = correction.estimate.split
+        filled = grid.inverse(split.spectrum.copy()) + (split.known.wave if split.known else 0)
+        cut_off = (payload - filled)[:, grid.inside] * stretch.clipped[channels]
+        found = replace(found, lasting_power=np.mean(np.abs(cut_off) ** 2, axis=1))
+    if recipe.warp is not None:
+        found = replace(
+            found, coarse_var=np.resize(recipe.warp.variance, len(plan.scale))[channels]
+        )
+    if recipe.drift is not None and recipe.drift.is_assumed:
+        late = np.mean(np.square(recipe.drift.bend), axis=1) / (2 * np.pi * plan.lines.analog) ** 2
+        own = [late[plan.is_timed[each] | (plan.lines.channel == each)] for each in channels]
+        found = replace(found, undecided_var=np.array([each.max(initial=0) for each in own]))
+    return found
+
+
+def _jitter_and_powers(
+    stretch: Stretch, recipe: Recipe, correction: Correction, payload: np.ndarray
+) -> tuple[np.ndarray, Powers]:
+    """Tell the clock's jitter from a mixer's phase in the state."""
+    split, count = correction.estimate.split, len(correction.channels)
+    omitted = _omitted(stretch, recipe, correction, payload)
+    powers = estimate_powers(
+        correction.seen, correction.estimate, correction.sharing, omitted, recipe.request.band
+    )
+    jitter = (
+        split.state[:count]
+        if correction.impulses is None
+        else split.state[:count] + correction.impulses.jitter
+    )
+    shift = recipe.plan.sampling.shift
+    if split.parts == 2:
+        turn = 2 * np.pi * (split.grid.sampling.shift - shift * (shift != MIXER_SHIFT))
+        phase_var = variance(split.grid, split.state[count:] + turn * jitter)
+        return jitter, replace(powers, phase_var=phase_var + correction.estimate.error_var[count:])
+    if shift == MIXER_SHIFT:
+        phase_var = powers.jitter_var[0] * (2 * np.pi * shift) ** 2
+        unknown = np.full(powers.jitter_var.shape, np.nan)
+        return 0 * jitter, replace(
+            powers, phase_var=phase_var, jitter_var=unknown, error_var=unknown
+        )
+    return jitter, powers
+
+
+def assemble(
+    stretch: Stretch, samples: np.ndarray, recipe: Recipe, corrections: list[Correction]
+) -> Outcome:
+    """Apply the corrections to ``samples``, which are the stretch's without static mismatch."""
+    grid, count = stretch.grid, len(samples)
+    payload, jitter = samples[:, grid.inside], np.zeros((count, grid.length), grid.real_type)
+    untracked, powers = np.ones((count, 1), bool), Powers.unknown(count)
+    for each in corrections:
+        channels, own = each.channels, each.estimate.split.payload(each.seen)
+        late, measured = _jitter_and_powers(stretch, recipe, each, own)
+        if each.seen.floor.response is not None:
+            # A filter after the converter has shaped what jitter did, and so shapes the correction.
+            own = samples[channels] - each.seen.floor.filtered(Gaps(grid), each.seen.samples - own)
+        own = own[:, grid.inside]
+        untracked[channels] = False
+        if each.faded is not None:
+            own = np.where(each.faded, payload[channels], own)
+            untracked = untracked * np.ones(grid.length, bool)
+            untracked[channels] = each.faded
+        if len(channels) == count:
+            payload, jitter = own, late[:, grid.inside]
+        else:
+            payload = payload.copy()
+            payload[channels], jitter[channels] = own, late[:, grid.inside]
+        powers.put(channels, measured)
+
+    others = np.flatnonzero(np.isnan(powers.floor))
+    if len(others) and grid.length >= _SHORTEST_MEASURED:
+        rows, absent = samples[others], stretch.absent
+        seen = Observation(
+            rows,
+            Gaps(grid, None if absent is None else absent[others]),
+            recipe.plan.floor.select(others),
+        )
+        seen.gaps.fill(rows)
+        density = seen.density(grid, grid.forward(rows))
+        powers.put(others, uncorrected_powers(grid, density, seen.floor, recipe.request.band))
+    if recipe.mismatch is not None:
+        change = samples - stretch.samples
+        Gaps(grid, stretch.unreliable()).clear(change)
+        width = np.stack([np.ones(count), np.ptp(powers.band, axis=0) * 2 / grid.parts])
+        powers.before[:] += np.multiply.outer([1, 0.7, 1.4], variance(grid, change) * width)
+        left = np.outer([1, 0.05, 6], recipe.mismatch.offset_error)
+        powers.noise[:] += left[:, None]
+    return Outcome(stretch, recipe, corrections, payload, jitter, untracked, powers)

@@ -1,0 +1,187 @@
+"""Settle, before any block is corrected, all that the blocks of a capture share."""
+
+import logging
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from ..capture.joining import stretch
+from ..capture.types import Source
+from ..dsp.filling import Gaps
+from ..errors import InputError
+from ..models.var1 import Var1Model
+from .apply.mismatch import Mismatch, fit_mismatch, remove_mismatch
+from .apply.warp import Warp, retimed
+from .block import correct_block
+from .check.drift import DriftChoice, choose_drift
+from .evidence.carriers import follow_carriers
+from .evidence.joins import find_joins
+from .evidence.sighting import sight_pilots
+from .evidence.timebase import PhaseSurvey, Wander
+from .recipe import Recipe, Request
+from .spans import OVERLAP, Span, block_edges, spans_of
+from .stretch import prepare
+from .survey.plan import Plan, make_plan, resurveyed
+from .survey.spectra import SHORTEST_RECORD
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """An unbroken part of a capture, which begins at its sample ``first``."""
+
+    first: int
+    source: Source
+    """What the blocks are read from, with any large errors undone."""
+    recipe: Recipe
+
+
+def make_recipe(source: Source, request: Request, joins: tuple[int, ...] = ()) -> Recipe:
+    """Survey the capture, and settle what holds for all of its records."""
+    rate = source.required_rate_hz()
+    if request.method == "static" and source.interleave == 1:
+        raise InputError("the method static only corrects interleaving; give --interleave M")
+    plan = make_plan(source, joins, pilot_needed=source.interleave == 1 and request.guide is None)
+    model, noise_power = source.model, source.noise_power
+    if model is not None:
+        if model.channels != source.channels:
+            raise InputError(
+                f"the model is for {model.channels} channels, but the capture has "
+                f"{source.channels}; give a model of that size, or none to have it estimated"
+            )
+        if np.diag(model.innovation_cov_s2).max() * rate**2 > 100:
+            raise InputError(
+                "the model's jitter moves by more than ten sample intervals a step; give "
+                "innovation_cov_s2 in seconds squared, such as 1e-26, and check the rate"
+            )
+        model = Var1Model(model.transition, model.innovation_cov_s2 * rate**2)
+    if noise_power is not None:
+        if len(noise_power) not in (1, source.channels):
+            raise InputError(
+                f"noise_power has {len(noise_power)} values for {source.channels} channels; "
+                "give one for each"
+            )
+        noise_power = noise_power / plan.scale**2
+    if plan.lines.is_smeared and request.drift == "ignore":
+        raise InputError(
+            "the pilot wanders too far to be read without undoing that; leave out --drift ignore"
+        )
+    mismatch = _calibrate(source, plan, request.block) if source.interleave > 1 else None
+    return Recipe(request, plan, model, noise_power, mismatch)
+
+
+def _loudest(source: Source, plan: Plan, size: int) -> Span:
+    """Return the strongest of a few stretches."""
+    size = min(source.length, size)
+    starts = np.unique(np.linspace(0, source.length - size, 3).astype(np.int64)).tolist()
+    spans = (Span(source.read(at, at + size), at, at, at + size) for at in starts)
+    return max(
+        spans,
+        key=lambda each: np.nanmin(
+            np.nansum(np.abs(each.raw - plan.offset[:, None]) ** 2, axis=1) / plan.scale**2
+        ),
+    )
+
+
+def _calibrate(source: Source, plan: Plan, block: int) -> Mismatch:
+    if source.length < 32 * source.interleave:
+        raise InputError(
+            f"the record is too short for {source.interleave} sub-converters: {source.length} "
+            f"samples, where at least {32 * source.interleave} are needed; capture more"
+        )
+    span = _loudest(source, plan, 2 * block)
+    best = prepare(span.raw, span.first, plan)
+    return fit_mismatch(
+        best.samples, Gaps(best.grid, best.unreliable()), best.start, source.interleave
+    )
+
+
+def _without_mismatch(source: Source, plan: Plan, mismatch: Mismatch) -> Source:
+    def read(start: int, stop: int) -> np.ndarray:
+        first = max(start - OVERLAP, 0)
+        part = prepare(source.read(first, min(stop + OVERLAP, source.length)), first, plan)
+        matched = remove_mismatch(part.samples, Gaps(part.grid, part.unreliable()), first, mismatch)
+        matched = matched[:, part.grid.inside] * plan.scale[:, None] + plan.offset[:, None]
+        matched = matched if part.absent is None else np.where(part.absent, np.nan, matched)
+        return matched[:, start - first : stop - first]
+
+    return replace(source, read=read)
+
+
+def _follow(
+    source: Source, recipe: Recipe, progress: Callable[[int], None]
+) -> tuple[Wander, list[int]]:
+    """Follow the pilots' slow phase through a record. Also return where it breaks."""
+    plan, joins = recipe.plan, []
+    survey = PhaseSurvey(len(plan.lines), source.length, plan.hop)
+    for span in spans_of(source, block_edges(source.length, recipe.request.block)):
+        part = prepare(span.raw, span.first, plan)
+        sighting = sight_pilots(part, plan)
+        survey.add(sighting.trace, sighting.lines)
+        joins += [at for at in find_joins(part, plan, sighting) if span.start <= at < span.stop]
+        progress(span.stop)
+    return survey.wander(), joins
+
+
+def _undone(source: Source, recipe: Recipe, warp: Warp) -> tuple[Source, Recipe]:
+    plan = recipe.plan
+    if recipe.mismatch is not None and recipe.warp is None:
+        source = _without_mismatch(source, plan, recipe.mismatch)
+    return retimed(source, warp, plan.sampling, plan.offset), replace(recipe, warp=warp)
+
+
+def _with_timebase(source: Source, recipe: Recipe, wander: Wander | None) -> tuple[Source, Recipe]:
+    """Decide what of the pilots' wander is jitter, and undo it here if it is large."""
+    plan, drift = recipe.plan, recipe.request.drift
+    if wander is None:  # No generator wanders so far that its line is smeared.
+        choice = DriftChoice(True, False, 0.0, is_large=True)
+    else:
+        choice = choose_drift(source, plan, wander, drift)
+    if np.any(choice.bend) or drift != "auto":
+        _log.info(
+            "drift: %s%s",
+            "applied" if choice.is_applied else "left",
+            ", by assumption" * choice.is_assumed,
+        )
+    if choice.is_large and (followed := follow_carriers(source, plan)):
+        source, recipe = _undone(source, recipe, followed[0])
+        recipe = replace(recipe, plan=resurveyed(plan, source, followed[1]))
+        wander = None
+    wander = wander or _follow(source, recipe, lambda done: None)[0]
+    timebase = wander.timebase(0.0 if choice.is_applied else choice.bend)
+    return source, replace(recipe, timebase=timebase, drift=choice)
+
+
+def settled(recipe: Recipe, span: Span) -> Recipe:
+    """Let one block show at what frequency the jitter acted, for all the others."""
+    quick = replace(recipe, request=replace(recipe.request, method="rts", guide=None), route=None)
+    found = correct_block(prepare(span.raw, span.first, recipe.plan), quick, span.stop).recipe
+    return replace(recipe, plan=found.plan, carry_over=found.carry_over, is_settled=True)
+
+
+def records(source: Source, recipe: Recipe, progress: Callable[[int], None]) -> Iterator[Record]:
+    """Yield each unbroken record, ready to be corrected. ``progress`` follows the first pass."""
+    request, joins, wander = recipe.request, getattr(source, "joins", ()), None
+    reads_pilots = len(recipe.plan.lines) and request.method != "static"
+    if reads_pilots and not joins and not recipe.plan.lines.is_smeared:
+        wander, found = _follow(source, recipe, progress)
+        if joins := tuple(found):
+            _log.info("the pilots' phase breaks at samples %s, where records were joined", found)
+            recipe = make_recipe(source, request, joins)
+    for first, stop in pairwise([0, *joins, source.length]):
+        part = stretch(source, first, stop)
+        own = replace(recipe, is_whole=len(block_edges(part.length, request.block)) == 2)
+        if own.mismatch is not None:
+            own = replace(own, mismatch=own.mismatch.from_sample(first))
+        if reads_pilots and stop - first >= SHORTEST_RECORD:
+            if joins and not own.plan.lines.is_smeared:
+                wander = _follow(part, own, lambda done: None)[0]
+            part, own = _with_timebase(part, own, wander)
+            if not own.is_settled and (joins or not own.is_whole):
+                own = settled(own, _loudest(part, own.plan, request.block))
+                shifted = recipe.plan.shifted(own.plan.sampling.shift)
+                recipe = replace(recipe, plan=shifted, carry_over=own.carry_over, is_settled=True)
+        yield Record(first, part, own)

@@ -1,0 +1,62 @@
+"""Cut a capture into overlapping blocks."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from ..capture.types import Source
+
+OVERLAP = 2048
+"""Samples that a block reads on either side of those that it delivers."""
+SMALLEST_BLOCK = 4 * OVERLAP
+
+
+@dataclass(frozen=True, eq=False)
+class Span:
+    """Raw samples from ``first`` on, of which ``start`` to ``stop`` are to be delivered."""
+
+    raw: np.ndarray
+    first: int
+    start: int
+    stop: int
+
+    @property
+    def core(self) -> slice:
+        return slice(self.start - self.first, self.stop - self.first)
+
+
+def default_block(channels: int) -> int:
+    """Long enough to fit a model, and short enough to follow a drifting one."""
+    return 2**17 if channels <= 4 else 2**16 if channels <= 16 else 2**15
+
+
+def block_edges(length: int, block: int) -> list[int]:
+    """Return the edges of blocks of equal size, as near to ``block`` as fits."""
+    count = max(round(length / block), 1)
+    return [length * index // count for index in range(count + 1)]
+
+
+def spans_of(source: Source, edges: Iterable[int]) -> Iterator[Span]:
+    for start, stop in pairwise(edges):
+        first = max(start - OVERLAP, 0)
+        yield Span(source.read(first, min(stop + OVERLAP, source.length)), first, start, stop)
+
+
+def spans_of_chunks(chunks: Iterable[np.ndarray], block: int) -> Iterator[Span]:
+    """Regroup ``(channels, any)`` chunks into blocks, each as soon as its overlap has come."""
+    held: list[np.ndarray] = []
+    first = start = end = 0
+    for chunk in chunks:
+        held.append(chunk)
+        end += chunk.shape[1]
+        while end >= start + block + OVERLAP:
+            joined = held[0] if len(held) == 1 else np.hstack(held)
+            begin = max(start - OVERLAP, 0)
+            raw = joined[:, begin - first : start + block + OVERLAP - first]
+            yield Span(raw, begin, start, start + block)
+            held, first, start = [joined[:, start - first :]], start, start + block
+    if end > start:
+        begin = max(min(start - OVERLAP, end - block), first)  # A short last block reaches back.
+        yield Span(np.hstack(held)[:, begin - first :], begin, start, end)

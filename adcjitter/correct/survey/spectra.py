@@ -1,0 +1,92 @@
+"""Each channel's averaged spectrum, from segments that miss no burst."""
+
+import numpy as np
+
+from ...capture.types import Source
+from ...dsp.averaged import spread_segments
+from ...dsp.grid import Sampling
+from ...dsp.spectrum import mean_density
+from ...errors import InputError
+from ...units import format_quantity
+from .overview import Overview
+
+SHORTEST_RECORD = 256
+_BURST = 1.5
+"""Power, over the most that the segments show, from which a stretch counts as a missed burst."""
+_SCANNED_VALUES = 2**20
+_MOST_BURSTS = 4
+
+
+def sampling_of(source: Source) -> Sampling:
+    """Return how the capture's frequencies map to analog ones, checked against named pilots."""
+    zone = source.nyquist_zone
+    if source.centre_frequency_hz and source.sample_rate_hz:
+        return Sampling(source.is_complex, source.centre_frequency_hz / source.sample_rate_hz)
+    sampling = Sampling.in_zone(source.is_complex, zone)
+    if source.pilot_hz is None or source.sample_rate_hz is None:
+        return sampling
+    for pilot_hz in np.ravel(source.pilot_hz):
+        cycles = pilot_hz / source.sample_rate_hz
+        half_rate_zone = int(2 * abs(cycles)) + 1
+        if (zone == 1) != (half_rate_zone == 1):
+            own = abs(round(cycles)) + 1 if source.is_complex else half_rate_zone
+            mend = f"give --nyquist-zone {own}" if zone == 1 else "name its analog frequency"
+            mend += " or --centre-frequency" * (zone == 1 and source.is_complex)
+            raise InputError(
+                f"the pilot at {format_quantity(pilot_hz, 'Hz')} lies outside Nyquist zone {zone} "
+                f"at {format_quantity(source.sample_rate_hz, 'S/s')}; {mend}, or check the rate"
+            )
+        if source.is_complex and zone in (half_rate_zone, abs(round(cycles)) + 1):
+            sampling = Sampling(True, round(cycles))
+    return sampling
+
+
+def _block_power(samples: np.ndarray, size: int) -> np.ndarray:
+    """Return the variance of every whole block of ``size`` samples along the last axis."""
+    count = samples.shape[-1] // size
+    blocks = samples[..., : count * size].reshape(*samples.shape[:-1], count, size)
+    blocks = blocks.astype(np.result_type(blocks, np.float32), copy=False)
+    with np.errstate(invalid="ignore", over="ignore"):
+        power = np.vecdot(blocks, blocks).real / size - np.abs(blocks.mean(axis=-1)) ** 2
+    return np.nan_to_num(power, posinf=0, neginf=0)
+
+
+def _missed_bursts(source: Source, segments: np.ndarray) -> tuple[list[int], np.ndarray]:
+    """Return the centres of the loudest bursts that no segment holds, and their share of time."""
+    segment = segments.shape[2]
+    size = max(segment // 8, 16)
+    # The window all but hides a segment's outer half.
+    seen = _block_power(segments[:, :, segment // 4 : -segment // 4], size).max(axis=(1, 2))
+    loudest, centre, count = np.zeros((3, source.channels))
+    step = max(_SCANNED_VALUES // source.channels // size, 1) * size
+    for start in range(0, source.length - size + 1, step):
+        power = _block_power(source.read(start, min(start + step, source.length)), size)
+        count += np.sum(power > _BURST * seen[:, None], axis=1)
+        centre = np.where(power.max(axis=1) > loudest, start + size * power.argmax(axis=1), centre)
+        loudest = np.maximum(loudest, power.max(axis=1))
+    centres = dict.fromkeys(int(each) + size // 2 for each in centre[count > 0])
+    return list(centres)[:_MOST_BURSTS], count * size / source.length
+
+
+def survey(source: Source, joins: tuple[int, ...] = ()) -> tuple[list[Overview], np.ndarray]:
+    """Return each channel's spectrum and its offset. ``joins`` are where a new record begins."""
+    if source.length < SHORTEST_RECORD:
+        hint = "; is it transposed?" if source.channels > source.length else ""
+        raise InputError(
+            f"the record is too short: {source.length} samples a channel, where at least "
+            f"{SHORTEST_RECORD} are needed; capture more{hint}"
+        )
+    segments, weights = spread_segments(source, 10 if source.length < 2**18 else 32, joins)
+    segment = segments.shape[2]
+    density = mean_density(segments, weights)
+    centres, share = _missed_bursts(source, segments)
+    for centre in centres:
+        start = min(max(centre - segment // 2, 0), source.length - segment)
+        burst = source.read(start, start + segment)[:, None].astype(segments.dtype)
+        if np.isfinite(burst).all() and not any(start < each < start + segment for each in joins):
+            density += (mean_density(burst) - density) * share[:, None] / len(centres)
+    sampling = sampling_of(source)
+    overviews = [Overview(row, sampling) for row in density]
+    window = np.hanning(segment)
+    mean = np.average(segments @ window, axis=1, weights=weights)
+    return overviews, np.where([each.has_offset for each in overviews], mean / window.sum(), 0)

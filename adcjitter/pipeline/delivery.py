@@ -1,0 +1,199 @@
+"""Turn each corrected block into the output's units, and into its share of the summary."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..capture.types import Source, Truth
+from ..correct.block import correct_block
+from ..correct.check.sharing import MIXER_SHIFT
+from ..correct.outcome import Outcome
+from ..correct.preparation import Record
+from ..correct.recipe import Recipe
+from ..correct.spans import Span
+from ..correct.stretch import clipped_samples, prepare
+from ..correct.survey.spectra import sampling_of
+from ..metrics.score import Attempt, Scorer, Scores, Tones
+from ..models.var1 import Var1Model
+from .summary import end_margin
+from .tally import MOST_LISTED_GAPS, Counts, Findings
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A stretch of corrected samples and its jitter, from sample number ``start`` on."""
+
+    start: int
+    samples: np.ndarray
+    jitter_s: np.ndarray
+
+
+class Delivery:
+    """Corrects the blocks of one record of ``capture``. Its methods may run in several threads."""
+
+    def __init__(self, capture: Source, record: Record, keep_pilot: bool) -> None:
+        self._capture, self._record = capture, record
+        self._rate = capture.required_rate_hz()
+        self._keeps_pilot = record.recipe.plan.is_reference | keep_pilot
+        self._scorer = None
+        if capture.read_truth is not None:
+            self._scorer = Scorer(replace(record.source, read_truth=self._read_truth))
+
+    def correct(self, span: Span) -> tuple[Block, Findings, Recipe]:
+        recipe, core = self._record.recipe, span.core
+        outcome = correct_block(prepare(span.raw, span.first, recipe.plan), recipe, span.stop)
+        absent, clipped = outcome.stretch.absent, outcome.stretch.clipped
+        absent, clipped = (None if each is None else each[:, core] for each in (absent, clipped))
+        start, size = self._record.first + span.start, span.stop - span.start
+        samples = self._samples(span, outcome, absent)
+        untracked = np.broadcast_to(outcome.untracked, outcome.payload.shape)[:, core]
+        if recipe.warp is not None:  # What the capture does not reach is silent, and not missing.
+            index = np.arange(span.start, span.stop)
+            beyond = (index < recipe.warp.covered[0]) | (index >= recipe.warp.covered[1])
+            samples = np.where(
+                beyond & np.isnan(samples), recipe.plan.offset[:, None], samples
+            ).astype(samples.dtype)
+            untracked, absent = untracked & ~beyond, None if absent is None else absent & ~beyond
+            clipped = clipped_samples(self._capture.read(start, start + size))
+        untracked = untracked if absent is None else untracked & ~absent
+        zeros = np.zeros(len(samples), np.int64)
+        counts = (
+            zeros if each is None else np.count_nonzero(each, axis=1)
+            for each in (absent, clipped, untracked)
+        )
+        methods = [each.method for each in outcome.corrections]
+        findings = Findings(
+            start=start,
+            stop=start + size,
+            method="joint" if "joint" in methods else next(iter(methods), "static"),
+            evidence=tuple(name for each in outcome.corrections for name in each.evidence),
+            powers=outcome.powers,
+            counts=Counts(*counts),
+            gaps=[] if absent is None else _runs(absent, start),
+            scores=self._score(span, outcome),
+            model=self._model_in_seconds(outcome),
+        )
+        jitter_s = np.multiply(outcome.jitter[:, core], np.float64(1 / self._rate))
+        return Block(start, samples, jitter_s), findings, outcome.recipe
+
+    def _samples(self, span: Span, outcome: Outcome, absent: np.ndarray | None) -> np.ndarray:
+        """Return the block's own samples as the output holds them."""
+        plan, dtype, values = outcome.recipe.plan, self._capture.dtype, outcome.payload
+        if self._keeps_pilot.any():
+            values = values + outcome.pilots() * self._keeps_pilot[:, None]
+        dtype = np.result_type(dtype if dtype.kind in "fc" else np.float64, np.float32)
+        samples = values[:, span.core].astype(dtype)
+        samples *= plan.scale[:, None].astype(samples.real.dtype)
+        if outcome.recipe.mismatch is None and plan.offset.any():
+            samples += plan.offset[:, None]
+        if absent is not None:
+            samples[absent] = np.nan
+        if outcome.recipe.mismatch is None:  # What was not corrected passes bit for bit.
+            passed = outcome.untracked.all(axis=1)
+            samples[passed] = span.raw[passed, span.core]
+        return samples
+
+    def _model_in_seconds(self, outcome: Outcome) -> Var1Model | None:
+        if not outcome.corrections or outcome.recipe.plan.sampling.shift == MIXER_SHIFT:
+            return None
+        matrices = np.zeros((2, self._capture.channels, self._capture.channels))
+        for each in outcome.corrections:
+            model, rows = (
+                each.model.select(np.arange(len(each.channels))),
+                np.ix_(each.channels, each.channels),
+            )
+            matrices[0][rows] = model.transition
+            matrices[1][rows] = model.innovation_cov_s2 / self._rate**2
+        return Var1Model(*matrices)
+
+    def _read_truth(self, start: int, stop: int) -> Truth:
+        """Return the truth of the record's source, whose large errors may have been undone."""
+        read, first, warp = self._capture.read_truth, self._record.first, self._record.recipe.warp
+        assert read is not None
+        truth = read(first + start, first + stop)
+        if warp is None or truth.jitter_s is None:
+            return truth
+        low, high = max(start - warp.reach, 0), min(stop + warp.reach, warp.length)
+        offsets = np.broadcast_to(warp.offsets(start, stop), truth.jitter_s.shape)
+        rows = zip(offsets, read(first + low, first + high).jitter_s, strict=True)  # type: ignore[arg-type]
+        left = [
+            np.interp(np.arange(start, stop) + offset, np.arange(low, high), row)
+            + offset / self._rate
+            for offset, row in rows
+        ]
+        return replace(truth, jitter_s=np.array(left))
+
+    def _score(self, span: Span, outcome: Outcome) -> Scores | None:
+        """Compare a finished block with the truth, which nothing before this point has read."""
+        if self._scorer is None:
+            return None
+        stretch, plan, warp = outcome.stretch, outcome.recipe.plan, outcome.recipe.warp
+        inside, length = stretch.grid.inside, self._record.source.length
+        output = outcome.payload
+        if stretch.absent is not None:
+            output = np.where(stretch.absent, np.nan, output)
+        correction, tones = np.zeros_like(output), []
+        for each in outcome.corrections:
+            split = each.estimate.split
+            correction[each.channels] = split.distortion[:, inside]
+            omega = split.pilots.shifted(plan.sampling.shift).omega
+            tones.append(
+                Tones(each.channels[split.pilots.channel], split.waveform[:, inside], omega)
+            )
+        is_mixer = plan.sampling.shift == MIXER_SHIFT
+        has_phase = is_mixer or np.isfinite(outcome.powers.phase_var).any()
+        attempt = Attempt(
+            raw=stretch.samples[:, inside],
+            output=output,
+            scale=plan.scale,
+            sampling=sampling_of(self._capture) if is_mixer else plan.sampling,
+            jitter=outcome.jitter,
+            correction=None
+            if has_phase or any(c.impulses is not None for c in outcome.corrections)
+            else correction,
+            tones=[] if not tones else [replace(t, omega=t.omega * (not is_mixer)) for t in tones],
+            has_offset=plan.offset != 0,
+            band=outcome.powers.band,
+            undone=warp and warp.late_at(span.first + np.arange(stretch.grid.length, dtype=float)),
+        )
+        low, high = (0, length) if warp is None else warp.covered
+        margin = end_margin(length)
+        start, stop = max(span.start, low + margin), min(span.stop, high - margin)
+        return self._scorer.scores(
+            attempt, span.first, slice(start - span.first, max(stop, start) - span.first)
+        )
+
+
+def _runs(marks: np.ndarray, start: int) -> list[list[int]]:
+    """Return channel, start and stop of the first runs of marked samples."""
+    channels, edges = np.nonzero(np.diff(marks, axis=1, prepend=False, append=False))
+    runs = np.column_stack([channels[::2], start + edges[::2], start + edges[1::2]])
+    return runs[:MOST_LISTED_GAPS].tolist()
+
+
+def with_large_errors(blocks: Iterator[Block], record: Record, rate: float) -> Iterator[Block]:
+    """Give each block the whole jitter of the capture's own samples.
+
+    A block holds the fine part at the output's instants, so each waits for those that follow it.
+    """
+    warp = record.recipe.warp
+    assert warp is not None
+    waiting: deque[Block] = deque()
+    fine, first = np.zeros((record.source.channels, 0)), 0
+    for block in blocks:
+        waiting.append(block)
+        fine = np.hstack([fine, block.jitter_s])
+        known = first + fine.shape[1]
+        while waiting:
+            start = waiting[0].start - record.first
+            stop = start + waiting[0].samples.shape[1]
+            if min(stop + warp.reach, warp.length) > known:
+                break
+            times = np.arange(start, stop, dtype=float)
+            late = np.broadcast_to(warp.late_at(times), (len(fine), len(times)))
+            at = np.rint(times + late).astype(np.int64).clip(first, known - 1) - first
+            yield replace(waiting.popleft(), jitter_s=late / rate + np.take_along_axis(fine, at, 1))
+            done = max(stop - warp.reach - first, 0)
+            fine, first = fine[:, done:], first + done

@@ -1,0 +1,100 @@
+"""The options of a correction, checked and turned into the estimator's units."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+
+from ..capture.types import Source
+from ..correct.check.drift import Drift
+from ..correct.recipe import Method, Request
+from ..correct.spans import SMALLEST_BLOCK, default_block
+from ..correct.survey.spectra import sampling_of
+from ..errors import InputError
+from ..units import format_quantity, parse_quantity
+
+
+def _choice(name: str, value: object, kind: Any) -> None:
+    if value not in get_args(kind):
+        raise InputError(f"{name} is {value!r}; choose from {', '.join(get_args(kind))}")
+
+
+def _items(value: Any) -> list[Any]:
+    return (
+        value.split(",") if isinstance(value, str) else np.ravel(np.array(value, object)).tolist()
+    )
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: Method = "auto"
+    keep_pilot: bool = False
+    block_samples: int | None = None
+    threads: int | None = None
+    drift: Drift | None = None
+    band_hz: Any = None
+    sent: Any = None
+    """A path, a `Capture` or samples."""
+    ofdm: Any = None
+
+    def __post_init__(self) -> None:
+        _choice("method", self.method, Method)
+        _choice("drift", self.drift or "auto", Drift)
+        for name, least in (("block_samples", SMALLEST_BLOCK), ("threads", 1)):
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, int | np.integer) and value >= least):
+                raise InputError(f"{name} is {value!r}; give a whole number of at least {least}")
+        if self.band_hz is not None:
+            edges = tuple(parse_quantity(each, "Hz", "band_hz") for each in _items(self.band_hz))
+            if len(edges) != 2 or edges[0] >= edges[1]:
+                raise InputError(
+                    f"band_hz is {self.band_hz!r}; give the lower edge, then the higher, such as "
+                    "--band 1MHz,20MHz"
+                )
+            object.__setattr__(self, "band_hz", edges)
+        if self.ofdm is not None:
+            words = [str(each).strip() for each in _items(self.ofdm)]
+            numbers = tuple(int(each) if each.isdecimal() else 0 for each in words)
+            size, *prefixes = numbers or (0,)
+            if not (
+                16 <= size <= 2**16 and prefixes and 0 < min(prefixes) <= max(prefixes) <= size
+            ):
+                raise InputError(
+                    f"ofdm is {self.ofdm!r}; give the FFT size, 16 to 65536, and the lengths of the "
+                    "cyclic prefixes in samples, such as --ofdm 1024,72 or --ofdm 1024,80,72,72"
+                )
+            if self.sent is not None:
+                raise InputError("give --sent or --ofdm, not both; the sent waveform says more")
+            object.__setattr__(self, "ofdm", numbers)
+
+    @property
+    def sent_name(self) -> str:
+        return (
+            Path(self.sent).name
+            if isinstance(self.sent, str | os.PathLike)
+            else "samples in memory"
+        )
+
+    def block_for(self, channels: int) -> int:
+        return int(self.block_samples or default_block(channels))
+
+    def request(self, source: Source) -> Request:
+        drift = self.drift or ("apply" if source.reference_channel else "auto")
+        return Request(self.method, drift, self.block_for(source.channels), self._band(source))
+
+    def _band(self, source: Source) -> tuple[float, float] | None:
+        """Return the aliases of the band that was given by its analog edges."""
+        if self.band_hz is None:
+            return None
+        sampling, rate = sampling_of(source), source.required_rate_hz()
+        sign = -1 if sampling.shown(np.array(sampling.shift)) != sampling.shift else 1
+        low, high = np.sort(sign * np.array(self.band_hz) / rate - sampling.shift)
+        if high <= -0.5 * source.is_complex or low >= 0.5:
+            ends = sampling.shown(sampling.shift + np.array([-0.5 * source.is_complex, 0.5]))
+            held = " to ".join(format_quantity(each * rate, "Hz") for each in np.sort(ends))
+            raise InputError(
+                f"--band lies outside the capture, which holds {held}; give analog edges"
+            )
+        return float(max(low, -0.5 * source.is_complex)), float(min(high, 0.5))
