@@ -59,8 +59,8 @@ def command(
       adcjitter sweep array.toml -o quick --predict-only
       adcjitter sweep -o snr --vary noise.snr_db=40,60,80 --method rts,joint --runs 20
     """
-    from ..study.grid import load_grid
-    from ..study.sweep import sweep_grid
+    from ..study.request import load_request
+    from ..study.sweep import run_sweep
     from ..study.table import sweep_text
     from ..synth.design import design_files
 
@@ -68,11 +68,11 @@ def command(
         if options["runs"] is not None:
             raise click.UsageError("--predict-only simulates nothing; leave out --runs")
         options["runs"] = 0
-    grid = load_grid(design_path, changes=changes, vary=vary, **options)
+    request = load_request(design_path, changes=changes, vary=vary, **options)
     try:
         with progress_bar("Sweeping") as progress:
-            result = sweep_grid(
-                grid,
+            result = run_sweep(
+                request,
                 folder=output,
                 force=force,
                 workers=workers,

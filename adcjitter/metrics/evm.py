@@ -17,7 +17,7 @@ from ..errors import InputError
 from ..synth.design import Design
 from ..synth.ofdm import Payload
 from ..synth.simulate import MAX_SEED
-from ..synth.tones import tone
+from ..synth.sinusoids import tone
 
 _MOST_VALUES = 2**19
 _MOST_STEPS = 8

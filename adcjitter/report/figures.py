@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..study.folder import QUANTITIES
-from ..study.plots import sweep_figure
+from ..study.plots import sweep_panels
+from ..study.quantities import QUANTITIES
 from . import plots
 from .report import Channel, Report, evidence_of
 
@@ -62,7 +62,7 @@ def _of_sweep(report: Report) -> Iterator[Picture]:
     for name, (title, _, after) in QUANTITIES.items():
         values = ((p[after]["mean"], (p["predicted"] or {}).get(after)) for p in sweep["points"])
         if any(pair != (None, None) for pair in values):
-            yield Picture(name, title, caption, partial(sweep_figure, sweep, name))
+            yield Picture(name, title, caption, partial(sweep_panels, sweep, name))
 
 
 def _of_capture(report: Report, wanted: Channel) -> Iterator[Picture]:

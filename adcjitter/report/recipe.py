@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Mapping
 from typing import Any
 
-from ..study.grid import label
+from ..study.request import label
 
 _FLAGS = {"keep_pilot": "--keep-pilot", "pilot_hz": "--pilot", "sample_rate_hz": "--sample-rate"}
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..units import format_quantity
-from .grid import Grid, Point, describe_values
 from .intervals import Interval, mean_interval
 from .prediction import Predictor, noise_limit_db
+from .request import Point, SweepRequest, describe_values
 from .runs import Runs
 from .spectra import free_frequencies
 
@@ -16,14 +16,14 @@ _LEAST_GAIN_DB = 0.1
 _POWERS = [m * 10.0**e for e in (-4, -3, -2, -1) for m in (1, 1.5, 2, 3, 5, 7)]
 
 
-def best_pilots(grid: Grid, runs: Runs) -> Iterator[dict[str, Any]]:
+def best_pilots(request: SweepRequest, runs: Runs) -> Iterator[dict[str, Any]]:
     """Yield, for each setting of the other keys, every method's answer and the closed form's."""
     groups: dict[str, list[Point]] = {}
-    for point in grid.points:
+    for point in request.points:
         if point.design.pilot and point.design.payload:
             groups.setdefault(describe_values(point.setting), []).append(point)
     for points in groups.values():
-        answers = [_simulated(points, method, runs) for method in grid.methods if grid.runs]
+        answers = [_simulated(points, method, runs) for method in request.methods if request.runs]
         for answer in filter(None, [*answers, _predicted(points[0])]):
             gain = answer["gain_db"]
             answer["helps"] = gain["mean"] >= _LEAST_GAIN_DB and (gain["low"] or 1) > 0

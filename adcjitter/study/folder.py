@@ -11,17 +11,10 @@ from ..files.atomic import PathArg, atomic_output, check_output
 from ..files.csv_out import write_csv
 from ..files.strict_json import to_json
 from ..files.text import read_text
-from .grid import label
+from .quantities import FIGURES, QUANTITIES
+from .request import label
 
 FORMAT_VERSION = 1
-QUANTITIES = {
-    "sinadr": ("SINADR", "sinadr_before_db", "sinadr_after_db"),
-    "sjdr": ("SJDR", "sjdr_before_db", "sjdr_after_db"),
-    "evm": ("EVM", "evm_before_db", "evm_after_db"),
-    "jitter_rmsd": ("Jitter RMSD", "jitter_rms_s", "jitter_rmsd_s"),
-}
-"""Each one's title, and the figures that hold it before and after the correction."""
-FIGURES = tuple(name for _, *names in QUANTITIES.values() for name in names)
 
 _DOCUMENT, _TABLE, _JOURNAL = "sweep.json", "sweep.csv", "runs.jsonl"
 _MAX_DOCUMENT_BYTES = 2**28
@@ -89,7 +82,7 @@ class SweepFolder:
         return None
 
     def write(self, result: dict[str, Any]) -> None:
-        from .plots import sweep_figure
+        from .plots import sweep_panels
 
         rows = [dict(_cells(point)) for point in result["points"]]
         with (
@@ -99,7 +92,7 @@ class SweepFolder:
             write_csv(file, list(rows[0]), (row.values() for row in rows))
         for quantity in QUANTITIES:
             with atomic_output(Path(self.path, f"{quantity}.png"), force=True) as partial:
-                sweep_figure(result, quantity).savefig(partial, format="png", dpi=110)
+                sweep_panels(result, quantity).savefig(partial, format="png", dpi=110)
         with atomic_output(Path(self.path, _DOCUMENT), force=True) as partial:
             partial.write_text(to_json(result, indent=1) + "\n", encoding="utf-8")
 

@@ -15,8 +15,8 @@ from matplotlib.ticker import LogFormatter
 from ..errors import InputError
 from ..synth.keys import KEYS
 from ..units import format_quantity, parse_quantity
-from .folder import QUANTITIES
-from .grid import METHODS, describe_values, label
+from .quantities import QUANTITIES
+from .request import METHODS, describe_values, label
 
 Sweep = Mapping[str, Any]
 Quantity = Literal["sinadr", "sjdr", "evm", "jitter_rmsd"]
@@ -137,25 +137,25 @@ def _set_x_axis(ax: Axes, sweep: Sweep, key: str) -> np.ndarray:
     return positions
 
 
-def sweep_figure(sweep: Sweep, quantity: str = "sinadr") -> Figure:
+def sweep_panels(sweep: Sweep, quantity: str = "sinadr") -> Figure:
     """Return `plot_sweep` in a panel for each setting of the other keys, 24 at most."""
     x = _main_key(sweep)
     others = {key: values for key, values in sweep["vary"].items() if key != x}
     settings = list(islice(product(*others.values()), _MOST_PANELS))
     columns = 2 if len(settings) == 4 else min(len(settings), 3)
     rows = math.ceil(len(settings) / columns)
-    figure = Figure(figsize=(1.6 + 4.4 * columns, 0.4 + 3.6 * rows), layout="constrained")
+    sheet = Figure(figsize=(1.6 + 4.4 * columns, 0.4 + 3.6 * rows), layout="constrained")
     entries: dict[str, Line2D] = {}
     for index, setting in enumerate(settings):
-        ax = figure.add_subplot(rows, columns, index + 1, sharey=next(iter(figure.axes), None))
+        ax = sheet.add_subplot(rows, columns, index + 1, sharey=next(iter(sheet.axes), None))
         plot_sweep(ax, sweep, quantity, x=x, where=dict(zip(others, setting, strict=True)))  # type: ignore[arg-type]
         entries |= {str(line.get_label()): line for line in ax.lines}
         if legend := ax.get_legend():
             legend.remove()
     if entries:
-        figure.legend(entries.values(), entries, loc="outside right center", frameon=False)
+        sheet.legend(entries.values(), entries, loc="outside right center", frameon=False)
     count = math.prod(map(len, others.values()))
     basis = f"simulated, {sweep['runs']} runs a point" if sweep["runs"] else "predicted"
     shown = f" (the first {_MOST_PANELS} of {count} settings)" * (count > _MOST_PANELS)
-    figure.suptitle(f"{QUANTITIES[quantity][0]}, {basis}{shown}")
-    return figure
+    sheet.suptitle(f"{QUANTITIES[quantity][0]}, {basis}{shown}")
+    return sheet

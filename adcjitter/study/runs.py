@@ -10,17 +10,17 @@ from typing import Any
 from .. import __version__
 from ..synth.design import Design
 from ..workers import run_tasks
-from .grid import Grid
+from .request import SweepRequest
 from .trial import Trial, run_trial
 
 Outcome = dict[str, Any]
 
 
 class Runs:
-    """The outcomes of a grid's points, and of the same designs without a pilot."""
+    """The outcomes of a request's points, and of the same designs without a pilot."""
 
-    def __init__(self, grid: Grid) -> None:
-        self._grid = grid
+    def __init__(self, request: SweepRequest) -> None:
+        self._request = request
         self._outcomes: dict[str, Outcome] = {}
 
     def of(self, design: Design, method: str) -> list[Outcome]:
@@ -29,25 +29,25 @@ class Runs:
 
     def _keys(self, design: Design, method: str) -> list[str]:
         """Name each run by all that decides it, so that another sweep can reuse it."""
-        grid = self._grid
+        request = self._request
         used = _used(design, method)
-        inputs = [__version__, dict(design.values), used, grid.true_model, grid.evm]
+        inputs = [__version__, dict(design.values), used, request.true_model, request.evm]
         digest = hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()[:20]
-        return [f"{digest}-{grid.capture_seed(run)}" for run in range(grid.runs)]
+        return [f"{digest}-{request.capture_seed(run)}" for run in range(request.runs)]
 
     def _trials(self) -> Iterator[tuple[Trial, list[str]]]:
         """Yield the trials that are still to run, each with a key per method."""
-        grid, planned = self._grid, set(self._outcomes)
-        for design in (each for p in grid.points for each in (p.design, p.without_pilot)):
-            keys = {_used(design, method): self._keys(design, method) for method in grid.methods}
-            for run in range(grid.runs):
+        request, planned = self._request, set(self._outcomes)
+        for design in (each for p in request.points for each in (p.design, p.without_pilot)):
+            keys = {_used(design, method): self._keys(design, method) for method in request.methods}
+            for run in range(request.runs):
                 wanted = {
                     name: each[run] for name, each in keys.items() if each[run] not in planned
                 }
                 if wanted:
                     planned.update(wanted.values())
-                    seed = grid.capture_seed(run)
-                    trial = Trial(design, seed, tuple(wanted), grid.true_model, grid.evm)
+                    seed = request.capture_seed(run)
+                    trial = Trial(design, seed, tuple(wanted), request.true_model, request.evm)
                     yield trial, list(wanted.values())
 
     def complete(

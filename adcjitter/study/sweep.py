@@ -10,10 +10,18 @@ from ..files.atomic import PathArg
 from ..files.strict_json import plain
 from ..synth.design import Design, as_design
 from .best_pilot import best_pilots
-from .folder import FIGURES, FORMAT_VERSION, SweepFolder
-from .grid import DEFAULT_METHODS, DEFAULT_RUNS, Grid, Point, describe_values, make_grid
+from .folder import FORMAT_VERSION, SweepFolder
 from .intervals import CONFIDENCE, mean_interval
 from .prediction import PREDICTED_METHODS, noise_limit_db, predict
+from .quantities import FIGURES
+from .request import (
+    DEFAULT_METHODS,
+    DEFAULT_RUNS,
+    Point,
+    SweepRequest,
+    describe_values,
+    make_request,
+)
 from .runs import Runs
 
 _MOST_WARNINGS = 10
@@ -50,14 +58,14 @@ def sweep(
     if not isinstance(vary, Mapping | None):
         raise InputError("vary must map design keys to values, like {'pilot.power': ['1%', '5%']}")
     flags = {"true_model": true_model, "evm": evm}
-    grid = make_grid(design.values, vary or {}, method=method, runs=runs, seed=seed, **flags)
-    return sweep_grid(
-        grid, folder=folder, force=force, workers=workers, scheduler=scheduler, progress=progress
+    request = make_request(design.values, vary or {}, method=method, runs=runs, seed=seed, **flags)
+    return run_sweep(
+        request, folder=folder, force=force, workers=workers, scheduler=scheduler, progress=progress
     )
 
 
-def sweep_grid(
-    grid: Grid,
+def run_sweep(
+    request: SweepRequest,
     *,
     folder: PathArg | None,
     force: bool,
@@ -67,16 +75,16 @@ def sweep_grid(
     inputs: Iterable[PathArg] = (),
 ) -> dict[str, Any]:
     """Do the work of `sweep` for a checked request."""
-    request = {"format_version": FORMAT_VERSION, "version": __version__} | grid.request()
+    asked = {"format_version": FORMAT_VERSION, "version": __version__} | request.record()
     place = None if folder is None else SweepFolder(folder, force, list(inputs))
-    if place and (finished := place.open(request)):
+    if place and (finished := place.open(asked)):
         return finished
-    runs = Runs(grid)
+    runs = Runs(request)
     journal = place.journal if place else None
     runs.complete(journal, workers=workers, scheduler=scheduler, progress=progress)
-    points = [_row(point, method, runs) for point in grid.points for method in grid.methods]
-    answers = {"points": points, "best_pilot": list(best_pilots(grid, runs))}
-    result = plain(request | {"confidence": CONFIDENCE} | answers | {"warnings": _warnings(points)})
+    points = [_row(point, method, runs) for point in request.points for method in request.methods]
+    answers = {"points": points, "best_pilot": list(best_pilots(request, runs))}
+    result = plain(asked | {"confidence": CONFIDENCE} | answers | {"warnings": _warnings(points)})
     if place:
         place.write(result)
     return result

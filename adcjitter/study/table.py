@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..units import format_quantity
-from .grid import describe_values, label
+from .request import describe_values, label
 
 
 def _decibels(interval: Mapping[str, Any], *, spread: bool = False) -> str:

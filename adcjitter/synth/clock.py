@@ -14,7 +14,7 @@ from ..models.var1 import Var1Model
 from .keys import Settings, one_each, one_of
 from .seeds import stream
 from .shaped_noise import ShapedNoise
-from .tones import tone
+from .sinusoids import tone
 
 Draw = Callable[[int, int], np.ndarray]
 """``draw(start, stop)`` for consecutive stretches, ``(channels, samples)`` in sample intervals."""

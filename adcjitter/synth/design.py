@@ -16,7 +16,7 @@ from .clock import Clock
 from .converter import Converter
 from .keys import KEYS, check_key, read_settings
 from .ofdm import Ofdm
-from .tones import Pilot, Spurs
+from .sinusoids import PilotTones, Spurs
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -34,7 +34,7 @@ class Design:
     converter: Converter
     clock: Clock
     payload: Ofdm | None
-    pilot: Pilot | None
+    pilot: PilotTones | None
     spurs: Spurs | None
     generator: Var1Model | None
     """Timing noise on the pilot alone, the same on every channel."""
@@ -64,7 +64,7 @@ class Design:
             converter=converter,
             clock=Clock.from_settings(settings),
             payload=Ofdm.from_settings(settings, converter.zone),
-            pilot=Pilot.from_settings(settings, converter.zone),
+            pilot=PilotTones.from_settings(settings, converter.zone),
             spurs=Spurs.from_settings(settings),
             generator=generator,
         )

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from adcjitter import Design, InputError
-from adcjitter.study.folder import FIGURES
 from adcjitter.study.prediction import predict
+from adcjitter.study.quantities import FIGURES
 from adcjitter.study.sweep import sweep
 
 BASE = Design(

@@ -9,7 +9,7 @@ import pytest
 
 from adcjitter import Design, InputError, load_design, simulate
 from adcjitter.cli.design_options import typed_value
-from adcjitter.study.grid import load_grid
+from adcjitter.study.request import load_request
 from adcjitter.synth.design import starter_design
 from adcjitter.synth.keys import KEYS
 
@@ -27,7 +27,7 @@ TINY = {"channels": 2, "samples": 300, "payload.symbol_samples": 128}
         ("clock.jitter", "clock.jitter_rms"),
         ("pilot.frequency_hz", "pilot.frequency"),
         ("payload.center", "payload.centre"),
-        ("Pilot.Power", "pilot.power"),
+        ("PilotTones.Power", "pilot.power"),
         ("clock.bits", "bits"),
     ],
 )
@@ -102,7 +102,7 @@ def test_starter_and_manual_name_every_key():
 def test_shipped_designs_simulate_and_sweep(name, points):
     path = ROOT / "captures" / f"{name}.toml"
     assert simulate(load_design(path, {"samples": 1000})).samples.std() > 100
-    assert len(load_grid(path, changes={}, vary={}).points) == points
+    assert len(load_request(path, changes={}, vary={}).points) == points
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

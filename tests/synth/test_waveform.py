@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from adcjitter import Design, simulate
 from adcjitter.synth.ofdm import Payload
 from adcjitter.synth.simulate import simulate_blocks
-from adcjitter.synth.tones import turns
+from adcjitter.synth.sinusoids import turns
 
 SMALL = Design({"channels": 2, "samples": 1500, "payload.symbol_samples": 256, "noise.snr_db": 400})
 RATE = SMALL.sample_rate_hz

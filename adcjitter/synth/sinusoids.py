@@ -36,7 +36,7 @@ def tone(
 
 
 @dataclass(frozen=True, eq=False)
-class Pilot:
+class PilotTones:
     """One tone per channel. Frequencies are analog, in cycles per sample."""
 
     nominal: np.ndarray
@@ -47,7 +47,7 @@ class Pilot:
     drift_frequency: float
 
     @classmethod
-    def from_settings(cls, settings: Settings, zone: Zone) -> "Pilot | None":
+    def from_settings(cls, settings: Settings, zone: Zone) -> "PilotTones | None":
         if settings["pilot.power"] == 0:
             return None
         if settings["pilot.frequency"] is None:

@@ -48,8 +48,8 @@ class Point:
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
-    """A checked request. Make one with `make_grid` or `load_grid`."""
+class SweepRequest:
+    """A checked request. Make one with `make_request` or `load_request`."""
 
     base: dict[str, Any]
     """The design's values, without the varied keys."""
@@ -61,7 +61,7 @@ class Grid:
     evm: bool
     points: list[Point]
 
-    def request(self) -> dict[str, Any]:
+    def record(self) -> dict[str, Any]:
         """Return everything that decides the numbers."""
         names = ("vary", "methods", "runs", "seed", "true_model", "evm")
         return plain({"design": self.base} | {name: getattr(self, name) for name in names})
@@ -84,7 +84,7 @@ def describe_values(values: Mapping[str, Any]) -> str:
     return ", ".join(f"{key} = {label(value)}" for key, value in values.items())
 
 
-def make_grid(
+def make_request(
     values: Mapping[str, Any],
     vary: Mapping[str, Any],
     *,
@@ -93,7 +93,7 @@ def make_grid(
     seed: int = 0,
     true_model: bool = False,
     evm: bool = True,
-) -> Grid:
+) -> SweepRequest:
     """Check a request, and build the design of every point before anything runs."""
     runs, seed = as_count(runs, "runs", 0, _MAX_RUNS), as_count(seed, "seed", 0, 2**32)
     for name, flag in (("true_model", true_model), ("evm", evm)):
@@ -112,7 +112,7 @@ def make_grid(
         for chosen in product(*axes.values())
     ]
     fixed = {key: value for key, value in points[0].design.values.items() if key not in axes}
-    return Grid(fixed, axes, _methods(method), runs, seed, true_model, evm, points)
+    return SweepRequest(fixed, axes, _methods(method), runs, seed, true_model, evm, points)
 
 
 def _axis(key: str, given: Any) -> list[Any]:
@@ -169,9 +169,9 @@ def _point(base: dict[str, Any], values: dict[str, Any], runs: int, true_model: 
     return Point(values, design)
 
 
-def load_grid(
+def load_request(
     path: PathArg | None, *, changes: Mapping[str, Any], vary: Mapping[str, Any], **options: Any
-) -> Grid:
+) -> SweepRequest:
     """Read a design and its ``[sweep]`` table. The other arguments override the file."""
     values, table = read_design_file(path, changes)
     try:
@@ -183,7 +183,7 @@ def load_grid(
         axes = {key: each for key, each in axes.items() if key not in changes}
         for key in values:
             check_key(key)
-        return make_grid(values, axes | _tables_read(vary, Path()), **given)
+        return make_request(values, axes | _tables_read(vary, Path()), **given)
     except InputError as error:
         raise InputError(str(error) if path is None else f"{path}: {error}") from None
 
