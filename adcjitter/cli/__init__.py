@@ -15,7 +15,7 @@ from .. import __version__
 from ..errors import InputError, describe_failure
 from .output import BAD_INPUT
 
-_COMMANDS = ("process", "inspect", "report", "simulate", "sweep", "clock", "track")
+_COMMANDS = ("process", "inspect", "report", "simulate", "sweep", "clock", "track", "examples")
 
 
 class _Commands(click.Group):

@@ -19,7 +19,7 @@ _OVERRIDES = {
     "pilot_power": (
         "pilot.power",
         "SHARE",
-        "Share of the power: 0 for none, 100% for a lone tone.",
+        "Share of the power, such as 5% or -13dB: 0 for none, 100% for a lone tone.",
     ),
     "bits": ("bits", "N", "Quantise to signed codes."),
     "interleave": ("interleave", "M", "Sub-converters per channel, with static mismatch."),
@@ -44,6 +44,11 @@ def _print_starter(ctx: click.Context, param: click.Parameter, wanted: bool) -> 
 @click.command("simulate")
 @click.argument("design_path", metavar="[DESIGN.toml]", required=False, type=click.Path())
 @click.option("-o", "--output", required=True, type=click.Path(), help="The capture to write.")
+@click.option(
+    "--sent-output",
+    type=click.Path(),
+    help="Also write the clean payload here, for `process --sent`.",
+)
 @click.option("--seed", default=0, show_default=True, help="Draws symbols, jitter and noise.")
 @_override_options
 @click.option("--real/--complex", default=None, help="Real samples, or I and Q.")
@@ -62,6 +67,7 @@ def _print_starter(ctx: click.Context, param: click.Parameter, wanted: bool) -> 
 def command(
     design_path: str | None,
     output: str,
+    sent_output: str | None,
     seed: int,
     real: bool | None,
     changes: dict[str, Any],
@@ -81,10 +87,10 @@ def command(
       adcjitter simulate -o real.h5 --real --bits 14 --jitter 20ps --seed 1
       adcjitter simulate --starter > array.toml
       adcjitter simulate array.toml -o array.h5 --set clock.correlation=1
+      adcjitter simulate -o bare.h5 --pilot-power 0 --sent-output sent.h5
     """
     from ..synth.design import design_files, load_design
     from ..synth.saving import simulate_file
-    from ..units import format_quantity
 
     given = {name: text for name, text in overrides.items() if text is not None}
     changes |= {_OVERRIDES[name][0]: typed_value(text) for name, text in given.items()}
@@ -95,18 +101,17 @@ def command(
             output,
             seed=seed,
             store_model=store_model,
+            sent_path=sent_output,
             force=force,
             inputs=design_files(design_path, changes),
             progress=progress,
         )
     warn(notes)
-    is_complex = not design.converter.zone.real
     if as_json:
         shape = {name: getattr(design, name) for name in ("channels", "samples", "sample_rate_hz")}
-        print_json({"output": output, **shape, "is_complex": is_complex, "seed": seed})
+        shape["is_complex"] = not design.converter.zone.real
+        print_json({"output": output, **shape, "seed": seed, "sent_output": sent_output})
     else:
-        click.echo(
-            f"Wrote {output}: {design.channels} x {design.samples} "
-            f"{'complex' if is_complex else 'real'} samples at "
-            f"{format_quantity(design.sample_rate_hz, 'S/s')}, seed {seed}"
-        )
+        click.echo(f"Wrote {output}: {design.shape_text}, seed {seed}")
+        if sent_output:
+            click.echo(f"Wrote {sent_output}: the waveform that was sent")

@@ -1,7 +1,8 @@
 """Demodulate a simulated OFDM payload, for its constellation and its error vector magnitude.
 
 The receiver knows the design and the seed. It recovers a constant delay and a rate offset,
-notches the pilot, and takes one FFT over each symbol's body. It equalises nothing else.
+and behind a mixer also a phase and a frequency offset. It notches the pilots, takes one FFT over
+each symbol's body, and divides out a decimation filter. It equalises nothing else.
 
 Where the record holds no whole symbol, the longest part of one is used: the rest is completed
 with the known waveform, and the error is scaled up to that of a whole symbol.
@@ -52,44 +53,69 @@ class Receiver:
         longest = max(_MOST_VALUES // design.channels, 2**14)
         self.stop = min(design.samples - self._start, self._start + longest)
         """How many samples `demodulate` needs."""
-        self._top = 2 * np.pi * max(*np.abs(self._ofdm.band), 1e-3)
+        self._top = (
+            2 * np.pi * max(*np.abs(np.array(self._ofdm.band) - self._ofdm.zone.origin), 1e-3)
+        )
         self._gain = design.converter.channel_gain[:, None] * design.converter.scale
-        ramp = np.linspace(-1, 1, self.stop - self._start)
-        self._line = np.stack([np.ones_like(ramp), ramp])
-        jitter = design.clock.start(seed)(0, self.stop)[:, self._start :]
-        self._delay = jitter @ np.linalg.pinv(self._line) @ self._line
-        self._ideal, self._slope = self._waveform(self._delay)
+        roll_off, zone = design.converter.roll_off, self._ofdm.zone
+        self._margin = roll_off.margin if roll_off else 0
+        self._has_mixer = bool(zone.centre or design.mixer)
 
-    def _waveform(self, delay: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        step = 1e-5 / self._top
-        ideal, later = self._payload.at(self._start, delay, delay + step)
-        return ideal, (later - ideal) / step
+        # The lines reach past the samples by the filter's margin.
+        length = self.stop - self._start
+        ramp = np.arange(-self._margin, length + self._margin) * 2 / (length - 1) - 1
+        self._wide_line = np.stack([np.ones_like(ramp), ramp])
+        self._inside = np.s_[:, self._margin : self._margin + length]
+        self._line = self._wide_line[self._inside]
+        jitter = design.clock.start(seed)(0, self.stop)[:, self._start :]
+        mixer = design.mixer.start(seed)(self._start, self.stop) if design.mixer else None
+        turn = zone.turn(jitter, mixer)
+        errors = [jitter] if turn is None else [jitter, turn]
+        self._timing = np.stack(errors, axis=1) @ np.linalg.pinv(self._line)
+        """``(channels, 1 or 2, 2)``: the line through the delay, and through a mixer's phase."""
+        self._ideal, self._slopes = self._waveform(self._timing)
+
+    def _waveform(self, timing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the payload, and its derivative by each number of ``timing``."""
+        zone, roll_off = self._ofdm.zone, self._design.converter.roll_off
+        step, lines = 1e-5 / self._top, timing @ self._wide_line
+        ideal, later = self._payload.at(self._start - self._margin, lines[:, 0], lines[:, 0] + step)
+        parts = [ideal, (later - ideal) / step, *([1j * ideal] if self._has_mixer else [])]
+        parts = [zone.observed(part, lines[:, 1] if self._has_mixer else None) for part in parts]
+        ideal, *slopes = map(roll_off.of, parts) if roll_off else parts
+        return ideal, np.stack([slope * row for slope in slopes for row in self._line], axis=1)
 
     def _error(self, samples: np.ndarray, present: np.ndarray) -> np.ndarray:
-        """Return the samples less the payload, as timed by a line, and less the pilot."""
-        delay, ideal, slope = self._delay, self._ideal, self._slope
-        products = (self._line[:, None] * self._line).reshape(4, -1)
+        """Return the samples less the payload, as timed by a line, and less the pilots."""
+        timing, ideal, slopes = self._timing, self._ideal, self._slopes
+        radians = np.array([[self._top], [1]])[: timing.shape[1]]
         for _ in range(_MOST_STEPS):
-            error, slope = (samples - ideal) * present, slope * present
-            self._notch(error, present, delay)
-            normal = (np.abs(slope) ** 2 @ products.T).reshape(-1, 2, 2)
-            pull = (error * slope.conj()).real @ self._line.T
-            step = (np.linalg.pinv(normal) @ pull[..., None])[..., 0] @ self._line
-            if np.abs(step).max() * self._top < _LINEAR_PHASE:
-                break
-            delay = delay + np.clip(step, -1 / self._top, 1 / self._top)
-            ideal, slope = self._waveform(delay)
-        else:
-            return error
-        return error - slope * step
+            error, slopes = (samples - ideal) * present, slopes * present[:, None]
+            self._notch(error, present, timing @ self._line)
+            rows, rest = (
+                slopes.view(np.float64),
+                np.ascontiguousarray(error).view(np.float64)[..., None],
+            )
+            step = np.linalg.pinv(rows @ rows.mT) @ (rows @ rest)
+            moved = step.reshape(timing.shape) * radians
+            furthest = np.abs(moved).sum(axis=(1, 2), keepdims=True)
+            if furthest.max() < _LINEAR_PHASE:
+                return error - (step.mT @ slopes)[:, 0]
+            timing = timing + moved / radians / np.maximum(furthest, 1)
+            ideal, slopes = self._waveform(timing)
+        return error
 
-    def _notch(self, error: np.ndarray, present: np.ndarray, delay: np.ndarray) -> None:
-        if pilot := self._design.pilot:
-            frequency = pilot.nominal * (1 + pilot.offset)
-            carrier = tone(frequency, 0 * frequency, self._start, delay, real=False) * present
+    def _notch(self, error: np.ndarray, present: np.ndarray, lines: np.ndarray) -> None:
+        pilot, zone = self._design.pilot, self._ofdm.zone
+        phase = lines[:, 1] if self._has_mixer else np.zeros(len(error))
+        for frequency in pilot.frequencies if pilot and not pilot.references else ():
+            carrier = (
+                tone(frequency - zone.origin, phase, self._start, lines[:, 0], False) * present
+            )
+            carrier = carrier.conj() if zone.mirrored else carrier
             amount = np.vecdot(carrier, error) / np.maximum(present.sum(axis=1), 1)
             carrier *= amount[:, None]
-            error -= 2 * carrier.real if self._ofdm.zone.real else carrier
+            error -= 2 * carrier.real if zone.real else carrier
 
     def _bodies(self) -> list[tuple[int, int, int]]:
         """Return the symbols to demodulate, each with the start and stop of its usable samples."""
@@ -107,8 +133,11 @@ class Receiver:
         present = np.isfinite(samples) & (self._gain > 0)
         samples = np.where(present, samples, 0) / np.where(self._gain > 0, self._gain, 1)
         error = self._error(samples, present)
+        error = error.conj() if ofdm.zone.mirrored else error
         bins = np.array(ofdm.all_carriers) % ofdm.size
         per_carrier = (2 if ofdm.zone.real else 1) / np.where(payload.is_data, payload.rms, 1)
+        if roll_off := self._design.converter.roll_off:
+            per_carrier /= roll_off.gain(np.abs(scipy.fft.fftfreq(ofdm.size)[bins]))
         sent, received = ([[np.zeros(0, complex)] for _ in error] for _ in range(2))
         for symbol, start, stop in self._bodies():
             body, taken = (

@@ -1,19 +1,45 @@
-"""Which pilot is best for a design, and what it gains over giving the payload all the power."""
+"""Which pilot is best for a design, and what it gains over giving the payload all the power.
+
+Where the payload is oversampled, a receiver filters away whatever lies outside its band, so the
+search goes by the in-band SINADR: the inverse of the EVM. Elsewhere it goes by the whole band's.
+"""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ..synth.design import Design
 from ..units import format_quantity
-from .intervals import Interval, mean_interval
+from .intervals import mean_interval
 from .prediction import Predictor, noise_limit_db
 from .request import Point, SweepRequest, describe_values
 from .runs import Runs
 from .spectra import free_frequencies
 
 _LEAST_GAIN_DB = 0.1
+_FULL_BAND = 0.9
+"""The share of the sampled band from which a payload does not count as oversampled."""
 _POWERS = [m * 10.0**e for e in (-4, -3, -2, -1) for m in (1, 1.5, 2, 3, 5, 7)]
+
+
+@dataclass(frozen=True)
+class _Score:
+    """A design's SINADR in each run, over the whole band and within the payload's."""
+
+    whole_db: np.ndarray
+    inband_db: np.ndarray
+    evm_db: float | None
+
+    def mean_db(self, inband: bool) -> float:
+        return float(np.mean(self.inband_db if inband else self.whole_db))
+
+
+def is_oversampled(design: Design) -> bool:
+    assert design.payload is not None
+    low, high = design.payload.band
+    return (high - low) * (2 if design.payload.zone.real else 1) < _FULL_BAND
 
 
 def best_pilots(request: SweepRequest, runs: Runs) -> Iterator[dict[str, Any]]:
@@ -24,98 +50,118 @@ def best_pilots(request: SweepRequest, runs: Runs) -> Iterator[dict[str, Any]]:
             groups.setdefault(describe_values(point.setting), []).append(point)
     for points in groups.values():
         answers = [_simulated(points, method, runs) for method in request.methods if request.runs]
+        is_reference = bool(points[0].design.pilot and points[0].design.pilot.references)
         for answer in filter(None, [*answers, _predicted(points[0])]):
-            gain = answer["gain_db"]
-            answer["helps"] = gain["mean"] >= _LEAST_GAIN_DB and (gain["low"] or 1) > 0
-            yield {"values": points[0].setting, **answer, "verdict": _verdict(answer, len(points))}
+            verdict = _verdict(answer, len(points), is_reference)
+            yield {"values": points[0].setting, **answer, "verdict": verdict}
 
 
 def _simulated(points: list[Point], method: str, runs: Runs) -> dict[str, Any] | None:
-    """Return the point with the highest SINADR, of those that no run refused."""
+    """Return the best point of those that no run refused."""
 
-    def credited(design: Any) -> np.ndarray:
+    def score(design: Design) -> _Score:
+        sinadr_db, evm_db = (
+            np.array([run.get(name) for run in runs.of(design, method)], float)
+            for name in ("sinadr_after_db", "evm_after_db")
+        )
         # The fit absorbs a little noise, which is no jitter removed: stop at the noise limit.
-        values = np.array([run.get("sinadr_after_db") for run in runs.of(design, method)], float)
-        return values - max(values.mean() - noise_limit_db(design), 0)
+        whole_db, inband_db = (
+            values - max(values.mean() - noise_limit_db(design, inband), 0)
+            for values, inband in ((sinadr_db, False), (-evm_db, True))
+        )
+        return _Score(whole_db, inband_db, evm_db.mean())
 
-    baseline = credited(points[0].without_pilot)
-    scores = [credited(point.design) for point in points]
-    means = np.mean(scores, axis=1)
-    if np.isnan(means).all() or np.isnan(baseline).any():
+    baseline, scores = score(points[0].without_pilot), [score(point.design) for point in points]
+    inband = is_oversampled(points[0].design) and not np.isnan(baseline.mean_db(True))
+    means = [each.mean_db(inband) for each in scores]
+    if np.isnan(means).all() or np.isnan(baseline.mean_db(inband)):
         return None
     best = int(np.nanargmax(means))
-    design = points[best].design
-    assert design.pilot is not None
-    evm = [
-        mean_interval([run["evm_after_db"] for run in runs.of(each, method)])["mean"]
-        for each in (design, points[0].without_pilot)
-    ]
-    return {
-        "method": method,
-        "basis": "simulated",
-        "pilot_power": design.pilot.power,
-        "pilot_hz": design.pilot.nominal * design.sample_rate_hz,
-        "sinadr_db": means[best],
-        "no_pilot_sinadr_db": baseline.mean(),
-        "gain_db": mean_interval((scores[best] - baseline).tolist()),
-        "evm_db": evm[0],
-        "no_pilot_evm_db": evm[1],
-        "caveats": [],
-    }
+    answer = _answer(points[best].design, scores[best], baseline, inband)
+    return {"method": method, "basis": "simulated", **answer, "caveats": []}
 
 
 def _predicted(point: Point) -> dict[str, Any] | None:
     """Search the whole free band and all powers, by turns, for the smoother's best pilot."""
-    design = point.design
+    design, inband = point.design, is_oversampled(point.design)
+    assert design.pilot is not None
+    is_reference = bool(design.pilot.references)
     predictor, free = Predictor(design), free_frequencies(design)
-    baseline = predictor.figures(0, 0)
-    if not len(free) or np.isnan(baseline["sinadr_after_db"]):
+    limits_db = np.array([noise_limit_db(point.without_pilot, each) for each in (False, True)])
+
+    def score(power: float, frequency: float) -> _Score:
+        figures = predictor.figures(power, frequency)
+        cost_db = 0 if is_reference else 10 * np.log10(1 - power)
+        ratios_db = [figures["sinadr_after_db"], -figures["evm_after_db"]]
+        whole_db, inband_db = np.minimum(ratios_db, limits_db + cost_db)[:, None]
+        return _Score(whole_db, inband_db, figures["evm_after_db"])
+
+    baseline = score(0, 0)
+    if not len(free) or np.isnan(baseline.mean_db(inband)):
         return None
     free = free[np.unique(np.linspace(0, len(free) - 1, 12).round().astype(int))]
-    limit_db = noise_limit_db(point.without_pilot)
+    power = 1.0 if is_reference else 0.02
+    frequency = max(free, key=lambda each: score(power, each).mean_db(inband))
+    if not is_reference:
+        power = max(_POWERS, key=lambda each: score(each, frequency).mean_db(inband))
+        frequency = max(free, key=lambda each: score(power, each).mean_db(inband))
+    pilot_hz = float(f"{frequency * design.sample_rate_hz:.12g}")
+    chosen = design.with_values({"pilot.power": float(f"{power:.3g}"), "pilot.frequency": pilot_hz})
+    answer = _answer(chosen, score(power, frequency), baseline, inband)
+    answer["pilot_hz"] = np.full(design.channels, pilot_hz)
+    return {"method": "rts", "basis": "predicted", **answer, "caveats": Predictor(chosen).caveats()}
 
-    def credited(power: float, frequency: float) -> float:
-        sinadr_db = predictor.figures(power, frequency)["sinadr_after_db"]
-        return min(sinadr_db, limit_db + 10 * np.log10(1 - power))
 
-    frequency = max(free, key=lambda each: credited(0.02, each))
-    power = max(_POWERS, key=lambda each: credited(each, frequency))
-    frequency = max(free, key=lambda each: credited(power, each))
-    sinadr_db, rate = credited(power, frequency), design.sample_rate_hz
-    chosen = design.with_values({"pilot.power": power, "pilot.frequency": frequency * rate})
-    gain: Interval = {"mean": sinadr_db - baseline["sinadr_after_db"], "low": None, "high": None}
+def _answer(design: Design, best: _Score, baseline: _Score, inband: bool) -> dict[str, Any]:
+    assert design.pilot is not None
+    whole_gain = mean_interval((best.whole_db - baseline.whole_db).tolist())
+    inband_gain = mean_interval((best.inband_db - baseline.inband_db).tolist())
+    gain = inband_gain if inband else whole_gain
     return {
-        "method": "rts",
-        "basis": "predicted",
-        "pilot_power": float(f"{power:.3g}"),
-        "pilot_hz": np.full(design.channels, float(f"{frequency * rate:.12g}")),
-        "sinadr_db": sinadr_db,
-        "no_pilot_sinadr_db": baseline["sinadr_after_db"],
-        "gain_db": gain,
-        "evm_db": predictor.figures(power, frequency)["evm_after_db"],
-        "no_pilot_evm_db": baseline["evm_after_db"],
-        "caveats": Predictor(chosen).caveats(),
+        "pilot_power": design.pilot.power,
+        "pilot_hz": design.pilot.nominal * design.sample_rate_hz,
+        "criterion": "inband" if inband else "whole_band",
+        "sinadr_db": best.mean_db(False),
+        "no_pilot_sinadr_db": baseline.mean_db(False),
+        "gain_db": whole_gain,
+        "inband_sinadr_db": best.mean_db(True),
+        "no_pilot_inband_sinadr_db": baseline.mean_db(True),
+        "inband_gain_db": inband_gain,
+        "evm_db": best.evm_db,
+        "no_pilot_evm_db": baseline.evm_db,
+        "helps": (gain["mean"] or 0) >= _LEAST_GAIN_DB and (gain["low"] or 1) > 0,
     }
 
 
-def _verdict(answer: dict[str, Any], tried: int) -> str:
-    gain, simulated = answer["gain_db"], answer["basis"] == "simulated"
+def _verdict(answer: dict[str, Any], tried: int, is_reference: bool) -> str:
+    prefix, name = (
+        ("inband_", "in-band SINADR") if answer["criterion"] == "inband" else ("", "SINADR")
+    )
+    gain, simulated = answer[f"{prefix}gain_db"], answer["basis"] == "simulated"
     where = ", ".join(format_quantity(each, "Hz") for each in dict.fromkeys(answer["pilot_hz"]))
     pilot = f"{100 * answer['pilot_power']:.3g} % of the power at {where}"
+    kind, instead = "pilot", "give all the power to the payload"
+    if is_reference:
+        pilot, kind = f"a reference tone at {where}", "reference channel"
+        instead = "use it for a payload"
     which = f"the best of {tried} tried" if tried > 1 else "the only one tried"
     which = which if simulated else "the best in the free band"
     spread = "" if gain["low"] is None else f" ± {gain['high'] - gain['mean']:.1f}"
-    levels = f"SINADR {answer['sinadr_db']:.1f} dB against {answer['no_pilot_sinadr_db']:.1f} dB"
+    levels = (
+        f"{name} {answer[f'{prefix}sinadr_db']:.1f} dB against "
+        f"{answer[f'no_pilot_{prefix}sinadr_db']:.1f} dB"
+    )
     if answer["helps"]:
         text = (
-            f"use {pilot}, {which}. It gains {gain['mean']:.1f}{spread} dB over no pilot ({levels})"
+            f"use {pilot}, {which}. It gains {gain['mean']:.1f}{spread} dB over no {kind} "
+            f"({levels})"
         )
     elif gain["mean"] >= _LEAST_GAIN_DB:
         text = f"no gain is shown yet. {which.capitalize()}, {pilot}, gives {levels}; add runs"
     else:
         text = (
-            f"a pilot gains nothing; give all the power to the payload. {which.capitalize()}, "
-            f"{pilot}, gives {levels} without one"
+            f"a {kind} gains nothing; {instead}. {which.capitalize()}, {pilot}, gives {levels} "
+            "without one"
         )
     caveats = f" Take this as a guide: {'; '.join(answer['caveats'])}." if answer["caveats"] else ""
     return f"{answer['method']}, {answer['basis']}: {text}.{caveats}"

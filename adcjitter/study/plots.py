@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import islice, product
 from typing import Any, Literal
 
@@ -13,10 +14,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogFormatter
 
 from ..errors import InputError
-from ..synth.keys import KEYS
+from ..synth.keys import KEYS, units_of
 from ..units import format_quantity, parse_quantity
 from .quantities import QUANTITIES
-from .request import METHODS, describe_values, label
+from .request import METHODS, describe_values, first_design, label
 
 Sweep = Mapping[str, Any]
 Quantity = Literal["sinadr", "sjdr", "evm", "jitter_rmsd"]
@@ -112,17 +113,17 @@ def _unit(sweep: Sweep, quantity: str) -> tuple[float, str]:
 def _set_x_axis(ax: Axes, sweep: Sweep, key: str) -> np.ndarray:
     """Place the key's values by their size where they have one, and label them as written."""
     values = sweep["vary"][key]
-    written_rate = sweep["design"].get("sample_rate_hz") or sweep["vary"]["sample_rate_hz"][0]
-    rate = parse_quantity(written_rate or KEYS["sample_rate_hz"][0], "Hz")
+    units = units_of(first_design(sweep).values)
+    units = replace(units, clip_level=units.clip_level or 1)  # Any full scale orders dBFS values.
     read = [
-        set(np.ravel(KEYS[key][1](v, key, rate)).tolist()) if v is not None else () for v in values
+        set(np.ravel(KEYS[key][1](v, key, units)).tolist()) if v is not None else () for v in values
     ]
     numbers = [number for each in read if len(each) == 1 for number in each]
     positions = np.arange(len(values), dtype=float)
     if len(set(numbers)) == len(values) and all(type(each) in (int, float) for each in numbers):
         positions = np.array(numbers, float)
         positive = np.sort(positions[positions > 0])
-        is_wide = len(positive) > 2 and positive[-1] > 7 * positive[0] and not key.endswith("_db")
+        is_wide = len(positive) > 2 and positive[-1] > 7 * positive[0] and "_db" not in key
         if is_wide and positions.min() > 0 and np.ptp(np.diff(positive)) > positive[0]:
             ax.set_xscale("log")
         elif is_wide and positions.min() == 0 and np.ptp(np.diff(positive)) > positive[0]:

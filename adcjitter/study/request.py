@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..files.atomic import PathArg
 from ..files.strict_json import plain
 from ..synth.design import Design, flattened, read_design_file, with_tables_read
-from ..synth.keys import check_key
+from ..synth.keys import TABLE_KEYS, check_key, overridden
 from ..units import format_quantity
 from ..validation import as_count
 from .spectra import free_frequencies
@@ -44,7 +44,9 @@ class Point:
 
     @cached_property
     def without_pilot(self) -> Design:
-        return self.design.with_values({"pilot.power": 0, "pilot.frequency": None})
+        """The design with all the power in the payload, on every channel."""
+        unset = dict.fromkeys(("pilot.frequency", "also_pilot_hz", "reference_channel"))
+        return self.design.with_values({"pilot.power": 0, **unset})
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +84,11 @@ def label(value: Any) -> str:
 
 def describe_values(values: Mapping[str, Any]) -> str:
     return ", ".join(f"{key} = {label(value)}" for key, value in values.items())
+
+
+def first_design(sweep: Mapping[str, Any]) -> Design:
+    """Return the design at the first point of a sweep's result."""
+    return Design(overridden(sweep["design"], sweep["points"][0]["values"]))
 
 
 def make_request(
@@ -130,17 +137,21 @@ def _axis(key: str, given: Any) -> list[Any]:
 
 
 def _pilot_axes(design: Design) -> dict[str, list[Any]]:
-    """Return four powers, at the design's own pilot frequency and at two far from the payload."""
+    """Return four powers, at the design's own pilot frequency and at two far from the payload.
+
+    A reference channel's tone has all the power, so only its frequency is varied.
+    """
     design = design.with_values({"pilot.power": _DEFAULT_POWERS[0]})
     assert design.pilot is not None
-    own, free = design.pilot.nominal, free_frequencies(design)
-    if len(set(own)) > 1 or not len(free):
-        return {"pilot.power": _DEFAULT_POWERS}
+    own, free = design.pilot.stated, free_frequencies(design)
+    powers = {} if design.pilot.references else {"pilot.power": _DEFAULT_POWERS}
+    if len(own) > 1 or not len(free):
+        return powers or {"pilot.frequency": [design.values.get("pilot.frequency")]}
     others = {free[len(free) // 5], free[-1 - len(free) // 10]}
     chosen = sorted({own[0], *(each for each in others if abs(each - own[0]) > 0.02)})
     rate = design.sample_rate_hz
     names = [format_quantity(each * rate, "Hz", 9).replace(" ", "") for each in chosen]
-    return {"pilot.frequency": names, "pilot.power": _DEFAULT_POWERS}
+    return {"pilot.frequency": names, **powers}
 
 
 def _methods(method: str | Sequence[str]) -> tuple[str, ...]:
@@ -154,7 +165,7 @@ def _methods(method: str | Sequence[str]) -> tuple[str, ...]:
 
 def _point(base: dict[str, Any], values: dict[str, Any], runs: int, true_model: bool) -> Point:
     try:
-        design = Design(base | values)
+        design = Design(overridden(base, values))
         if runs and design.channels * design.samples > _MAX_CAPTURE_VALUES:
             raise InputError(
                 f"a sweep holds each capture in memory; give at most "
@@ -189,7 +200,8 @@ def load_request(
 
 
 def _tables_read(axes: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    key = "clock.phase_noise"
-    if key not in axes:
-        return dict(axes)
-    return {**axes, key: [with_tables_read({key: x}, folder)[key] for x in _axis(key, axes[key])]}
+    return dict(axes) | {
+        key: [with_tables_read({key: each}, folder)[key] for each in _axis(key, axes[key])]
+        for key in TABLE_KEYS
+        if key in axes
+    }

@@ -1,7 +1,8 @@
 """The spectra that a design implies.
 
 Frequencies are in cycles per sample and times in sample intervals. Densities are two-sided, and
-their mean over one period of the frequency is the power.
+their mean over one period of the frequency is the power. Cells go by analog frequency, and
+densities are those before a decimation filter.
 """
 
 import numpy as np
@@ -10,6 +11,7 @@ import scipy.fft
 from ..models.phase_noise import PhaseNoise
 from ..models.var1 import Var1Model
 from ..synth.design import Design
+from ..synth.noise import FLICKER_LOWEST
 
 CELLS = 4096
 """The band is cut into this many cells, in FFT order."""
@@ -63,8 +65,13 @@ def in_cells(frequency: np.ndarray, power: np.ndarray, mirrored: bool) -> np.nda
     return (density + np.roll(density[::-1], 1)) / 2 if mirrored else density
 
 
-def payload_densities(design: Design) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the densities of a unit payload, of its derivative, and of its data carriers."""
+def payload_densities(
+    design: Design, analytic: bool = False
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the densities of a unit payload, of its derivative, and of its data carriers.
+
+    ``analytic`` leaves out the mirror image that real samples have.
+    """
     ofdm = design.payload
     if ofdm is None:
         return np.zeros(CELLS), np.zeros(CELLS), np.zeros(CELLS)
@@ -75,10 +82,31 @@ def payload_densities(design: Design) -> tuple[np.ndarray, np.ndarray, np.ndarra
     # A carrier fills its spacing, which may span many cells.
     parts = -(-4 * CELLS // ofdm.size)
     frequency = np.add.outer(index, (np.arange(parts) + 0.5) / parts - 0.5).ravel() / ofdm.size
+    frequency += ofdm.zone.origin
     power, is_data = np.repeat(power / parts, parts), np.repeat(is_data, parts)
     lines = (power, power * (2 * np.pi * frequency) ** 2, is_data / is_data.sum())
-    plain, slope, carriers = (in_cells(frequency, each, ofdm.zone.real) for each in lines)
+    plain, slope, carriers = (
+        in_cells(frequency, each, ofdm.zone.real and not analytic) for each in lines
+    )
     return plain, slope, carriers
+
+
+def filter_power(design: Design) -> np.ndarray:
+    """Return the share of each cell's power that the decimation filter passes."""
+    roll_off, zone = design.converter.roll_off, design.converter.zone
+    if roll_off is None:
+        return np.ones(CELLS)
+    return roll_off.gain(zone.distance(np.arange(CELLS) / CELLS)) ** 2
+
+
+def noise_density(design: Design) -> np.ndarray:
+    """Return each channel's white, 1/f and quantisation noise."""
+    noise, zone = design.converter.noise, design.converter.zone
+    distance = np.abs(scipy.fft.fftfreq(CELLS))
+    low, high = np.maximum(distance - 0.5 / CELLS, FLICKER_LOWEST), distance + 0.5 / CELLS
+    flicker = noise.flicker_corner * np.log(high / low) * CELLS * (1 + (distance == 0))
+    shape = 1 + np.roll(flicker, cell_of(np.array(zone.origin)))
+    return noise.white[:, None] * shape + noise.quantisation / filter_power(design)
 
 
 def spread(density: np.ndarray, weight: np.ndarray) -> np.ndarray:
@@ -99,16 +127,34 @@ def sidebands(slope: np.ndarray, jitter: np.ndarray) -> np.ndarray:
 def free_frequencies(design: Design) -> np.ndarray:
     """Return analog frequencies of the zone that a pilot can take.
 
-    They keep clear of the payload and of the zone's edges, where filters roll off. Of two that
-    mirror each other about a payload at 0 Hz, only the positive one is kept.
+    They keep clear of the payload, of further pilots, and of the zone's edges, where filters roll
+    off. Of two that mirror each other about a payload at 0 Hz, only the positive one is kept.
+    Where there is a choice, the pilot's harmonics keep clear of the payload and of the pilot.
     """
-    zone = design.converter.zone
+    zone, roll_off, pilot = design.converter.zone, design.converter.roll_off, design.pilot
     low, high = zone.edges
     # Off the simple fractions of the rate, where interleaving puts its spurs and images.
-    free = np.round(np.arange(low + _EDGE_CLEARANCE + 0.003, high - _EDGE_CLEARANCE, 0.01), 3)
-    if design.payload is None:
-        return free
-    first, last = design.payload.band
-    if not zone.real and abs(first + last) < 0.01:
+    steps = np.arange(_EDGE_CLEARANCE + 0.003, high - low - _EDGE_CLEARANCE, 0.01)
+    free = np.round(low + steps, 3)
+    band = design.payload.band if design.payload and not design.payload.references else None
+    if not zone.real and low < 0 and design.payload and abs(sum(design.payload.band)) < 0.01:
         free = -free[free < 0][::-1]
-    return free[(free < first - _PILOT_CLEARANCE) | (free > last + _PILOT_CLEARANCE)]
+    if band:
+        free = free[(free < band[0] - _PILOT_CLEARANCE) | (free > band[1] + _PILOT_CLEARANCE)]
+    if roll_off:
+        free = free[zone.distance(free) <= roll_off.passband]
+    for other in pilot.further if pilot else ():
+        free = free[np.abs(free - other) > _PILOT_CLEARANCE]
+    distortion = design.converter.distortion
+    for order in distortion.harmonics if distortion else ():
+        clear = _apart(order * free, free, free)
+        if band:
+            clear &= _apart(order * free, *band)
+        free = free[clear] if clear.any() else free
+    return free
+
+
+def _apart(frequency: np.ndarray, low: np.ndarray | float, high: np.ndarray | float) -> np.ndarray:
+    """Tell whether all aliases of ``frequency`` keep clear of a band."""
+    offset = frequency - (low + high) / 2
+    return np.abs(offset - np.rint(offset)) > (high - low + _PILOT_CLEARANCE) / 2

@@ -44,15 +44,48 @@ def sweep(
 ) -> dict[str, Any]:
     """Simulate, correct and score every combination of the values in ``vary``.
 
-    ``vary`` maps design keys to lists of values; by default, the pilot's power and frequency.
-    ``runs=0`` gives the prediction alone. ``true_model`` hands the estimators the true jitter
-    model and noise power. ``evm=False`` saves the time of demodulating. With a ``folder``, results
-    are written there and an interrupted sweep resumes. ``workers`` counts local processes, by
-    default one per core, and ``scheduler`` is a Dask address; neither changes the numbers.
-    ``progress(done, total)`` follows the runs.
+    A script that uses more than one worker must call this under ``if __name__ == "__main__":``.
 
-    Returns the document that ``adcjitter sweep --json`` prints. A script that uses more than one
-    worker must call this under ``if __name__ == "__main__":``.
+    Parameters
+    ----------
+    design : Design, optional
+        By default, the paper's array.
+    vary : mapping, optional
+        Lists of values by design key; by default, the pilot's power and frequency.
+    method : str or sequence of str
+        Any of "auto", "rts", "siso", "kalman" and "joint".
+    runs : int
+        Captures per point; 0 gives the prediction alone.
+    seed : int
+        Run r uses the capture seed ``seed * 1000000 + r`` at every point.
+    true_model : bool
+        Hands the estimators the true jitter model and noise power.
+    evm : bool
+        False saves the time of demodulating.
+    folder : path, optional
+        Where results are written, and from where an interrupted sweep resumes.
+    force : bool
+        Replaces another sweep in ``folder``.
+    workers : int, optional
+        Local processes; by default one per core. It does not change the numbers.
+    scheduler : str, optional
+        The address of a Dask cluster to run on.
+    progress : callable, optional
+        Called as ``progress(done, total)`` after each run.
+
+    Returns
+    -------
+    dict
+        What ``adcjitter sweep --json`` prints: the request, ``points`` with each one's figures,
+        ``best_pilot`` and ``warnings``.
+
+    Examples
+    --------
+    >>> import adcjitter
+    >>> design = adcjitter.Design({"channels": 1})
+    >>> result = adcjitter.sweep(design, {"noise.snr_db": [40, 60]}, method="rts", runs=0)
+    >>> [round(point["noise_limit_db"], 1) for point in result["points"]]
+    [39.8, 59.8]
     """
     design = as_design(design)
     if not isinstance(vary, Mapping | None):

@@ -1,10 +1,17 @@
 """A sweep's result in words and cells, for a terminal or a page."""
 
-from collections.abc import Mapping
+import textwrap
+from collections.abc import Iterator, Mapping
+from itertools import groupby
 from typing import Any
 
+from ..synth.summary import design_summary
 from ..units import format_quantity
-from .request import describe_values, label
+from .request import describe_values, first_design, label
+
+WIDTH = 80
+_LONGEST_VALUE = 40
+_LONGEST_IN_TERMINAL = 20
 
 
 def _decibels(interval: Mapping[str, Any], *, spread: bool = False) -> str:
@@ -18,8 +25,8 @@ def _decibels(interval: Mapping[str, Any], *, spread: bool = False) -> str:
 def sweep_table(sweep: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]:
     """Return a header, and a row per point and method. Without runs, the rows are predictions."""
     simulated = sweep["runs"] > 0
-    header = [*sweep["vary"], "method", "SINADR before", "SINADR after"]
-    header += ["predicted"] * simulated + ["SJDR before", "SJDR after", "EVM", "jitter RMSD"]
+    header = [*sweep["vary"], "method", "SINADR before", "SINADR after", *["predicted"] * simulated]
+    header += ["EVM before", "EVM after", "SJDR before", "SJDR after", "jitter RMSD"]
     rows = []
     for point in sweep["points"]:
         predicted = {
@@ -33,22 +40,33 @@ def sweep_table(sweep: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]:
         expected = _decibels(predicted.get("sinadr_after_db", {"mean": None}))
         rows.append(
             [
-                *(_short(label(value)) for value in point["values"].values()),
+                *(_short(label(value), _LONGEST_VALUE) for value in point["values"].values()),
                 point["method"],
                 _decibels(figures["sinadr_before_db"]),
                 _decibels(figures["sinadr_after_db"], spread=True),
                 *[expected + "*" * bool(predicted and predicted["caveats"]["mean"])] * simulated,
+                _decibels(figures["evm_before_db"]),
+                _decibels(figures["evm_after_db"]),
                 _decibels(figures["sjdr_before_db"]),
                 _decibels(figures["sjdr_after_db"], spread=True),
-                _decibels(figures["evm_after_db"]),
                 "-" if rmsd_s is None else format_quantity(rmsd_s, "s", 3),
             ]
         )
     return header, rows
 
 
-def _short(text: str) -> str:
-    return text if len(text) <= 40 else f"{text[:24]}…{text[-15:]}"
+def _short(text: str, most: int) -> str:
+    tail = 3 * most // 8
+    return text if len(text) <= most else f"{text[: most - tail - 1]}…{text[-tail:]}"
+
+
+def sweep_design(sweep: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Return the swept design in a few labelled lines."""
+    first = describe_values(sweep["points"][0]["values"])
+    return [
+        *design_summary(first_design(sweep)),
+        ("Varied", f"the lines above hold for the first point, {_short(first, 200)}"),
+    ]
 
 
 def sweep_notes(sweep: Mapping[str, Any]) -> list[str]:
@@ -76,11 +94,41 @@ def sweep_verdicts(sweep: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def sweep_text(sweep: Mapping[str, Any]) -> str:
-    header, rows = sweep_table(sweep)
-    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-    table = ["  ".join(map(str.rjust, row, widths)) for row in (header, *rows)]
-    verdicts = [f"  {line}" for line in sweep_verdicts(sweep)]
-    return "\n".join(
-        [*table, *sweep_notes(sweep), *(["", "Best pilot"] if verdicts else []), *verdicts]
+def _terminal_tables(header: list[str], rows: list[list[str]], keys: int) -> Iterator[str]:
+    """Yield the table in two parts that fit a terminal. All keys but the last become headings."""
+    second = header.index("SJDR before")
+    for figures in (range(keys + 1, second), range(second, len(header))):
+        columns = [keys - 1, keys, *figures]
+        names = [_in_two_lines(header[column]) for column in columns]
+        cells = [[_short(row[column], _LONGEST_IN_TERMINAL) for column in columns] for row in rows]
+        heads = [list(line) for line in zip(*names, strict=True)]
+        widths = [max(map(len, column)) for column in zip(*heads, *cells, strict=True)]
+        lines = ["  ".join(map(str.rjust, line, widths)).rstrip() for line in (*heads, *cells)]
+        yield from lines[:2]
+        for setting, group in groupby(
+            zip(rows, lines[2:], strict=True), lambda x: x[0][: keys - 1]
+        ):
+            yield from _wrapped(describe_values(dict(zip(header, setting, strict=False))))
+            yield from (line for _, line in group)
+        yield ""
+
+
+def _in_two_lines(name: str) -> list[str]:
+    if len(name) > _LONGEST_IN_TERMINAL:
+        name = name.replace(".", ". ")
+    return ["", *name.split()][-2:]
+
+
+def _wrapped(text: str, indent: str = "") -> list[str]:
+    return textwrap.wrap(
+        text, WIDTH, initial_indent=indent, subsequent_indent=indent + "  ", break_on_hyphens=False
     )
+
+
+def sweep_text(sweep: Mapping[str, Any]) -> str:
+    """Return the tables, their notes and the verdicts, at most `WIDTH` columns wide."""
+    lines = [*_terminal_tables(*sweep_table(sweep), len(sweep["vary"]))]
+    lines += [line for note in sweep_notes(sweep) for line in _wrapped(note)]
+    if verdicts := sweep_verdicts(sweep):
+        lines += ["", "Best pilot", *(line for each in verdicts for line in _wrapped(each, "  "))]
+    return "\n".join(lines)

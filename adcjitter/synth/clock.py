@@ -11,7 +11,8 @@ from ..errors import InputError
 from ..kalman.steps import covariance_root
 from ..models.phase_noise import PhaseNoise
 from ..models.var1 import Var1Model
-from .keys import Settings, one_each, one_of
+from .keys import LARGE_ERROR, Settings, one_each, one_of
+from .oscillators import table_density
 from .seeds import stream
 from .shaped_noise import ShapedNoise
 from .sinusoids import tone
@@ -21,6 +22,8 @@ Draw = Callable[[int, int], np.ndarray]
 
 _DEFAULT_RMS = 0.05
 _DEFAULT_POLES = (0.99, 0.999)
+_FREE_SWING = 2**15
+_MAX_SWING = 2**20
 _SOURCES = ("poles", "bandwidth", "transition", "lag0_s2", "phase_noise", "sigma")
 _PAIRS = (
     ("transition", "innovation_cov_s2"),
@@ -59,6 +62,9 @@ class Clock:
     wander_step: float
     spur_amplitude: float
     spur_frequency: float
+    decimation: int
+    is_large: bool
+    """Whether a key asks for errors of many samples."""
 
     @classmethod
     def from_settings(cls, settings: Settings) -> "Clock":
@@ -70,9 +76,21 @@ class Clock:
             )
         correlation = share + (1 - share) * np.eye(channels)
         source, scale = _source(settings, correlation)
-        names = ("white_rms", "wander_step", "spur_amplitude", "spur_frequency")
-        extras = (settings[f"clock.{name}"] for name in names)
-        return cls(settings["sample_rate_hz"], source, correlation, scale, *extras)
+        decimation, aperture = settings["decimation.factor"] or 1, settings["clock.aperture_jitter"]
+        asked = [settings["clock.jitter_rms"], settings["clock.spur_amplitude"]]
+        return cls(
+            rate_hz=settings["sample_rate_hz"],
+            source=source,
+            correlation=correlation,
+            scale=scale,
+            # The decimation filter passes only its share of what is white at the converter.
+            white_rms=settings["clock.white_rms"] or (aperture or 0) / decimation**0.5,
+            wander_step=settings["clock.wander_step"],
+            spur_amplitude=settings["clock.spur_amplitude"],
+            spur_frequency=settings["clock.spur_frequency"],
+            decimation=decimation,
+            is_large=any(np.max(each) > LARGE_ERROR for each in asked if each is not None),
+        )
 
     @property
     def model(self) -> Var1Model | None:
@@ -81,14 +99,23 @@ class Clock:
         return self.source if isinstance(self.source, Var1Model) and not has_extras else None
 
     def table_density(self, frequency: np.ndarray) -> np.ndarray:
-        """Return the one-sided density of a phase-noise source, before `scale`.
+        """Return the one-sided density of a phase-noise source, before `scale`."""
+        assert isinstance(self.source, PhaseNoise)
+        return table_density(self.source, self.rate_hz, self.decimation)(frequency)
 
-        Offsets past half the sample rate alias into the band, and are spread evenly over it.
-        """
-        table, rate = self.source, self.rate_hz
-        assert isinstance(table, PhaseNoise)
-        aliased = (table.jitter_rms_s((rate / 2, np.inf)) * rate) ** 2
-        return table.jitter_density_s2_hz(frequency * rate) * rate**3 + 2 * aliased
+    def check(self, jitter: np.ndarray) -> None:
+        """Refuse a stretch of large timing errors in which time does not run forward."""
+        swing, furthest = np.ptp(jitter), np.abs(jitter).max()
+        mend = "check the units of the design's clock (times are in s, covariances in s²)"
+        if not (swing < _MAX_SWING and furthest <= 2**40):
+            raise InputError(f"the clock strays by {furthest:.3g} sample intervals; {mend}")
+        if self.is_large or swing >= _FREE_SWING:
+            step = np.abs(np.diff(jitter)).max(initial=0)
+            if step >= 1:
+                raise InputError(
+                    f"the clock strays by up to {step:.3g} sample intervals from one sample to the "
+                    f"next, and time runs forward only below 1; slow the jitter down, or {mend}"
+                )
 
     def start(self, seed: int) -> Draw:
         """Return one seed's jitter."""
@@ -137,7 +164,8 @@ def _source(
     key = one_of(settings, *(f"clock.{name}" for name in _SOURCES))
     channels, rate = settings["channels"], settings["sample_rate_hz"]
     given = settings["clock.jitter_rms"] is not None
-    rms_s = (one_each(settings, "clock.jitter_rms", channels) if given else _DEFAULT_RMS) / rate
+    default = 0.0 if key is None and settings["clock.aperture_jitter"] is not None else _DEFAULT_RMS
+    rms_s = (one_each(settings, "clock.jitter_rms", channels) if given else default) / rate
     ones = np.ones(channels)
 
     if key == "clock.sigma":

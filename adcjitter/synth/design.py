@@ -11,20 +11,39 @@ import numpy as np
 
 from ..errors import InputError
 from ..files.atomic import PathArg
-from ..models.var1 import Var1Model
+from ..units import format_quantity
 from .clock import Clock
 from .converter import Converter
-from .keys import KEYS, check_key, read_settings
+from .generator import Generator
+from .keys import KEYS, TABLE_KEYS, check_key, overridden, read_settings
 from .ofdm import Ofdm
-from .sinusoids import PilotTones, Spurs
+from .oscillators import PhaseNoiseSource
+from .pilots import PilotTones, Spurs, reference_channels
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Design:
     """An array with its clock and signals. ``Design()`` is the paper's, limited by jitter.
 
-    ``values`` maps the dotted keys of a design file to values as they are written there; tables
-    may also be nested. Only ``values`` and `with_values` are public, the parts are not.
+    Only ``values`` and `with_values` are public, the parts are not. A design is immutable.
+
+    Parameters
+    ----------
+    values : mapping, optional
+        The dotted keys of a design file, with values as they are written there; tables may also
+        be nested. ``adcjitter simulate --starter`` explains every key.
+
+    Returns
+    -------
+    Design
+        The checked design. Its ``values`` include the defaults.
+
+    Examples
+    --------
+    >>> import adcjitter
+    >>> design = adcjitter.Design({"channels": 2, "pilot": {"power": "-20dB"}})
+    >>> design.with_values({"real": True})
+    <Design: 2 x 65536 real samples at 100 MS/s, 16-QAM, pilot at 30 MHz>
     """
 
     values: Mapping[str, Any]
@@ -36,8 +55,9 @@ class Design:
     payload: Ofdm | None
     pilot: PilotTones | None
     spurs: Spurs | None
-    generator: Var1Model | None
-    """Timing noise on the pilot alone, the same on every channel."""
+    generator: Generator | None
+    mixer: PhaseNoiseSource | None
+    """An analog mixer's phase, in radians, the same on every channel."""
 
     def __init__(self, values: Mapping[str, Any] | None = None) -> None:
         if not isinstance(values, Mapping | None):
@@ -45,17 +65,18 @@ class Design:
                 f"values is a {type(values).__name__}; give keys like {{'channels': 4}}, or read "
                 "a file with adcjitter.load_design(path)"
             )
-        merged = {key: default for key, (default, _) in KEYS.items()}
-        for key, value in flattened(values or {}):
+        given = dict(flattened(values or {}))
+        for key in given:
             check_key(key)
-            merged[key] = KEYS[key][0] if value is None else _as_written(value)
+        merged = overridden(
+            {key: default for key, (default, _) in KEYS.items()},
+            {key: _as_written(value) for key, value in given.items() if value is not None},
+        )
         merged = {key: value for key, value in merged.items() if value is not None}
         settings = read_settings(merged)
         rate, converter = settings["sample_rate_hz"], Converter.from_settings(settings)
-        generator = None
-        if rms_s := settings["pilot.jitter_rms"] / rate:
-            pole = np.exp(-2 * np.pi * max(settings["pilot.jitter_bandwidth"], 1e-12))
-            generator = Var1Model([[pole]], [[rms_s**2 * (1 - pole**2)]])
+        references = reference_channels(settings)
+        pilot = PilotTones.from_settings(settings, converter.zone, references)
         vars(self).update(
             values=MappingProxyType(merged),
             channels=settings["channels"],
@@ -63,15 +84,17 @@ class Design:
             sample_rate_hz=rate,
             converter=converter,
             clock=Clock.from_settings(settings),
-            payload=Ofdm.from_settings(settings, converter.zone),
-            pilot=PilotTones.from_settings(settings, converter.zone),
-            spurs=Spurs.from_settings(settings),
-            generator=generator,
+            payload=Ofdm.from_settings(settings, converter.zone, references),
+            pilot=pilot,
+            spurs=Spurs.from_settings(settings, converter.zone),
+            generator=Generator.from_settings(settings, pilot),
+            # At this carrier, one sample interval is one radian.
+            mixer=PhaseNoiseSource.from_settings(settings, "mixer", rate / (2 * np.pi)),
         )
 
     def with_values(self, values: Mapping[str, Any]) -> "Design":
         """Return a copy with these keys changed; ``None`` returns a key to its default."""
-        return Design({**self.values, **dict(flattened(values))})
+        return Design(overridden(self.values, dict(flattened(values))))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Design) and self.values == other.values
@@ -83,7 +106,19 @@ class Design:
         return Design, (dict(self.values),)
 
     def __repr__(self) -> str:
-        return f"Design({ ({k: v for k, v in self.values.items() if v != KEYS[k][0]})!r})"
+        parts = [self.shape_text, *([self.payload.modulation] if self.payload else [])]
+        if pilot := self.pilot:
+            where = format_quantity(pilot.stated[0] * self.sample_rate_hz, "Hz")
+            more = len(set(pilot.stated)) > 1 or len(pilot.further)
+            parts.append(f"{'reference' if pilot.references else 'pilot'} at {where}")
+            parts[-1] += " and more" * bool(more)
+        return f"<Design: {', '.join(parts)}>"
+
+    @property
+    def shape_text(self) -> str:
+        kind = "real" if self.converter.zone.real else "complex"
+        rate = format_quantity(self.sample_rate_hz, "S/s", 6)
+        return f"{self.channels} x {self.samples} {kind} samples at {rate}"
 
 
 def as_design(design: Design | None) -> Design:
@@ -113,15 +148,15 @@ def _as_written(value: Any) -> Any:
 
 
 def with_tables_read(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """Replace the name of a phase-noise file, relative to ``folder``, by its rows."""
-    name = values.get("clock.phase_noise")
-    if not isinstance(name, str):
-        return dict(values)
-    from ..clocks import read_phase_noise
+    """Replace the names of phase-noise files, relative to ``folder``, by their rows."""
+    result = dict(values)
+    for key in TABLE_KEYS:
+        if isinstance(name := values.get(key), str):
+            from ..clocks import read_phase_noise
 
-    table = read_phase_noise(folder / name, carrier_hz=1.0)
-    rows = np.column_stack([table.offset_hz, table.level_dbc_hz])
-    return {**values, "clock.phase_noise": rows.tolist()}
+            table = read_phase_noise(folder / name, carrier_hz=1.0)
+            result[key] = np.column_stack([table.offset_hz, table.level_dbc_hz]).tolist()
+    return result
 
 
 def _document(path: PathArg | None) -> tuple[dict[str, Any], Any]:
@@ -141,19 +176,41 @@ def read_design_file(
     values, sweep = _document(path)
     changed = with_tables_read(dict(flattened(changes)), Path())
     kept = {key: value for key, value in values.items() if key not in changed}
-    return with_tables_read(kept, Path(path or "").parent) | changed, sweep
+    return overridden(with_tables_read(kept, Path(path or "").parent), changed), sweep
 
 
 def design_files(path: PathArg | None, changes: Mapping[str, Any]) -> list[PathArg]:
     """Return the files that a design is read from, which no output may replace."""
     named = [(Path(path or "").parent, _document(path)[0]), (Path(), changes)]
-    tables = [(folder, values.get("clock.phase_noise")) for folder, values in named]
+    tables = [(folder, values.get(key)) for folder, values in named for key in TABLE_KEYS]
     files: list[PathArg] = [folder / name for folder, name in tables if isinstance(name, str)]
     return files if path is None else [path, *files]
 
 
 def load_design(path: PathArg | None, changes: Mapping[str, Any] | None = None) -> Design:
-    """Read a TOML design, or take the default one for ``None``, and apply ``changes``."""
+    """Read a design from a TOML file.
+
+    Parameters
+    ----------
+    path : path or None
+        The file; ``None`` gives the default design. Its ``[sweep]`` table is not read.
+    changes : mapping, optional
+        Values that replace the file's, by dotted key. ``None`` returns a key to its default.
+
+    Returns
+    -------
+    Design
+        The design, with the rows of any phase-noise file that it names.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, adcjitter
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "array.toml")
+    ...     _ = path.write_text("sample_rate_hz = '1GHz'")
+    ...     adcjitter.load_design(path, {"channels": 4})
+    <Design: 4 x 65536 complex samples at 1 GS/s, 16-QAM, pilot at 300 MHz>
+    """
     values = read_design_file(path, changes or {})[0]
     try:
         return Design(values)

@@ -1,7 +1,7 @@
 """The payload: an endless train of OFDM symbols, defined at every instant.
 
 A symbol rises over ``taper`` samples while the one before it falls, then holds its cyclic prefix
-and its body. Carrier k has the analog frequency ``k / size`` cycles per sample, with its phase
+and its body. Carrier k lies ``k / size`` cycles per sample above the zone's origin, with its phase
 counted from the start of the body. The record starts a quarter of the way into symbol 0, so it
 is never one period of the waveform.
 """
@@ -12,10 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
+from ..units import format_quantity
 from .carriers import Symbol
-from .converter import Zone
-from .keys import BITS_PER_SYMBOL, Settings, one_of
+from .keys import Settings
 from .seeds import stream
+from .values import BITS_PER_SYMBOL
+from .zone import Zone
 
 _PAPER_OCCUPANCY = (13000 / 65536, 14000 / 65536)
 _SKIRT_FALL_DB = 40
@@ -28,6 +30,8 @@ class Ofdm:
 
     zone: Zone
     channels: int
+    references: tuple[int, ...]
+    """The channels that carry no payload."""
     power: float
     modulation: str
     size: int
@@ -42,19 +46,23 @@ class Ofdm:
     skirt_width: float
 
     @classmethod
-    def from_settings(cls, settings: Settings, zone: Zone) -> "Ofdm | None":
-        if settings["pilot.power"] == 1:
+    def from_settings(
+        cls, settings: Settings, zone: Zone, references: tuple[int, ...]
+    ) -> "Ofdm | None":
+        power = 1.0 if references else 1 - settings["pilot.power"]
+        if power == 0:
             return None
-        size, bursts = settings["payload.symbol_samples"], settings["payload.bursts"]
+        size, bursts = _size(settings), settings["payload.bursts"]
         if size * settings["channels"] > _MAX_SYMBOL_VALUES:
             raise InputError(
-                f"payload.symbol_samples is {size}; with {settings['channels']} channels give at "
-                f"most {_MAX_SYMBOL_VALUES // settings['channels']}"
+                f"a symbol has {size} samples; with {settings['channels']} channels keep "
+                f"payload.symbol_samples at most {_MAX_SYMBOL_VALUES // settings['channels']}, or "
+                "widen payload.subcarrier_spacing"
             )
         if bursts is not None and len(bursts) != 2:
             raise InputError("payload.bursts must be [symbols sent, symbols silent], like [3, 1]")
         carriers = settings["payload.carriers"]
-        if one_of(settings, "payload.carriers", "payload.bandwidth") != "payload.carriers":
+        if carriers is None:
             width = settings["payload.bandwidth"]
             shares = [width] * 2 if width else [s / (1 + zone.real) for s in _PAPER_OCCUPANCY]
             carriers = tuple(round(min(share, 1e6) * size) for share in shares)
@@ -66,7 +74,8 @@ class Ofdm:
         ofdm = cls(
             zone=zone,
             channels=settings["channels"],
-            power=1 - settings["pilot.power"],
+            references=references,
+            power=power,
             modulation=settings["payload.modulation"],
             size=size,
             prefix=round(settings["payload.cyclic_prefix"] * size),
@@ -86,9 +95,9 @@ class Ofdm:
 
     @property
     def band(self) -> tuple[float, float]:
-        """The lowest and highest data carrier of any channel, in cycles per sample."""
+        """The lowest and highest data carrier of any channel: analog, in cycles per sample."""
         data = self.data_carriers(self.carriers[1])
-        return data[0] / self.size, data[-1] / self.size
+        return self.zone.origin + data[0] / self.size, self.zone.origin + data[-1] / self.size
 
     def data_carriers(self, count: int) -> range:
         """Return where ``count`` carriers lie: by default, next to the alias of 0 Hz."""
@@ -97,7 +106,7 @@ class Ofdm:
             lowest = edge + 1 if self.zone.number % 2 else edge - count
         else:
             centre = self.zone.analog(0) if self.centre is None else self.centre
-            lowest = round(centre * self.size) - count // 2
+            lowest = round((centre - self.zone.origin) * self.size) - count // 2
         return range(lowest, lowest + count)
 
     @property
@@ -106,7 +115,7 @@ class Ofdm:
         if self.skirt_db is None:
             return self.data_carriers(self.carriers[1])
         data = self.data_carriers(self.carriers[1])
-        low, high = (edge * self.size for edge in self.zone.edges)
+        low, high = ((edge - self.zone.origin) * self.size for edge in self.zone.edges)
         return range(min(math.floor(low) + 1, data.start), max(math.ceil(high), data.stop))
 
     def carrier_powers(self, count: int) -> np.ndarray:
@@ -130,6 +139,17 @@ class Ofdm:
         return [i for i in range(first, last + 1) if i % sum(self.bursts) < self.bursts[0]]
 
 
+def _size(settings: Settings) -> int:
+    """Return the FFT size, which for a subcarrier spacing is the nearest whole one."""
+    spacing = settings["payload.subcarrier_spacing"]
+    if spacing is None:
+        return settings["payload.symbol_samples"]
+    if not 2**-20 <= spacing <= 1 / 16:
+        low, high = (format_quantity(settings["sample_rate_hz"] / n, "Hz") for n in (2**20, 16))
+        raise InputError(f"payload.subcarrier_spacing must lie between {low} and {high}")
+    return round(1 / spacing)
+
+
 class Payload:
     """One seed's draw of an `Ofdm` payload. Any stretch can be evaluated, in any order."""
 
@@ -141,6 +161,7 @@ class Payload:
         spans = [ofdm.data_carriers(count) for count in counts.tolist()]
         self.is_data = np.array([(span.start <= index) & (index < span.stop) for span in spans])
         powers = np.array([ofdm.carrier_powers(count) for count in counts.tolist()])
+        self.is_data[[*ofdm.references]], powers[[*ofdm.references]] = False, 0
         self.rms = np.sqrt(powers * (2 if ofdm.zone.real else 1))
         """Of each carrier's complex amplitude, whose real part is taken for real samples."""
 
@@ -156,17 +177,28 @@ class Payload:
         return np.where(self.is_data, values, generator.normal(0, 0.5**0.5, shape).view(complex))
 
     def at(self, start: int, *delays: np.ndarray) -> list[np.ndarray]:
-        """Return the waveform at ``start + n + delay[:, n]``, for each of equally long delays."""
-        ofdm, length = self.ofdm, delays[0].shape[1]
-        early = math.floor(min(delay.min() for delay in delays))
-        late = math.ceil(max(delay.max() for delay in delays))
+        """Return the waveform at ``start + n + delay[:, n]``, for each of the delays.
+
+        It is complex, and relative to the zone's origin; `Zone.observed` turns it into samples.
+        """
+        ofdm = self.ofdm
+        reaches = [_reach(delay) for delay in delays]
+        begin = start + math.floor(min(earliest[0] for earliest, _ in reaches))
+        end = start + math.ceil(max(latest[-1] for _, latest in reaches)) + 1
         results = [np.zeros(delay.shape, dtype=complex) for delay in delays]
-        for index in ofdm.symbols_between(start + early, start + length + late):
+        for index in ofdm.symbols_between(begin, end):
             body = ofdm.body_start(index) - start
-            first = min(max(body - ofdm.prefix - ofdm.taper - late, 0), length)
-            stop = min(max(body + ofdm.size + ofdm.taper - early, 0), length)
             amplitudes = self.sent(index) * self.rms
             symbol = Symbol(amplitudes, self.lowest, ofdm.size, ofdm.prefix, ofdm.taper)
-            for delay, result in zip(delays, results, strict=True):
+            for delay, (earliest, latest), result in zip(delays, reaches, results, strict=True):
+                first = int(latest.searchsorted(body - ofdm.prefix - ofdm.taper - 1))
+                stop = int(earliest.searchsorted(body + ofdm.size + ofdm.taper + 1))
                 symbol.add_to(result[:, first:stop], first - body, delay[:, first:stop])
-        return [each.real.copy() for each in results] if ofdm.zone.real else results
+        return results
+
+
+def _reach(delay: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the earliest instant from each sample on, and the latest one up to it."""
+    index = np.arange(delay.shape[1])
+    earliest = np.minimum.accumulate((index + delay.min(axis=0))[::-1])[::-1].copy()
+    return earliest, np.maximum.accumulate(index + delay.max(axis=0))

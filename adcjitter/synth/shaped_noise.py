@@ -40,9 +40,10 @@ class ShapedNoise:
         lowest: float,
         rows: int,
         seed: int,
+        purpose: str = "shaped",
         level: int = 0,
     ) -> None:
-        self._rows, self._seed, self._level = rows, seed, level
+        self._rows, self._seed, self._purpose, self._level = rows, seed, purpose, level
         frequency = scipy.fft.rfftfreq(_TAPS)
         power = density(frequency)
         self._slower = None
@@ -53,6 +54,7 @@ class ShapedNoise:
                 lowest * _RATIO,
                 rows,
                 seed,
+                purpose,
                 level + 1,
             )
         response = scipy.fft.fftshift(scipy.fft.irfft(np.sqrt(power / 2)))
@@ -62,7 +64,7 @@ class ShapedNoise:
 
     def _white(self, start: int, stop: int) -> np.ndarray:
         chunks = range(start // _CHUNK, (stop - 1) // _CHUNK + 1)
-        streams = (stream(self._seed, "shaped", self._level, chunk) for chunk in chunks)
+        streams = (stream(self._seed, self._purpose, self._level, chunk) for chunk in chunks)
         white = np.hstack([each.standard_normal((self._rows, _CHUNK)) for each in streams])
         return white[:, start % _CHUNK :][:, : stop - start]
 

@@ -24,6 +24,9 @@ STEADY = Design(
         ({"payload.symbol_samples": 65536}, 0.2),
         ({"real": True, "nyquist_zone": 2, "bits": 14, "payload.cyclic_prefix": "25%"}, 0.4),
         ({"payload.bursts": [2, 1], "payload.modulation": "64-QAM"}, 0.2),
+        ({"centre_frequency_hz": "712.3MHz", "payload.modulation": "256-QAM"}, 0.2),
+        ({"centre_frequency_hz": "-712.3MHz", "payload.centre": "700MHz"}, 0.2),
+        ({"decimation.passband": "5%", "decimation.edge_db": -100, "also_pilot_hz": "12MHz"}, 0.2),
     ],
     ids=str,
 )
@@ -47,3 +50,20 @@ def test_a_delay_is_no_error_and_a_lost_channel_has_no_evm():
     samples[1] = np.nan
     evm_db = Receiver(design, 0).demodulate(samples).evm_db
     assert evm_db[0] == pytest.approx(-107, abs=0.5) and np.isnan(evm_db[1])
+
+
+@pytest.mark.parametrize(
+    "mixer",
+    [{"centre_frequency_hz": "-712.3MHz"}, {"mixer.phase_noise": [[1, -200], [2, -200]]}],
+    ids=str,
+)
+def test_behind_a_mixer_a_phase_and_a_frequency_offset_are_no_error(mixer):
+    design = STEADY.with_values({"noise.snr_db": 80, "decimation.passband": "40%", **mixer})
+    samples = np.roll(simulate(design).samples, 1, axis=1) * np.exp(0.5j + 1e-5j * np.arange(16384))
+    assert_allclose(Receiver(design, 0).demodulate(samples).evm_db, -86.8, atol=0.5)
+
+
+def test_a_reference_channel_has_no_evm():
+    design = STEADY.with_values({"reference_channel": 0, "pilot.frequency": "5MHz"})
+    evm_db = Receiver(design, 0).demodulate(simulate(design).samples).evm_db
+    assert_allclose(evm_db, [np.nan, -37], atol=0.3)

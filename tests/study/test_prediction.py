@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from adcjitter import Design, InputError
-from adcjitter.study.prediction import predict
+from adcjitter import Design, InputError, simulate
+from adcjitter.metrics.evm import Receiver
+from adcjitter.study.prediction import noise_limit_db, predict
 from adcjitter.study.quantities import FIGURES
 from adcjitter.study.sweep import sweep
 
@@ -70,6 +71,12 @@ def test_a_lone_tone_leaves_the_error_of_a_scalar_wiener_smoother():
         ({"pilot.frequency": "5MHz"}, "payload's band"),
         ({"payload.bursts": [1, 1]}, "bursts"),
         ({"clip_level": 2}, "clipping"),
+        ({"mixer.phase_noise": [[1e3, -90], [1e6, -120]]}, "mixer"),
+        ({"pilot.phase_noise": [[1e3, -90], [1e6, -120]]}, "generator"),
+        ({"also_pilot_hz": "-30MHz"}, "first pilot"),
+        ({"reference_channel": 0, "pilot.frequency": "5MHz"}, "correlation"),
+        ({"decimation.passband": "25%"}, "roll-off"),
+        ({"noise.dc_db": -40}, "DC line"),
     ],
 )
 def test_a_broken_assumption_is_named(changes, words):
@@ -80,3 +87,46 @@ def test_a_broken_assumption_is_named(changes, words):
 def test_methods_without_a_closed_form_are_refused():
     with pytest.raises(InputError, match="covers rts and siso"):
         predict(BASE, "joint")
+
+
+HARMONICS = {"distortion.hd2_dbc": -40, "distortion.hd3_dbc": -30, "clock.jitter_rms": 0}
+HARMONICS |= {"noise.snr_db": 90, "pilot.power": "30%", "pilot.frequency": "23MHz"}
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"centre_frequency_hz": "-712MHz", "clock.jitter_rms": "0.05%"},
+        {"reference_channel": 1, "payload.bandwidth": "80%"},
+        {"decimation.passband": "32%", "clock.jitter_rms": 0, "bits": 11},
+        {"noise.flicker_corner": "1%", "clock.jitter_rms": 0, "payload.centre": "-15MHz"},
+        HARMONICS,
+        HARMONICS | {"real": True, "payload.centre": "10MHz", "channel_gain": 0.7},
+        HARMONICS | {"real": True, "distortion.hd2_dbc": None},
+        HARMONICS | {"centre_frequency_hz": "1GHz", "pilot.frequency": "1.02GHz"},
+    ],
+    ids=str,
+)
+def test_uncorrected_figures_follow_the_receiver(changes):
+    design = BASE.with_values({"samples": 32768, **changes})
+    capture, predicted = simulate(design), predict(design)
+    evm_db = np.nanmean(Receiver(design, 0).demodulate(capture.samples).evm_db)
+    assert predicted["evm_before_db"] == pytest.approx(evm_db, abs=0.6)
+
+    clean, error = capture.truth.payload[0], (capture.samples - capture.truth.payload)[0]
+    if not capture.truth.jitter_s.any():
+        turns = (capture.pilot_hz - (capture.centre_frequency_hz or 0)) / 100e6 * np.arange(32768)
+        pilot = np.exp(2j * np.pi * np.outer(turns, [1, -1] if np.isrealobj(error) else [1]))
+        error = error - pilot @ np.linalg.lstsq(pilot, error)[0]
+        sinadr_db = 10 * np.log10(clean.var() / np.mean(np.abs(error) ** 2))
+        assert predicted["sinadr_before_db"] == pytest.approx(sinadr_db, abs=0.6)
+
+
+def test_a_reference_channel_leaves_the_jitter_that_is_not_shared():
+    design = BASE.with_values({"reference_channel": 0, "clock.poles": 0.98, "noise.snr_db": 100})
+    figures = predict(design)
+    gain_db = figures["sjdr_after_db"] - figures["sjdr_before_db"]
+    assert gain_db == pytest.approx(-10 * np.log10(1 - 0.9**2), abs=0.05)
+    assert noise_limit_db(design) == pytest.approx(100)
+    alone = predict(design, "siso")
+    assert alone["sinadr_after_db"] == pytest.approx(alone["sinadr_before_db"])

@@ -1,5 +1,6 @@
 import csv
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from adcjitter.study import runs as journal
 from adcjitter.study.folder import SweepFolder, load_sweep
 from adcjitter.study.plots import plot_sweep
 from adcjitter.study.sweep import sweep
+from adcjitter.study.table import sweep_design, sweep_text
 
 VALUES = {"channels": 1, "samples": 4096, "payload.symbol_samples": 1024, "clock.poles": 0.98}
 VALUES |= {"payload.taper": 0.1, "clock.jitter_rms": 300e-12}
@@ -126,7 +128,7 @@ def test_the_command_writes_json_csv_and_plots(run, result, design_file, tmp_pat
         assert float(row["jitter_rmsd_s_predicted"]) == point["predicted"]["jitter_rmsd_s"]
     for name in ("sinadr", "sjdr", "evm", "jitter_rmsd"):
         assert (tmp_path / f"out/{name}.png").read_bytes().startswith(b"\x89PNG")
-    assert result["best_pilot"][0]["verdict"] in run(*command).stdout
+    assert result["best_pilot"][0]["verdict"] in " ".join(run(*command).stdout.split())
 
 
 def test_options_override_the_file_and_a_prediction_runs_nothing(run, trials, design_file):
@@ -163,3 +165,55 @@ def test_the_plot_shows_means_and_predictions(result):
     points = result["points"]
     assert lines["rts"] == [[p["pilot_power"], p["sjdr_after_db"]["mean"]] for p in points]
     assert lines["rts, predicted"][1] == [0.4, points[1]["predicted"]["sjdr_after_db"]]
+
+
+def test_an_oversampled_payload_is_judged_within_its_band():
+    design = DESIGN.with_values({"payload.bandwidth": "2MHz", "noise.snr_db": 45})
+    design = design.with_values({"payload.centre": "10MHz", "clock.jitter_rms": "0.5%"})
+    for answer in sweep(design, {"pilot.power": "20%"}, **OPTIONS)["best_pilot"]:
+        assert (answer["criterion"], answer["helps"]) == ("inband", True)
+        assert answer["inband_gain_db"]["mean"] > answer["gain_db"]["mean"] + 3
+        assert answer["inband_sinadr_db"] == pytest.approx(-answer["evm_db"], abs=0.2)
+    answer = sweep(design, {"pilot.power": "20%"}, evm=False, **OPTIONS)["best_pilot"][0]
+    assert (answer["criterion"], answer["inband_sinadr_db"]) == ("whole_band", None)
+
+
+def test_a_full_band_is_judged_as_a_whole():
+    design = DESIGN.with_values({"channels": 2, "reference_channel": 0, "payload.bandwidth": "92%"})
+    found = sweep(design, method="rts", runs=0)
+    (answer,) = found["best_pilot"]
+    assert list(found["vary"]) == ["pilot.frequency"]
+    assert (answer["criterion"], answer["pilot_power"]) == ("whole_band", 1)
+
+
+@pytest.mark.parametrize(("order", "centre_mhz"), [(2, 11), (3, 31)])
+def test_the_best_pilot_keeps_its_harmonics_out_of_the_payload(order, centre_mhz):
+    def lands_in_payload(design):
+        (answer,) = sweep(design, {"pilot.power": "5%"}, method="rts", runs=0)["best_pilot"]
+        harmonic_mhz = order * answer["pilot_hz"][0] / 1e6
+        return abs(abs((harmonic_mhz + 50) % 100 - 50) - centre_mhz) < 4
+
+    design = DESIGN.with_values({"real": True, "payload.centre": f"{centre_mhz}MHz"})
+    design = design.with_values({"payload.bandwidth": "8MHz", "clock.jitter_rms": "0.3%"})
+    assert lands_in_payload(design)
+    assert not lands_in_payload(design.with_values({f"distortion.hd{order}_dbc": -60}))
+
+
+def test_the_terminal_gets_every_figure_within_80_columns(result):
+    vary = {"clock.poles": [[0.9, 0.99]], "pilot.power": ["-20dBFS", "-30dBFS"]}
+    wide = sweep(DESIGN, vary | {"payload.subcarrier_spacing": "97.65625kHz"}, **OPTIONS)
+    text = sweep_text(wide)
+    assert max(map(len, text.splitlines())) <= 80
+    assert "clock.poles = [0.9, 0.99], pilot.power = -30dBFS" in text
+    assert f"{wide['points'][1]['evm_before_db']['mean']:.1f}" in text
+    plot_sweep(Figure().add_subplot(), wide)
+    assert dict(sweep_design(result))["Pilot"] == "30 MHz, 1 % of the power (-20.0 dB)"
+
+
+@pytest.mark.parametrize("name", ["down-converter", "reference-channel"])
+def test_shipped_receivers_can_be_swept(name):
+    path = Path(__file__).parents[2] / "captures" / f"{name}.toml"
+    design = adcjitter.load_design(path, {"samples": 8192})
+    found = sweep(design, {"hardware_seed": 0}, method="rts", runs=1, workers=1)
+    assert found["points"][0]["no_pilot_sinadr_db"]["mean"] > 25
+    assert found["best_pilot"][-1]["inband_gain_db"]["mean"] > 10

@@ -1,4 +1,5 @@
 import contextlib
+import doctest
 import pickle
 import random
 import re
@@ -7,11 +8,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import adcjitter
 from adcjitter import Design, InputError, load_design, simulate
 from adcjitter.cli.design_options import typed_value
 from adcjitter.study.request import load_request
 from adcjitter.synth.design import starter_design
 from adcjitter.synth.keys import KEYS
+from adcjitter.synth.summary import design_summary
 
 ROOT = Path(__file__).resolve().parents[2]
 TINY = {"channels": 2, "samples": 300, "payload.symbol_samples": 128}
@@ -29,6 +32,10 @@ TINY = {"channels": 2, "samples": 300, "payload.symbol_samples": 128}
         ("payload.center", "payload.centre"),
         ("PilotTones.Power", "pilot.power"),
         ("clock.bits", "bits"),
+        ("aperture_jitter", "clock.aperture_jitter"),
+        ("clock.aperture_jitter_rms", "clock.aperture_jitter"),
+        ("center_frequency", "centre_frequency_hz"),
+        ("noise.density", "noise.density_dbfs_hz"),
     ],
 )
 def test_an_unknown_key_suggests_the_right_one(typed, meant):
@@ -55,6 +62,22 @@ def test_an_unknown_key_suggests_the_right_one(typed, meant):
         ({"pilot.frequency": "70MHz"}, "Nyquist zone 1 holds"),
         ({"payload.centre": "45MHz"}, "Nyquist zone 1 holds"),
         ({"payload.modulation": "8PSK"}, "choose QPSK"),
+        ({"reference_channel": 8}, "counted from 0"),
+        ({"reference_channel": 0, "channels": 1}, "no channel for the payload"),
+        ({"centre_frequency_hz": "1GHz", "real": True}, "gives I and Q"),
+        ({"centre_frequency_hz": "1GHz", "nyquist_zone": 2}, "already names the zone"),
+        ({"centre_frequency_hz": "1GHz", "interleave": 2}, "spurs.frequencies"),
+        ({"centre_frequency_hz": "-1GHz", "pilot.frequency": "30MHz"}, "holds 950 MHz to 1.05 GHz"),
+        ({"also_pilot_hz": "30MHz"}, "second pilot at 30 MHz"),
+        ({"also_pilot_hz": [f"{n}MHz" for n in range(31, 47)]}, "at most 16"),
+        ({"decimation.passband": "80%"}, "usable is '40%'"),
+        ({"noise.snr_db": 50, "noise.density_dbfs_hz": -150}, "alternatives"),
+        ({"noise.density_dbfs_hz": -150, "bits": 8}, "8 bits alone"),
+        ({"noise.density_dbfs_hz": 150}, "from -400 to 0"),
+        ({"pilot.power": "-3dBFS"}, "raise level_dbfs"),
+        ({"pilot.power": -13}, "like '-13dB'"),
+        ({"payload.subcarrier_spacing": 30}, "between 95.37 Hz and"),
+        ({"mixer.phase_noise": [[1e3, 90], [1e6, 120]]}, "mixer.phase_noise: .*minus sign"),
     ],
 )
 def test_bad_values_name_their_cause(values, cause):
@@ -68,7 +91,7 @@ def test_any_value_is_refused_or_gives_finite_samples():
     odd += ["1MHz", [], [[]], [1, 2], [0, 0], ["1%", "2%"], [[1, 2], [3]], [[0.5, 0], [0, 0.5]]]
     generator, accepted = random.Random(0), 0
     singles = [{key: value} for key in KEYS for value in odd]
-    for changes in generator.sample(singles, 600):
+    for changes in generator.sample(singles, 750):
         with contextlib.suppress(InputError):
             samples = simulate(Design(TINY | changes)).samples
             assert np.isfinite(samples).all(), changes
@@ -81,6 +104,32 @@ def test_designs_are_values():
     assert design == Design({"pilot.power": "1%", "bits": 12}) == pickle.loads(pickle.dumps(design))
     assert design.with_values({"pilot.power": None, "bits": None}) == Design()
     assert len({design, Design({"bits": 12, "pilot.power": "1%"})}) == 1
+
+
+def test_a_change_takes_the_place_of_its_alternative():
+    path = ROOT / "captures" / "down-converter.toml"
+    design = load_design(path, {"noise.snr_db": 40})
+    assert "noise.density_dbfs_hz" not in design.values
+    assert design.with_values({"noise.density_dbfs_hz": -156}) == load_design(path)
+    point = load_request(path, changes={}, vary={"noise.snr_db": 40}).points[1]
+    assert point.design == design
+
+
+def test_a_design_is_short_to_show():
+    design = load_design(ROOT / "captures" / "down-converter.toml")
+    assert len(repr(design)) < 80
+    lines = dict(design_summary(design))
+    assert "mixed down from 3.5 GHz" in lines["Converter"] and "-13.0 dBFS" in lines["Converter"]
+    assert lines["Payload"].startswith("256-QAM OFDM from 3.32 GHz to 3.6799 GHz")
+    assert lines["Noise"] == "SNR 56.1 dB, -156.0 dBFS/Hz"
+    assert "50 fs RMS of aperture jitter" in lines["Clock"]
+
+
+@pytest.mark.parametrize("name", ["Design", "load_design", "simulate", "predict", "sweep"])
+def test_the_example_in_help_runs(name):
+    (test, *_) = doctest.DocTestFinder().find(getattr(adcjitter, name), globs={})
+    failed, tried = doctest.DocTestRunner().run(test)
+    assert tried > 1 and not failed
 
 
 def test_starter_and_paper_design_are_the_defaults(tmp_path):
@@ -98,7 +147,16 @@ def test_starter_and_manual_name_every_key():
         assert re.search(rf"^(# )?{key.split('.')[-1]} = ", starter_design(), re.MULTILINE), key
 
 
-@pytest.mark.parametrize(("name", "points"), [("direct-rf", 3), ("interleaved", 3), ("demo", 12)])
+@pytest.mark.parametrize(
+    ("name", "points"),
+    [
+        ("direct-rf", 3),
+        ("interleaved", 3),
+        ("demo", 12),
+        ("down-converter", 3),
+        ("reference-channel", 3),
+    ],
+)
 def test_shipped_designs_simulate_and_sweep(name, points):
     path = ROOT / "captures" / f"{name}.toml"
     assert simulate(load_design(path, {"samples": 1000})).samples.std() > 100

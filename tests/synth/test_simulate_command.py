@@ -79,3 +79,33 @@ def test_memory_does_not_grow_with_the_record(tmp_path):
             tracemalloc.stop()
 
     assert peak(2**17) * 1.2 > peak(3 * 2**17)
+
+
+def test_the_sent_waveform_is_the_clean_payload(run, tmp_path):
+    command = ("simulate", "-o", tmp_path / "a.h5", *SMALL, "--set", "centre_frequency_hz=-1GHz")
+    assert "capture's name" in run.error(*command, "--sent-output", tmp_path / "a.h5")
+    command += ("--sent-output", tmp_path / "sent.h5")
+    assert "no payload" in run.error(*command, "--pilot-power", "100%")
+    assert not list(tmp_path.iterdir())
+    run(*command, "--set", "reference_channel=1", "--set", "also_pilot_hz=1.01GHz")
+    capture, sent = (adcjitter.load(tmp_path / name) for name in ("a.h5", "sent.h5"))
+    assert_array_equal(sent.samples, capture.truth.payload)
+    assert (sent.sample_rate_hz, sent.pilot_hz, sent.truth) == (100e6, None, None)
+    assert (capture.centre_frequency_hz, capture.pilot_hz) == (-1e9, 970e6)
+    assert (capture.reference_channel, capture.also_pilot_hz) == ((1,), (1.01e9,))
+    (tmp_path / "a.h5").unlink()
+    assert "sent.h5 exists" in run.error(*command)
+    assert [path.name for path in tmp_path.iterdir()] == ["sent.h5"]
+
+
+def test_examples_are_the_files_of_captures_and_replace_nothing(run, tmp_path):
+    def contents(folder):
+        return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+    (tmp_path / "target.toml").write_text("mine")
+    assert "--force" in run.error("examples", tmp_path)
+    assert contents(tmp_path) == {"target.toml": b"mine"}
+    assert "is a file" in run.error("examples", tmp_path / "target.toml")
+    run("examples", tmp_path, "--force")
+    assert contents(tmp_path) == contents(CAPTURES)
+    assert run.json("examples", tmp_path / "new/er")["files"] == sorted(contents(CAPTURES))

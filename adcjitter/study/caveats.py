@@ -1,0 +1,45 @@
+"""Where the closed-form prediction is only a guide."""
+
+import numpy as np
+
+from ..synth.design import Design
+
+_LARGEST_PHASE = 0.35
+"""RMS radians of jitter on the pilot or the payload, up to which first order is enough."""
+_CLIP_MARGIN = 4.5
+
+
+def broken_assumptions(design: Design, *, jitter_rms: float, is_slow: bool) -> list[str]:
+    """Return the assumptions of the closed form that the design breaks.
+
+    ``jitter_rms`` is in sample intervals, and ``is_slow`` says that the record misses much of it.
+    """
+    ofdm, pilot, converter = design.payload, design.pilot, design.converter
+    zone, roll_off = converter.zone, converter.roll_off
+    tops = np.array([*(ofdm.band if ofdm else ()), *(pilot.nominal if pilot else ())])
+    rail_rms = converter.channel_gain.max() / (1 if zone.real else 2**0.5)
+    cases = {
+        "the clock is not VAR(1), which the smoother assumes": design.clock.model is None,
+        "the record is short against the clock's memory": design.clock.model and is_slow,
+        "the jitter is too large for a first-order model": (
+            2 * np.pi * np.abs(tops).max() * jitter_rms > _LARGEST_PHASE
+        ),
+        "the pilot lies in the payload's band": ofdm
+        and pilot
+        and not pilot.references
+        and ((ofdm.band[0] < pilot.nominal) & (pilot.nominal < ofdm.band[1])).any(),
+        "the payload comes in bursts": ofdm and ofdm.bursts[1],
+        "the symbols' edges spread the payload's spectrum": ofdm and ofdm.taper < 64,
+        "spurs are left out": design.spurs,
+        "the DC line is left out": converter.noise.dc.any(),
+        "the generator's noise and drift are left out": design.generator or (pilot and pilot.drift),
+        "the mixer's phase noise is left out": design.mixer,
+        "the first pilot is given the power of all": pilot and len(pilot.further),
+        "the correlation with the reference channel is taken as known": pilot
+        and pilot.references
+        and (design.clock.correlation < 1).any(),
+        "the payload or the pilot reaches into the filter's roll-off": roll_off
+        and zone.distance(tops).max() > roll_off.passband,
+        "clipping is left out": converter.clip and converter.clip < _CLIP_MARGIN * rail_rms,
+    }
+    return [text for text, applies in cases.items() if applies]
