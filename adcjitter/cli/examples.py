@@ -18,7 +18,7 @@ _HOMES = (_PACKAGE / "examples", _PACKAGE.parent / "captures")
 def _example_files() -> list[Path]:
     for home in _HOMES:
         if (home / "demo.toml").is_file():
-            return sorted(file for file in home.iterdir() if file.is_file())
+            return sorted(file for file in home.glob("[!.]*") if file.is_file())
     raise InputError("this installation holds no examples; install adcjitter again")
 
 

@@ -208,6 +208,8 @@ class Predictor:
             )
         per_reading = 1 / ((2 if real else 4) * np.maximum(pilot_slope, 1e-30))
         noise = np.where(pilot_slope > 0, (stray + payload) * per_reading, 1e30)
+        # Beyond this ratio, jitter that all channels share leaves nothing to invert.
+        noise = np.maximum(noise, 1e-13 * self._own)
         if method == "siso":
             gain = self._own / (self._own + noise)
         else:  # Scaled by the noise, the matrix to invert is never below the identity.

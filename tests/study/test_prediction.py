@@ -130,3 +130,9 @@ def test_a_reference_channel_leaves_the_jitter_that_is_not_shared():
     assert noise_limit_db(design) == pytest.approx(100)
     alone = predict(design, "siso")
     assert alone["sinadr_after_db"] == pytest.approx(alone["sinadr_before_db"])
+
+
+def test_a_huge_shared_error_gets_a_caveat():
+    changes = {"clock.jitter_rms": 0, "clock.spur_amplitude": "1us", "noise.snr_db": 200}
+    caveats = predict(BASE.with_values(changes | {"centre_frequency_hz": "700MHz"}))["caveats"]
+    assert "the jitter is too large for a first-order model" in caveats

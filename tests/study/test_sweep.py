@@ -186,7 +186,7 @@ def test_a_full_band_is_judged_as_a_whole():
     assert (answer["criterion"], answer["pilot_power"]) == ("whole_band", 1)
 
 
-@pytest.mark.parametrize(("order", "centre_mhz"), [(2, 11), (3, 31)])
+@pytest.mark.parametrize(("order", "centre_mhz"), [(2, 14), (3, 31)])
 def test_the_best_pilot_keeps_its_harmonics_out_of_the_payload(order, centre_mhz):
     def lands_in_payload(design):
         (answer,) = sweep(design, {"pilot.power": "5%"}, method="rts", runs=0)["best_pilot"]
