@@ -156,7 +156,8 @@ def sweep_panels(sweep: Sweep, quantity: str = "sinadr") -> Figure:
     if entries:
         sheet.legend(entries.values(), entries, loc="outside right center", frameon=False)
     count = math.prod(map(len, others.values()))
-    basis = f"simulated, {sweep['runs']} runs a point" if sweep["runs"] else "predicted"
+    runs = sweep["runs"]
+    basis = f"simulated, {runs} run{'s' * (runs > 1)} a point" if runs else "predicted"
     shown = f" (the first {_MOST_PANELS} of {count} settings)" * (count > _MOST_PANELS)
     sheet.suptitle(f"{QUANTITIES[quantity][0]}, {basis}{shown}")
     return sheet
