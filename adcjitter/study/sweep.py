@@ -10,10 +10,18 @@ from ..files.atomic import PathArg
 from ..files.strict_json import plain
 from ..synth.design import Design, as_design
 from .best_pilot import best_pilots
-from .folder import FIGURES, FORMAT_VERSION, SweepFolder
-from .grid import DEFAULT_METHODS, DEFAULT_RUNS, Grid, Point, describe_values, make_grid
+from .folder import FORMAT_VERSION, SweepFolder
 from .intervals import CONFIDENCE, mean_interval
 from .prediction import PREDICTED_METHODS, noise_limit_db, predict
+from .quantities import FIGURES
+from .request import (
+    DEFAULT_METHODS,
+    DEFAULT_RUNS,
+    Point,
+    SweepRequest,
+    describe_values,
+    make_request,
+)
 from .runs import Runs
 
 _MOST_WARNINGS = 10
@@ -36,28 +44,61 @@ def sweep(
 ) -> dict[str, Any]:
     """Simulate, correct and score every combination of the values in ``vary``.
 
-    ``vary`` maps design keys to lists of values; by default, the pilot's power and frequency.
-    ``runs=0`` gives the prediction alone. ``true_model`` hands the estimators the true jitter
-    model and noise power. ``evm=False`` saves the time of demodulating. With a ``folder``, results
-    are written there and an interrupted sweep resumes. ``workers`` counts local processes, by
-    default one per core, and ``scheduler`` is a Dask address; neither changes the numbers.
-    ``progress(done, total)`` follows the runs.
+    A script that uses more than one worker must call this under ``if __name__ == "__main__":``.
 
-    Returns the document that ``adcjitter sweep --json`` prints. A script that uses more than one
-    worker must call this under ``if __name__ == "__main__":``.
+    Parameters
+    ----------
+    design : Design, optional
+        By default, the paper's array.
+    vary : mapping, optional
+        Lists of values by design key; by default, the pilot's power and frequency.
+    method : str or sequence of str
+        Any of "auto", "rts", "siso", "kalman" and "joint".
+    runs : int
+        Captures per point; 0 gives the prediction alone.
+    seed : int
+        Run r uses the capture seed ``seed * 1000000 + r`` at every point.
+    true_model : bool
+        Hands the estimators the true jitter model and noise power.
+    evm : bool
+        False saves the time of demodulating.
+    folder : path, optional
+        Where results are written, and from where an interrupted sweep resumes.
+    force : bool
+        Replaces another sweep in ``folder``.
+    workers : int, optional
+        Local processes; by default one per core. It does not change the numbers.
+    scheduler : str, optional
+        The address of a Dask cluster to run on.
+    progress : callable, optional
+        Called as ``progress(done, total)`` after each run.
+
+    Returns
+    -------
+    dict
+        What ``adcjitter sweep --json`` prints: the request, ``points`` with each one's figures,
+        ``best_pilot`` and ``warnings``.
+
+    Examples
+    --------
+    >>> import adcjitter
+    >>> design = adcjitter.Design({"channels": 1})
+    >>> result = adcjitter.sweep(design, {"noise.snr_db": [40, 60]}, method="rts", runs=0)
+    >>> [round(point["noise_limit_db"], 1) for point in result["points"]]
+    [39.8, 59.8]
     """
     design = as_design(design)
     if not isinstance(vary, Mapping | None):
         raise InputError("vary must map design keys to values, like {'pilot.power': ['1%', '5%']}")
     flags = {"true_model": true_model, "evm": evm}
-    grid = make_grid(design.values, vary or {}, method=method, runs=runs, seed=seed, **flags)
-    return sweep_grid(
-        grid, folder=folder, force=force, workers=workers, scheduler=scheduler, progress=progress
+    request = make_request(design.values, vary or {}, method=method, runs=runs, seed=seed, **flags)
+    return run_sweep(
+        request, folder=folder, force=force, workers=workers, scheduler=scheduler, progress=progress
     )
 
 
-def sweep_grid(
-    grid: Grid,
+def run_sweep(
+    request: SweepRequest,
     *,
     folder: PathArg | None,
     force: bool,
@@ -67,16 +108,16 @@ def sweep_grid(
     inputs: Iterable[PathArg] = (),
 ) -> dict[str, Any]:
     """Do the work of `sweep` for a checked request."""
-    request = {"format_version": FORMAT_VERSION, "version": __version__} | grid.request()
+    asked = {"format_version": FORMAT_VERSION, "version": __version__} | request.record()
     place = None if folder is None else SweepFolder(folder, force, list(inputs))
-    if place and (finished := place.open(request)):
+    if place and (finished := place.open(asked)):
         return finished
-    runs = Runs(grid)
+    runs = Runs(request)
     journal = place.journal if place else None
     runs.complete(journal, workers=workers, scheduler=scheduler, progress=progress)
-    points = [_row(point, method, runs) for point in grid.points for method in grid.methods]
-    answers = {"points": points, "best_pilot": list(best_pilots(grid, runs))}
-    result = plain(request | {"confidence": CONFIDENCE} | answers | {"warnings": _warnings(points)})
+    points = [_row(point, method, runs) for point in request.points for method in request.methods]
+    answers = {"points": points, "best_pilot": list(best_pilots(request, runs))}
+    result = plain(asked | {"confidence": CONFIDENCE} | answers | {"warnings": _warnings(points)})
     if place:
         place.write(result)
     return result

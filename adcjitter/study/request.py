@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..files.atomic import PathArg
 from ..files.strict_json import plain
 from ..synth.design import Design, flattened, read_design_file, with_tables_read
-from ..synth.keys import check_key
+from ..synth.keys import TABLE_KEYS, check_key, overridden
 from ..units import format_quantity
 from ..validation import as_count
 from .spectra import free_frequencies
@@ -44,12 +44,14 @@ class Point:
 
     @cached_property
     def without_pilot(self) -> Design:
-        return self.design.with_values({"pilot.power": 0, "pilot.frequency": None})
+        """The design with all the power in the payload, on every channel."""
+        unset = dict.fromkeys(("pilot.frequency", "also_pilot_hz", "reference_channel"))
+        return self.design.with_values({"pilot.power": 0, **unset})
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
-    """A checked request. Make one with `make_grid` or `load_grid`."""
+class SweepRequest:
+    """A checked request. Make one with `make_request` or `load_request`."""
 
     base: dict[str, Any]
     """The design's values, without the varied keys."""
@@ -61,7 +63,7 @@ class Grid:
     evm: bool
     points: list[Point]
 
-    def request(self) -> dict[str, Any]:
+    def record(self) -> dict[str, Any]:
         """Return everything that decides the numbers."""
         names = ("vary", "methods", "runs", "seed", "true_model", "evm")
         return plain({"design": self.base} | {name: getattr(self, name) for name in names})
@@ -84,7 +86,12 @@ def describe_values(values: Mapping[str, Any]) -> str:
     return ", ".join(f"{key} = {label(value)}" for key, value in values.items())
 
 
-def make_grid(
+def first_design(sweep: Mapping[str, Any]) -> Design:
+    """Return the design at the first point of a sweep's result."""
+    return Design(overridden(sweep["design"], sweep["points"][0]["values"]))
+
+
+def make_request(
     values: Mapping[str, Any],
     vary: Mapping[str, Any],
     *,
@@ -93,7 +100,7 @@ def make_grid(
     seed: int = 0,
     true_model: bool = False,
     evm: bool = True,
-) -> Grid:
+) -> SweepRequest:
     """Check a request, and build the design of every point before anything runs."""
     runs, seed = as_count(runs, "runs", 0, _MAX_RUNS), as_count(seed, "seed", 0, 2**32)
     for name, flag in (("true_model", true_model), ("evm", evm)):
@@ -112,7 +119,7 @@ def make_grid(
         for chosen in product(*axes.values())
     ]
     fixed = {key: value for key, value in points[0].design.values.items() if key not in axes}
-    return Grid(fixed, axes, _methods(method), runs, seed, true_model, evm, points)
+    return SweepRequest(fixed, axes, _methods(method), runs, seed, true_model, evm, points)
 
 
 def _axis(key: str, given: Any) -> list[Any]:
@@ -130,17 +137,21 @@ def _axis(key: str, given: Any) -> list[Any]:
 
 
 def _pilot_axes(design: Design) -> dict[str, list[Any]]:
-    """Return four powers, at the design's own pilot frequency and at two far from the payload."""
+    """Return four powers, at the design's own pilot frequency and at two far from the payload.
+
+    A reference channel's tone has all the power, so only its frequency is varied.
+    """
     design = design.with_values({"pilot.power": _DEFAULT_POWERS[0]})
     assert design.pilot is not None
-    own, free = design.pilot.nominal, free_frequencies(design)
-    if len(set(own)) > 1 or not len(free):
-        return {"pilot.power": _DEFAULT_POWERS}
+    own, free = design.pilot.stated, free_frequencies(design)
+    powers = {} if design.pilot.references else {"pilot.power": _DEFAULT_POWERS}
+    if len(own) > 1 or not len(free):
+        return powers or {"pilot.frequency": [design.values.get("pilot.frequency")]}
     others = {free[len(free) // 5], free[-1 - len(free) // 10]}
     chosen = sorted({own[0], *(each for each in others if abs(each - own[0]) > 0.02)})
     rate = design.sample_rate_hz
     names = [format_quantity(each * rate, "Hz", 9).replace(" ", "") for each in chosen]
-    return {"pilot.frequency": names, "pilot.power": _DEFAULT_POWERS}
+    return {"pilot.frequency": names, **powers}
 
 
 def _methods(method: str | Sequence[str]) -> tuple[str, ...]:
@@ -154,7 +165,7 @@ def _methods(method: str | Sequence[str]) -> tuple[str, ...]:
 
 def _point(base: dict[str, Any], values: dict[str, Any], runs: int, true_model: bool) -> Point:
     try:
-        design = Design(base | values)
+        design = Design(overridden(base, values))
         if runs and design.channels * design.samples > _MAX_CAPTURE_VALUES:
             raise InputError(
                 f"a sweep holds each capture in memory; give at most "
@@ -169,9 +180,9 @@ def _point(base: dict[str, Any], values: dict[str, Any], runs: int, true_model: 
     return Point(values, design)
 
 
-def load_grid(
+def load_request(
     path: PathArg | None, *, changes: Mapping[str, Any], vary: Mapping[str, Any], **options: Any
-) -> Grid:
+) -> SweepRequest:
     """Read a design and its ``[sweep]`` table. The other arguments override the file."""
     values, table = read_design_file(path, changes)
     try:
@@ -183,13 +194,14 @@ def load_grid(
         axes = {key: each for key, each in axes.items() if key not in changes}
         for key in values:
             check_key(key)
-        return make_grid(values, axes | _tables_read(vary, Path()), **given)
+        return make_request(values, axes | _tables_read(vary, Path()), **given)
     except InputError as error:
         raise InputError(str(error) if path is None else f"{path}: {error}") from None
 
 
 def _tables_read(axes: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    key = "clock.phase_noise"
-    if key not in axes:
-        return dict(axes)
-    return {**axes, key: [with_tables_read({key: x}, folder)[key] for x in _axis(key, axes[key])]}
+    return dict(axes) | {
+        key: [with_tables_read({key: each}, folder)[key] for each in _axis(key, axes[key])]
+        for key in TABLE_KEYS
+        if key in axes
+    }
