@@ -14,7 +14,9 @@ def describe_failure(error: BaseException) -> str:
     if isinstance(error, OSError) and error.strerror:
         where = f"{error.filename}: " if error.filename else ""
         return f"{where}{error.strerror}; check the path, its permissions and the free space"
-    return str(error)
+    if isinstance(error, InputError | OSError):
+        return str(error)
+    return f"failed unexpectedly ({type(error).__name__}: {error}); check that the file is whole"
 
 
 def name_channels(channels: Collection[object]) -> str:

@@ -1,26 +1,44 @@
 """Where independent tasks run: in this process, on the local cores, or on a Dask cluster."""
 
+import logging
 import multiprocessing.connection
-import os
+import pickle
 import signal
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import islice
-from typing import Any, TypeVar
+from queue import Empty, SimpleQueue
+from typing import Any, NoReturn, TypeVar
 
+from . import __version__
 from .cores import usable_cores
 from .errors import InputError
+from .interrupts import on_stop, stop, stop_on_signals, uninterrupted
 from .validation import as_count
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
+IfFatal = Callable[[Task, InputError], Outcome]
 
 _CONNECT_S = 10
+_ANSWER_S = 30
 _WORKER_WAIT_S = 60
+_POLL_S = 1.0
 _CLUSTER_BACKLOG = 4096
+_DIED = (
+    "a worker process ended unexpectedly; if memory ran out, use fewer --workers (a script must "
+    "start its work under `if __name__ == '__main__':`)"
+)
+_LOST = "lost the Dask scheduler at {}; restart it and run the command again"
+
+
+def _give_up(task: object, error: InputError) -> NoReturn:
+    raise error from None
 
 
 def run_tasks(
@@ -29,13 +47,15 @@ def run_tasks(
     *,
     workers: int | None = None,
     scheduler: str | None = None,
+    if_fatal: IfFatal[Task, Outcome] = _give_up,
 ) -> Iterator[tuple[int, Outcome]]:
     """Yield ``(index, function(task))`` for each task, as they finish.
 
     ``workers`` is the number of local processes, by default one per usable core; ``scheduler``
     is a Dask address. ``function`` must be importable and should use one thread: BLAS is held to
     one while it runs. A task whose cluster worker is lost runs again. The first exception is
-    raised here and ends the rest, so return failures that should not.
+    raised here and ends the rest, so return failures that should not. ``if_fatal(task, error)``
+    gives the outcome of a task that kills its worker.
     """
     pending = list(tasks)
     if scheduler is not None and workers is not None:
@@ -43,10 +63,10 @@ def run_tasks(
     count = usable_cores() if workers is None else as_count(workers, "workers", 1, 4096)
     call = partial(_with_one_thread, function)
     if scheduler is not None and pending:
-        return _on_cluster(call, pending, scheduler)
+        return _on_cluster(call, pending, scheduler, if_fatal)
     if min(count, len(pending)) <= 1:
         return enumerate(map(call, pending))
-    return _on_cores(call, pending, min(count, len(pending)))
+    return _on_cores(call, pending, min(count, len(pending)), if_fatal)
 
 
 def _with_one_thread(function: Callable[[Task], Outcome], task: Task) -> Outcome:
@@ -58,58 +78,116 @@ def _with_one_thread(function: Callable[[Task], Outcome], task: Task) -> Outcome
         return function(task)
 
 
-def _leave(number: int, frame: object) -> None:
-    raise SystemExit(128 + number)
-
-
-def _start_worker(stop: Any) -> None:
-    """Leave Ctrl-C to the parent, and end when it closes ``stop`` or dies."""
+def _start_worker(parent: Any) -> None:
+    """Leave Ctrl-C to the parent, and end when it closes its pipe or dies."""
 
     def watch() -> None:
-        multiprocessing.connection.wait([stop])
-        # An exception first, so that a running task removes its unfinished output.
+        multiprocessing.connection.wait([parent])
+        # The main thread knows when it is safe to stop, but may be deep in a computation.
         signal.raise_signal(signal.SIGTERM)
-        threading.Event().wait(1)
-        os._exit(1)
+        time.sleep(1)
+        stop(signal.SIGTERM)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, _leave)
+    stop_on_signals()
     threading.Thread(target=watch, daemon=True).start()
 
 
+@contextmanager
+def _spawning() -> Iterator[None]:
+    """Start a process whole, and deaf to Ctrl-C, which would give a traceback from its imports."""
+    mask = getattr(signal, "pthread_sigmask", lambda how, signals: ())
+    with uninterrupted():
+        before = mask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            yield
+        finally:
+            mask(signal.SIG_SETMASK, before)
+
+
 def _on_cores(
-    call: Callable[[Task], Outcome], tasks: list[Task], count: int
+    call: Callable[[Task], Outcome], tasks: list[Task], count: int, if_fatal: IfFatal[Task, Outcome]
 ) -> Iterator[tuple[int, Outcome]]:
     # A forked child would inherit the locks of the parent's threads, BLAS and HDF5.
     context = multiprocessing.get_context("spawn")
-    stop, alive = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(count, context, initializer=_start_worker, initargs=(stop,))
+    parent, alive = context.Pipe(duplex=False)
+    # A pool for each process, since a pool fails all its tasks when one of its processes dies.
+    new_pool = partial(ProcessPoolExecutor, 1, context, _start_worker, (parent,))
+    pools: list[ProcessPoolExecutor] = []
+    running: dict[Future[Outcome], tuple[int, int]] = {}
     waiting = enumerate(tasks)
-    running: dict[Any, int] = {}
-    try:
-        while True:
-            for index, task in islice(waiting, count - len(running)):
-                running[pool.submit(call, task)] = index
-            if not running:
-                return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                yield running.pop(future), future.result()
-    except BrokenProcessPool:
-        raise InputError(
-            "a worker process ended unexpectedly; if memory ran out, use fewer --workers (a "
-            "script must start its work under `if __name__ == '__main__':`)"
-        ) from None
-    finally:
-        if running:
-            alive.close()
-        pool.shutdown(cancel_futures=True)
+
+    def start_next(slot: int) -> None:
+        for index, task in islice(waiting, 1):
+            with _spawning():
+                running[pools[slot].submit(call, task)] = index, slot
+
+    def end_workers() -> None:
         alive.close()
-        stop.close()
+        children = multiprocessing.active_children()
+        for child in children:
+            child.terminate()
+        for child in children:
+            child.join()
+
+    with parent, alive, on_stop(end_workers):
+        try:
+            for slot in range(count):
+                with uninterrupted():
+                    pools.append(new_pool())
+                start_next(slot)
+            while running:
+                for future in wait(running, _POLL_S, FIRST_COMPLETED).done:
+                    index, slot = running.pop(future)
+                    try:
+                        outcome = future.result()
+                    except BrokenProcessPool:
+                        outcome = if_fatal(tasks[index], InputError(_DIED))
+                        pools[slot].shutdown()
+                        pools[slot] = new_pool()
+                    yield index, outcome
+                    start_next(slot)
+        except BrokenProcessPool:  # It died between two tasks.
+            raise InputError(_DIED) from None
+        finally:
+            if running:
+                alive.close()
+            for pool in pools:
+                pool.shutdown(cancel_futures=True)
 
 
 def _on_cluster(
-    call: Callable[[Task], Outcome], tasks: list[Task], address: str
+    call: Callable[[Task], Outcome],
+    tasks: list[Task],
+    address: str,
+    if_fatal: IfFatal[Task, Outcome],
 ) -> Iterator[tuple[int, Outcome]]:
+    """Watch the cluster from here, while a thread makes the calls that can block for ever."""
+    client = _connect(address)
+    arrivals: SimpleQueue[tuple[int, Outcome] | BaseException] = SimpleQueue()
+
+    def collect() -> None:
+        try:
+            for arrival in _outcomes(client, address, call, tasks, if_fatal):
+                arrivals.put(arrival)
+        except BaseException as error:
+            arrivals.put(error)
+
+    try:
+        threading.Thread(target=collect, daemon=True).start()
+        for _ in tasks:
+            arrival = _next_arrival(arrivals, client, address)
+            if isinstance(arrival, BaseException):
+                if not isinstance(arrival, InputError):
+                    _has_workers(client, address)  # A lost scheduler shows as many errors.
+                raise arrival
+            yield arrival
+    finally:
+        with suppress(OSError):
+            client.close(timeout=_CONNECT_S)
+
+
+def _connect(address: str) -> Any:
     try:
         import distributed
     except ImportError:
@@ -117,39 +195,87 @@ def _on_cluster(
             "--scheduler needs Dask; install it with: pip install 'adcjitter[cluster]'"
         ) from None
     try:
-        client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
+        return distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError, TypeError):
         raise InputError(
             f"no Dask scheduler answers at {address!r}; start one with `dask scheduler`, and give "
             "the address that it prints, such as tcp://127.0.0.1:8786"
         ) from None
+
+
+def _next_arrival(arrivals: SimpleQueue[Outcome], client: Any, address: str) -> Outcome:
+    """Wait as long as the scheduler answers and has workers."""
+    deadline = None
+    while True:
+        with suppress(Empty):
+            return arrivals.get(timeout=_POLL_S)
+        if _has_workers(client, address):
+            deadline = None
+        elif deadline is None:
+            deadline = time.monotonic() + _WORKER_WAIT_S
+            message = "Warning: the Dask scheduler has no workers; waiting up to %g s for one"
+            logging.getLogger(__name__).warning(message, _WORKER_WAIT_S)
+        elif time.monotonic() > deadline:
+            raise InputError(
+                f"the scheduler has no workers; start some with `dask worker {address}`, and run "
+                "the command again"
+            )
+
+
+def _has_workers(client: Any, address: str) -> bool:
+    with suppress(Exception):
+        if client.status == "running":
+            return bool(client.nthreads(callback_timeout=_ANSWER_S))
+    raise InputError(_LOST.format(address))
+
+
+def _outcomes(
+    client: Any,
+    address: str,
+    call: Callable[[Task], Outcome],
+    tasks: list[Task],
+    if_fatal: IfFatal[Task, Outcome],
+) -> Iterator[tuple[int, Outcome]]:
+    import distributed
+
+    # Nested, so that it travels as code and runs where adcjitter is absent. Every task makes the
+    # check, since workers may join at any time.
+    def run_if_fit(version: str, work: bytes) -> tuple[str | None, Any]:
+        from distributed import get_worker
+
+        try:
+            import adcjitter
+
+            found = getattr(adcjitter, "__version__", "without a version")
+            if found == version:
+                return None, pickle.loads(work)()
+            fault = f"has adcjitter {found}"
+        except ImportError as error:
+            fault = f"cannot import adcjitter ({error})"
+        return f"the Dask worker at {get_worker().address} {fault}", None
+
+    finished = distributed.as_completed(loop=client.loop)
     waiting = enumerate(tasks)
     running: dict[Any, int] = {}
-    with client:
-        finished = distributed.as_completed(loop=client.loop)
+    while True:
+        for index, task in islice(waiting, _CLUSTER_BACKLOG - len(running)):
+            work = pickle.dumps(partial(call, task))
+            future = client.submit(run_if_fit, __version__, work, pure=False)
+            running[future] = index
+            finished.add(future)
+        if not running:
+            return
+        future = next(finished)
+        index = running.pop(future)
         try:
-            client.wait_for_workers(1, timeout=_WORKER_WAIT_S)
-        except TimeoutError:
-            raise InputError(
-                f"the scheduler has no workers; start some with `dask worker {address}`"
-            ) from None
-        try:
-            while True:
-                for index, task in islice(waiting, _CLUSTER_BACKLOG - len(running)):
-                    # Bound in a partial, so that Dask takes no part of a task for its own syntax.
-                    future = client.submit(partial(call, task), pure=False)
-                    running[future] = index
-                    finished.add(future)
-                if not running:
-                    return
-                future = next(finished)
-                yield running.pop(future), future.result()
+            fault, outcome = future.result()
         except distributed.KilledWorker:
-            raise InputError(
-                "one task ended several Dask workers in a row; give them more memory, and the "
-                "same version of adcjitter"
-            ) from None
+            error = InputError(
+                "one task ended several Dask workers in a row; give them more memory"
+            )
+            fault, outcome = None, if_fatal(tasks[index], error)
         except (distributed.CancelledError, distributed.comm.CommClosedError):
-            raise InputError(
-                f"lost the Dask scheduler at {address}; restart it and run the command again"
-            ) from None
+            raise InputError(_LOST.format(address)) from None
+        if fault:
+            raise InputError(f"{fault}; install adcjitter {__version__} there, and restart it")
+        yield index, outcome

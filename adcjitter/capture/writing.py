@@ -1,7 +1,7 @@
 """Write a capture or a result, block by block, in the format that the extension names."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..files.atomic import PathArg, atomic_output, check_output
+from ..files.atomic import PathArg, atomic_outputs, check_output, writing
 from .detection import sigmf_pair
 from .layout import SAMPLES, stored_keys, stored_model
 from .types import Capture, Metadata, Truth
@@ -39,18 +39,26 @@ def output_files(path: PathArg) -> tuple[Path, ...]:
 
 
 def _with_companions(inputs: Iterable[PathArg]) -> list[Path]:
+    """Return the inputs, and the further files that they consist of."""
     files = []
     for path in map(Path, inputs):
         files.append(path)
-        if path.suffix.lower().startswith(".sigmf-") or not path.exists():
-            from .readers.sigmf import named_files
-
-            pair = () if path.suffix.lower() == ".sigmf-collection" else sigmf_pair(path)
-            files += [*pair, *named_files(pair[0] if pair else path)]
-        elif path.is_dir():
-            files += path.rglob("rf@*.h5")
-            files += path.rglob("*_properties.h5")
+        with suppress(InputError, OSError):  # What is wrong with an input is its reader's to say.
+            for companion in _companions(path):
+                files.append(companion)
     return files
+
+
+def _companions(path: Path) -> Iterator[Path]:
+    if path.suffix.lower().startswith(".sigmf-") or not path.exists():
+        from .readers.sigmf import named_files
+
+        pair = () if path.suffix.lower() == ".sigmf-collection" else sigmf_pair(path)
+        yield from pair
+        yield from named_files(pair[0] if pair else path)
+    elif path.is_dir():
+        yield from path.rglob("rf@*.h5")
+        yield from path.rglob("*_properties.h5")
 
 
 def check_capture_output(
@@ -93,7 +101,8 @@ class Writer:
             raise ValueError("the block differs from the earlier ones, or runs past the end")
         self._types = types
         if shape[1]:
-            self._sink.write(self._done, block)
+            with writing(self._output.target):
+                self._sink.write(self._done, block)
             self._done += shape[1]
 
     def finish(
@@ -105,7 +114,8 @@ class Writer:
         """Complete the file. ``records`` are JSON documents; ``arrays`` are small extras."""
         if self._done != self._output.length:
             raise ValueError(f"{self._done} of {self._output.length} samples were written")
-        self._sink.finish(metadata, records or {}, arrays or {})
+        with writing(self._output.target):
+            self._sink.finish(metadata, records or {}, arrays or {})
         given = {name.partition("/")[0]: True for name in self._types}
         given |= {"keys": len(stored_keys(metadata)) > 1, "model": bool(stored_model(metadata))}
         given["records"] = bool(records)
@@ -132,14 +142,17 @@ def open_writer(
     With ``vector``, one channel is stored as a 1-D array where the format has shapes.
     """
     check_capture_output(path, force=force, inputs=inputs)
-    with ExitStack() as stack:
-        # Left in reverse order: SigMF's data take their name before their metadata do.
-        partials = [stack.enter_context(atomic_output(p, force=force)) for p in output_files(path)]
-        is_vector = vector and channels == 1
-        output = Output(Path(path), tuple(partials), int(channels), int(length), is_vector, stack)
-        module = import_module(f".writers.{FORMATS[Path(path).suffix.lower()]}", __package__)
-        writer = Writer(output, module.Sink(output))
-        yield writer
+    module = import_module(f".writers.{FORMATS[Path(path).suffix.lower()]}", __package__)
+    with atomic_outputs(output_files(path), force=force) as partials:
+        is_vector, stack = vector and channels == 1, ExitStack()
+        output = Output(Path(path), partials, int(channels), int(length), is_vector, stack)
+        try:
+            with writing(path):
+                writer = Writer(output, module.Sink(output))
+            yield writer
+        finally:
+            with writing(path):
+                stack.close()
         if not writer.finished:
             raise ValueError("the writer was left before finish()")
 

@@ -4,8 +4,8 @@ Command modules import only click at the top and the library inside the command,
 ``--help`` quick.
 """
 
+import os
 import signal
-import sys
 from importlib import import_module
 from typing import Any
 
@@ -13,6 +13,7 @@ import click
 
 from .. import __version__
 from ..errors import InputError, describe_failure
+from ..interrupts import on_stop, stop_on_signals
 from .output import BAD_INPUT
 
 _COMMANDS = ("process", "inspect", "report", "simulate", "sweep", "clock", "track")
@@ -29,15 +30,28 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with on_stop(lambda: _say_stopped(ctx)):
+                return super().invoke(ctx)
         except BrokenPipeError:
             raise  # click ends quietly when the reader of our output has gone.
         except (InputError, OSError, MemoryError) as error:
             click.echo(f"Error: {describe_failure(error)}", err=True)
             ctx.exit(BAD_INPUT)
         except KeyboardInterrupt:
-            click.echo("Interrupted; no unfinished output was kept.", err=True)
+            click.echo(_stopped(ctx), err=True)
             ctx.exit(128 + signal.SIGINT)
+
+
+def _stopped(ctx: click.Context) -> str:
+    if ctx.invoked_subcommand == "sweep":
+        return "Interrupted; the same command goes on from the finished runs."
+    return "Interrupted; no unfinished output was kept."
+
+
+def _say_stopped(ctx: click.Context) -> None:
+    """Write past ``sys.stderr``, which the signal may have interrupted."""
+    show_cursor = "\033[?25h\n" if os.isatty(2) and os.name != "nt" else ""  # A bar hides it.
+    os.write(2, f"{show_cursor}{_stopped(ctx)}\n".encode())
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -54,6 +68,5 @@ def cli() -> None:
 
 def main() -> None:
     """Run the command line."""
-    # Leave through an exception, so that unfinished outputs are removed on the way.
-    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    stop_on_signals()
     cli(prog_name="adcjitter")

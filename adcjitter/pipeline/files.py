@@ -93,8 +93,12 @@ def process_file(task: FileTask, progress: Progress | None = None) -> dict[str, 
 def _attempt(task: FileTask) -> dict[str, Any]:
     try:
         return process_file(task)
-    except (InputError, OSError, MemoryError) as error:
-        return {"input": task.input, "error": describe_failure(error)}
+    except Exception as error:  # Whatever one file does to a reader, the others go on.
+        return _failure(task, error)
+
+
+def _failure(task: FileTask, error: Exception) -> dict[str, Any]:
+    return {"input": task.input, "error": describe_failure(error)}
 
 
 def outputs_in(folder: str, inputs: Sequence[str], extension: str) -> list[str]:
@@ -123,13 +127,13 @@ def process_files(
         Path(task.output).parent.mkdir(parents=True, exist_ok=True)
         try:  # One task's output could be another's input.
             check_capture_output(task.output, force=task.force, inputs=inputs)
-        except InputError as error:
-            yield index, {"input": task.input, "error": str(error)}
+        except (InputError, OSError) as error:
+            yield index, _failure(task, error)
         else:
             sent[index] = _for_worker(task, remote=scheduler is not None)
     indices = list(sent)
     for position, summary in run_tasks(
-        _attempt, sent.values(), workers=workers, scheduler=scheduler
+        _attempt, sent.values(), workers=workers, scheduler=scheduler, if_fatal=_failure
     ):
         task = tasks[indices[position]]
         paths = {"input": task.input} | ({} if "error" in summary else {"output": task.output})

@@ -1,14 +1,16 @@
 """A sweep's folder: ``sweep.json``, ``sweep.csv``, a plot per quantity, and the journal of runs."""
 
+import io
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..files.atomic import PathArg, atomic_output, check_output
+from ..files.atomic import PathArg, atomic_outputs, check_output, writing
 from ..files.csv_out import write_csv
+from ..files.lock import locked
 from ..files.strict_json import to_json
 from ..files.text import read_text
 from .grid import label
@@ -54,11 +56,16 @@ def load_sweep(path: PathArg) -> dict[str, Any]:
 
 @dataclass
 class SweepFolder:
-    """``sweep.json`` is written last: a folder with a journal and without it is unfinished."""
+    """``sweep.json`` is written last: a folder with a journal and without it is unfinished.
+
+    Sweeps that run at once share the journal, whose entries are named by all that decides them.
+    The results are those of the first to finish.
+    """
 
     path: PathArg
     force: bool
     inputs: list[PathArg]
+    _request: Mapping[str, Any] = field(default_factory=dict, init=False)
 
     @property
     def journal(self) -> Path:
@@ -70,38 +77,46 @@ class SweepFolder:
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder} is a file; a sweep needs a folder, so choose another name")
         folder.mkdir(parents=True, exist_ok=True)
-        finished = (folder / _DOCUMENT).exists()
-        if finished and not self.force:
-            try:
-                earlier = load_sweep(folder)
-            except InputError:
-                earlier = {}
-            if to_json([earlier.get(key) for key in request]) == to_json([*request.values()]):
-                return earlier
-            raise InputError(
-                f"{folder} holds another sweep; choose another folder, or replace it with "
-                "--force, which reuses the runs that the two have in common"
-            )
+        self._request = request
+        if earlier := self._earlier_result():
+            return earlier
         for name in (_DOCUMENT, _TABLE, _JOURNAL, *(f"{each}.png" for each in QUANTITIES)):
             check_output(
                 folder / name, force=self.force or self.journal.exists(), inputs=self.inputs
             )
         return None
 
+    def _earlier_result(self) -> dict[str, Any] | None:
+        """Return the folder's result if it answers the request. Another one needs ``force``."""
+        if self.force or not Path(self.path, _DOCUMENT).exists():
+            return None
+        try:
+            earlier = load_sweep(self.path)
+        except InputError:
+            earlier = {}
+        if to_json({key: earlier.get(key) for key in self._request}) == to_json(self._request):
+            return earlier
+        raise InputError(
+            f"{Path(self.path)} holds another sweep; choose another folder, or replace it with "
+            "--force, which reuses the runs that the two have in common"
+        )
+
     def write(self, result: dict[str, Any]) -> None:
         from .plots import sweep_figure
 
         rows = [dict(_cells(point)) for point in result["points"]]
-        with (
-            atomic_output(Path(self.path, _TABLE), force=True) as partial,
-            partial.open("w", encoding="utf-8", newline="") as file,
-        ):
-            write_csv(file, list(rows[0]), (row.values() for row in rows))
+        write_csv(table := io.StringIO(), list(rows[0]), (row.values() for row in rows))
+        texts = {_DOCUMENT: to_json(result, indent=1) + "\n", _TABLE: table.getvalue()}
+        contents = {Path(self.path, name): text.encode() for name, text in texts.items()}
         for quantity in QUANTITIES:
-            with atomic_output(Path(self.path, f"{quantity}.png"), force=True) as partial:
-                sweep_figure(result, quantity).savefig(partial, format="png", dpi=110)
-        with atomic_output(Path(self.path, _DOCUMENT), force=True) as partial:
-            partial.write_text(to_json(result, indent=1) + "\n", encoding="utf-8")
+            sweep_figure(result, quantity).savefig(picture := io.BytesIO(), format="png", dpi=110)
+            contents[Path(self.path, f"{quantity}.png")] = picture.getvalue()
+        with writing(Path(self.path, _DOCUMENT)), locked(self.journal):
+            if self._earlier_result():  # Another sweep may have finished since `open`.
+                return
+            with atomic_outputs(list(contents), force=True) as partials:
+                for partial, data in zip(partials, contents.values(), strict=True):
+                    partial.write_bytes(data)
 
 
 def _cells(point: dict[str, Any]) -> Iterator[tuple[str, Any]]:
