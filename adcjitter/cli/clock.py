@@ -1,7 +1,8 @@
 """``adcjitter clock``."""
 
 import re
-from typing import Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -10,8 +11,17 @@ from ..units import format_quantity
 from .options import Quantity, force_option, json_option
 from .output import print_json, progress_bar, warn
 
+if TYPE_CHECKING:
+    from ..clocks import ClockFit
+
 _BAND_MARK = re.compile(r"\s*(?:[,:;–]|\.\.|\bto\b|(?<=[^eE])-)\s*|\s+(?=\d)")
 _SHOWN_CLOCKS = 12
+_DEVIATIONS = {
+    "allan_dev": "Allan",
+    "modified_allan_dev": "modified",
+    "time_dev_s": "time (s)",
+    "hadamard_dev": "Hadamard",
+}
 
 _file_argument = click.argument("path", metavar="FILE", type=click.Path())
 _interval_option = click.option(
@@ -73,6 +83,7 @@ def command() -> None:
     help="What the readings are.  [default: by the column's name or unit, else phase]",
 )
 @click.option("--column", help="The clock's name, or its column's number from 1.")
+@click.option("--label", help="The clock's label, such as chA, if rows belong to several.")
 @_unit_option
 @click.option("--carrier", "carrier_hz", type=Quantity("Hz"), help="For readings in Hz or rad.")
 @click.option("--tau", "tau_s", type=Quantity("s", many=True), help="Times to list, as 1,10,100.")
@@ -81,10 +92,10 @@ def command() -> None:
 @force_option
 @json_option
 def fit(path: str, as_json: bool, **options: Any) -> None:
-    """Give a clock's Allan and Hadamard deviations, and fit σ1, σ2 and σ3.
+    """Give a clock's Allan, modified Allan, time and Hadamard deviations, and fit its noise.
 
-    FILE is a table of phase (time error in seconds) or of fractional frequency, with NaN or
-    missing rows for gaps, or a RINEX clock file.
+    FILE is a table of phase (time error in seconds), of frequency or of pulses' timestamps, with
+    NaN or missing rows for gaps, or a RINEX clock file.
 
     \b
     Example:
@@ -94,21 +105,54 @@ def fit(path: str, as_json: bool, **options: Any) -> None:
 
     result = fit_file(path, **options)
     warn(result.warnings)
-    model, fitted = result.model, result.model.hadamard_dev(result.tau_s)
-    curves = {name: getattr(result, name) for name in ("tau_s", "allan_dev", "hadamard_dev")}
-    if as_json:
-        levels = {"sigma": model.sigma, "white_phase_s": model.white_phase_s}
-        doubts = {"resolved": result.resolved, "warnings": result.warnings}
-        print_json(curves | {"fitted_hadamard_dev": fitted} | levels | doubts)
+    if not as_json:
+        click.echo("\n".join([*_deviation_lines(result), "", *_noise_lines(result)]))
         return
-    click.echo(f"{'τ (s)':>10}  {'Allan':>10}  {'Hadamard':>10}  {'fit':>10}")
-    for tau, *deviations in zip(*curves.values(), fitted, strict=True):
-        click.echo(f"{tau:10.7g}" + "".join(f"  {each:10.4e}" for each in deviations))
-    click.echo(f"\nwhite phase noise           {format_quantity(model.white_phase_s, 's', 3)}")
-    labels = ("σ1, white frequency noise ", "σ2, random-walk frequency ", "σ3, random-walk drift")
-    units = ("√s", "/√s", "s^-3/2")
-    for label, unit, value, sure in zip(labels, units, model.sigma, result.resolved, strict=True):
-        click.echo(f"{label:28}{value:.3g} {unit}{'' if sure else '  (not resolved)'}")
+    noise = result.noise
+    print_json(
+        {
+            **{name: getattr(result, name) for name in ("tau_s", *_DEVIATIONS, "intervals")},
+            "fitted_hadamard_dev": noise.hadamard_dev(result.tau_s),
+            "sigma": [noise.sigma1, noise.sigma2, noise.sigma3],
+            "white_phase_s": noise.white_phase_s,
+            "flicker_phase_s": noise.flicker_phase_s,
+            "flicker_frequency": noise.flicker_frequency,
+            "sigma_without_flicker": result.model.sigma,
+            "resolved": result.resolved,
+            "warnings": result.warnings,
+        }
+    )
+
+
+def _deviation_lines(result: "ClockFit") -> Iterator[str]:
+    allan, *others = (f"{title:>11}" for title in (*_DEVIATIONS.values(), "its fit"))
+    yield f"{'τ (s)':>9}{allan}{'95 % range':>15}{''.join(others)}"
+    curves = [getattr(result, name) for name in _DEVIATIONS]
+    curves.append(result.noise.hadamard_dev(result.tau_s))
+    for tau, (low, high), *row in zip(
+        result.tau_s, result.intervals["allan_dev"], *curves, strict=True
+    ):
+        allan, *others = (f"{each:11.4e}" if each >= 0 else f"{'-':>11}" for each in row)
+        spread = f"{low / row[0] - 1:+.1%} {high / row[0] - 1:+.1%}" if low > 0 else "-"
+        yield f"{tau:9.7g}{allan}{spread:>15}{''.join(others)}"
+
+
+def _noise_lines(result: "ClockFit") -> Iterator[str]:
+    noise = result.noise
+    doubt = ["" if sure else "  (not resolved)" for sure in result.resolved]
+    phase, floor = noise.flicker_phase_s, noise.flicker_frequency
+    for label, text in (
+        ("white phase noise", format_quantity(noise.white_phase_s, "s", 3)),
+        ("flicker phase noise", format_quantity(phase, "s", 3) if phase else "none found"),
+        ("σ1, white frequency noise", f"{noise.sigma1:.3g} √s{doubt[0]}"),
+        ("flicker frequency floor", f"{floor:.3g}" if floor else "none found"),
+        ("σ2, random-walk frequency", f"{noise.sigma2:.3g} /√s{doubt[1]}"),
+        ("σ3, random-walk drift", f"{noise.sigma3:.3g} s^-3/2{doubt[2]}"),
+    ):
+        yield f"{label:28}{text}"
+    if phase or floor:
+        sigma = ", ".join(f"{each:.3g}" for each in result.model.sigma)
+        yield f"\nA design has no flicker noise; the closest is sigma = [{sigma}]"
 
 
 @command.command("ensemble")
@@ -196,18 +240,19 @@ def ensemble(
 @command.command("jitter", cls=_BandCommand)
 @click.argument("path", metavar="TABLE.csv", type=click.Path())
 @click.option("--carrier", "carrier_hz", type=Quantity("Hz"), help="Unless the table states it.")
-@click.option("--band", metavar="LOW,HIGH", callback=_band, help="Offsets.  [default: all]")
+@click.option(
+    "--band", "band_hz", metavar="LOW,HIGH", callback=_band, help="Offsets.  [default: all]"
+)
 @click.option("--input", "input_hz", type=Quantity("Hz"), help="The tone for the SNR limit.")
 @click.option("--column", help="The levels' name, or their column's number from 1.")
+@click.option(
+    "--trace", type=int, metavar="N", help="One of an analyser's traces.  [default: first]"
+)
+@click.option("--plot", type=click.Path(), help="Draw noise and jitter to this PNG, SVG or PDF.")
 @_decimal_option
+@force_option
 @json_option
-def jitter(
-    path: str,
-    band: tuple[float, float] | None,
-    input_hz: float | None,
-    as_json: bool,
-    **options: Any,
-) -> None:
+def jitter(path: str, input_hz: float | None, as_json: bool, **options: Any) -> None:
     """Give the RMS jitter of a phase-noise table, and the SNR that it allows.
 
     The table has offsets in Hz and single-sideband levels in dBc/Hz. Between its points the
@@ -217,29 +262,16 @@ def jitter(
     Example:
       adcjitter clock jitter captures/phase_noise.csv --band 12kHz,20MHz --input 70MHz
     """
-    from ..clocks import read_phase_noise
+    from ..clocks.jitter import jitter_file
 
-    noise = read_phase_noise(path, **options)
-    used = noise.covered_hz(band)
-    if used[0] == used[1]:
-        raise InputError(f"the band lies outside the table, which covers {noise}; choose another")
-    low, high = (format_quantity(edge, "Hz") for edge in used)
-    warnings = []
-    if band and (band[0] < used[0] * (1 - 1e-9) or band[1] > used[1] * (1 + 1e-9)):
-        warnings = [
-            f"the table covers only {low} to {high} of the band, so the band's jitter is higher; "
-            "add rows out to its edges"
-        ]
-    warn(warnings)
-    rms = noise.jitter_rms_s(band)
-    snr = None if input_hz is None else noise.snr_limit_db(input_hz, band)
+    found = jitter_file(path, input_hz=input_hz, **options)
+    warn(found.warnings)
     if as_json:
-        scene = {"carrier_hz": noise.carrier_hz, "band_hz": used, "input_hz": input_hz}
-        print_json({"jitter_rms_s": rms, "snr_limit_db": snr, **scene, "warnings": warnings})
+        print_json(found._asdict())
         return
-    click.echo(
-        f"RMS jitter: {format_quantity(rms, 's')} from {low} to {high} "
-        f"off a {format_quantity(noise.carrier_hz, 'Hz')} carrier"
-    )
+    low, high, carrier = (format_quantity(f, "Hz") for f in (*found.band_hz, found.carrier_hz))
+    rms = format_quantity(found.jitter_rms_s, "s")
+    click.echo(f"RMS jitter: {rms} from {low} to {high} off a {carrier} carrier")
     if input_hz is not None:
-        click.echo(f"SNR limit: {snr:.1f} dB for a tone at {format_quantity(input_hz, 'Hz')}")
+        tone = format_quantity(input_hz, "Hz")
+        click.echo(f"SNR limit: {found.snr_limit_db:.1f} dB for a tone at {tone}")

@@ -1,4 +1,4 @@
-"""Overlapping Allan and Hadamard variances of evenly spaced readings with gaps."""
+"""Overlapping Allan, modified Allan and Hadamard variances of evenly spaced readings with gaps."""
 
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -88,6 +88,17 @@ class Record:
     def hadamard(self, factor: int) -> Variance:
         return self._variance(factor, _HADAMARD)
 
+    def modified_allan(self, factor: int) -> Variance:
+        """Return the variance of the terms that touch no gap, for either kind of reading."""
+        if self.kind == "phase":
+            means = self._mean_frequencies(factor)
+        else:
+            means = _whole_means(self.values, factor)
+        terms = _whole_means(means[factor:] - means[:-factor], factor)
+        terms = terms[np.isfinite(terms)]
+        value = float(np.mean(terms**2) / 2) if len(terms) else np.nan
+        return Variance(value, len(terms), np.zeros(2), np.zeros(2))
+
     def _variance(self, factor: int, weights: np.ndarray) -> Variance:
         tau = factor * self.interval_s
         white = np.array([np.sum(np.convolve(weights, [1, -1]) ** 2) / tau**2, 1 / tau])
@@ -109,22 +120,22 @@ class Record:
             return (self.values[factor:] - self.values[:-factor]) / (factor * self.interval_s)
         seen = np.isfinite(self.values)
         if seen.all():
-            return _running_sum(self.values, factor) / factor
+            return running_sum(self.values, factor) / factor
         # Averaging around a trend keeps a gap, which moves a mean's centre, from showing drift.
         index = np.arange(len(seen))
         trend = np.polynomial.Polynomial.fit(index[seen], self.values[seen], 2)(index)
-        counts = _running_sum(seen, factor)
-        sums = _running_sum(np.where(seen, self.values - trend, 0), factor)
+        counts = running_sum(seen, factor)
+        sums = running_sum(np.where(seen, self.values - trend, 0), factor)
         enough = np.where(counts > factor / 2, counts, np.nan)
-        return sums / enough + _running_sum(trend, factor) / factor
+        return sums / enough + running_sum(trend, factor) / factor
 
     def _white_response(self, factor: int, weights: np.ndarray, starts: np.ndarray) -> np.ndarray:
         """Return the mean square term that unit white phase and frequency noise give."""
         seen = np.isfinite(self.values)
         joined = seen[1:] & seen[:-1]
-        counts = _running_sum(seen, factor)
+        counts = running_sum(seen, factor)
         # White phase noise cancels within an unbroken run, and remains at both its ends.
-        runs = counts - (_running_sum(joined, factor - 1) if factor > 1 else 0)
+        runs = counts - (running_sum(joined, factor - 1) if factor > 1 else 0)
         response, before = np.zeros(2), None
         for k, weight in enumerate(weights):
             at = starts + k * factor
@@ -136,6 +147,12 @@ class Record:
         return response / [self.interval_s**2, self.interval_s]
 
 
-def _running_sum(values: np.ndarray, length: int) -> np.ndarray:
+def _whole_means(values: np.ndarray, length: int) -> np.ndarray:
+    """Return the mean of each run of ``length`` values; NaN where one of them is missing."""
+    sums = running_sum(np.nan_to_num(values), length)
+    return np.where(running_sum(np.isnan(values), length), np.nan, sums / length)
+
+
+def running_sum(values: np.ndarray, length: int) -> np.ndarray:
     total = np.concatenate([[0], np.cumsum(values)])
     return total[length:] - total[:-length]

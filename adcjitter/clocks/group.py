@@ -20,22 +20,50 @@ _Item = TypeVar("_Item")
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    """A group clock. Arrays are ``(epochs,)``, ``(clocks,)`` or ``(clocks, epochs)``."""
+    """A group clock. Arrays are ``(epochs,)``, ``(clocks,)`` or ``(clocks, epochs)``.
+
+    Parameters
+    ----------
+    time_s : ndarray
+        The epochs.
+    ensemble_s : ndarray
+        The group less the readings' reference; NaN at an epoch without readings.
+    names : tuple of str
+        The clocks that took part.
+    phase_s, phase_std_s : ndarray
+        Each clock less the group, and its standard deviation: predicted through gaps, NaN before
+        its first reading.
+    frequency : ndarray
+        Each clock's fractional frequency against the group.
+    models : tuple of ClockModel
+        As given or fitted.
+    weight : ndarray
+        Each clock's share over one usual step, as the models have it when all are read.
+    jumps : ndarray
+        How many of each clock's readings were taken as jumps and kept out of the group.
+    warnings : tuple of str
+        What was left out.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from adcjitter.clocks import ClockModel, ensemble, simulate_clocks
+    >>> models, time_s = [ClockModel(1e-11), ClockModel(1e-11), ClockModel(2e-11)], np.arange(50)
+    >>> phase_s = simulate_clocks(models, time_s)
+    >>> group = ensemble(time_s, phase_s - phase_s[0], models)
+    >>> group.ensemble_s.shape, group.phase_s.shape
+    ((50,), (3, 50))
+    """
 
     time_s: np.ndarray
     ensemble_s: np.ndarray
-    """The group less the readings' reference; NaN at an epoch without readings."""
     names: tuple[str, ...]
     phase_s: np.ndarray
-    """Each clock less the group: predicted through gaps, NaN before its first reading."""
     phase_std_s: np.ndarray
     frequency: np.ndarray
-    """Each clock's fractional frequency against the group."""
     models: tuple[ClockModel, ...]
     weight: np.ndarray
-    """Each clock's share over one usual step, as the models have it when all are read."""
     jumps: np.ndarray
-    """How many of each clock's readings were taken as jumps and kept out of the group."""
     warnings: tuple[str, ...] = ()
 
 
@@ -49,11 +77,39 @@ def ensemble(
     names: Sequence[str] | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Ensemble:
-    """Combine clocks, given ``(clocks, epochs)`` of each less one reference, NaN if missing.
+    """Combine clocks into a group clock that is steadier than each.
 
-    Only differences between rows count, so a reference that is to take part is a row of zeros.
-    ``clocks`` and ``links`` give one model for all or one per row. Without ``clocks``, the models
-    are fitted to the readings. ``correlation`` is that of `process_cov`.
+    Parameters
+    ----------
+    time_s : array_like
+        The epochs, which may be uneven.
+    readings_s : array_like
+        ``(clocks, epochs)`` of each clock less one reference, NaN if missing. Only differences
+        between rows count, so a reference that is to take part is a row of zeros.
+    clocks : ClockModel or sequence of ClockModel, optional
+        One for all, or one per row. By default they are fitted to the readings.
+    links : GaussMarkov or sequence of GaussMarkov or None, optional
+        The noise between each clock and the reference, likewise.
+    correlation : array_like, optional
+        As for `process_cov`.
+    names : sequence of str, optional
+        One per row.
+    progress : callable, optional
+        Called as ``progress(done, total)``.
+
+    Returns
+    -------
+    Ensemble
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from adcjitter.clocks import ClockModel, ensemble, simulate_clocks
+    >>> models, time_s = [ClockModel(1e-11), ClockModel(1e-11), ClockModel(2e-11)], np.arange(50)
+    >>> phase_s = simulate_clocks(models, time_s)
+    >>> group = ensemble(time_s, phase_s - phase_s[0], models)
+    >>> group.weight.round(2)
+    array([0.44, 0.44, 0.11])
     """
     times, readings = as_times(time_s), as_readings(readings_s, "readings_s")
     if readings.ndim != 2 or readings.shape[1] != len(times) or len(times) < 2:

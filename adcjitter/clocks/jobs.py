@@ -1,5 +1,6 @@
-"""What the ``clock`` commands do, from file to result."""
+"""From a file to a fit, a group clock or a table of phase noise."""
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -10,26 +11,28 @@ import numpy as np
 from ..errors import InputError
 from ..files.atomic import PathArg, atomic_output, check_output
 from ..files.csv_out import write_csv
-from ..files.table import Decimal, Table, parse_table, read_table
+from ..files.table import Decimal, Table, parse_table
 from ..files.text import read_text
 from ..files.time_axis import split_time_unit
 from ..models.phase_noise import PhaseNoise
 from ..validation import as_number
+from .counters import read_counter
 from .deviations import Kind
+from .doubts import doubts_about
 from .fit import ClockFit, fit_clock
 from .group import Ensemble, ensemble, listed
 from .model import ClockModel, GaussMarkov
 from .rinex import is_rinex, parse_rinex_clocks
-from .tables import Columns, choose_column, phase_noise_of
+from .rows import one_clocks_rows
+from .tables import Columns, choose_column
+from .traces import parse_phase_noise
 
-_NO_CLOCK_IS_WORSE = 1e-2
-"""A deviation above this means that the readings were not in the unit assumed."""
 _NO_GROUP_IS_WORSE = 1e-5
-"""The same for the steadiest clock of a group."""
+"""A deviation of the steadiest clock above this means that the unit is not the one assumed."""
 
 
 @contextmanager
-def _naming(path: PathArg) -> Iterator[None]:
+def naming(path: PathArg) -> Iterator[None]:
     try:
         yield
     except InputError as error:
@@ -37,15 +40,16 @@ def _naming(path: PathArg) -> Iterator[None]:
 
 
 def _read_columns(
-    path: PathArg, interval_s: float | None, decimal: Decimal | None
+    path: PathArg, interval_s: float | None, decimal: Decimal | None, label: str | None = None
 ) -> tuple[Columns, bool]:
     """Return a table's or a RINEX file's `Columns`, and whether it is the latter."""
     if interval_s is not None:
         as_number(interval_s, "the interval", positive=True)
     text = read_text(path)
-    with _naming(path):
+    with naming(path):
         if not is_rinex(text):
-            return Columns.of(parse_table(text, decimal), interval_s), False
+            table = one_clocks_rows(parse_table(text, decimal), text, decimal, label)
+            return Columns.of(table, interval_s), False
         times, readings, names = parse_rinex_clocks(text)
     table = Table(readings.T, tuple(names), ("s",) * len(names))
     return Columns(table, list(range(len(names))), times, []), True
@@ -56,12 +60,42 @@ def read_phase_noise(
     carrier_hz: float | None = None,
     *,
     column: str | None = None,
+    trace: int | None = None,
     decimal: Decimal | None = None,
 ) -> PhaseNoise:
-    """Read offsets and levels in dBc/Hz. The carrier may be stated above the data instead."""
-    table = read_table(path, decimal=decimal)
-    with _naming(path):
-        return phase_noise_of(table, carrier_hz, column)
+    """Read offsets and levels in dBc/Hz. Whatever is left out draws a `UserWarning`.
+
+    Parameters
+    ----------
+    path : path
+        A table, or an analyser's export.
+    carrier_hz : float, optional
+        The clock's frequency, unless it is stated above the data.
+    column : str, optional
+        One of several columns of levels, by name or by number from 1.
+    trace : int, optional
+        One of several traces that follow each other; by default the first.
+    decimal : {"point", "comma"}, optional
+        The table's decimal mark, where that is ambiguous.
+
+    Returns
+    -------
+    PhaseNoise
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from adcjitter.clocks import read_phase_noise
+    >>> np.savetxt("noise.csv", [[1e3, -150], [1e7, -150]], delimiter=",")
+    >>> print(f"{read_phase_noise('noise.csv', 100e6).jitter_rms_s():.3g}")
+    2.25e-13
+    """
+    text = read_text(path)
+    with naming(path):
+        noise, _, notes = parse_phase_noise(text, carrier_hz, column, trace, decimal)
+    for note in notes:
+        warnings.warn(f"{path}: {note}", stacklevel=2)
+    return noise
 
 
 def fit_file(
@@ -70,6 +104,7 @@ def fit_file(
     interval_s: float | None = None,
     kind: Kind | None = None,
     column: str | None = None,
+    label: str | None = None,
     unit: str | None = None,
     carrier_hz: float | None = None,
     tau_s: Sequence[float] | None = None,
@@ -77,26 +112,58 @@ def fit_file(
     plot: PathArg | None = None,
     force: bool = False,
 ) -> ClockFit:
-    """Run `fit_clock` on one clock of a table or a RINEX clock file, and draw it to ``plot``."""
+    """Run `fit_clock` on one clock of a table or a RINEX clock file.
+
+    Parameters
+    ----------
+    path : path
+        Readings of phase or frequency, or the timestamps of pulses.
+    interval_s : float, optional
+        The time between readings, where no column gives it.
+    kind : {"phase", "frequency"}, optional
+        By default from the column's unit or name, else phase.
+    column : str, optional
+        The clock's column, by name or by number from 1.
+    label : str, optional
+        The clock's label, such as ``"chA"``, where the rows belong to several.
+    unit : str, optional
+        Of the readings, such as ``"ns"`` or ``"Hz"``; it overrides the header.
+    carrier_hz : float, optional
+        The nominal frequency, for readings in Hz or as an angle.
+    tau_s : sequence of float, optional
+        The averaging times to report.
+    decimal : {"point", "comma"}, optional
+        The table's decimal mark, where that is ambiguous.
+    plot : path, optional
+        A PNG, SVG or PDF to draw.
+    force : bool
+        Replace an existing plot.
+
+    Returns
+    -------
+    ClockFit
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from adcjitter.clocks import fit_file
+    >>> np.savetxt("counter.txt", np.random.default_rng(0).normal(10e6, 1e-3, 1000))
+    >>> fit = fit_file("counter.txt", interval_s=1, unit="Hz", carrier_hz=10e6)
+    >>> print(f"{fit.allan_dev[0]:.0e}")
+    1e-10
+    """
     if plot is not None:
         from .plot import check_plot
 
         check_plot(plot, force=force, inputs=[path])
     if carrier_hz is not None:
         as_number(carrier_hz, "the carrier", positive=True)
-    columns, _ = _read_columns(path, interval_s, decimal)
-    with _naming(path):
+    columns, _ = _read_columns(path, interval_s, decimal, label)
+    with naming(path):
         chosen = choose_column(columns.table, columns.clocks, column, "the clock")
-        kind = kind or columns.kind(chosen, unit)
-        values = columns.in_si(chosen, kind, unit, carrier_hz)
-        values, step = columns.on_grid(values) if len(values) > 2 else (values, 1.0)
-        fit = fit_clock(values, step, kind=kind, tau_s=tau_s)
-    notes = [*columns.notes, *fit.warnings]
-    if kind == "phase" and np.nanmax(fit.allan_dev, initial=0) > _NO_CLOCK_IS_WORSE:
-        notes.append("took the readings as phase in seconds; if not, give --unit or --kind")
-    if kind == "frequency" and abs(np.nanmedian(values)) > 2:
-        notes.append("took the readings as fractional frequency; if in Hz, give --carrier")
-    fit = replace(fit, warnings=tuple(notes))
+        log = read_counter(columns, chosen, kind, unit, carrier_hz)
+        fit = fit_clock(log.values, log.interval_s, kind=log.kind, tau_s=tau_s)
+    fit = replace(fit, warnings=(*columns.notes, *log.notes, *doubts_about(log), *fit.warnings))
     if plot is not None:
         from .plot import save_fit_plot
 
@@ -120,13 +187,42 @@ def ensemble_file(
 ) -> Ensemble:
     """Run `ensemble` on a table of each clock less a reference, or on a RINEX clock file.
 
-    A table's reference takes part, with no link, unless it is an ``external_reference``.
-    ``only`` lists names, with ``*`` and ``?`` as wildcards.
+    Parameters
+    ----------
+    path : path
+        A column of times and one for each clock, or RINEX clock records.
+    output : path, optional
+        A CSV to write: the group less the reference, and each clock less the group.
+    clock : ClockModel, optional
+        One model for every clock; by default each is fitted.
+    link : GaussMarkov, optional
+        The noise of each clock's link to the reference.
+    only : sequence of str, optional
+        The clocks to use, with ``*`` and ``?`` as wildcards.
+    external_reference : bool
+        Keep a table's reference out of the group. Otherwise it takes part, with no link.
+    interval_s, unit, decimal, force
+        As for `fit_file`.
+    progress : callable, optional
+        Called as ``progress(done, total)``.
+
+    Returns
+    -------
+    Ensemble
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from adcjitter.clocks import ensemble_file
+    >>> phase_ns = np.random.default_rng(0).normal(size=(200, 2)).cumsum(axis=0)
+    >>> np.savetxt("clocks.csv", phase_ns, delimiter=",", header="A,B", comments="")
+    >>> ensemble_file("clocks.csv", interval_s=60, unit="ns").names
+    ('A', 'B', 'reference')
     """
     if output is not None:
         check_output(output, force=force, inputs=[path])
     columns, rinex = _read_columns(path, interval_s, decimal)
-    with _naming(path):
+    with naming(path):
         names, chosen = _chosen_clocks(columns, only)
         readings = np.array([columns.in_si(column, "phase", unit) for column in chosen])
         at_rest = [np.isfinite(row).any() and not np.nan_to_num(row).any() for row in readings]

@@ -21,9 +21,22 @@ _TRIPLE_DIFFERENCE = np.array([20, 6, 1, 11 / 20]), np.array([0, 1, 3, 5])
 class ClockModel:
     """A clock whose time error is white noise integrated once, twice and three times.
 
-    ``sigma1`` (√s) is white frequency noise, with an Allan deviation of ``sigma1 / √τ``.
-    ``sigma2`` (1/√s) is a random walk of frequency, ``sigma3`` (s^−3/2) one of drift.
-    ``white_phase_s`` is the RMS of white noise on each reading, which is no part of the state.
+    Parameters
+    ----------
+    sigma1 : float
+        White frequency noise in √s, with an Allan deviation of ``sigma1 / √τ``.
+    sigma2 : float
+        A random walk of frequency, in 1/√s.
+    sigma3 : float
+        A random walk of drift, in s^−3/2.
+    white_phase_s : float
+        The RMS of white noise on each reading, which is no part of the state.
+
+    Examples
+    --------
+    >>> from adcjitter.clocks import ClockModel
+    >>> print(f"{ClockModel(sigma1=1e-11).hadamard_dev(100.0):.1e}")
+    1.0e-12
     """
 
     sigma1: float = 0.0
@@ -50,7 +63,19 @@ class ClockModel:
 class GaussMarkov:
     """A time error with ``dφ/dt = −β φ + σ ν``, equation (23), as on a link between clocks.
 
-    It is given by its steady RMS, ``σ / √(2β)``, and its time constant, ``1 / β``.
+    Parameters
+    ----------
+    rms_s : float
+        Its steady RMS, ``σ / √(2β)``.
+    time_constant_s : float
+        Its time constant, ``1 / β``.
+
+    Examples
+    --------
+    >>> from adcjitter.clocks import GaussMarkov, transition
+    >>> link = GaussMarkov(rms_s=300e-12, time_constant_s=60)
+    >>> transition([], 60, links=[link]).round(3)
+    array([[0.368]])
     """
 
     rms_s: float
@@ -81,7 +106,30 @@ def check_members(clocks: object, links: object) -> None:
 def transition(
     clocks: Sequence[ClockModel], step_s: float, *, links: Sequence[GaussMarkov] = ()
 ) -> np.ndarray:
-    """Return the transition, (19) and (25), of three states per clock and then one per link."""
+    """Return the transition, (19) and (25), of three states per clock and then one per link.
+
+    Parameters
+    ----------
+    clocks : sequence of ClockModel
+        Each has the states phase, frequency and drift.
+    step_s : float
+        The step's length.
+    links : sequence of GaussMarkov
+        Each has one state, after those of the clocks.
+
+    Returns
+    -------
+    ndarray
+        The square matrix that advances the states by one step.
+
+    Examples
+    --------
+    >>> from adcjitter.clocks import ClockModel, transition
+    >>> transition([ClockModel()], step_s=10)
+    array([[ 1., 10., 50.],
+           [ 0.,  1., 10.],
+           [ 0.,  0.,  1.]])
+    """
     check_members(clocks, links)
     step = as_number(step_s, "step_s")
     size = 3 * len(clocks)
@@ -101,9 +149,32 @@ def process_cov(
 ) -> np.ndarray:
     """Return the covariance of one step's noise, for the states of `transition`.
 
-    ``correlation`` holds the coefficients c between the driving noises: ν1, ν2 and ν3 of each
-    clock, then one per link. By default they are independent, which gives (22). In general
-    this is Appendix C between clocks, (27) between links, and (28) between the two.
+    Independent noises give (22). In general this is Appendix C between clocks, (27) between
+    links, and (28) between the two.
+
+    Parameters
+    ----------
+    clocks : sequence of ClockModel
+        Each has the states phase, frequency and drift.
+    step_s : float
+        The step's length.
+    links : sequence of GaussMarkov
+        Each has one state, after those of the clocks.
+    correlation : array_like, optional
+        The coefficients c between the driving noises: ν1, ν2 and ν3 of each clock, then one per
+        link. By default they are independent.
+
+    Returns
+    -------
+    ndarray
+        A square matrix, with a row for each state.
+
+    Examples
+    --------
+    >>> from adcjitter.clocks import ClockModel, process_cov
+    >>> cov = process_cov([ClockModel(sigma1=1e-11)], step_s=100)
+    >>> print(f"{cov[0, 0] ** 0.5:.1e} s")
+    1.0e-10 s
     """
     check_members(clocks, links)
     step = as_number(step_s, "step_s")

@@ -19,6 +19,22 @@ class ClockSimulator:
 
     The clock starts with no phase, frequency or drift error one step before the first value.
     A seed gives the same record, to rounding, however it is cut into blocks.
+
+    Parameters
+    ----------
+    model : ClockModel
+        The clock's noise.
+    interval_s : float
+        The time between values.
+    seed : int, SeedSequence or Generator
+        Draws the noise.
+
+    Examples
+    --------
+    >>> from adcjitter.clocks import ClockModel, ClockSimulator
+    >>> clock = ClockSimulator(ClockModel(white_phase_s=1e-12), interval_s=1e-9)
+    >>> print(f"{clock.draw(10_000).std():.1e}")
+    1.0e-12
     """
 
     def __init__(self, model: ClockModel, interval_s: float, seed: Seed = 0) -> None:
@@ -52,10 +68,31 @@ def simulate_clocks(
     correlation: ArrayLike | None = None,
     seed: Seed = 0,
 ) -> np.ndarray:
-    """Return time errors in seconds at increasing times: a row per clock, then one per link.
+    """Draw the time errors of clocks and links at any increasing times.
 
-    Clocks start with no error, and links in their steady state. Each clock's row includes its
-    white phase noise. ``correlation`` is that of `process_cov`.
+    Parameters
+    ----------
+    clocks : sequence of ClockModel
+        They start with no error, and their rows include white phase noise.
+    time_s : array_like
+        The times, which may be uneven.
+    links : sequence of GaussMarkov
+        They start in their steady state.
+    correlation : array_like, optional
+        As for `process_cov`.
+    seed : int, SeedSequence or Generator
+        Draws the noise.
+
+    Returns
+    -------
+    ndarray
+        Time errors in seconds: a row per clock, then one per link.
+
+    Examples
+    --------
+    >>> from adcjitter.clocks import ClockModel, simulate_clocks
+    >>> simulate_clocks([ClockModel(sigma1=1e-11)] * 2, [0, 1, 10, 100]).shape
+    (2, 4)
     """
     check_members(clocks, links)
     times = as_times(time_s)

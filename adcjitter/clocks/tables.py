@@ -1,4 +1,4 @@
-"""What a clock table's columns mean: time, phase or frequency, and phase noise."""
+"""What a clock table's columns mean: time, phase or frequency."""
 
 import re
 from dataclasses import dataclass
@@ -9,7 +9,6 @@ from ..errors import InputError
 from ..files.cells import scaled_unit, split_unit
 from ..files.table import Table
 from ..files.time_axis import fit_even_times, is_axis_name, is_count_name, rises, seconds_per
-from ..models.phase_noise import PhaseNoise
 from ..units import parse_quantity
 from .deviations import Kind
 from .group import listed
@@ -49,20 +48,22 @@ class Columns:
         """Tell frequency from phase, which is the default, by the column's unit or name."""
         unit = (unit or unit_of(self.table, column)).lower()
         named = not unit and re.search(r"freq|^y$", self.table.names[column].lower())
-        return "frequency" if named or unit in (*_HERTZ, "s/s", "ppm", "ppb", "ppt") else "phase"
+        return (
+            "frequency"
+            if named or hertz_per(unit) or unit in ("s/s", "ppm", "ppb", "ppt")
+            else "phase"
+        )
 
     def in_si(
         self, column: int, kind: Kind, unit: str | None, carrier_hz: float | None = None
     ) -> np.ndarray:
         """Return a column as phase in seconds or as fractional frequency."""
         values, unit = self.table.values[:, column], unit or unit_of(self.table, column)
-        if not unit and kind == "frequency" and carrier_hz:
-            unit = "Hz"
         if kind == "phase" and (scale := seconds_per(unit or "s")):
             return values * scale
         if kind == "frequency" and unit.lower() in _FRACTIONS:
             return values * _FRACTIONS[unit.lower()]
-        of_carrier = _CYCLES.get(unit.lower()) if kind == "phase" else _hertz_per(unit)
+        of_carrier = _CYCLES.get(unit.lower()) if kind == "phase" else hertz_per(unit)
         if not of_carrier:
             units = "s, ms, us, ns, ps, rad, deg or cycles" if kind == "phase" else "Hz, ppm or ppb"
             raise InputError(
@@ -80,8 +81,9 @@ class Columns:
         grid = fit_even_times(self.time_s)
         if grid is None:
             raise InputError(
-                "the times are not on an even grid, which the deviations need; sort the rows "
-                "and remove repeats, or remove the times and give --interval"
+                "the times are not on an even grid, which the deviations need; keep one clock's "
+                "rows, in order and without repeats. If the readings are evenly spaced and only "
+                "their times are rough, remove the times and give --interval"
             )
         # Printed times are rounded, and so is the interval, as far as they allow.
         rounded = (float(f"{grid.step:.{digits}e}") for digits in range(17))
@@ -114,7 +116,7 @@ def choose_column(table: Table, among: list[int], wanted: str | None, what: str)
     raise InputError(f"{problem}; choose one of {choices} with --column")
 
 
-def _hertz_per(unit: str) -> float | None:
+def hertz_per(unit: str) -> float | None:
     scaled = scaled_unit(unit)
     return 10.0 ** scaled[0] if scaled and scaled[1] == "Hz" else _HERTZ.get(unit.lower())
 
@@ -142,8 +144,8 @@ def _times(
     table: Table, axis: int | None, interval_s: float | None
 ) -> tuple[np.ndarray, list[str]]:
     if axis is None or is_count_name(table.names[axis]):
-        stated = _stated(table, r"tau0?|(sampl(e|ing) ?)?interval", "s")
-        if not (interval := interval_s or stated):
+        own = stated(table, r"tau0?|(sampl(e|ing) ?)?interval", "s")
+        if not (interval := interval_s or own):
             problem = "there is no column of times; give the readings' --interval"
             raise InputError("; ".join([*table.notes, problem]))
         counts = np.arange(len(table.values)) if axis is None else table.values[:, axis]
@@ -162,7 +164,7 @@ def _times(
     return times, notes
 
 
-def _stated(table: Table, key: str, unit: str) -> float | None:
+def stated(table: Table, key: str, unit: str) -> float | None:
     """Return a positive quantity from the lines above the data."""
     for label, text in table.preamble.items():
         name, own = split_unit(label)
@@ -173,25 +175,3 @@ def _stated(table: Table, key: str, unit: str) -> float | None:
                 continue
             return value if value > 0 else None
     return None
-
-
-def phase_noise_of(table: Table, carrier_hz: float | None, column: str | None) -> PhaseNoise:
-    """Return the phase noise in a table of offsets and levels."""
-    if carrier_hz is None:
-        carrier_hz = _stated(table, r"(carrier|signal)([_ ]freq(uency)?)?", "Hz")
-    if carrier_hz is None:
-        raise InputError("the table does not state its carrier; give it with --carrier")
-    columns = [c for c, name in enumerate(table.names) if not is_count_name(name)]
-    if len(columns) > 2 and np.array_equal(table.values[:, columns[0]], range(len(table.values))):
-        del columns[0]  # Row numbers without a name.
-    if len(columns) < 2:
-        raise InputError("give two columns: the offset in Hz and the level in dBc/Hz")
-    offset = next((c for c in columns if not (table.values[:, c] < 0).any()), columns[0])
-    others = [c for c in columns if c != offset]
-    level = choose_column(table, others, column, "the level")
-    unit = unit_of(table, offset)
-    if not (scale := _hertz_per(unit or "Hz")):
-        raise InputError(f"the offsets are in {unit!r}; give them in Hz, kHz or MHz")
-    rows = table.values[:, [offset, level]]
-    rows = rows[np.isfinite(rows).all(axis=1)]
-    return PhaseNoise(rows[:, 0] * scale, rows[:, 1], carrier_hz)

@@ -19,6 +19,20 @@ class PhaseNoise:
 
     Between the points L(f) is a straight line on log-log axes. Outside them it is taken as zero
     power: nothing is extrapolated.
+
+    Parameters
+    ----------
+    offset_hz, level_dbc_hz : array_like
+        Two or more offsets, and the single-sideband level at each.
+    carrier_hz : float
+        The clock's frequency.
+
+    Examples
+    --------
+    >>> from adcjitter.clocks import PhaseNoise
+    >>> noise = PhaseNoise([1e3, 1e7], [-150, -150], carrier_hz=100e6)
+    >>> print(f"{noise.jitter_rms_s():.2e} s, {noise.snr_limit_db(70e6):.1f} dB")
+    2.25e-13 s, 80.1 dB
     """
 
     offset_hz: np.ndarray

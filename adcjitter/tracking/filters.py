@@ -25,10 +25,38 @@ def track(
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Track:
-    """Estimate the state after each of ``readings``, ``(outputs, samples)`` or 1-D.
+    """Estimate the state after each reading.
 
-    NaN marks a missing reading. Column n of ``inputs`` is held over the step that ends at
-    reading n. ``steps_s`` gives the ``kalman`` filter the true length of those steps.
+    Parameters
+    ----------
+    readings : array_like
+        ``(outputs, samples)`` or 1-D. NaN marks a missing reading.
+    model : LinearModel or NonlinearModel
+        The second kind needs the particle filter.
+    filter : {"jkf", "kalman", "decorrelate", "augmented", "particle"}
+        See `KalmanTracker` and `ParticleTracker`.
+    inputs : array_like, optional
+        Column n is held over the step that ends at reading n.
+    steps_s : array_like, optional
+        The true length of those steps, for the ``kalman`` filter.
+    particles, seed : int
+        The particle filter's size, and what draws its random numbers.
+    progress : callable, optional
+        Called as ``progress(done, total)``.
+
+    Returns
+    -------
+    Track
+
+    Examples
+    --------
+    >>> from adcjitter.tracking import polynomial_model, track
+    >>> model = polynomial_model(
+    ...     interval_s=1, jitter_std_s=0.01, process_std=0.01, noise_std=0.1,
+    ...     initial_state=[0, 0], initial_cov=[[1, 0], [0, 9]],
+    ... )
+    >>> track([2, 4, 6, 8], model).state[:, -1].round(1)
+    array([8., 2.])
     """
     if filter not in get_args(Filter):
         raise InputError(f"filter is {filter!r}; choose from {', '.join(get_args(Filter))}")

@@ -36,8 +36,40 @@ def track_file(
 ) -> Track:
     """Track a table of readings, and write one CSV row for each of its rows.
 
-    ``columns`` names the readings and then the inputs, or numbers them from 1. With
-    ``use_times``, the time column gives the ``kalman`` filter the true length of each step.
+    Parameters
+    ----------
+    readings_path, model_path, output : path
+        The table, the model's TOML file, and the CSV to write.
+    filter : {"jkf", "kalman", "decorrelate", "augmented", "particle"}
+        See `KalmanTracker` and `ParticleTracker`.
+    columns : sequence of str, optional
+        The readings and then the inputs, by name or by number from 1.
+    use_times : bool
+        Give the ``kalman`` filter each step's true length, from the time column.
+    particles, seed : int
+        The particle filter's size, and what draws its random numbers.
+    decimal : {"point", "comma"}, optional
+        The table's decimal mark, where that is ambiguous.
+    force : bool
+        Replace an existing output.
+    progress : callable, optional
+        Called as ``progress(done, total)``.
+
+    Returns
+    -------
+    Track
+        What was written.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from adcjitter.tracking import track_file
+    >>> _ = Path("motor.toml").write_text(
+    ...     "plant = 'dc_motor'\\njitter_std_s = 1e-4\\nvoltage_density_v2_hz = 1e-6"
+    ... )
+    >>> _ = Path("log.csv").write_text("reading,input\\n0.16,1\\n0.19,1\\n0.20,1\\n")
+    >>> track_file("log.csv", "motor.toml", "states.csv").state.shape
+    (2, 3)
     """
     model, sources = read_model_and_sources(model_path)
     sources.append(readings_path)

@@ -26,10 +26,28 @@ _SURPRISE_LIMIT = 4.0
 class KalmanTracker:
     """Tracks a `LinearModel` step by step, with `predict` and `update`, or over a record.
 
-    ``kalman`` ignores jitter. ``jkf`` takes each step's length to jitter independently, and
-    estimates the state at the moment of the reading. ``decorrelate`` and ``augmented`` take each
-    reading to be early or late on a fixed grid, by an AR(1) error, and estimate the state on
-    that grid.
+    Parameters
+    ----------
+    model : LinearModel
+        The plant, its sensors and their jitter.
+    filter : {"jkf", "kalman", "decorrelate", "augmented"}
+        ``kalman`` ignores jitter. ``jkf`` takes each step's length to jitter independently, and
+        estimates the state at the moment of the reading. ``decorrelate`` and ``augmented`` take
+        each reading to be early or late on a fixed grid, by an AR(1) error, and estimate the state
+        on that grid.
+
+    Examples
+    --------
+    >>> from adcjitter.tracking import KalmanTracker, polynomial_model
+    >>> model = polynomial_model(
+    ...     interval_s=1, jitter_std_s=0.01, process_std=0.01, noise_std=0.1,
+    ...     initial_state=[0, 0], initial_cov=[[1, 0], [0, 9]],
+    ... )
+    >>> tracker = KalmanTracker(model)
+    >>> for reading in (2, 4, 6):
+    ...     predicted, updated = tracker.predict(), tracker.update(reading)
+    >>> tracker.predict().round(1)
+    array([8., 2.])
     """
 
     def __init__(self, model: LinearModel, filter: KalmanFilter = "jkf") -> None:

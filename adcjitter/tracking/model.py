@@ -106,24 +106,80 @@ class SampledModel:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NonlinearModel(SampledModel):
-    """Any plant, for the particle filter. Particles are ``(states, particles)``."""
+    """Any plant, for the particle filter. Particles are ``(states, particles)``.
+
+    Parameters
+    ----------
+    propagate : callable
+        ``propagate(particles, steps_s, input, generator)`` returns each particle after its own
+        step, process noise included.
+    log_likelihood : callable
+        ``log_likelihood(particles, reading)`` returns one value per particle, up to a constant.
+        It is not called for a reading that is wholly missing.
+    interval_s, jitter_std_s, initial_state, initial_cov
+        As for `LinearModel`.
+    step_distribution, measured_steps_s, min_step_s
+        Likewise.
+
+    Examples
+    --------
+    A constant whose cube is read:
+
+    >>> from adcjitter.tracking import NonlinearModel, track
+    >>> model = NonlinearModel(
+    ...     interval_s=1, initial_state=[1], initial_cov=[[1]],
+    ...     propagate=lambda particles, steps_s, input, generator: particles,
+    ...     log_likelihood=lambda particles, reading: -((particles[0] ** 3 - reading[0]) ** 2),
+    ... )
+    >>> track([8, 8, 8], model, filter="particle").state[:, -1].round(1)
+    array([2.])
+    """
 
     propagate: Callable[[np.ndarray, np.ndarray, np.ndarray, np.random.Generator], np.ndarray]
-    """``propagate(particles, steps_s, input, generator)``: each particle after its own step,
-    process noise included."""
     log_likelihood: Callable[[np.ndarray, np.ndarray], np.ndarray]
-    """``log_likelihood(particles, reading)``: one value per particle, up to a constant.
-    It is not called for a reading that is wholly missing."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LinearModel(SampledModel):
-    """A linear plant read as ``y = H x + v``, with H ``observation`` and cov(v) ``noise_cov``.
+    """A linear plant read as ``y = H x + v``.
 
-    Discrete: ``x' = F x + W u + w``, with F ``transition`` and W ``input_matrix``.
-    Continuous: ``dx/dt = A x + B u + w``, with A ``system_matrix`` and B ``input_matrix``.
-    The process noise is ``process_cov`` per step, whatever its length, or for a continuous
-    model the two-sided spectral density ``process_density``.
+    It is discrete, ``x' = F x + W u + w``, or continuous, ``dx/dt = A x + B u + w``.
+
+    Parameters
+    ----------
+    interval_s : float
+        The mean time between readings.
+    transition, system_matrix : array_like
+        F or A; give one.
+    input_matrix : array_like, optional
+        W or B.
+    process_cov, process_density : array_like
+        The covariance of w per step, whatever its length, or for a continuous model its two-sided
+        spectral density; give one.
+    observation, noise_cov : array_like
+        H, and the covariance of v.
+    initial_state, initial_cov : array_like
+        The state one step before the first reading, and its covariance.
+    jitter_std_s : float
+        The standard deviation of the jitter itself, not of its innovation.
+    jitter_correlation : float
+        λ, the correlation between the timing errors of consecutive readings.
+    step_distribution : {"gaussian", "uniform", "measured"}
+        What the particle filter draws its steps from.
+    measured_steps_s : array_like, optional
+        The steps of the ``"measured"`` distribution.
+    min_step_s : float, optional
+        Where a Gaussian or uniform distribution is cut off below.
+
+    Examples
+    --------
+    >>> from adcjitter.tracking import LinearModel, track
+    >>> constant = LinearModel(
+    ...     interval_s=1, transition=[[1]], process_cov=[[0]], observation=[[1]], noise_cov=[[1]],
+    ...     initial_state=[0], initial_cov=[[1e6]],
+    ... )
+    >>> track([1, 2, 6], constant, filter="kalman").state.round(2)
+    array([[1. , 1.5, 3. ]])
     """
 
     observation: Any
@@ -134,7 +190,6 @@ class LinearModel(SampledModel):
     process_cov: Any = None
     process_density: Any = None
     jitter_correlation: float = 0.0
-    """λ, the correlation between the timing errors of consecutive readings."""
 
     def __post_init__(self) -> None:
         dynamics = self._one_of("transition", "system_matrix")

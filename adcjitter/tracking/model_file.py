@@ -25,7 +25,28 @@ _FIELDS = tuple(field.name for field in fields(LinearModel))
 
 
 def read_model(path: PathArg) -> LinearModel:
-    """Read a tracking model, or name the key that is wrong."""
+    """Read a tracking model, or name the key that is wrong.
+
+    Parameters
+    ----------
+    path : path
+        A TOML file whose keys are the fields of `LinearModel`, or ``plant`` (``polynomial``,
+        ``harmonic`` or ``dc_motor``) and that model's arguments.
+
+    Returns
+    -------
+    LinearModel
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from adcjitter.tracking import read_model
+    >>> _ = Path("motor.toml").write_text(
+    ...     "plant = 'dc_motor'\\njitter_std_s = 1e-4\\nvoltage_density_v2_hz = 1e-6"
+    ... )
+    >>> read_model("motor.toml").interval_s
+    0.001
+    """
     return read_model_and_sources(path)[0]
 
 

@@ -100,8 +100,29 @@ class _LinearPlant:
 class ParticleTracker:
     """Tracks any model step by step, with `predict` and `update`, or over a record.
 
-    The estimate is the weighted mean of the particles at the moment of the reading. They are
-    resampled when their effective number falls below the fraction ``resample_below``.
+    The estimate is the weighted mean of the particles at the moment of the reading.
+
+    Parameters
+    ----------
+    model : LinearModel or NonlinearModel
+        The plant, its sensors and their jitter.
+    particles : int
+        How many.
+    resample_below : float
+        They are resampled when their effective number falls below this fraction.
+    seed : int
+        Draws the steps and the noise.
+
+    Examples
+    --------
+    >>> from adcjitter.tracking import ParticleTracker, polynomial_model
+    >>> model = polynomial_model(
+    ...     interval_s=1, jitter_std_s=0.01, process_std=0.01, noise_std=0.1,
+    ...     initial_state=[0, 0], initial_cov=[[1, 0], [0, 9]],
+    ... )
+    >>> tracker = ParticleTracker(model, particles=20_000)
+    >>> tracker.run([2, 4, 6]).state[:, -1].round()
+    array([6., 2.])
     """
 
     def __init__(

@@ -25,6 +25,30 @@ def polynomial_model(
 
     The last derivative changes by ``process_std`` at the start of each step. Two states give
     the tracking model of the jitter Kalman filter's paper, (35) and (36).
+
+    Parameters
+    ----------
+    interval_s, jitter_std_s : float
+        The mean time between readings, and the standard deviation of its jitter.
+    process_std, noise_std : float
+        The standard deviations of the process noise and of a reading's noise.
+    initial_state, initial_cov : array_like
+        The state one step before the first reading, and its covariance.
+
+    Returns
+    -------
+    LinearModel
+
+    Examples
+    --------
+    >>> from adcjitter.tracking import polynomial_model
+    >>> model = polynomial_model(
+    ...     interval_s=1, jitter_std_s=0.01, process_std=0.01, noise_std=0.1,
+    ...     initial_state=[0, 0], initial_cov=[[1, 0], [0, 9]],
+    ... )
+    >>> model.transition
+    array([[1., 1.],
+           [0., 1.]])
     """
     step = as_number(interval_s, "interval_s", positive=True)
     size = as_real_array(initial_state, "initial_state").size
@@ -47,6 +71,31 @@ def harmonic_model(
     """An undamped oscillation and its rate, (37) of the same paper; the first is read.
 
     One noise of ``process_std`` is added to both states at each step.
+
+    Parameters
+    ----------
+    frequency_hz : float
+        The oscillation's, below half the reading rate.
+    interval_s, jitter_std_s : float
+        The mean time between readings, and the standard deviation of its jitter.
+    process_std, noise_std : float
+        The standard deviations of the process noise and of a reading's noise.
+    initial_state, initial_cov : array_like
+        The state one step before the first reading, and its covariance.
+
+    Returns
+    -------
+    LinearModel
+
+    Examples
+    --------
+    >>> from adcjitter.tracking import harmonic_model
+    >>> model = harmonic_model(
+    ...     frequency_hz=1, interval_s=1 / 6, jitter_std_s=0.01, process_std=0.1, noise_std=0.1,
+    ...     initial_state=[1, 0], initial_cov=[[1, 0], [0, 1]],
+    ... )
+    >>> model.transition.diagonal().round(3)
+    array([0.5, 0.5])
     """
     step = as_number(interval_s, "interval_s", positive=True)
     omega = 2 * np.pi * as_number(frequency_hz, "frequency_hz", positive=True)
@@ -88,8 +137,27 @@ def dc_motor_model(
     """The brushed DC motor in Table 1 of the particle filter's paper, at rest.
 
     The states are speed (rad/s) and current (A), the input is the drive voltage, and the reading
-    is the amplified voltage over a shunt, with its thermal noise. ``voltage_density_v2_hz`` is
-    the two-sided density of white noise on the drive, which the paper leaves open.
+    is the amplified voltage over a shunt, with its thermal noise.
+
+    Parameters
+    ----------
+    jitter_std_s : float
+        The standard deviation of a step's length.
+    voltage_density_v2_hz : float
+        The two-sided density of white noise on the drive, which the paper leaves open.
+    interval_s : float
+        The mean time between readings.
+
+    Returns
+    -------
+    LinearModel
+
+    Examples
+    --------
+    >>> from adcjitter.tracking import dc_motor_model
+    >>> motor = dc_motor_model(jitter_std_s=1e-4, voltage_density_v2_hz=1e-9)
+    >>> motor.states, motor.inputs, motor.outputs
+    (2, 1, 1)
     """
     armature, shunt, inductance, emf, inertia, gain = 5.0, 0.01, 3e-3, 0.0868, 0.045, 100.0
     drive = np.array([[0.0], [1 / inductance]])

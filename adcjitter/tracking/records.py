@@ -13,15 +13,37 @@ Progress = Callable[[int, int], None]
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """The estimate after each reading. Arrays are ``(states, readings)`` or ``(readings,)``."""
+    """The estimate after each reading. Arrays are ``(states, readings)`` or ``(readings,)``.
+
+    Parameters
+    ----------
+    state : ndarray
+        The estimates.
+    std : ndarray
+        Each state's standard deviation as the filter believes it: true only if the model is.
+    jitter_s : ndarray or None
+        Each reading's estimated timing error, from the augmented filter.
+    effective_particles : ndarray or None
+        The particle filter's effective sample size, before resampling.
+    warnings : tuple of str
+        Signs that the model or the filter does not suit the readings.
+
+    Examples
+    --------
+    >>> from adcjitter.tracking import polynomial_model, track
+    >>> model = polynomial_model(
+    ...     interval_s=1, jitter_std_s=0.01, process_std=0.01, noise_std=0.1,
+    ...     initial_state=[0, 0], initial_cov=[[1, 0], [0, 9]],
+    ... )
+    >>> result = track([2, 4, 6, 8], model, filter="augmented")
+    >>> result.state.shape, result.jitter_s.shape
+    ((2, 4), (4,))
+    """
 
     state: np.ndarray
     std: np.ndarray
-    """Each state's standard deviation as the filter believes it: true only if the model is."""
     jitter_s: np.ndarray | None = None
-    """Each reading's estimated timing error, from the augmented filter."""
     effective_particles: np.ndarray | None = None
-    """The particle filter's effective sample size, before resampling."""
     warnings: tuple[str, ...] = ()
 
 

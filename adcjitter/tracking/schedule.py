@@ -15,10 +15,27 @@ def iteration_times(
     predict_s: ArrayLike,
     parallel: bool,
 ) -> np.ndarray:
-    """Return the length of every iteration but the first, given each task's time in each.
+    """Return the lengths of a free-running control loop's iterations.
 
-    With ``parallel``, prediction overlaps control and the next measurement, as it can when it
-    needs no step length: equation (5) of El Hakim and Bekooij. Otherwise it is equation (6).
+    Parameters
+    ----------
+    measure_s, update_s, control_s, predict_s : array_like
+        Each task's time in each iteration.
+    parallel : bool
+        Whether prediction overlaps control and the next measurement, as it can when it needs no
+        step length: equation (5) of El Hakim and Bekooij. Otherwise it is equation (6).
+
+    Returns
+    -------
+    ndarray
+        The length in seconds of every iteration but the first.
+
+    Examples
+    --------
+    >>> from adcjitter.tracking import iteration_times
+    >>> tasks = dict(measure_s=[1, 1], update_s=[2, 2], control_s=[3, 3], predict_s=[4, 4])
+    >>> iteration_times(**tasks, parallel=False), iteration_times(**tasks, parallel=True)
+    (array([10.]), array([6.]))
     """
     given = {"measure_s": measure_s, "update_s": update_s, "control_s": control_s}
     tasks: list[np.ndarray] = []

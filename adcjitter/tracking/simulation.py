@@ -33,8 +33,35 @@ def simulate_readings(
 ) -> SimulatedReadings:
     """Run the plant over exact jittered steps, from a draw of its initial state.
 
-    With ``jitter="step"`` the steps are independent draws, and ``state`` is that at each reading.
-    With ``"instant"`` the readings miss a fixed grid by AR(1) errors, and ``state`` is on the grid.
+    Parameters
+    ----------
+    model : LinearModel
+        The plant, its sensors and their jitter.
+    count : int
+        The number of readings.
+    jitter : {"step", "instant"}
+        With ``"step"`` the steps are independent draws, and the state is that at each reading.
+        With ``"instant"`` the readings miss a fixed grid by AR(1) errors, and the state is on it.
+    inputs : array_like, optional
+        As for `track`.
+    seed : int
+        Draws the jitter and the noise.
+
+    Returns
+    -------
+    SimulatedReadings
+        With ``readings``, the true ``state``, and ``time_s``, when each reading was really taken.
+
+    Examples
+    --------
+    >>> from adcjitter.tracking import polynomial_model, simulate_readings
+    >>> model = polynomial_model(
+    ...     interval_s=1, jitter_std_s=0.01, process_std=0.01, noise_std=0.1,
+    ...     initial_state=[0, 0], initial_cov=[[1, 0], [0, 9]],
+    ... )
+    >>> run = simulate_readings(model, 100)
+    >>> run.readings.shape, run.state.shape
+    ((1, 100), (2, 100))
     """
     if jitter not in ("step", "instant"):
         raise InputError(f"jitter is {jitter!r}; choose step or instant")

@@ -24,7 +24,7 @@ def test_deviations_match_stable32(run, outside_data):
         table = np.loadtxt(folder / f"stable32_{name}_octave.txt")
         assert result["tau_s"] == table[:, 1].tolist()
         np.testing.assert_allclose(result[key], table[:, 5], rtol=1e-4)
-    assert "flicker" in result["warnings"][0]
+    np.testing.assert_allclose(result["fitted_hadamard_dev"], result["hadamard_dev"], rtol=0.12)
 
 
 def test_deviations_match_nbs14(outside_data):

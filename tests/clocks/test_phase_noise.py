@@ -1,9 +1,12 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.integrate import trapezoid
 
-from adcjitter.clocks import PhaseNoise
+from adcjitter.clocks import PhaseNoise, read_phase_noise
 
+TWO_TRACES = Path(__file__).parent / "cases" / "fswp_two_traces.dat"
 FLAT = "1e3,-150\n1e7,-150\n"
 
 
@@ -96,6 +99,7 @@ def test_a_band_past_the_table_is_cut_with_a_warning(run, table):
         (FLAT, ["--carrier", "1e8", "--band", "1e6"], "two edges"),
         (FLAT, ["--carrier", "1e8", "--input", "0"], "above 0"),
         ("1e3,150\n1e7,150\n", ["--carrier", "1e8"], "minus sign"),
+        ("offset (Hz),level (dBm)\n" + FLAT, ["--carrier", "1e8"], "dBc/Hz"),
         ("0,-150\n1e7,-150\n", ["--carrier", "1e8"], "above 0"),
         ("1e3,-150\n1e3,-140\n", ["--carrier", "1e8"], "twice"),
         ("offset,level\n1e3,-150\n", ["--carrier", "1e8"], "two or more"),
@@ -103,3 +107,55 @@ def test_a_band_past_the_table_is_cut_with_a_warning(run, table):
 )
 def test_a_bad_table_or_option_is_explained(run, table, text, options, words):
     assert words in run.error("clock", "jitter", table(text), *options)
+
+
+def test_an_analysers_traces_can_be_chosen(run):
+    first = run.json("clock", "jitter", TWO_TRACES)
+    np.testing.assert_allclose(first["jitter_rms_s"], 103.2e-15, rtol=1e-3)
+    assert first["carrier_hz"] == 250e6 and "--trace" in first["warnings"][0]
+    second = run.json("clock", "jitter", TWO_TRACES, "--trace", 2)
+    np.testing.assert_allclose(second["jitter_rms_s"] / first["jitter_rms_s"], 10**0.3)
+    assert not second["warnings"]
+    assert "choose from 1, 2" in run.error("clock", "jitter", TWO_TRACES, "--trace", 3)
+    with pytest.warns(UserWarning, match="several traces"):
+        assert read_phase_noise(TWO_TRACES).jitter_rms_s() == first["jitter_rms_s"]
+
+
+LOUD, QUIET = "2e3;-130\n2e5;-130\n2e7;-130\n", "1e3;-150\n1e5;-150\n1e7;-150\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        (f"{LOUD}\n{QUIET}", ["--trace", 2]),
+        (f"offset;level\n{LOUD}offset;level\n{QUIET}", ["--trace", 2]),
+        (f"TRACE 2:\n{LOUD}TRACE 5:\n{QUIET}TRACE 6:\nValues;0;\n", ["--trace", 5]),
+        (f"Window;1;\nTrace 1;;\n{LOUD}Window;2;\nTrace 1;;\n{QUIET}", ["--trace", 2]),
+        (f"Trace;1;\ny-Unit;dBm;\n{LOUD}Trace;2;\ny-Unit;dBc/Hz;\n{QUIET}", []),
+        (f"Trace;1;\nTrace Result;AM;\n{LOUD}Trace;2;\n{QUIET}Spurs\n1;5e3;-90\n", []),
+        ("Trace;1;\nx-Unit;kHz;\nValues;2;\n1;-150;\n10000;-150;\n", []),
+        ("f1;a;f2;b\n2e3;-130;1e3;-150\n2e7;-130;1e7;-150\n", ["--column", "b"]),
+    ],
+)
+def test_the_right_trace_of_several_is_read(run, table, text, options):
+    result = run.json("clock", "jitter", table(text), "--carrier", "1e8", *options)
+    np.testing.assert_allclose(result["jitter_rms_s"], flat_jitter(1e7 - 1e3))
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (f"Trace;1;\nValues;9;\n{QUIET}", "states 9 values but has 3"),
+        (f"carrier;10 MHz\noffset;level\n{QUIET}", "states a carrier of 10 MHz"),
+        (f"{QUIET}2e7;NaN\n", "left out 1 row"),
+    ],
+)
+def test_what_is_missing_or_overridden_is_said(run, table, text, words):
+    assert words in run.json("clock", "jitter", table(text), "--carrier", "1e8")["warnings"][0]
+
+
+def test_the_plot_states_the_result(run, tmp_path):
+    options = ("clock", "jitter", TWO_TRACES, "--plot", tmp_path / "noise.svg")
+    run(*options)
+    assert "103.2 fs RMS from 10 Hz" in (tmp_path / "noise.svg").read_text(encoding="utf-8")
+    assert "--force" in run.error(*options)
