@@ -134,7 +134,14 @@ def ensemble(
     group = GroupFilter(models, [paths[n] for n in kept], correlation, step, strides)
     if not group.dev.all():
         raise InputError("a clock has no noise at all; give it a sigma1 above 0")
-    scale, phase, variance, frequency = _run(group, times, readings[kept], progress)
+    try:
+        with np.errstate(over="raise"):
+            scale, phase, variance, frequency = _run(group, times, readings[kept], progress)
+    except FloatingPointError:
+        raise InputError(
+            f"the filter overflowed on readings of up to {np.nanmax(np.abs(readings)):g} s; "
+            "check their unit and times, and write NaN for a bad one"
+        ) from None
     labels = [labels[n] for n in kept]
     if group.jumps.any():
         jumpy = listed([label for label, n in zip(labels, group.jumps, strict=True) if n])
