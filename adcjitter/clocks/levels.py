@@ -7,7 +7,7 @@ import numpy as np
 _MISFITS = (0.0, 0.01, 0.02, 0.04, 0.08, 0.16, 0.32)
 """Relative errors of the model itself, tried in turn until the residuals fit their weights."""
 _FLICKER_PRICE = 7.0
-"""The fall in deviance for which a flicker noise is taken in; chance gives that less than once in 100."""
+"""The fall in deviance that lets a flicker noise in. Chance gives it less than once in 100."""
 
 
 class Levels(NamedTuple):
