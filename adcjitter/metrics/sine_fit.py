@@ -36,7 +36,7 @@ def folded(frequency: np.ndarray | float, is_complex: bool) -> np.ndarray:
     return alias if is_complex else np.abs(alias)
 
 
-def _time(length: int) -> np.ndarray:
+def centred_time(length: int) -> np.ndarray:
     return np.arange(length) - (length - 1) / 2
 
 
@@ -62,7 +62,7 @@ def _solve(columns: list[np.ndarray], values: np.ndarray) -> np.ndarray:
 
 def _refine(samples: np.ndarray, present: np.ndarray, frequency: float) -> Sine:
     """Fit amplitude, phase and offset exactly at each Gauss-Newton step of the frequency."""
-    time, is_complex = _time(len(samples)), np.iscomplexobj(samples)
+    time, is_complex = centred_time(len(samples)), np.iscomplexobj(samples)
     for _ in range(_MOST_STEPS):
         angle = 2 * np.pi * frequency * time
         cos, sin = np.cos(angle) * present, np.sin(angle) * present
@@ -103,14 +103,25 @@ def hidden_harmonics(frequency: float, length: int, is_complex: bool) -> np.ndar
     return orders[distance * length < 0.999]
 
 
-def harmonic_energy(sine: Sine, present: np.ndarray) -> float:
-    """Return the residual's energy in harmonics 2 to 10, fitted together wherever they alias.
+def distinct_lines(frequencies: np.ndarray, length: int) -> np.ndarray:
+    """Mark the lines that a record can tell from all the marked ones before them."""
+    is_near = folded(frequencies[:, None] - frequencies, False) * length < 0.9
+    marks = np.zeros(len(frequencies), bool)
+    for index, row in enumerate(is_near):
+        marks[index] = not row[marks].any()
+    return marks
+
+
+def harmonic_energies(sine: Sine, present: np.ndarray) -> tuple[float, np.ndarray]:
+    """Return the residual's energy in harmonics 2 to 10, fitted wherever they alias, and in each.
+
+    One that aliases onto a lower order is NaN, and counts with that order.
 
     Complex samples have harmonics on both sides of the carrier. Their image, of order −1, is no
     harmonic. Harmonics pull the sine's fit, so its four parameters are fitted again with them.
     """
     is_complex, top = np.iscomplexobj(sine.residual), HIGHEST_HARMONIC
-    step = np.exp(2j * np.pi * sine.frequency * _time(len(present)))
+    step = np.exp(2j * np.pi * sine.frequency * centred_time(len(present)))
     wave, rows = present.astype(complex), np.array([sine.residual, sine.slope], complex)
     moments, pulls = {}, {}
     for order in range(2 * top + 1):
@@ -126,4 +137,11 @@ def harmonic_energy(sine: Sine, present: np.ndarray) -> float:
     explained = (pull.conj().T @ np.linalg.lstsq(gram, pull, rcond=1e-9)[0]).real
     whole = (rows.conj() @ rows.T).real
     tilt, stiffness = (whole - explained)[1]
-    return float(explained[0, 0] + (tilt**2 / stiffness if stiffness > 1e-6 * whole[1, 1] else 0))
+    retuning = tilt / stiffness if stiffness > 1e-6 * whole[1, 1] else 0
+
+    apart = distinct_lines(np.array(orders) * sine.frequency, len(present))
+    parts = np.linalg.lstsq(gram[np.ix_(apart, apart)], pull[apart] @ [1, -retuning], rcond=1e-9)[0]
+    numbers = np.abs(orders)[apart]
+    each = np.bincount(numbers, present.sum() * np.abs(parts) ** 2, top + 1)
+    each[np.bincount(numbers, minlength=top + 1) == 0] = np.nan
+    return float(explained[0, 0] + retuning * tilt), each[2:]

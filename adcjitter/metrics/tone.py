@@ -1,24 +1,18 @@
-"""SINAD, SNR, SFDR, THD and ENOB of a single tone, after IEEE 1241."""
+"""The figures of a test with one tone, after IEEE 1241, or with two."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-import scipy.fft
 
 from ..capture.types import Capture, Source
-from ..dsp.spectrum import peak_offset
-from ..errors import InputError
-from .sine_fit import Sine, fit_sine, folded, harmonic_energy, hidden_harmonics
+from ..errors import InputError, name_channels
+from .sine_fit import HIGHEST_HARMONIC
+from .tone_sums import SHORTEST_RECORD, ToneSums, dbc
 
-SHORTEST_RECORD = 64
 _LONGEST_RECORD = 2**19
 _MOST_VALUES = 2**22
-_MAIN_LOBE = 2
-"""Bins on either side of a line that the Hann window fills."""
-_ROUNDING = 1e-30
-"""Of the tone's power: the least that is reported, so that an exact sine has finite figures."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,116 +35,19 @@ class ToneFigures:
     record_samples: int
     """The length of one fit. The powers of a longer capture are averaged over such records."""
     warnings: tuple[str, ...]
-
-
-@dataclass
-class ToneSums:
-    """One channel's powers, summed over its records with their sample counts as weights."""
-
-    is_complex: bool
-    record: int
-    count: int = 0
-    signal: float = 0.0
-    residual: float = 0.0
-    harmonics: float = 0.0
-    frequencies: list[float] = field(default_factory=list)
-    """The lowest and highest fitted frequency, in cycles per sample."""
-    _frequency: float = 0.0
-    _spectrum: np.ndarray | float = 0.0
-
-    @property
-    def _size(self) -> int:
-        return 2 * scipy.fft.next_fast_len(self.record)
-
-    def add(self, samples: np.ndarray) -> None:
-        present = np.isfinite(samples)
-        count = int(present.sum())
-        if count < SHORTEST_RECORD:
-            return
-        first, last = np.flatnonzero(present)[[0, -1]]
-        present = present[first : last + 1]
-        precise = samples[first : last + 1].astype(complex if self.is_complex else float)
-        sine = fit_sine(np.where(present, precise, 0), present)
-        if sine is None or not self._is_resolved(sine.frequency, len(present)):
-            return
-        signal = count * sine.amplitude**2 / (1 if self.is_complex else 2)
-        # The fit absorbs four of the noise's degrees of freedom, or five of twice as many.
-        unbiased = count / (count - (2.5 if self.is_complex else 4))
-        self.count += count
-        self.signal += signal
-        harmonics = min(harmonic_energy(sine, present), sine.misfit)
-        self.residual += harmonics + (sine.misfit - harmonics) * unbiased
-        self.harmonics += harmonics
-        self._frequency += signal * sine.frequency
-        self._spectrum += count * self._line_powers(sine, present)
-        seen = [*self.frequencies, sine.frequency]
-        self.frequencies = [min(seen), max(seen)]
-
-    def _is_resolved(self, frequency: float, length: int) -> bool:
-        """Whether the tone differs from an offset, and a real one from its own mirror image."""
-        apart = abs(frequency) if self.is_complex else min(frequency, 1 - 2 * frequency)
-        return apart * length > 0.9
-
-    def _line_powers(self, sine: Sine, present: np.ndarray) -> np.ndarray:
-        """Return the power that a line at each half bin would need, to explain the residual."""
-        window = np.hanning(len(present) + 2)[1:-1] * present
-        window /= window.sum()
-        if self.is_complex:
-            return np.abs(scipy.fft.fft(sine.residual * window, self._size)) ** 2
-        power = 2 * np.abs(scipy.fft.rfft(sine.residual * window, self._size)) ** 2
-        power[-2:] /= (1.5, 2)  # At half the rate, a line and its mirror image are one.
-        return power
-
-    @property
-    def frequency(self) -> float:
-        return self._frequency / self.signal
-
-    def spectrum(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return cycles per sample, and the residual's line power relative to the tone."""
-        grid = (scipy.fft.fftfreq if self.is_complex else scipy.fft.rfftfreq)(self._size)
-        return grid, np.maximum(np.asarray(self._spectrum) / self.signal, _ROUNDING)
-
-    def spur(self) -> tuple[float, float]:
-        """Return the frequency and dBc of the highest peak outside the tone's and DC's lobes."""
-        grid, power = self.spectrum()
-        level = np.pad(10 * np.log10(power), 1, mode="wrap" if self.is_complex else "reflect")
-        before, top, after = level[:-2], level[1:-1], level[2:]
-        apart = np.minimum(np.abs(grid), folded(grid - self.frequency, False)) * self.record
-        # With so few cycles, a harmonic lies inside the lobe.
-        clear = apart >= min(_MAIN_LOBE, 0.6 * abs(self.frequency) * self.record)
-        is_peak = clear & (top >= before) & (top >= after)
-        shift = np.where(is_peak, peak_offset(before, top, after), 0)
-        # A neighbour in a null would bend the parabola more than the window's scalloping can.
-        height = top + np.minimum((after - before) * shift / 4, 0.36)
-        best = np.argmax(np.where(is_peak if is_peak.any() else clear, height, -np.inf))
-        return float(grid[best] + shift[best] / self._size), float(height[best])
-
-    def figures(self) -> dict[str, float]:
-        def below_tone(power: float) -> float:
-            return -10 * np.log10(max(power / self.signal, _ROUNDING))
-
-        spur, spur_dbc = self.spur()
-        return {
-            "tone": self.frequency,
-            "spur": spur,
-            "tone_amplitude": np.sqrt(self.signal / self.count * (1 if self.is_complex else 2)),
-            "sinad_db": below_tone(self.residual),
-            "snr_db": below_tone(self.residual - self.harmonics),
-            "thd_db": -below_tone(self.harmonics),
-            "sfdr_db": -spur_dbc,
-        }
-
-    def doubts(self) -> list[str]:
-        lines = []
-        hidden = np.unique(np.abs(hidden_harmonics(self.frequency, self.record, self.is_complex)))
-        if len(hidden):
-            lines.append(
-                f"harmonics of order {', '.join(map(str, hidden))} alias onto the tone or the "
-                "offset, so the figures leave them out; move the tone off this fraction of the rate"
-            )
-        if np.ptp(self.frequencies) * self.record > _MAIN_LOBE:
-            lines.append("the tone's frequency changes along the capture; the figures are averages")
-        return lines
+    harmonics_dbc: np.ndarray
+    """A row per channel, for orders 2 to 10. One that aliases onto a lower order is NaN."""
+    snr_dbfs: np.ndarray
+    """A full-scale tone over the noise. NaN without a full scale."""
+    nsd_dbfs_hz: np.ndarray
+    """That noise per hertz; one-sided for real samples. NaN without a full scale or a rate."""
+    second_tone_hz: np.ndarray
+    """This and the following are NaN unless the channel holds two tones."""
+    second_tone_dbc: np.ndarray
+    imd2_dbc: np.ndarray
+    """The worse of the products at ``f2 − f1`` and ``f1 + f2``, over the stronger tone."""
+    imd3_dbc: np.ndarray
+    """The worse of those at ``2 f1 − f2`` and ``2 f2 − f1``."""
 
 
 def check_length(source: Source) -> None:
@@ -180,6 +77,11 @@ def sum_records(
     return sums
 
 
+def per_hertz_db(source: Source) -> float:
+    """Return what turns white noise's power into its density; one-sided for real samples."""
+    return -10 * np.log10((source.sample_rate_hz or np.nan) / (1 if source.is_complex else 2))
+
+
 def figures_of(source: Source, sums: list[ToneSums]) -> ToneFigures:
     rows = [each.figures() if each.count else {} for each in sums]
 
@@ -189,24 +91,31 @@ def figures_of(source: Source, sums: list[ToneSums]) -> ToneFigures:
     rate = source.sample_rate_hz or np.nan
     level_db = 20 * np.log10(column("tone_amplitude") / (source.full_scale or np.nan))
     at_full_scale_db = column("sinad_db") - np.nan_to_num(level_db)
-    doubts: dict[str, list[str]] = {}
+    noise_dbfs = level_db + column("noise_dbc")
+    harmonics_dbc = np.full((len(sums), HIGHEST_HARMONIC - 1), np.nan)
+    doubts: dict[str, list[int]] = {}
     for channel, each in enumerate(sums):
         lines = each.doubts() if each.count else []
+        if each.count:
+            harmonics_dbc[channel] = dbc(each.each_harmonic, each.signal)
         if level_db[channel] > 0.05:
             lines.append("the tone exceeds the full scale; lower its level, or check --full-scale")
         for line in lines:
-            doubts.setdefault(line, []).append(str(channel))
+            doubts.setdefault(line, []).append(channel)
+    names = ["tone_amplitude", "sinad_db", "snr_db", "sfdr_db", "thd_db"]
+    names += ["second_tone_dbc", "imd2_dbc", "imd3_dbc"]
     return ToneFigures(
         tone_hz=column("tone") * rate,
         tone_dbfs=level_db,
         enob_bits=(at_full_scale_db - 10 * np.log10(1.5)) / (20 * np.log10(2)),
         spur_hz=column("spur") * rate,
         record_samples=sums[0].record,
-        warnings=tuple(
-            f"channel{'s' * (len(channels) > 1)} {', '.join(channels)}: {line}"
-            for line, channels in doubts.items()
-        ),
-        **{n: column(n) for n in ("tone_amplitude", "sinad_db", "snr_db", "sfdr_db", "thd_db")},
+        warnings=tuple(f"{name_channels(channels)}: {line}" for line, channels in doubts.items()),
+        harmonics_dbc=harmonics_dbc,
+        snr_dbfs=-noise_dbfs,
+        nsd_dbfs_hz=noise_dbfs + per_hertz_db(source),
+        second_tone_hz=column("second_tone") * rate,
+        **{name: column(name) for name in names},
     )
 
 
@@ -218,6 +127,29 @@ def tone_figures(capture: Capture) -> ToneFigures:
     tone over the rest. SFDR is the tone over the highest peak in the residual's Hann-windowed
     spectrum. ``ENOB = (SINAD − tone_dbfs − 1.76 dB) / 6.02 dB``, where a capture without a
     ``full_scale`` is taken to have its tone at 0 dBFS.
+
+    A second tone within 20 dB of the first is fitted with it, and gives IMD2 and IMD3.
+
+    Parameters
+    ----------
+    capture : Capture
+        At least 64 samples a channel. Figures in hertz need its ``sample_rate_hz``, and those in
+        dBFS its ``full_scale``.
+
+    Returns
+    -------
+    ToneFigures
+        Arrays with an entry per channel, NaN where a figure does not apply: ``sinad_db``,
+        ``snr_db``, ``snr_dbfs``, ``sfdr_db``, ``thd_db``, ``harmonics_dbc``, ``enob_bits``,
+        ``nsd_dbfs_hz``, ``imd2_dbc``, ``imd3_dbc`` and the tones' levels and aliases; and
+        ``warnings``.
+
+    Examples
+    --------
+    >>> import adcjitter, numpy as np
+    >>> codes = np.rint(2000 * np.sin(2 * np.pi * 0.137131 * np.arange(8192)))
+    >>> adcjitter.tone_figures(adcjitter.Capture(codes, full_scale=2048)).enob_bits.round(1)
+    array([12.])
     """
     if not isinstance(capture, Capture):
         raise InputError(

@@ -55,11 +55,11 @@ def _dominates(sums: list[ToneSums]) -> np.ndarray:
 
 
 def _spectrum(sums: ToneSums) -> ToneSpectrum:
-    frequency, power = sums.spectrum()
+    frequency, dbc = sums.spectrum()
     order = np.argsort(frequency)
     starts = np.arange(0, len(order), -(-len(order) // _DRAWN_POINTS))
     centres = np.add.reduceat(frequency[order], starts) / np.diff(starts, append=len(order))
-    level = 10 * np.log10(np.maximum.reduceat(power[order], starts))
+    level = np.maximum.reduceat(dbc[order], starts)
     return ToneSpectrum(sums.frequency, sums.spur()[0], centres, level)
 
 
