@@ -4,50 +4,73 @@ from typing import Any
 
 import click
 
-from .options import force_option, json_option
+from .options import Quantity, force_option, json_option
 from .output import print_json, progress_bar, warn
 from .reading import reader_options
 
 
 @click.command("report")
 @click.argument("path", metavar="IN", type=click.Path())
-@click.option("-o", "--output", metavar="OUT.html", help="Write a self-contained page.")
-@click.option("--figures", metavar="DIR", help="Save each of the page's figures in this folder.")
+@click.option("-o", "--output", "page", metavar="OUT.html", help="Write a self-contained page.")
+@click.option(
+    "--figures", "folder", metavar="DIR", help="Save each of the page's pictures in this folder."
+)
 @click.option(
     "--figure-format",
+    "file_format",
     type=click.Choice(["png", "svg", "pdf"], case_sensitive=False),
     help="The format of --figures.  [default: png]",
 )
 @click.option(
     "--plot-channel",
+    "channel",
     metavar="CHANNEL",
     help="The channel to plot in detail, by number from 0 or by name.  [default: the worst]",
 )
+@click.option("--jitter-band", metavar="LOW,HIGH", help="Integrate the jitter over these offsets.")
+@click.option(
+    "--phase-noise",
+    metavar="TABLE.csv",
+    type=click.Path(),
+    help="A datasheet's phase noise, to lay over the measured one.",
+)
+@click.option("--carrier", type=Quantity("Hz"), help="That table's carrier, unless it states it.")
 @reader_options
 @force_option
 @json_option
-def command(path: str, as_json: bool, **options: Any) -> None:
+def command(
+    path: str,
+    as_json: bool,
+    jitter_band: str | None,
+    phase_noise: str | None,
+    carrier: float | None,
+    **options: Any,
+) -> None:
     """Report on a result, a raw capture or a sweep's folder.
 
     A raw capture is corrected in passing, to show what `process` would gain. A single tone also
-    gets SINAD, SNR, SFDR, THD and ENOB after IEEE 1241.
+    gets SINAD, SNR, SFDR, THD and ENOB after IEEE 1241, two tones get IMD2 and IMD3, and a
+    wideband payload gets ACLR.
 
     \b
     Examples:
       adcjitter report clean.h5 -o report.html
+      adcjitter report clean.h5 --jitter-band 12kHz,20MHz
       adcjitter report tone.csv --sample-rate 2.048GHz --full-scale 32768
       adcjitter report study --figures plots --figure-format pdf
     """
-    from ..report.files import report_file
-    from ..report.tables import printable
+    from ..report.clock_options import clock_options
+    from ..report.report import report_file
+    from ..report.table import printable
 
+    clock = clock_options(jitter_band, phase_noise, carrier)
     with progress_bar("Measuring") as progress:
-        report = report_file(path, progress=progress, **options)
+        report = report_file(path, clock=clock, progress=progress, **options)
     warn(map(printable, report.document["warnings"]))
     if as_json:
         print_json(report.document)
         return
     click.echo(report.text)
-    written = [options[name] for name in ("output", "figures") if options[name] is not None]
+    written = [options[name] for name in ("page", "folder") if options[name] is not None]
     if written:
         click.echo(f"\nWrote {' and '.join(map(click.format_filename, written))}")

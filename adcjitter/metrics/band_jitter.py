@@ -19,10 +19,8 @@ class BandJitter:
         self._record = np.empty((channels, length // records))
         self._filled = self._count = 0
         self._energy = np.zeros(channels)
-        self.reach = (1 / self._record.shape[1], 0.5)
-        """The offsets that can be measured: from one cycle a record to half the rate."""
-        self.band = (max(band[0], self.reach[0]), min(band[1], self.reach[1]))
-        """The part of the band within `reach`. Its edges cross if there is none."""
+        self.band = (max(band[0], 1 / self._record.shape[1]), min(band[1], 0.5))
+        """Its part from one cycle a record to half the rate. The edges cross if there is none."""
 
     def add(self, jitter_s: np.ndarray) -> None:
         size = self._record.shape[1]

@@ -1,63 +1,29 @@
 """Measure all that a report shows of a capture or a result, in bounded memory."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..capture.types import Source
-from ..correct.survey.plan import sampling_of
 from ..dsp.averaged import averaged_density
-from ..dsp.grid import Sampling
 from ..errors import InputError, name_channels
-from ..metrics.evm import Constellation, constellation
-from ..metrics.tone import ToneFigures, check_length
-from ..models.var1 import Var1Model
+from ..metrics.evm import constellation
+from ..metrics.tone import check_length
 from ..pipeline.job import Block, Job, Progress, Settings
 from ..pipeline.memory import Result
+from ..units import format_quantity
+from .clock_options import ClockOptions
 from .jitter_digest import JitterDigest, JitterDigester, copy_overlap
+from .measurements import Measurements
+from .spectra import error_density, payload_bands
 from .terminal import summary_lines
-from .tones import Tones, find_tones, without_mismatch
+from .tone_channels import Tones, find_tones, without_mismatch
+from .truth import true_jitter_reader
 
 _BLOCK_VALUES = 2**19
 _PASSES = 3
-
-
-@dataclass(eq=False)
-class Evidence:
-    """What was found. ``density`` and ``constellations`` are keyed "before" and "after"."""
-
-    source: Source
-    """For its metadata: the file behind it may be closed."""
-    is_result: bool
-    summary: dict[str, Any] | None = None
-    """Of the correction, where there was one."""
-    refusal: str | None = None
-    """Why there was none."""
-    model: Var1Model | None = None
-    density: dict[str, np.ndarray] = field(default_factory=dict)
-    constellations: dict[str, Constellation] = field(default_factory=dict)
-    jitter: JitterDigest | None = None
-    tones: Tones | None = None
-    tones_without_mismatch: ToneFigures | None = None
-    warnings: list[str] = field(default_factory=list)
-
-    @property
-    def sampling(self) -> Sampling:
-        try:
-            return sampling_of(self.source)
-        except InputError:
-            return Sampling.in_zone(self.source.is_complex, self.source.nyquist_zone)
-
-    def look_at(self, source: Source, when: str) -> None:
-        self.density[when] = averaged_density(source)
-        if (symbols := constellation(source)) and np.isfinite(symbols.evm_db).any():
-            self.constellations[when] = symbols
-
-    def keep_jitter(self, digester: JitterDigester) -> None:
-        digest = digester.digest()
-        self.jitter = digest if np.isfinite(digest.correlation).any() else None
 
 
 class _Excerpts:
@@ -65,19 +31,78 @@ class _Excerpts:
 
     def __init__(self, source: Source) -> None:
         self._source = source
-        self._kept: dict[tuple[int, int], np.ndarray] = {}
+        self._samples: dict[tuple[int, int], np.ndarray] = {}
+        self._jitter_s: dict[tuple[int, int], np.ndarray] = {}
         self.input = replace(source, read=self._note)
-        self.output = replace(source, read=lambda *span: self._kept[span])
+        self.output = replace(
+            source,
+            read=lambda *span: self._samples[span],
+            read_jitter_s=lambda *span: self._jitter_s[span],
+        )
 
     def _note(self, start: int, stop: int) -> np.ndarray:
         samples = self._source.read(start, stop)
         dtype = samples.dtype if samples.dtype.kind in "fc" else float
-        self._kept[start, stop] = np.empty(samples.shape, np.result_type(dtype, np.float32))
+        self._samples[start, stop] = np.empty(samples.shape, np.result_type(dtype, np.float32))
+        self._jitter_s[start, stop] = np.empty(samples.shape, np.float32)
         return samples
 
-    def add(self, block: Block) -> None:
-        for (start, _), kept in self._kept.items():
-            copy_overlap(kept, start, block.samples, block.start)
+    def keep(self, block: Block) -> Block:
+        for span, samples in self._samples.items():
+            copy_overlap(samples, span[0], block.samples, block.start)
+            copy_overlap(self._jitter_s[span], span[0], block.jitter_s, block.start)
+        return block
+
+
+def _spans(source: Source, progress: Progress | None = None) -> Iterator[tuple[int, int]]:
+    step = max(_BLOCK_VALUES // source.channels, 1)
+    for start in range(0, source.length, step):
+        yield start, min(start + step, source.length)
+        if progress is not None:
+            progress(start, source.length)
+
+
+def _look_at(found: Measurements, source: Source, when: str) -> None:
+    found.density[when] = averaged_density(source)
+    if (symbols := constellation(source)) and np.isfinite(symbols.evm_db).any():
+        found.constellations[when] = symbols
+
+
+def _digest(found: Measurements, jitter_s: Iterable[np.ndarray]) -> JitterDigest | None:
+    source, band_hz, rate = (
+        found.source,
+        found.clock.jitter_band_hz,
+        found.source.required_rate_hz(),
+    )
+    band = band_hz and (band_hz[0] / rate, band_hz[1] / rate)
+    digester = JitterDigester(source.channels, source.length, band)
+    for block in jitter_s:
+        digester.add(block)
+    digest = digester.digest()
+    return digest if digest.channels else None
+
+
+def _clock_warnings(found: Measurements) -> Iterator[str]:
+    """Say where the band or the datasheet could not be used in full."""
+    asked, table = found.clock.jitter_band_hz, found.clock.phase_noise
+
+    def span(edges: Iterable[float]) -> str:
+        return " to ".join(format_quantity(edge, "Hz") for edge in edges)
+
+    if found.jitter is None:
+        if asked or table:
+            yield "with no jitter estimate, --jitter-band and --phase-noise have no effect"
+    elif asked:
+        limit = "offsets run from one cycle a record to half the sample rate"
+        if found.jitter.band is None:
+            yield f"no jitter from {span(asked)} can be measured: {limit}"
+            return
+        band = [edge * found.source.required_rate_hz() for edge in found.jitter.band]
+        if not np.allclose(band, asked, atol=0):
+            yield f"the jitter is integrated only from {span(band)}: {limit}"
+        if table and not np.allclose(table.covered_hz(band), band, atol=0):
+            ends = table.offset_hz[[0, -1]]
+            yield f"the datasheet's jitter covers only its table, from {span(ends)}"
 
 
 def _pass(progress: Progress | None, index: int) -> Progress:
@@ -89,15 +114,22 @@ def _pass(progress: Progress | None, index: int) -> Progress:
 
 
 def gather(
-    source: Source, result: Result | None = None, progress: Progress | None = None
-) -> Evidence:
+    source: Source,
+    clock: ClockOptions,
+    result: Result | None = None,
+    progress: Progress | None = None,
+) -> Measurements:
     """Read a result file, or correct a raw capture in passing unless its ``result`` is given."""
     check_length(source)
     stored = source.records.get("summary")
     if stored is None:
-        found = _of_capture(source, result, progress)
+        found = _of_capture(source, clock, result, progress)
     else:
-        found = _of_result(source, stored, progress)
+        found = _of_result(source, clock, stored, progress)
+    found.payload_bands = payload_bands(found)
+    if found.jitter and (read := true_jitter_reader(found.source)):
+        found.true_jitter = _digest(found, (read(*span) for span in _spans(source)))
+    found.warnings += _clock_warnings(found)
     lines = [*source.notes, *(found.summary or {}).get("warnings", ()), *found.warnings]
     lines += found.tones.figures.warnings if found.tones else ()
     found.warnings = list(dict.fromkeys(lines))
@@ -106,30 +138,25 @@ def gather(
     return found
 
 
-def _of_capture(source: Source, result: Result | None, progress: Progress | None) -> Evidence:
-    found, excerpts = Evidence(source, is_result=False), _Excerpts(source)
-    found.look_at(excerpts.input, "before")
+def _of_capture(
+    source: Source, clock: ClockOptions, result: Result | None, progress: Progress | None
+) -> Measurements:
+    found, excerpts = Measurements(source, clock, is_result=False), _Excerpts(source)
+    _look_at(found, excerpts.input, "before")
     everyone = np.ones(source.channels, bool)
     found.tones = find_tones(source, found.density["before"], everyone, _pass(progress, 0))
 
     def take(blocks: Iterable[Block]) -> None:
-        digester = JitterDigester(source.channels, source.length)
-        for block in blocks:
-            excerpts.add(block)
-            digester.add(block.jitter_s)
-        found.look_at(excerpts.output, "after")
-        found.keep_jitter(digester)
+        found.jitter = _digest(found, (excerpts.keep(block).jitter_s for block in blocks))
+        _look_at(found, excerpts.output, "after")
 
     if result is not None:
-        step = max(_BLOCK_VALUES // source.channels, 1)
-        take(
-            Block(at, result.samples[:, at : at + step], result.jitter_s[:, at : at + step])
-            for at in range(0, source.length, step)
-        )
+        take(Block(a, result.samples[:, a:b], result.jitter_s[:, a:b]) for a, b in _spans(source))
         found.summary, found.model = result.summary, result.model
     elif job := _job(found):
         take(job.blocks(_pass(progress, 1)))
         found.summary, found.model = job.summary(), job.model
+    found.error_density = error_density(found, excerpts.output)
     if found.tones and found.summary:
         found.warnings += _pilot_as_spur(found.tones, found.summary)
         if "skew_s" in found.summary:
@@ -137,7 +164,7 @@ def _of_capture(source: Source, result: Result | None, progress: Progress | None
     return found
 
 
-def _job(found: Evidence) -> Job | None:
+def _job(found: Measurements) -> Job | None:
     try:
         return Job(found.source, Settings())
     except InputError as error:
@@ -159,15 +186,30 @@ def _channels_where(tones: Tones, test: Callable[[int], object], text: str) -> l
 def _pilot_as_spur(tones: Tones, summary: dict[str, Any]) -> list[str]:
     return _channels_where(
         tones,
-        lambda channel: summary["pilot_hz"][channel] and summary["payload_power"][channel],
-        "the tone figures count all else as error, a pilot or a second tone included",
+        lambda channel: (
+            summary["pilot_hz"][channel]
+            and summary["payload_power"][channel]
+            and len(tones.spectra[channel].tones) == 1
+        ),
+        "SINAD and SNR count all else as error, a pilot or a second tone included",
     )
 
 
-def _of_result(source: Source, summary: Any, progress: Progress | None) -> Evidence:
+def _of_result(
+    source: Source, clock: ClockOptions, summary: Any, progress: Progress | None
+) -> Measurements:
     try:
         summary_lines(summary)
-        rows = [summary[key] for key in ("pilot_hz", "payload_power", "jitter_std_s")]
+        rows = [
+            summary[key]
+            for key in (
+                "pilot_hz",
+                "payload_power",
+                "jitter_std_s",
+                "noise_power",
+                "jitter_is_shared",
+            )
+        ]
         is_sound = {len(row) for row in rows} == {source.channels}
         is_sound &= summary["samples"] == source.length
         kept = bool(summary["settings"]["keep_pilot"])
@@ -179,21 +221,18 @@ def _of_result(source: Source, summary: Any, progress: Progress | None) -> Evide
             "the figures stored in this result are damaged, or do not fit its samples; process "
             "the original capture again"
         )
-    found = Evidence(source, is_result=True, summary=summary, model=source.model)
+    found = Measurements(source, clock, is_result=True, summary=summary, model=source.model)
     before = source.arrays.get("input_density")
     if before is not None and before.ndim == 2 and len(before) == source.channels:
         found.density["before"] = before
-    found.look_at(source, "after")
+    _look_at(found, source, "after")
 
     if source.read_jitter_s is None:
         found.warnings.append("this format holds no jitter estimate to plot; a .h5 result does")
     else:
-        digester = JitterDigester(source.channels, source.length)
-        step = max(_BLOCK_VALUES // source.channels, 1)
-        for start in range(0, source.length, step):
-            digester.add(source.read_jitter_s(start, min(start + step, source.length)))
-            _pass(progress, 0)(start, source.length)
-        found.keep_jitter(digester)
+        spans = _spans(source, _pass(progress, 0))
+        found.jitter = _digest(found, (source.read_jitter_s(*span) for span in spans))
+        found.error_density = error_density(found, source)
 
     is_pilot = np.array(
         [

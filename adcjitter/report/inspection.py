@@ -11,8 +11,7 @@ from ..correct.survey.plan import SHORTEST_RECORD, survey
 from ..errors import InputError
 from ..files.strict_json import plain
 from ..units import format_quantity
-from .tables import printable
-from .terminal import aligned
+from .table import Column, Table, printable
 
 _MOST_VALUES = 2**26
 """Levels are read from all of a capture up to this size, and from blocks spread over a larger."""
@@ -154,20 +153,23 @@ def description_lines(found: dict[str, Any]) -> list[str]:
         "Levels from": found["examined_samples"] < found["samples"]
         and f"{found['examined_samples']} samples a channel, spread over the record",
     }
-    rows = [["Channel", "RMS", "Mean", "Min", "Max", "Clipped", "Missing", "Payload", "Pilots"]]
-    for channel in range(found["channels"]):
-        name = found["channel_names"][channel] if found["channel_names"] else ""
-        levels = (found[key][channel] for key in ("rms", "mean", "min", "max"))
-        band = found["occupied_band_cycles"][channel]
-        rows.append(
-            [
-                f"{channel} {printable(name)}",
-                *("-" if level is None else f"{level:.5g}" for level in levels),
-                *(str(found[key][channel]) for key in ("clipped_samples", "missing_samples")),
-                " to ".join(frequency(edge, 3) for edge in band) if band else "none",
-                ", ".join(map(pilot, found["candidate_pilots"][channel])) or "none",
-            ]
-        )
+    names = enumerate(found["channel_names"] or [""] * found["channels"])
+    levels = {"RMS": "rms", "Mean": "mean", "Min": "min", "Max": "max"}
+    bands = [
+        " to ".join(frequency(edge, 3) for edge in band) if band else "none"
+        for band in found["occupied_band_cycles"]
+    ]
+    pilots = [", ".join(map(pilot, tones)) or "none" for tones in found["candidate_pilots"]]
+    table = Table(
+        [Column("Channel", [f"{channel} {name}" for channel, name in names])],
+        [
+            *(Column(title, found[key], "{:.5g}".format) for title, key in levels.items()),
+            Column("Clipped", found["clipped_samples"]),
+            Column("Missing", found["missing_samples"]),
+            Column("Payload", bands),
+            Column("Pilots", pilots),
+        ],
+    )
     lines = [f"{name + ':':14}{value}" for name, value in facts.items() if value]
-    lines += ["", *aligned(rows), ""]
+    lines += ["", *table.lines(), ""]
     return lines + ([f"Missing {each}" for each in found["missing"]] or ["Nothing is missing."])

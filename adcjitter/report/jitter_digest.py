@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
+from ..metrics.band_jitter import BandJitter
+
 _BUCKETS = 1000
 _DETAIL = 200
 _SEGMENT = 512
@@ -30,6 +32,14 @@ class JitterDigest:
     """Two-sided: white jitter has its variance as its density."""
     correlation: np.ndarray
     """NaN for a channel without an estimate."""
+    band: tuple[float, float] | None
+    """The offsets that `band_rms_s` covers, in cycles per sample."""
+    band_rms_s: np.ndarray | None
+
+    @property
+    def channels(self) -> list[int]:
+        """Those with an estimate."""
+        return np.flatnonzero(np.isfinite(np.diag(self.correlation))).tolist()
 
 
 class _Stage:
@@ -64,8 +74,9 @@ class _Stage:
 class JitterDigester:
     """Takes consecutive blocks. What it keeps grows with the logarithm of their total length."""
 
-    def __init__(self, channels: int, length: int) -> None:
+    def __init__(self, channels: int, length: int, band: tuple[float, float] | None = None) -> None:
         self._done = 0
+        self._in_band = band and BandJitter(channels, length, band)
         self._bucket = -(-length // _BUCKETS)
         self._low, self._high = np.full((2, channels, -(-length // self._bucket)), np.nan)
         self._detail = np.zeros((channels, min(length, _DETAIL)))
@@ -89,6 +100,8 @@ class JitterDigester:
         copy_overlap(self._detail, self._detail_start, values, start)
         self._sum += values.sum(axis=1)
         self._products += values @ values.T
+        if self._in_band:
+            self._in_band.add(values)
         for stage in self._stages:
             values = stage.add(values)
 
@@ -104,6 +117,10 @@ class JitterDigester:
             densities.append(stage.power[:, bins] / stage.count * _DECIMATION**index)
         cov = self._products - np.outer(self._sum, self._sum) / self._done
         spread = np.sqrt(np.where(np.diag(cov) > 0, np.diag(cov), np.nan))
+        band = band_rms_s = None
+        if self._in_band and self._in_band.band[0] < self._in_band.band[1]:
+            band = self._in_band.band
+            band_rms_s = np.where(np.isfinite(spread), self._in_band.rms_s(), np.nan)
         return JitterDigest(
             bucket=self._bucket,
             low_s=self._low,
@@ -113,6 +130,8 @@ class JitterDigester:
             offset=np.concatenate(offsets),
             density_s2=np.hstack(densities),
             correlation=np.clip(cov / np.outer(spread, spread), -1, 1),
+            band=band,
+            band_rms_s=band_rms_s,
         )
 
 

@@ -9,21 +9,20 @@ from importlib import resources
 from typing import Any
 from xml.etree.ElementTree import Element, tostring
 
+from matplotlib.figure import Figure
+
 from .. import __version__
 from ..study.table import sweep_notes, sweep_table, sweep_verdicts
 from ..units import format_quantity
 from . import recipe, tables
-from .figures import Picture, pictures
-from .report import Channel, Report, evidence_of
-from .tables import Rows, printable
+from .contents import Channel, Contents
+from .pictures import Picture, file_bytes, is_wide, pictures, stack
+from .table import Column, Table, printable
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _KINDS = {"result": "Corrected capture", "capture": "Raw capture", "sweep": "Design sweep"}
-_BASES = {
-    "truth": "Errors and ratios are measured against the simulation's truth.",
-    "estimated": "There is no truth to compare with, so errors and ratios are estimated from the "
-    "fitted model. An SJDR with > is a lower bound.",
-}
+_NARROW = "(max-width: 40rem)"
+"""As in page.css."""
 _HALF_WIDTH = ("correlation", "constellation")
 
 
@@ -36,10 +35,21 @@ def _tag(name: str, /, *content: Element | str, **attributes: str) -> Element:
     return element
 
 
-def _table(rows: Rows) -> Element:
-    head = _tag("thead", _tag("tr", *(_tag("th", cell, scope="col") for cell in rows[0])))
-    body = _tag("tbody", *(_tag("tr", *(_tag("td", cell) for cell in row)) for row in rows[1:]))
-    return _tag("div", _tag("table", head, body), class_="table")
+def _table(table: Table) -> list[Element]:
+    """Return a table and its note. Each cell has its heading too, for a narrow screen."""
+    if not table:
+        return []
+    headings = table.headings
+    head = _tag("thead", _tag("tr", *(_tag("th", each, scope="col") for each in headings)))
+    rows = (
+        _tag(
+            "tr",
+            *(_tag("td", x, **{"data-heading": h}) for h, x in zip(headings, row, strict=True)),
+        )
+        for row in table.rows
+    )
+    element = _tag("div", _tag("table", head, _tag("tbody", *rows)), class_="table")
+    return [element, _note(table.note)] if table.note else [element]
 
 
 def _note(text: str) -> Element:
@@ -58,11 +68,19 @@ def _section(title: str, *content: Element, **attributes: str) -> Element:
     return _tag("section", _tag("h2", title), *content, **attributes)
 
 
-def _figure(picture: Picture) -> Element:
-    data = b64encode(picture.render("svg")).decode()
-    image = _tag("img", alt=f"{picture.title}. {picture.caption}")
-    image.set("src", f"data:image/svg+xml;base64,{data}")
-    return _tag("figure", image, _tag("figcaption", picture.caption), id=picture.name)
+def _address(drawing: Figure) -> str:
+    return f"data:image/svg+xml;base64,{b64encode(file_bytes(drawing, 'svg')).decode()}"
+
+
+def _picture(picture: Picture) -> Element:
+    drawing, images = picture.draw(), [_tag("img", alt=f"{picture.title}. {picture.caption}")]
+    images[0].set("src", _address(drawing))
+    if is_wide(drawing):
+        stack(drawing)
+        images.insert(0, _tag("source", media=_NARROW))
+        images[0].set("srcset", _address(drawing))
+    caption = _tag("figcaption", picture.caption)
+    return _tag("figure", _tag("picture", *images), caption, id=picture.name)
 
 
 def _facts(facts: Mapping[str, Any]) -> Element:
@@ -70,36 +88,35 @@ def _facts(facts: Mapping[str, Any]) -> Element:
     return _tag("dl", *(tag for k, v in shown for tag in (_tag("dt", k), _tag("dd", v))))
 
 
-def _capture_sections(report: Report, channel: Channel) -> Iterator[Element]:
-    document, drawn = report.document, {each.name: each for each in pictures(report, channel)}
+def _capture_sections(contents: Contents, channel: Channel) -> Iterator[Element]:
+    document, drawn = contents.document, {each.name: each for each in pictures(contents, channel)}
 
     def take(name: str) -> list[Element]:
-        return [_figure(drawn.pop(name))] if name in drawn else []
+        return [_picture(drawn.pop(name))] if name in drawn else []
 
-    def correction() -> Iterator[Element]:
-        if rows := tables.correction_rows(document):
-            note = _BASES.get(document["basis"], "")
-            if not any(cell.startswith(">") for row in rows for cell in row[1:]):
-                note = note.removesuffix(" An SJDR with > is a lower bound.")
-            yield _section("Channels", _table(rows), _note(note), *take("ratios"))
-
-    if document["sinadr_after_db"]:
-        yield from correction()
-    if rows := tables.tone_rows(document):
-        content = [_table(rows), _note(document["tone_method"])]
-        if matched := tables.matched_tone_rows(document):
-            content += [_tag("h3", "With the interleaving mismatch corrected"), _table(matched)]
-        yield _section("Tone", *content, *take("tone"))
-    if not document["sinadr_after_db"]:
-        yield from correction()
+    channels = [*_table(tables.correction_table(document)), *take("ratios")]
+    channels += _table(tables.signal_table(document))
+    tone = [*_table(tables.tone_table(document)), *_table(tables.harmonics_table(document))]
+    if matched := _table(tables.matched_tone_table(document)):
+        tone += [_tag("h3", "With the interleaving mismatch corrected"), *matched]
+    leading = [("Channels", channels), ("Tone", tone + take("tone"))]
+    is_correction_first = document["sinadr_after_db"] and not document["imd3_dbc"]
+    for title, content in leading if is_correction_first else reversed(leading):
+        if content:
+            yield _section(title, *content)
+    below = {
+        "mismatch": _table(tables.mismatch_table(document)),
+        "phase_noise": _table(tables.band_jitter_table(document)),
+    }
     for name, picture in list(drawn.items()):
-        table = [_table(tables.mismatch_rows(document))] if name == "mismatch" else []
         width = "half" if name in _HALF_WIDTH else "full"
-        yield _section(picture.title, *take(name), *table, class_=width)
+        yield _section(picture.title, *take(name), *below.pop(name, ()), class_=width)
+    if below.get("phase_noise"):  # The plotted channel has no jitter, but another has.
+        yield _section("Phase noise", *below["phase_noise"])
 
 
-def _capture_settings(report: Report, channel: Channel) -> list[Element]:
-    (found, number), document = evidence_of(report, channel), report.document
+def _capture_settings(contents: Contents, channel: Channel) -> list[Element]:
+    found, number, document = contents.measured, contents.number(channel), contents.document
     source, valid = found.source, document.get("valid_range")
     pilots = (format_quantity(each, "Hz", 6) for each in document["pilot_hz"] or () if each)
     rate = source.sample_rate_hz
@@ -120,7 +137,7 @@ def _capture_settings(report: Report, channel: Channel) -> list[Element]:
     }
     content = [_facts(facts | _version(document))]
     if commands := recipe.capture_commands(document):
-        chosen = f" --plot-channel {number}" * (channel is not None)
+        chosen = recipe.report_flags(found.clock, None if channel is None else number)
         content.append(_tag("pre", "\n".join(commands) + chosen))
     design = source.records.get("design")
     if isinstance(design, dict) and isinstance(design.get("values"), dict):
@@ -139,14 +156,15 @@ def _version(document: Mapping[str, Any]) -> dict[str, str]:
     return {"Version": f"adcjitter {document.get('version')}{later}"}
 
 
-def _sweep_sections(report: Report) -> Iterator[Element]:
-    sweep = report.document
+def _sweep_sections(contents: Contents) -> Iterator[Element]:
+    sweep = contents.document
     if answers := sweep_verdicts(sweep):
         yield _section("Best pilot", _list(answers))
-    for picture in pictures(report):
-        yield _section(picture.title, _figure(picture))
+    for picture in pictures(contents):
+        yield _section(picture.title, _picture(picture))
     header, rows = sweep_table(sweep)
-    yield _section("All settings", _table([header, *rows]), *map(_note, sweep_notes(sweep)))
+    columns = [Column(title, [row[index] for row in rows]) for index, title in enumerate(header)]
+    yield _section("All settings", *_table(Table([], columns)), *map(_note, sweep_notes(sweep)))
 
 
 def _sweep_settings(sweep: Mapping[str, Any]) -> list[Element]:
@@ -157,15 +175,18 @@ def _sweep_settings(sweep: Mapping[str, Any]) -> list[Element]:
     ]
 
 
-def page_html(report: Report, channel: Channel = None) -> str:
-    document = report.document
+def _name(contents: Contents) -> str:
+    return contents.document["file"] or "Samples in memory"
+
+
+def _report(contents: Contents, channel: Channel) -> Element:
+    document = contents.document
     kind, warnings = document["kind"], document["warnings"]
     if kind == "sweep":
-        sections, settings = list(_sweep_sections(report)), _sweep_settings(document)
+        sections, settings = list(_sweep_sections(contents)), _sweep_settings(document)
     else:
-        sections = list(_capture_sections(report, channel))
-        settings = _capture_settings(report, channel)
-    name = document["file"] or "Samples in memory"
+        sections = list(_capture_sections(contents, channel))
+        settings = _capture_settings(contents, channel)
     headline, stop, rest = document["verdict"].partition(". ")
     lead = [_tag("p", headline + stop.strip(), class_="headline"), _tag("p", rest)]
     if kind == "capture" and document["sinadr_after_db"]:
@@ -173,22 +194,36 @@ def page_html(report: Report, channel: Channel = None) -> str:
     if warnings:
         count = f"{len(warnings)} warnings" if len(warnings) > 1 else "warning"
         lead.append(_tag("p", _tag("a", f"Read the {count} below.", href="#warnings")))
-    style = resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8")
+    return _tag(
+        "div",
+        _tag("header", _note(f"adcjitter report · {_KINDS[kind]}"), _tag("h1", _name(contents))),
+        _tag("div", *lead, id="verdict"),
+        *sections,
+        _section("Warnings", _list(warnings) if warnings else _tag("p", "None."), id="warnings"),
+        _section("Settings", *settings, id="settings"),
+        class_="adcjitter",
+    )
+
+
+def _style() -> Element:
+    return _tag("style", resources.files(__package__).joinpath("page.css").read_text("utf-8"))
+
+
+def page_html(contents: Contents, channel: Channel = None) -> str:
     head = _tag(
         "head",
         _tag("meta", charset="utf-8"),
         _tag("meta", **{"http-equiv": "Content-Security-Policy", "content": _POLICY}),
         _tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
-        _tag("title", f"{name}: adcjitter report"),
-        _tag("style", style),
+        _tag("title", f"{_name(contents)}: adcjitter report"),
+        _style(),
     )
-    main = _tag(
-        "main",
-        _tag("header", _note(f"adcjitter report · {_KINDS[kind]}"), _tag("h1", name)),
-        _tag("div", *lead, id="verdict"),
-        *sections,
-        _section("Warnings", _list(warnings) if warnings else _tag("p", "None."), id="warnings"),
-        _section("Settings", *settings, id="settings"),
-    )
-    page = _tag("html", head, _tag("body", main), lang="en")
-    return f"<!DOCTYPE html>\n{tostring(page, encoding='unicode', method='html')}\n"
+    body = _tag("body", _tag("main", _report(contents, channel)), style="margin: 0")
+    page = tostring(_tag("html", head, body, lang="en"), encoding="unicode", method="html")
+    return f"<!DOCTYPE html>\n{page}\n"
+
+
+def notebook_html(contents: Contents) -> str:
+    """Return the page as a part of another, whose styles it leaves alone."""
+    part = _tag("div", _style(), _report(contents, None), class_="tex2jax_ignore mathjax_ignore")
+    return tostring(part, encoding="unicode", method="html")

@@ -3,9 +3,11 @@
 import json
 import shlex
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from ..study.grid import label
+from .clock_options import ClockOptions
 
 _FLAGS = {"keep_pilot": "--keep-pilot", "pilot_hz": "--pilot", "sample_rate_hz": "--sample-rate"}
 
@@ -47,6 +49,17 @@ def capture_commands(document: Mapping[str, Any]) -> list[str]:
         settings.get("model_given")
     )
     return [shlex.join(process) + note, shlex.join([*report, "-o", "report.html"])]
+
+
+def report_flags(clock: ClockOptions, channel: int | None) -> str:
+    """Return what follows the last of `capture_commands`."""
+    words = [] if channel is None else ["--plot-channel", str(channel)]
+    if clock.jitter_band_hz:
+        words += ["--jitter-band", ",".join(f"{edge:.15g}" for edge in clock.jitter_band_hz)]
+    if clock.path and clock.phase_noise:
+        words += ["--phase-noise", _path(Path(clock.path).name)]
+        words += ["--carrier", f"{clock.phase_noise.carrier_hz:.15g}"]
+    return "".join(f" {shlex.quote(word)}" for word in words)
 
 
 def design_toml(values: Mapping[str, Any]) -> str:

@@ -1,98 +1,121 @@
 """A report on a result, a raw capture or a sweep."""
 
 import os
-from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from ..capture.names import chosen_channels
 from ..capture.opening import open_capture
 from ..capture.options import ReadOptions
-from ..capture.types import Capture, Source
+from ..capture.types import Capture, Metadata, Source
 from ..errors import InputError
 from ..files.atomic import PathArg
 from ..files.strict_json import plain
 from ..files.toml import check_keys
+from ..models.phase_noise import PhaseNoise
+from ..pipeline.job import Progress
 from ..pipeline.memory import Result
 from ..study.folder import is_sweep, load_sweep
-from .document import capture_document, worst_channel
-from .gathering import Evidence, gather
-from .tables import capture_text, sweep_report_text
+from .clock_options import ClockOptions, clock_options
+from .contents import Channel, Contents, channel_number
+from .document import capture_document
+from .files import check_outputs, write_outputs
+from .gathering import gather
+from .measurements import Measurements
+from .terminal import capture_text, sweep_report_text
 from .verdicts import sweep_verdict
-
-Channel = int | str | None
-FigureFormat = Literal["png", "svg", "pdf"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Report:
-    """What `make_report` found. The functions of `adcjitter.plots` draw it.
+    """What `make_report` found. A notebook shows it as a page, and `adcjitter.plots` draws it.
 
-    A ``channel`` is a number from 0 or a name; by default, the worst channel is plotted.
+    Attributes
+    ----------
+    document : dict
+        The verdict, figures and warnings, under the keys of ``adcjitter report --json``.
+    text : str
+        The same for a terminal.
+
+    Examples
+    --------
+    >>> import adcjitter
+    >>> capture = adcjitter.simulate(adcjitter.Design({"channels": 2, "samples": 8192}))
+    >>> report = adcjitter.make_report(capture)
+    >>> report.document["basis"], len(report.document["sinadr_after_db"])
+    ('truth', 2)
     """
 
     document: dict[str, Any]
-    """The verdict, figures and warnings, under the keys of ``adcjitter report --json``."""
     text: str
-    """The same for a terminal."""
-    _evidence: Evidence | None = None
-    _inputs: tuple[PathArg, ...] = field(default=())
+    _measurements: Measurements | None = None
+    _inputs: tuple[PathArg, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Report: {self.document['verdict']}>"
 
-    def save_page(self, path: PathArg, *, channel: Channel = None, force: bool = False) -> None:
-        """Write one self-contained HTML page."""
-        from .files import write_outputs
+    def _repr_html_(self) -> str:
+        from .page import notebook_html  # It loads Matplotlib.
 
-        write_outputs(self, page=path, channel=channel, force=force)
+        return notebook_html(contents_of(self))
+
+    def save_page(self, path: PathArg, *, channel: Channel = None, force: bool = False) -> None:
+        """Write one self-contained HTML page.
+
+        Parameters
+        ----------
+        path : str or Path
+            It ends in ``.html``.
+        channel : int or str, optional
+            The channel to plot in detail, by number from 0 or by name; by default the worst.
+        force : bool
+            Whether an existing file is replaced. An input never is.
+        """
+        write_outputs(contents_of(self), page=path, channel=channel, force=force)
 
     def save_figures(
         self,
         folder: PathArg,
-        figure_format: FigureFormat = "png",
+        figure_format: Literal["png", "svg", "pdf"] = "png",
         *,
         channel: Channel = None,
         force: bool = False,
     ) -> list[Path]:
-        """Write each of the page's figures into ``folder``, and return their paths."""
-        from .files import write_outputs
+        """Write each of the page's pictures as a file.
 
+        Parameters
+        ----------
+        folder : str or Path
+            It is made if it is not there.
+        figure_format : {"png", "svg", "pdf"}
+        channel, force
+            As for `save_page`.
+
+        Returns
+        -------
+        list of Path
+            The files, in the page's order.
+        """
         return write_outputs(
-            self, folder=folder, figure_format=figure_format, channel=channel, force=force
+            contents_of(self),
+            folder=folder,
+            file_format=figure_format,
+            channel=channel,
+            force=force,
         )
 
 
-def channel_number(source: Source, channel: int | str) -> int:
-    try:
-        chosen = chosen_channels([str(channel)], source.channel_names or (), source.channels)
-    except InputError:
-        chosen = []
-    if len(chosen) != 1:
-        names = (
-            f", or one of {', '.join(map(repr, source.channel_names[:12]))}"
-            if source.channel_names
-            else ""
-        )
+def contents_of(subject: Report | Result | Capture) -> Contents:
+    """Return what is drawn of a report, which is first made of a result or a capture."""
+    if isinstance(subject, Result | Capture):
+        subject = make_report(subject)
+    if not isinstance(subject, Report):
         raise InputError(
-            f"there is no channel {channel!r} to plot; give a number from 0 to "
-            f"{source.channels - 1}{names}"
+            f"a {type(subject).__name__} is not a report; give adcjitter.make_report(...), a "
+            "Result or a Capture"
         )
-    return chosen[0]
-
-
-def evidence_of(report: Report, channel: Channel = None) -> tuple[Evidence, int]:
-    """Return what the plots of a capture are drawn from, and the channel's number."""
-    if not isinstance(report, Report):
-        raise InputError(
-            f"a {type(report).__name__} is not a report; give adcjitter.make_report(...)"
-        )
-    if report._evidence is None:
-        raise InputError("this is the report of a sweep; draw it with plot_sweep")
-    if channel is None:
-        return report._evidence, worst_channel(report.document)
-    return report._evidence, channel_number(report._evidence.source, channel)
+    return Contents(subject.document, subject._measurements, subject._inputs)
 
 
 def _of_sweep(sweep: Mapping[str, Any], name: str | None, inputs: tuple[PathArg, ...]) -> Report:
@@ -106,47 +129,96 @@ def _of_sweep(sweep: Mapping[str, Any], name: str | None, inputs: tuple[PathArg,
         ) from None
 
 
-def _of_source(found: Evidence, name: str | None, options: ReadOptions) -> Report:
+def _of_measurements(found: Measurements, name: str | None, options: ReadOptions) -> Report:
     given = {key: value for key, value in asdict(options).items() if value}
     given |= {"dtype": str(options.dtype)} if "dtype" in given else {}
     document = capture_document(found, name, plain(given))
-    return Report(document, capture_text(document), found, found.source.files)
+    inputs = (*found.source.files, *filter(None, [found.clock.path]))
+    return Report(document, capture_text(document), found, inputs)
 
 
-def report_on_path(
+def _as_stored(result: Result) -> Source:
+    """Return a result as its file would hold it."""
+    known = {item.name for item in fields(Metadata)}
+    stated = {key: value for key, value in result.summary["settings"].items() if key in known}
+    capture = Capture(
+        result.samples,
+        sample_rate_hz=result.summary["sample_rate_hz"],
+        model=result.model,
+        **stated,
+    )
+    return replace(
+        capture.as_source(),
+        read_jitter_s=lambda start, stop: result.jitter_s[:, start:stop],
+        records={"summary": result.summary},
+    )
+
+
+def _refuse_for_sweep(name: object, is_given: bool) -> None:
+    if is_given:
+        raise InputError(
+            f"{name} is a sweep, which has no samples; leave out the reader options, "
+            "--plot-channel, --jitter-band and --phase-noise"
+        )
+
+
+def _of_path(
     path: PathArg,
     options: ReadOptions,
-    progress: Callable[[int, int], None] | None = None,
+    clock: ClockOptions,
+    progress: Progress | None = None,
     channel: Channel = None,
 ) -> Report:
-    """Do the work of `make_report` for a file. A wrong ``channel`` is refused before the work."""
+    """A wrong ``channel`` is refused before the work."""
     name = Path(os.path.abspath(path)).name
     if is_sweep(path):
-        if channel is not None or options != ReadOptions():
-            raise InputError(
-                f"{path} is a sweep, which has no samples; leave out the reader options and "
-                "--plot-channel"
-            )
+        _refuse_for_sweep(path, (channel, options, clock) != (None, ReadOptions(), ClockOptions()))
         folder = Path(path) if Path(path).is_dir() else Path(path).parent
         own = (folder / each for each in ("sweep.json", "sweep.csv", "runs.jsonl"))
         return _of_sweep(load_sweep(path), name, tuple(own))
     with open_capture(path, options) as source:
         if channel is not None:
             channel_number(source, channel)
-        return _of_source(gather(source, progress=progress), name, options)
+        return _of_measurements(gather(source, clock, progress=progress), name, options)
 
 
 def make_report(
-    subject: PathArg | Capture | Mapping[str, Any], result: Result | None = None, **options: Any
+    subject: PathArg | Capture | Result | Mapping[str, Any],
+    result: Result | None = None,
+    *,
+    jitter_band_hz: Sequence[float | str] | None = None,
+    phase_noise: PhaseNoise | PathArg | None = None,
+    **options: Any,
 ) -> Report:
-    """Report on a result file, a capture in a file or in memory, or a sweep or its folder.
+    """Report on a result, a raw capture or a sweep.
 
-    A raw capture is corrected in passing, with the default method. To report on your own run of
-    `dejitter`, give the `Capture` and its ``result``. ``options`` are those of `load`, for a
-    file, which is read in bounded memory.
+    Parameters
+    ----------
+    subject : path, Capture, Result or sweep
+        A file is read in bounded memory. A raw capture is corrected in passing, with the default
+        method. A sweep is what `sweep` returned, or its folder.
+    result : Result, optional
+        With a `Capture`, your own run of `dejitter` on it.
+    jitter_band_hz : (low, high), optional
+        The offsets over which the jitter is integrated, for ``band_jitter_rms_s``.
+    phase_noise : path or adcjitter.clocks.PhaseNoise, optional
+        A datasheet's table, to lay over the measured phase noise.
+    **options
+        Those of `load`, for a file.
+
+    Returns
+    -------
+    Report
+
+    Examples
+    --------
+    >>> import adcjitter
+    >>> capture = adcjitter.simulate(adcjitter.Design({"channels": 2, "samples": 8192}))
+    >>> report = adcjitter.make_report(adcjitter.dejitter(capture), jitter_band_hz=(1e5, 2e7))
+    >>> [round(edge) for edge in report.document["jitter_band_hz"]]
+    [100000, 20000000]
     """
-    is_path = isinstance(subject, str | os.PathLike)
-    if options and not is_path:
+    if options and not isinstance(subject, str | os.PathLike):
         raise InputError(f"{', '.join(options)} is for a file; set it on the Capture instead")
     if result is not None and not (
         isinstance(subject, Capture)
@@ -154,14 +226,51 @@ def make_report(
         and result.samples.shape == subject.samples.shape
     ):
         raise InputError("give a Capture, and as its result what dejitter returned for it")
+    clock = clock_options(jitter_band_hz, phase_noise)
     if isinstance(subject, str | os.PathLike):
         check_keys(options, [item.name for item in fields(ReadOptions)], "make_report()")
-        return report_on_path(subject, ReadOptions(**options))
-    if isinstance(subject, Capture):
-        return _of_source(gather(subject.as_source(), result), None, ReadOptions())
+        return _of_path(subject, ReadOptions(**options), clock)
     if isinstance(subject, Mapping):
+        _refuse_for_sweep("the mapping", clock != ClockOptions())
         return _of_sweep(subject, None, ())
-    raise InputError(
-        f"a {type(subject).__name__} cannot be reported on; give a path, a sweep, or "
-        "make_report(capture, result)"
-    )
+    if isinstance(subject, Capture):
+        found = gather(subject.as_source(), clock, result)
+    elif not isinstance(subject, Result):
+        raise InputError(
+            f"a {type(subject).__name__} cannot be reported on; give a path, a Capture, a Result "
+            "or a sweep"
+        )
+    elif capture := getattr(subject, "capture", None):
+        found = gather(capture.as_source(), clock, subject)
+    else:
+        found = gather(_as_stored(subject), clock)
+    return _of_measurements(found, None, ReadOptions())
+
+
+def report_file(
+    path: PathArg,
+    *,
+    read_options: ReadOptions,
+    clock: ClockOptions,
+    page: PathArg | None,
+    folder: PathArg | None,
+    file_format: str | None,
+    channel: Channel,
+    force: bool,
+    progress: Progress | None = None,
+) -> Report:
+    """Do what ``adcjitter report`` does."""
+    if file_format is not None and folder is None:
+        raise InputError("--figure-format is for the pictures' files; give --figures DIR too")
+    check_outputs(page, folder, force, path)
+    report = _of_path(path, read_options, clock, progress, channel)
+    if page is not None or folder is not None:
+        write_outputs(
+            contents_of(report),
+            page=page,
+            folder=folder,
+            file_format=file_format or "png",
+            channel=channel,
+            force=force,
+        )
+    return report

@@ -1,138 +1,150 @@
-"""A report's document as rows of text, for the terminal and the page."""
+"""The tables of a run's summary and of a report's document, for the terminal and the page."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from ..study.table import sweep_text
 from ..units import format_quantity
-from .terminal import aligned, summary_lines
+from .table import Cell, Column, Table, printable
 
 Document = Mapping[str, Any]
-Rows = list[list[str]]
-"""A header, then the rows."""
-Column = tuple[str, Sequence[Any] | None, Callable[[Any], str]]
+
+_WHEN = ("before", "after")
+_tenths, _hundredths = "{:z.1f}".format, "{:z.2f}".format
+_seconds = partial(format_quantity, unit="s", digits=3)
+_hertz = partial(format_quantity, unit="Hz", digits=6)
+_BASES = {
+    "truth": "Errors and ratios are measured against the simulation's truth.",
+    "estimated": "There is no truth to compare with, so errors and ratios are estimated from the "
+    "fitted model.",
+}
 
 
-def printable(text: object) -> str:
-    """Return a name from a file without the characters that would steer a terminal."""
-    return "".join(each if each.isprintable() else "?" for each in str(text))
-
-
-def _tenths(value: float) -> str:
-    return f"{value:.1f}"
-
-
-def _hundredths(value: float) -> str:
-    return f"{value:.2f}"
-
-
-def _seconds(value: float) -> str:
-    return format_quantity(value, "s", 3)
-
-
-def _hertz(value: float) -> str:
-    return format_quantity(value, "Hz", 6)
+def _band(edges: Iterable[float]) -> str:
+    return " to ".join(_hertz(edge, digits=4) for edge in edges)
 
 
 def channel_label(document: Document, channel: int) -> str:
-    names = document["channel_names"]
+    names = document.get("channel_names")
     return f"{channel} {printable(names[channel])}".strip() if names else str(channel)
 
 
-def _per_channel(document: Document, columns: Sequence[Column]) -> Rows:
-    """Return the columns that hold a value; no rows at all if none does."""
-    shown = [
-        (title, ["-" if value is None else write(value) for value in values])
-        for title, values, write in columns
-        if values and any(value is not None for value in values)
-    ]
-    if not shown:
-        return []
+def _column(
+    document: Document, key: str, title: str, write: Callable[[Any], str], note: str = ""
+) -> Column:
+    """Return a key's figure for each channel, with its interval where the document has one."""
+    values = document.get(key) or ()
+    intervals = (document.get("intervals") or {}).get(key) or [None] * len(values)
+    return Column(title, [Cell(*pair) for pair in zip(values, intervals, strict=True)], write, note)
+
+
+def _per_channel(document: Document, columns: Iterable[Column], note: str = "") -> Table:
     labels = [channel_label(document, channel) for channel in range(document["channels"])]
-    table = [["Channel", *labels], *([title, *cells] for title, cells in shown)]
-    return [list(row) for row in zip(*table, strict=True)]
+    return Table([Column("Channel", labels)], columns, note)
 
 
-def _evm_columns(document: Document) -> list[Column]:
-    return [(f"EVM {w} (dB)", document[f"evm_{w}_db"], _tenths) for w in ("before", "after")]
-
-
-def correction_rows(document: Document) -> Rows:
+def correction_table(document: Document) -> Table:
     if document["basis"] is None:
-        return []
-    columns: list[Column] = [
-        ("Jitter RMS", document["jitter_rms_s"], _seconds),
-        ("Error RMSD", document["jitter_rmsd_s"], _seconds),
+        return _per_channel(document, [])
+    is_estimated, column = document["basis"] != "truth", partial(_column, document)
+    unit = "dB" + ", est." * is_estimated
+    columns = [
+        column("jitter_rms_s", "Jitter RMS", _seconds),
+        column("jitter_rmsd_s", "Error RMSD", _seconds, "est." * is_estimated),
     ]
-    for when in ("before", "after"):
-        pairs = zip(document[f"sjdr_{when}_db"] or (), document["sjdr_is_bound"], strict=False)
-        cells = [None if x is None else ">" * is_bound + _tenths(x) for x, is_bound in pairs]
-        columns.append((f"SJDR {when} (dB)", cells, str))
-    columns += [
-        (f"SINADR {w} (dB)", document[f"sinadr_{w}_db"], _tenths) for w in ("before", "after")
+    for when in _WHEN:
+        sjdr = column(f"sjdr_{when}_db", f"SJDR {when}", _tenths, unit)
+        pairs = zip(sjdr.cells, document["sjdr_is_bound"], strict=False)
+        columns.append(replace(sjdr, values=[replace(c, is_lower_bound=x) for c, x in pairs]))
+    columns += [column(f"sinadr_{when}_db", f"SINADR {when}", _tenths, unit) for when in _WHEN]
+    has_bound = any(text.startswith(">") for each in columns for text in each.texts)
+    note = _BASES.get(document["basis"], "") + " An SJDR with > is a lower bound." * has_bound
+    return _per_channel(document, columns, note)
+
+
+def mismatch_table(document: Document) -> Table:
+    places = [(c, m) for c, row in enumerate(document.get("offset", ())) for m in range(len(row))]
+
+    def values(key: str) -> list[Any]:
+        return [document[key][channel][index] for channel, index in places]
+
+    offsets = values("offset")
+    if "offset_imag" in document:
+        offsets = list(map(complex, offsets, values("offset_imag")))
+    names = [
+        Column("Channel", [channel_label(document, channel) for channel, _ in places]),
+        Column("Sub-converter", [index for _, index in places]),
     ]
-    return _per_channel(document, columns + _evm_columns(document))
+    columns = [
+        Column("Skew", values("skew_s"), _seconds),
+        Column("Gain error", values("gain"), lambda gain: f"{100 * (gain - 1):+.3f}", "%"),
+        Column("Offset", offsets, "{:.4g}".format),
+    ]
+    return Table(names, columns)
+
+
+def signal_table(document: Document) -> Table:
+    column = partial(_column, document)
+    columns = [column(f"evm_{when}_db", f"EVM {when}", _tenths, "dB") for when in _WHEN]
+    columns += [column(f"aclr_{when}_db", f"ACLR {when}", _tenths, "dB") for when in _WHEN]
+    columns.append(column("payload_band_hz", "Payload", _band))
+    note = (
+        "ACLR is the payload's power over that in the worse adjacent channel, which is as wide "
+        "and lies 1.11 widths away. Noise counts, and a pilot does not."
+    ) * any(any(document[f"aclr_{when}_db"] or ()) for when in _WHEN)
+    return _per_channel(document, [*columns, _noise_density(document, of_tones=False)], note)
+
+
+def _noise_density(document: Document, *, of_tones: bool) -> Column:
+    peaks = document["tone_amplitude"] or [None] * document["channels"]
+    pairs = zip(document["nsd_dbfs_hz"] or (), peaks, strict=False)
+    values = [value if (peak is not None) == of_tones else None for value, peak in pairs]
+    return Column("Noise density", values, _tenths, "dBFS/Hz")
 
 
 def _ratio_columns(figures: Document) -> list[Column]:
     units = {"sinad": "dB", "snr": "dB", "sfdr": "dBc", "thd": "dBc"}
-    columns: list[Column] = [
-        (f"{name.upper()} ({unit})", figures[f"{name}_db"], _hundredths)
-        for name, unit in units.items()
-    ]
-    return [*columns, ("ENOB (bits)", figures["enob_bits"], _hundredths)]
+    columns = [_column(figures, f"{k}_db", k.upper(), _hundredths, v) for k, v in units.items()]
+    return [*columns, _column(figures, "enob_bits", "ENOB", _hundredths, "bits")]
 
 
-def tone_rows(document: Document) -> Rows:
-    level: Column = ("Level (dBFS)", document["tone_dbfs"], _hundredths)
+def tone_table(document: Document) -> Table:
+    column = partial(_column, document)
+    level = column("tone_dbfs", "Level", _hundredths, "dBFS")
     if document["full_scale"] is None:
-        level = ("Peak", document["tone_amplitude"], "{:.5g}".format)
-    tone: Column = ("Tone", document["tone_hz"], _hertz)
-    spur: Column = ("Worst spur", document["spur_hz"], _hertz)
-    return _per_channel(document, [tone, level, *_ratio_columns(document), spur])
+        level = column("tone_amplitude", "Peak", "{:.5g}".format)
+    columns = [
+        column("tone_analog_hz", "Tone", _hertz),
+        level,
+        *_ratio_columns(document),
+        column("spur_analog_hz", "Worst spur", _hertz),
+        column("second_tone_analog_hz", "Second tone", _hertz),
+        column("second_tone_dbc", "Second level", _hundredths, "dBc"),
+        column("imd2_dbc", "IMD2", _hundredths, "dBc"),
+        column("imd3_dbc", "IMD3", _hundredths, "dBc"),
+        column("snr_dbfs", "SNR", _hundredths, "dBFS"),
+        _noise_density(document, of_tones=True),
+    ]
+    return _per_channel(document, columns, document["tone_method"] or "")
 
 
-def matched_tone_rows(document: Document) -> Rows:
-    figures = document["tone_without_mismatch"]
-    return _per_channel(document, _ratio_columns(figures)) if figures else []
+def harmonics_table(document: Document) -> Table:
+    orders = enumerate(zip(*document["harmonics_dbc"] or (), strict=True), 2)
+    return _per_channel(document, [Column(f"H{k}", row, _tenths, "dBc") for k, row in orders])
 
 
-def mismatch_rows(document: Document) -> Rows:
-    rows = [["Channel", "Sub-converter", "Skew", "Gain error (%)", "Offset"]]
-    imaginary = document.get("offset_imag")
-    for channel in range(document["channels"]):
-        found = zip(*(document[key][channel] for key in ("skew_s", "gain", "offset")), strict=True)
-        rows += [
-            [
-                channel_label(document, channel),
-                str(index),
-                "-" if skew is None else _seconds(skew),
-                "-" if gain is None else f"{100 * (gain - 1):+.3f}",
-                f"{offset + 1j * imaginary[channel][index] if imaginary else offset:.4g}",
-            ]
-            for index, (skew, gain, offset) in enumerate(found)
-        ]
-    return rows
+def matched_tone_table(document: Document) -> Table:
+    figures = document["tone_without_mismatch"] or {}
+    extra = [_column(figures, f"imd{k}_dbc", f"IMD{k}", _hundredths, "dBc") for k in (2, 3)]
+    return _per_channel(document, _ratio_columns(figures) + extra)
 
 
-def capture_text(document: Document) -> str:
-    parts = [[printable(document["verdict"])]]
-    if document["basis"] is not None:
-        if document["kind"] == "capture":
-            parts[0].append("The capture was corrected in passing; `adcjitter process` keeps that.")
-        parts[0] += summary_lines(document)[1:]  # Its first line is a shorter verdict.
-    if rows := _per_channel(document, _evm_columns(document)):
-        parts.append(aligned(rows))
-    if rows := tone_rows(document):
-        parts.append([*aligned(rows), document["tone_method"]])
-    if rows := matched_tone_rows(document):
-        parts.append(["With the interleaving mismatch corrected:", *aligned(rows)])
-    if document["channel_names"] and not tone_rows(document):
-        labels = (channel_label(document, channel) for channel in range(document["channels"]))
-        parts.append([f"Channels: {', '.join(labels)}"])
-    return "\n\n".join("\n".join(map(printable, lines)).rstrip() for lines in parts)
-
-
-def sweep_report_text(document: Document) -> str:
-    lines = [document["verdict"], "", *sweep_text(document).splitlines()]
-    return "\n".join(map(printable, lines))
+def band_jitter_table(document: Document) -> Table:
+    if document["jitter_band_hz"] is None:
+        return _per_channel(document, [])
+    sources = {"band": "Estimate", "true_band": "Truth", "datasheet": "Datasheet"}
+    columns = [_column(document, f"{k}_jitter_rms_s", v, _seconds) for k, v in sources.items()]
+    band = _band(document["jitter_band_hz"])
+    note = f"RMS jitter at offsets from {band}. The estimate lacks what noise hides."
+    return _per_channel(document, columns, note)

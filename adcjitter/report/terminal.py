@@ -1,24 +1,18 @@
-"""A run's summary in plain words and as a table."""
+"""A run's summary and a report, in plain words and tables for a terminal."""
 
 from collections.abc import Mapping, Sequence
 from statistics import fmean
 from typing import Any
 
+from ..study.table import sweep_text
 from ..units import format_quantity
+from . import tables
+from .table import printable
 
 Summary = Mapping[str, Any]
 _NOTICEABLE_DB = 0.1
 _HALF_DB = 3.01
 """A SINADR this far below the SJDR means that noise and jitter are equal."""
-
-
-def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
-    """Return rows as lines, the first column flush left and the others flush right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip()
-        for first, *rest in rows
-    ]
 
 
 def _mean(values: Sequence[float | None] | None) -> float | None:
@@ -92,48 +86,6 @@ def _pilot_line(summary: Summary) -> str:
     return f"Pilot: {names}, {how}"
 
 
-def _cell(value: float | None, unit: str, prefix: str = "") -> str:
-    if value is None:
-        return "-"
-    return f"{prefix}{value:.1f}" if unit == "dB" else format_quantity(value, unit, 3)
-
-
-def _channel_rows(summary: Summary) -> list[list[str]]:
-    mark = "" if summary["basis"] == "truth" else " (est.)"
-    columns = [
-        ("Jitter", "RMS", "jitter_rms_s", "s"),
-        ("Error", f"RMSD{mark}", "jitter_rmsd_s", "s"),
-    ]
-    columns += [
-        (f"{name.upper()} dB", f"{when}{mark}", f"{name}_{when}_db", "dB")
-        for name in ("sjdr", "sinadr")
-        for when in ("before", "after")
-    ]
-    columns = [column for column in columns if _mean(summary[column[2]]) is not None]
-    if not columns:
-        return []
-    rows = [["", *(each[0] for each in columns)], ["Channel", *(each[1] for each in columns)]]
-    for channel, is_bound in enumerate(summary["sjdr_is_bound"]):
-        cells = (
-            _cell(summary[key][channel], unit, ">" * (is_bound and key.startswith("sjdr")))
-            for _, _, key, unit in columns
-        )
-        rows.append([str(channel), *cells])
-    return rows
-
-
-def _mismatch_rows(summary: Summary) -> list[list[str]]:
-    rows = [["Channel", "Sub-converter", "Skew", "Gain", "Offset"]]
-    for channel, offsets in enumerate(summary["offset"]):
-        for index, offset in enumerate(offsets):
-            skew, gain = (summary[key][channel][index] for key in ("skew_s", "gain"))
-            if "offset_imag" in summary:
-                offset = complex(offset, summary["offset_imag"][channel][index])
-            gain_text = "-" if gain is None else f"{gain:.5f}"
-            rows.append([str(channel), str(index), _cell(skew, "s"), gain_text, f"{offset:.4g}"])
-    return rows
-
-
 def summary_lines(summary: Summary) -> list[str]:
     """Return the verdict, the pilot that was taken, and the figures per channel."""
     start, stop = summary["valid_range"]
@@ -143,6 +95,28 @@ def summary_lines(summary: Summary) -> list[str]:
         f"Method: {summary['method']}, at full accuracy from sample {start} to {stop - 1} "
         f"of {summary['samples']}",
     ]
-    for rows in (_channel_rows(summary), _mismatch_rows(summary) if "skew_s" in summary else []):
-        lines += ["", *aligned(rows)] if rows else []
+    for table in filter(None, (tables.correction_table(summary), tables.mismatch_table(summary))):
+        lines += ["", *table.lines()]
     return [*lines, ""]
+
+
+def capture_text(document: tables.Document) -> str:
+    parts = [[document["verdict"]]]
+    if document["basis"] is not None:
+        if document["kind"] == "capture":
+            parts[0].append("The capture was corrected in passing; `adcjitter process` keeps that.")
+        parts[0] += summary_lines(document)[1:]  # Its first line is a shorter verdict.
+    titled = [
+        ("", tables.band_jitter_table(document)),
+        ("", tables.signal_table(document)),
+        ("", tables.tone_table(document)),
+        ("", tables.harmonics_table(document)),
+        ("With the interleaving mismatch corrected:", tables.matched_tone_table(document)),
+    ]
+    parts += [[title, *table.lines(), table.note] for title, table in titled if table]
+    return "\n\n".join("\n".join(map(printable, lines)).strip("\n") for lines in parts)
+
+
+def sweep_report_text(document: tables.Document) -> str:
+    lines = [document["verdict"], "", *sweep_text(document).splitlines()]
+    return "\n".join(map(printable, lines))

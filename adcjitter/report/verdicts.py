@@ -6,27 +6,44 @@ from typing import Any
 import numpy as np
 
 from ..units import format_quantity
-from .gathering import Evidence
+from .measurements import Measurements
 from .terminal import verdict
 
 _HALF_DB = 3.01
 
 
-def _tone_verdict(found: Evidence) -> str:
+def _at(found: Measurements, alias: float) -> str:
+    cycles, rate = float(found.analog(alias)), found.source.sample_rate_hz
+    return format_quantity(cycles * rate, "Hz", 6) if rate else f"{cycles:.5g} of the rate"
+
+
+def _in_channel(found: Measurements, channel: int) -> str:
     assert found.tones is not None
-    figures, summary = found.tones.figures, found.summary
-    channel = int(np.nanargmin(figures.sinad_db))
-    sinad, alias = figures.sinad_db[channel], found.tones.spectra[channel].tone
-    cycles = float(found.sampling.analog(np.array(alias)))
-    cycles = cycles if found.source.is_complex else abs(cycles)
-    rate = found.source.sample_rate_hz
-    where = format_quantity(cycles * rate, "Hz", 6) if rate else f"{cycles:.5g} of the rate"
-    which = ""
-    if found.source.channels > 1:
-        which = f" in channel {channel}" + ", the worst" * (len(found.tones.spectra) > 1)
+    if found.source.channels == 1:
+        return ""
+    return f" in channel {channel}" + ", the worst" * (len(found.tones.spectra) > 1)
+
+
+def _two_tone_verdict(found: Measurements, channel: int) -> str:
+    assert found.tones is not None
+    figures, tones = found.tones.figures, found.tones.spectra[channel].tones
+    levels = {"IMD3": figures.imd3_dbc[channel], "IMD2": figures.imd2_dbc[channel]}
+    known = " and ".join(f"an {k} of {x:.2f} dBc" for k, x in levels.items() if np.isfinite(x))
+    low, high = (_at(found, tone) for tone in sorted(tones, key=lambda x: float(found.analog(x))))
+    return (
+        f"Two tones give {known or 'no measurable product'}{_in_channel(found, channel)}. "
+        f"They lie at {low} and {high}."
+    )
+
+
+def _tone_verdict(found: Measurements, channel: int) -> str:
+    assert found.tones is not None
+    figures, summary, rate = found.tones.figures, found.summary, found.source.sample_rate_hz
+    sinad, alias = figures.sinad_db[channel], found.tones.spectra[channel].tones[0]
+    cycles = float(found.analog(alias))
     level = (
-        f"The tone at {where} has a measured SINAD of {sinad:.1f} dB, or "
-        f"{figures.enob_bits[channel]:.1f} effective bits{which}."
+        f"The tone at {_at(found, alias)} has a measured SINAD of {sinad:.2f} dB, or "
+        f"{figures.enob_bits[channel]:.2f} effective bits{_in_channel(found, channel)}."
     )
 
     # Each cause's share of the error's power.
@@ -36,7 +53,7 @@ def _tone_verdict(found: Evidence) -> str:
     if found.tones_without_mismatch is not None:
         corrected = found.tones_without_mismatch.sinad_db[channel]
         mismatch = 1 - 10 ** ((sinad - corrected) / 10)
-        remarks.append(f"Correcting the interleaving mismatch gives {corrected:.1f} dB.")
+        remarks.append(f"Correcting the interleaving mismatch gives {corrected:.2f} dB.")
     rms_s = summary and not found.is_result and summary["jitter_rms_s"][channel]
     if summary and rate and isinstance(rms_s, float):
         jitter = (2 * np.pi * cycles * rate * rms_s) ** 2 * 10 ** (sinad / 10)
@@ -56,21 +73,31 @@ def _tone_verdict(found: Evidence) -> str:
 def _lone_jitter(rms_s: float, share: float) -> str:
     if not rms_s:
         return "Its jitter is too small to detect."
-    cost = f"costs about {-10 * np.log10(1 - share):.1f} dB"
+    cost = "makes up most of the error"
+    if share < 0.8:
+        cost = f"costs about {-10 * np.log10(1 - share):.1f} dB"
     return (
         f"Its jitter, estimated at {format_quantity(rms_s, 's', 3)} RMS with the generator's "
-        f"phase noise, {cost if share < 0.8 else 'makes up most of the error'}. With no payload, "
-        "no gain is claimed."
+        f"phase noise, {cost}. With no payload, no gain is claimed."
     )
 
 
-def capture_verdict(found: Evidence) -> str:
-    summary = found.summary
-    if found.tones and not (summary and summary["sinadr_after_db"]):
-        return _tone_verdict(found)
-    if summary is None:
-        return f"No verdict on jitter can be given. It was not measured: {found.refusal}."
-    return f"{verdict(summary)} {_tone_verdict(found)}" if found.tones else verdict(summary)
+def capture_verdict(found: Measurements) -> str:
+    summary, parts = found.summary, []
+    one, two = (found.tones.worst(count) if found.tones else None for count in (1, 2))
+    if two is not None:
+        parts.append(_two_tone_verdict(found, two))
+    if summary and (summary["sinadr_after_db"] or not found.tones):
+        # The correction takes one of two tones for its pilot. That leads only if it was named.
+        if parts and summary["settings"]["pilot_hz"] is None:
+            parts += ["What follows takes one as a pilot, and omits distortion.", verdict(summary)]
+        else:
+            parts.insert(0, verdict(summary))
+    if one is not None:
+        parts.append(_tone_verdict(found, one))
+    return " ".join(parts) or (
+        f"No verdict on jitter can be given. It was not measured: {found.refusal}."
+    )
 
 
 def _span(values: list[float]) -> str:
@@ -78,9 +105,20 @@ def _span(values: list[float]) -> str:
     return " to ".join(dict.fromkeys(ends))
 
 
+def _against_limit(margins_db: list[float]) -> str:
+    """Say where SINADRs end, given by how much each exceeds its noise limit."""
+    low, high = round(min(margins_db), 1), round(max(margins_db), 1)
+    if low == high == 0:
+        return "at the noise limit"
+    if low < 0 < high:
+        return f"between {-low:.1f} dB below and {high:.1f} dB above the noise limit"
+    return f"{_span([abs(low), abs(high)])} dB {'above' if high > 0 else 'below'} the noise limit"
+
+
 def sweep_verdict(sweep: Mapping[str, Any]) -> str:
-    """Say how many settings are limited by jitter, and what each method gains in them."""
+    """Say how many settings are limited by jitter, what each method gains, and where it ends."""
     gains: dict[str, list[float]] = {}
+    margins: dict[str, list[float]] = {}
     limited: dict[str, bool] = {}
     for point in sweep["points"]:
         sjdr, before, after = (
@@ -89,8 +127,8 @@ def sweep_verdict(sweep: Mapping[str, Any]) -> str:
         )
         if before is None or after is None:
             continue
-        # A fit absorbs a little noise, which is no jitter removed.
-        after = min(after, max(point["noise_limit_db"] or after, before))
+        if point["noise_limit_db"] is not None:
+            margins.setdefault(point["method"], []).append(after - point["noise_limit_db"])
         gains.setdefault(point["method"], []).append(after - before)
         limited[repr(point["values"])] = sjdr is not None and sjdr - before < _HALF_DB
     if not gains:
@@ -101,6 +139,11 @@ def sweep_verdict(sweep: Mapping[str, Any]) -> str:
     else:
         limit = "jitter-limited" if count else "limited by noise or mismatch, not jitter,"
         limit += " in every setting"
-    gained = " and ".join(f"{_span(each)} dB with {method}" for method, each in gains.items())
+    sentences = [f"The design is {limit}."]
+    for method, each in gains.items():
+        end = f" and ends {_against_limit(margins[method])}" if method in margins else ""
+        sentences.append(f"With {method}, SINADR gains {_span(each)} dB{end}.")
+    if any(round(max(each), 1) > 0 for each in margins.values()):
+        sentences.append("What passes the limit is noise that the fit absorbs, not jitter removed.")
     basis = "measured in simulation" if sweep["runs"] else "predicted in closed form"
-    return f"The design is {limit}. SINADR gains {gained}, up to the noise limit, {basis}."
+    return " ".join([*sentences, f"These figures are {basis}."])

@@ -28,7 +28,7 @@ class Page(HTMLParser):
         return [text for name, text in self.texts if name == tag]
 
     @property
-    def figures(self):
+    def pictures(self):
         return [attributes["id"] for tag, attributes in self.tags if tag == "figure"]
 
 

@@ -10,7 +10,8 @@ import pytest
 import adcjitter
 from adcjitter.report.report import make_report
 
-FIGURES = ["ratios", "spectra", "jitter", "phase_noise", "correlation", "constellation"]
+PICTURES = ["ratios", "spectra", "difference", "jitter", "phase_noise", "correlation"]
+PICTURES += ["constellation"]
 RATIOS = ["sjdr_before_db", "sjdr_after_db", "sinadr_before_db", "sinadr_after_db"]
 
 
@@ -43,7 +44,7 @@ def test_a_result_and_its_capture_report_what_process_found(run, demo):
 def test_the_page_is_whole_and_needs_nothing_else(run, result_file, read_page):
     report = run.json("report", result_file, "-o", "page.html")
     page = read_page("page.html")
-    assert page.figures == FIGURES
+    assert page.pictures == PICTURES
     assert " ".join(page.text_of("p")[1:3]) == report["verdict"]
     assert {f"{x:.1f}" for key in RATIOS for x in report[key]} <= set(page.text_of("td"))
     assert f"adcjitter {adcjitter.__version__}" in page.text_of("dd")
@@ -51,8 +52,8 @@ def test_the_page_is_whole_and_needs_nothing_else(run, result_file, read_page):
     assert not any(word in page.text_of("style")[0] for word in ("url(", "@import"))
     for _, attributes in page.tags:
         assert attributes.get("href", "#").startswith("#")
-        if "src" in attributes:
-            kind, data = attributes["src"].split(",")
+        for name in {"src", "srcset"} & set(attributes):
+            kind, data = attributes[name].split(",")
             assert kind == "data:image/svg+xml;base64"
             assert b'href="http' not in b64decode(data)
 
@@ -78,7 +79,7 @@ def test_names_stay_text(run, read_page):
     assert {f"0 {names[0]}", "1 " + names[1].replace("\x1b", "?")} <= set(page.text_of("td"))
     tags = [tag for tag, _ in page.tags]
     assert not {"script", "b"} & set(tags)
-    assert tags.count("img") == len(page.figures)
+    assert tags.count("img") == len(page.pictures)
     assert shlex.split(page.text_of("pre")[0])[2] == path
     assert run.json("report", path)["channel_names"] == list(names)
 
@@ -95,7 +96,7 @@ def test_a_datasets_name_stays_text(run, read_page):
 @pytest.mark.parametrize(
     ("form", "magic"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")]
 )
-def test_figures_are_saved(run, tmp_path, form, magic):
+def test_pictures_are_saved(run, tmp_path, form, magic):
     np.save("tone.npy", noisy_tone())
     run("report", "tone.npy", "--figures", "new/plots", "--figure-format", form)
     files = sorted((tmp_path / "new/plots").iterdir())
@@ -112,6 +113,10 @@ def test_figures_are_saved(run, tmp_path, form, magic):
         (["--figures", "old.html"], "is a file"),
         (["--figure-format", "svg"], "give --figures"),
         (["--plot-channel", "2"], "from 0 to 1"),
+        (["--jitter-band", "20MHz,12kHz"], "its lower offset, then"),
+        (["--jitter-band", "12kHz"], "such as --jitter-band 12kHz,20MHz"),
+        (["--carrier", "1GHz"], "give --phase-noise"),
+        (["--phase-noise", "none.csv"], "none.csv"),
     ],
 )
 def test_a_refusal_names_the_mend_and_changes_nothing(
@@ -136,7 +141,7 @@ def test_a_capture_without_a_pilot_still_shows_its_spectrum(run, read_page, samp
     report = run.json("report", "plain.npy", "--sample-rate", "1MHz", "-o", "page.html")
     assert report["verdict"].startswith("No verdict on jitter")
     assert report["sinad_db"] is report["sinadr_after_db"] is None
-    assert read_page("page.html").figures == ["spectra"]
+    assert read_page("page.html").pictures == ["spectra"]
 
 
 @pytest.mark.parametrize(
@@ -214,7 +219,7 @@ def test_a_sweeps_page_holds_what_repeats_it(run, demo, read_page, tmp_path, mod
     assert report["verdict"].startswith("The design is jitter-limited in 1 of 2 settings.")
     assert ("predicted" in report["verdict"]) == (len(mode) == 1)
     page = read_page("page.html")
-    assert "sinadr" in page.figures
+    assert "sinadr" in page.pictures
 
     command, design = page.text_of("pre")
     (tmp_path / "design.toml").write_text(design)
@@ -222,6 +227,7 @@ def test_a_sweeps_page_holds_what_repeats_it(run, demo, read_page, tmp_path, mod
     assert json.loads((tmp_path / "study/sweep.json").read_text())["points"] == report["points"]
 
     assert "no samples" in run.error("report", "first", "--sample-rate", "1GHz")
+    assert "no samples" in run.error("report", "first", "--jitter-band", "1kHz,1MHz")
     shutil.copytree("first", "broken")
     (tmp_path / "broken/sweep.json").write_text(json.dumps(report | {"points": [{}]}))
     assert "sweep" in run.error("report", "broken")

@@ -1,6 +1,10 @@
+import doctest
+import inspect
+
 import numpy as np
 import pytest
 import scipy.signal
+from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 import adcjitter
@@ -11,6 +15,13 @@ from adcjitter.report.report import make_report
 @pytest.fixture(scope="module")
 def report(result_file):
     return make_report(result_file)
+
+
+@pytest.fixture(autouse=True)
+def _without_windows():
+    pyplot.switch_backend("agg")
+    yield
+    pyplot.close("all")
 
 
 def drawn(plot, *arguments, **options):
@@ -27,7 +38,7 @@ def test_phase_noise_is_that_of_a_clock_with_the_true_jitter(report, demo):
     phase = 2 * np.pi * 1e9 * adcjitter.load(demo).truth.jitter_s[1].astype(float)
     offset, one_sided = scipy.signal.welch(phase, 100e6, nperseg=1024)
     curves = lines(drawn(plots.plot_phase_noise, report, 1, carrier_hz="1GHz"))
-    assert set(curves) == {"estimate", "fitted model"}
+    assert set(curves) == {"estimate", "fitted model", "truth"}
     for x, level in curves.values():
         error = np.interp(offset, x, level) - 10 * np.log10(one_sided / 2)
         assert error[(offset > 3e5) & (offset < 1e7)].mean() == pytest.approx(0, abs=0.5)
@@ -86,3 +97,74 @@ def test_a_plot_says_what_the_report_lacks(report):
     ):
         with pytest.raises(adcjitter.InputError, match=message):
             drawn(plot, *arguments)
+
+
+def test_a_datasheet_is_scaled_to_the_plots_carrier(result_file, demo):
+    report = make_report(result_file, phase_noise=demo.with_name("phase_noise.csv"))
+    offset, level = lines(plots.plot_phase_noise(report, carrier_hz=1e9))["datasheet"]
+    assert offset[[0, -1]] == pytest.approx([10, 20e6])
+    assert level[[0, -1]] == pytest.approx([-95 + 20, -160 + 20])
+
+
+def test_a_result_file_shows_the_truth_of_its_capture(report, demo):
+    stored, again = (
+        lines(plots.plot_phase_noise(x, 0))["truth"] for x in (make_report(demo), report)
+    )
+    np.testing.assert_allclose(again, stored, atol=0.01)
+
+
+@pytest.mark.parametrize("design", ["demo", "direct-rf"])
+def test_the_error_spectrum_adds_up_to_the_true_sjdr(simulated, design):
+    capture = simulated(design, {"channels": 1, "samples": 65536, "noise.snr_db": 60})
+    result = adcjitter.dejitter(capture)
+    curves = lines(plots.plot_error(result))
+    signal, error, noise = (np.sum(10 ** (level / 10)) for _, level in curves.values())
+    assert [10 * np.log10(signal / error)] == pytest.approx(
+        result.summary["sjdr_before_db"], abs=0.5
+    )
+    assert 10 * np.log10(signal / noise) == pytest.approx(60 + 10 * np.log10(0.95), abs=1)
+
+
+def test_the_zoom_is_on_the_edge_away_from_the_pilot(report):
+    assert plots.plot_spectra(report, detail=True).get_xlim() == pytest.approx((-20, -7), abs=0.1)
+
+
+def test_every_way_to_call_a_plot_draws_the_same(demo):
+    capture = adcjitter.load(demo)
+    result = adcjitter.dejitter(capture, "rts")
+    report, (a, b, c, d) = make_report(capture, result), Figure().subplots(4)
+    alone = adcjitter.Result(result.samples, result.jitter_s, result.model, result.summary)
+    axes = [
+        plots.plot_jitter(a, report, 1, detail=True),
+        plots.plot_jitter(b, report=report, channel=1, detail=True),
+        plots.plot_jitter(ax=c, report=report, channel=1, detail=True),
+        plots.plot_jitter(result, 1, detail=True, ax=d),
+        plots.plot_jitter(alone, 1, detail=True),
+    ]
+    assert axes[:4] == [a, b, c, d]
+    assert pyplot.gca() is axes[4]
+    for ax in axes:
+        np.testing.assert_array_equal(lines(ax)["estimate"], lines(a)["estimate"])
+
+    with pytest.raises(adcjitter.InputError, match="no tone"):
+        plots.plot_tone(report)
+    assert len(pyplot.get_fignums()) == 1
+
+
+def test_a_result_that_holds_its_capture_shows_before_and_after(demo):
+    capture = adcjitter.load(demo)
+    result = adcjitter.dejitter(capture, "rts")
+    object.__setattr__(result, "capture", capture)
+    assert set(lines(plots.plot_spectra(result))) == {"before", "after"}
+
+
+@pytest.mark.parametrize("name", ["Report", "make_report", "tone_figures", *plots.__all__])
+def test_help_explains_each_argument_and_its_example_runs(name):
+    public = getattr(plots if name in plots.__all__ else adcjitter, name)
+    text = inspect.getdoc(public)
+    if inspect.isfunction(public):
+        explained = text[text.index("Parameters\n") : text.index("Returns\n")]
+        assert all(each in explained for each in inspect.signature(public).parameters)
+    example = doctest.DocTestParser().get_doctest(text, {}, name, None, 0)
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert attempted and not failed

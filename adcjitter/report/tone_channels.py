@@ -1,4 +1,4 @@
-"""Decide which channels hold a single tone, and measure those."""
+"""Decide which channels hold one tone or two, and measure those."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -10,11 +10,11 @@ from ..correct.survey.overview import Overview
 from ..correct.survey.plan import SHORTEST_RECORD
 from ..dsp.grid import Sampling
 from ..dsp.spectrum import LINE_BINS
-from ..metrics.tone import ToneFigures, ToneSums, figures_of, sum_records
+from ..metrics.tone import ToneFigures, figures_of, sum_records
+from ..metrics.tone_sums import DOMINANT, ToneSums
 from ..pipeline.job import Block, Job, Progress, Settings
 
-_DOMINANT_DB = 10.0
-"""A tone this far above everything else is the signal, whatever the rest may be."""
+_OF_ONE_TONE = ("sinad_db", "snr_db", "sfdr_db", "thd_db", "enob_bits", "spur_hz", "harmonics_dbc")
 _PROBED_SAMPLES = 2**19
 _DRAWN_POINTS = 2048
 
@@ -23,11 +23,12 @@ _DRAWN_POINTS = 2048
 class ToneSpectrum:
     """Frequencies are aliases in cycles per sample."""
 
-    tone: float
+    tones: tuple[float, ...]
+    """One, or in a two-tone test both, the stronger first."""
     spur: float
     frequency: np.ndarray
     residual_dbc: np.ndarray
-    """The highest line near each frequency, once the fitted tone and offset are gone."""
+    """The highest line near each frequency, once the fitted tones and offset are gone."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,12 @@ class Tones:
     figures: ToneFigures
     spectra: dict[int, ToneSpectrum]
     """By channel, for those that hold a tone."""
+
+    def worst(self, count: int) -> int | None:
+        """Return the channel with the lowest SINAD of one tone, or the highest IMD3 of two."""
+        merit = self.figures.sinad_db if count == 1 else -self.figures.imd3_dbc
+        channels = [channel for channel, each in self.spectra.items() if len(each.tones) == count]
+        return min(channels, key=np.nan_to_num(merit, nan=np.inf).__getitem__, default=None)
 
 
 def _stands_alone(density: np.ndarray, is_complex: bool) -> bool:
@@ -46,27 +53,40 @@ def _stands_alone(density: np.ndarray, is_complex: bool) -> bool:
 
 
 def _may_dominate(density: np.ndarray) -> bool:
-    """Whether a line and its mirror image could hold most of the power. An offset is a line."""
+    """Whether two lines and their images could hold most of the power. An offset is a line."""
     return bool(np.sort(density)[-4 * LINE_BINS :].sum() > 0.5 * density.sum())
 
 
 def _dominates(sums: list[ToneSums]) -> np.ndarray:
-    return np.array([each.signal > each.residual * 10 ** (_DOMINANT_DB / 10) for each in sums])
+    """Whether each channel's tone, or pair of tones, stands well above everything else."""
+    pairs = [bool(p and p.tones.sum() > DOMINANT * p.noise) for p in (each.pair for each in sums)]
+    return np.array([each.is_dominant for each in sums]) | pairs
+
+
+def _figures(source: Source, sums: list[ToneSums]) -> ToneFigures:
+    """Return the figures without those of one tone where there are two."""
+    figures = figures_of(source, sums)
+    for name in _OF_ONE_TONE:
+        getattr(figures, name)[[each.is_two_tone_test for each in sums]] = np.nan
+    return figures
 
 
 def _spectrum(sums: ToneSums) -> ToneSpectrum:
-    frequency, dbc = sums.spectrum()
+    pair = sums.pair if sums.is_two_tone_test else None
+    frequency, dbc = sums.spectrum(pair)
     order = np.argsort(frequency)
     starts = np.arange(0, len(order), -(-len(order) // _DRAWN_POINTS))
     centres = np.add.reduceat(frequency[order], starts) / np.diff(starts, append=len(order))
     level = np.maximum.reduceat(dbc[order], starts)
-    return ToneSpectrum(sums.frequency, sums.spur()[0], centres, level)
+    return ToneSpectrum(
+        tuple(pair.frequencies) if pair else (sums.frequency,), sums.spur()[0], centres, level
+    )
 
 
 def find_tones(
     source: Source, density: np.ndarray, allowed: np.ndarray, progress: Progress
 ) -> Tones | None:
-    """Measure those of the ``allowed`` channels that hold a single tone, if any does."""
+    """Measure those of the ``allowed`` channels that hold one tone or two, if any does."""
     alone = allowed & [_stands_alone(row, source.is_complex) for row in density]
     wanted = alone | allowed & [_may_dominate(row) for row in density]
     if source.length > _PROBED_SAMPLES and (wanted & ~alone).any():
@@ -84,7 +104,7 @@ def find_tones(
         for each, keep in zip(sums, kept, strict=True)
     ]
     spectra = {channel: _spectrum(each) for channel, each in enumerate(sums) if each.count}
-    return Tones(figures_of(source, sums), spectra) if spectra else None
+    return Tones(_figures(source, sums), spectra) if spectra else None
 
 
 def _read_once(source: Source, blocks: Iterator[Block]) -> Source:
@@ -104,5 +124,5 @@ def _read_once(source: Source, blocks: Iterator[Block]) -> Source:
 def without_mismatch(source: Source, tones: Tones, progress: Progress) -> ToneFigures:
     """Measure the same tones once the static interleaving mismatch is corrected."""
     job = Job(replace(source, read_truth=None), Settings("static"))
-    wanted = np.isfinite(tones.figures.sinad_db)
-    return figures_of(source, sum_records(_read_once(source, job.blocks()), wanted, progress))
+    wanted = np.isfinite(tones.figures.tone_amplitude)
+    return _figures(source, sum_records(_read_once(source, job.blocks()), wanted, progress))

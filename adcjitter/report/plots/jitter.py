@@ -1,0 +1,121 @@
+"""Plots of the jitter estimate."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import EngFormatter, MaxNLocator
+
+from ...errors import InputError
+from ...models.var1 import Var1Model
+from ...units import format_quantity, parse_quantity
+from ..contents import Channel, Contents
+from ..jitter_digest import JitterDigest
+from ..measurements import Measurements
+from .style import BLUE, GREEN, PURPLE, RED, finish, needed, unit_for
+
+_MOST_LABELLED_CHANNELS = 12
+
+
+def _estimate(contents: Contents, channel: Channel) -> tuple[Measurements, JitterDigest, int]:
+    found, channel = contents.measured, contents.number(channel)
+    jitter = needed(found.jitter, "jitter estimate")
+    needed(channel in jitter.channels, f"jitter in channel {channel}")
+    return found, jitter, channel
+
+
+def draw_jitter(ax: Axes, contents: Contents, channel: Channel, *, detail: bool = False) -> None:
+    found, jitter, channel = _estimate(contents, channel)
+    reach = 2 * (contents.document["jitter_std_s"][channel] or 0)
+    low, high = jitter.low_s[channel], jitter.high_s[channel]
+    size, unit = unit_for(max(-low.min(), high.max()) + reach, "s")
+    if detail:
+        low = high = jitter.detail_s[channel]
+        x, step = jitter.detail_start + np.arange(len(low), dtype=float), 1.0
+        ax.set_xlabel("Sample")
+        ax.ticklabel_format(axis="x", style="plain", useOffset=False)
+        ax.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+    else:
+        rate = found.source.required_rate_hz()
+        time_size, time_unit = unit_for(found.source.length / rate, "s")
+        step = 1 / rate / time_size
+        x = (np.arange(len(low)) * jitter.bucket + (jitter.bucket - 1) / 2) * step
+        ax.set_xlabel(f"Time ({time_unit})")
+    band = (low - reach) / size, (high + reach) / size
+    ax.fill_between(x, *band, color="#9CCBEA", lw=0, label="±2σ")
+    if detail:
+        ax.plot(x, low / size, color=BLUE, lw=0.9, label="estimate")
+    else:
+        ax.fill_between(x, low / size, high / size, color=BLUE, lw=0.5, label="estimate")
+    gaps = [gap[1:] for gap in contents.document.get("gaps", ()) if gap[0] == channel]
+    for index, (first, stop) in enumerate(
+        g for g in gaps if g[0] * step <= x[-1] and g[1] * step >= x[0]
+    ):
+        name = None if index else "missing"
+        ax.axvspan(first * step, stop * step, color=RED, alpha=0.3, lw=0.5, label=name)
+    ax.set(ylabel=f"Jitter ({unit})", xlim=(x[0], x[-1]))
+    finish(ax, "Detail" if detail else f"Jitter, channel {channel}")
+
+
+def _model_density(model: Var1Model, channel: int, offset: np.ndarray) -> np.ndarray:
+    """Return one channel's density, scaled as the digest's, without forming every matrix."""
+    identity, density = np.eye(model.channels), []
+    for delay in np.exp(-2j * np.pi * offset):
+        row = np.linalg.solve((identity - model.transition * delay).T, identity[channel])
+        density.append((row @ model.innovation_cov_s2 @ row.conj()).real)
+    return np.array(density)
+
+
+def draw_phase_noise(
+    ax: Axes, contents: Contents, channel: Channel, *, carrier_hz: float | None = None
+) -> None:
+    found, jitter, channel = _estimate(contents, channel)
+    rate = found.source.required_rate_hz()
+    carrier = rate if carrier_hz is None else parse_quantity(carrier_hz, "Hz", "carrier_hz")
+    if carrier <= 0:
+        raise InputError(f"carrier_hz is {carrier:g}; it must be positive")
+
+    def draw(offset: np.ndarray, density: np.ndarray, **style: object) -> np.ndarray:
+        power = (2 * np.pi * carrier) ** 2 * density / rate
+        level = 10 * np.log10(np.where(power > 0, power, np.nan))
+        ax.semilogx(offset * rate, level, **style)
+        return level
+
+    draw(jitter.offset, jitter.density_s2[channel], color=BLUE, lw=0.9, label="estimate", zorder=3)
+    offset, smooth = np.geomspace(jitter.offset[0], 0.5, 120), []
+    if found.model is not None and found.model.channels == found.source.channels:
+        name = "given model" if contents.document["settings"].get("model_given") else "fitted model"
+        density = _model_density(found.model, channel, offset)
+        smooth += [*draw(offset, density, color="black", ls="--", lw=1.1, label=name, zorder=4)]
+    if (truth := found.true_jitter) and channel in truth.channels:
+        density = truth.density_s2[channel]
+        draw(truth.offset, density, color=GREEN, lw=2.5, alpha=0.5, label="truth")
+    if table := found.clock.phase_noise:
+        # All of its points, so that a table beside the measured offsets is seen too.
+        density = table.jitter_density_s2_hz(table.offset_hz) * rate / 2
+        style = {"color": PURPLE, "marker": "o", "ms": 3, "zorder": 5, "label": "datasheet"}
+        smooth += [*draw(table.offset_hz / rate, density, **style)]
+    if np.isfinite(smooth).any():  # A smoothed estimate falls without end.
+        ax.set_ylim(bottom=max(ax.get_ylim()[0], np.nanmin(smooth) - 30))
+    if jitter.band:
+        ax.axvspan(jitter.band[0] * rate, jitter.band[1] * rate, color="0.5", alpha=0.12, lw=0)
+    ends = [jitter.offset[0] * rate, rate / 2, *(table.offset_hz[[0, -1]] if table else ())]
+    ax.xaxis.set_major_formatter(EngFormatter(sep=""))
+    ax.set(xlabel="Offset (Hz)", xlim=(min(ends), max(ends)))
+    ax.set_ylabel(f"dBc/Hz at {format_quantity(carrier, 'Hz')}")
+    finish(ax, f"Phase noise, channel {channel}")
+
+
+def draw_correlation(ax: Axes, contents: Contents) -> None:
+    matrix = needed(contents.measured.jitter, "jitter estimate").correlation
+    image = ax.imshow(matrix, cmap="RdBu", vmin=-1, vmax=1, interpolation="nearest")
+    ax.figure.colorbar(image, ax=ax)
+    is_small = len(matrix) <= _MOST_LABELLED_CHANNELS
+    for (row, column), value in np.ndenumerate(matrix if is_small else np.zeros((0, 0))):
+        text, colour = f"{value:.2f}".replace("nan", "-"), "white" if abs(value) > 0.6 else "black"
+        size = min(10, 64 / len(matrix))
+        ax.text(column, row, text, ha="center", va="center", color=colour, fontsize=size)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(
+            MaxNLocator(_MOST_LABELLED_CHANNELS if is_small else 8, integer=True, min_n_ticks=1)
+        )
+        axis.set_label_text("Channel")
+    ax.set_title("Jitter correlation", loc="left", fontsize="medium")
