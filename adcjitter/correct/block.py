@@ -15,6 +15,7 @@ from .estimate.joint import Roles, is_worth_refining, refine
 from .estimate.smoother import Smoothed, smooth_readings
 from .estimate.state import Estimate, split_up
 from .evidence.piloted import PilotEvidence, read_tones
+from .guided import correct_by_payload
 from .outcome import Correction, Outcome, assemble
 from .recipe import Recipe
 from .stretch import Stretch
@@ -44,7 +45,11 @@ def correct_block(stretch: Stretch, recipe: Recipe, settled: int) -> Outcome:
             break
         recipe = _shifted(recipe, found)
         stretch = replace(stretch, grid=replace(stretch.grid, sampling=recipe.plan.sampling))
-    return assemble(stretch, samples, recipe, [correction] if correction else [])
+    corrections = [correction] if correction else []
+    payload = correction.applied_to(samples) if correction else samples
+    if recipe.route and (guided := correct_by_payload(stretch, payload, recipe, correction)):
+        corrections, payload = [*corrections, guided], guided.applied_to(payload)
+    return assemble(stretch, samples, payload, recipe, corrections)
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,13 +136,14 @@ def _refined(first: _First, evidence: PilotEvidence, recipe: Recipe, start: int)
     refined = estimate.split is not first.estimate.split
     return Correction(
         channels=channels,
+        given=evidence.given,
         seen=evidence.seen,
         estimate=estimate,
         sharing=sharing,
         model=first.smoothed.model,
         method="joint" if refined else method if method in ("siso", "kalman") else "rts",
         evidence=("reference channel" if recipe.plan.is_reference.any() else "pilot",),
-        click_share=evidence.click_share,
+        unheard_share=evidence.click_share,
         impulses=evidence.impulses,
         faded=evidence.faded,
     )

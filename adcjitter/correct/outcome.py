@@ -1,15 +1,19 @@
 """A corrected block, put together from the estimates of its channels."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..dsp.filling import Gaps
+from ..dsp.grid import LEAD
 from ..models.var1 import Var1Model
 from .check.powers import Omitted, Powers, estimate_powers, uncorrected_powers
 from .check.sharing import MIXER_SHIFT, Sharing
 from .estimate.state import Estimate, variance
 from .evidence.impulses import Impulses
+from .evidence.template import Symbols
 from .recipe import Recipe
 from .stretch import Observation, Stretch
 
@@ -21,16 +25,40 @@ class Correction:
     """The estimate for some channels of a stretch. Arrays have a row for each of ``channels``."""
 
     channels: np.ndarray
+    given: np.ndarray
+    """The samples that it corrects, as they were before any filter that rolls off."""
     seen: Observation
     estimate: Estimate
     sharing: Sharing
     model: Var1Model
     method: str
     evidence: tuple[str, ...]
-    click_share: np.ndarray | float = 0.0
+    unheard_share: np.ndarray | float = 0.0
+    """Of the samples, the share that is there and told the estimate nothing."""
     impulses: Impulses | None = None
     faded: np.ndarray | None = None
     """Marks the samples that are left as they came."""
+    ends: tuple[int, ...] = (0, 0)
+    """How many samples at each end it could not read."""
+    symbols: Sequence[Symbols | None] = ()
+
+    @cached_property
+    def payload(self) -> np.ndarray:
+        return self.estimate.split.payload(self.seen)
+
+    def applied_to(self, samples: np.ndarray) -> np.ndarray:
+        """Return all channels' ``samples`` with these corrected, and without their pilots."""
+        own, grid, floor = self.payload, self.seen.gaps.grid, self.seen.floor
+        if floor.response is not None:
+            # A filter after the converter has shaped what jitter did, and so shapes the correction.
+            own = samples[self.channels] - floor.filtered(Gaps(grid), self.given - own)
+        if self.faded is not None:
+            own = own.copy()
+            np.copyto(own[:, grid.inside], samples[self.channels, grid.inside], where=self.faded)
+        if len(self.channels) < len(samples):
+            own, rows = samples.copy(), own
+            own[self.channels] = rows
+        return own
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +76,25 @@ class Outcome:
     """Marks the samples whose jitter was not estimated; it may have a single column."""
     powers: Powers
 
+    @property
+    def margins(self) -> tuple[int, int]:
+        """How many samples at each end fall short of full accuracy."""
+        margins = np.zeros(2, int)
+        for each in self.corrections:
+            # The estimate draws on both sides, for as long as its error stays correlated.
+            estimate = each.estimate
+            memory = estimate.error_density[:, :4].mean(axis=1) / (2 * estimate.error_var + 1e-300)
+            matters = estimate.leftover_power > 0.1 * estimate.noise_power
+            settling = min(3 * np.max(memory[: len(matters)] * matters), 1024 - LEAD)
+            margins = np.maximum(margins, np.add(each.ends, LEAD + int(settling)))
+        if self.recipe.mismatch is not None:
+            margins = np.maximum(margins, LEAD)
+        return tuple(np.minimum(margins, self.payload.shape[1] // 3).tolist())
+
     def pilots(self) -> np.ndarray:
         """Return the pilots that were removed, without their jitter."""
         grid, tones = self.stretch.grid, np.zeros_like(self.payload)
-        for each in self.corrections:
+        for each in self.corrections[:1]:
             pilots = each.estimate.split.pilots
             tones[each.channels] = pilots.observed(pilots.waveform())[:, grid.inside]
         return tones * ~self.untracked
@@ -61,7 +104,7 @@ def _omitted(
     stretch: Stretch, recipe: Recipe, correction: Correction, payload: np.ndarray
 ) -> Omitted:
     grid, channels, plan = stretch.grid, correction.channels, recipe.plan
-    found = Omitted(click_share=correction.click_share)
+    found = Omitted(unheard_share=correction.unheard_share)
     if correction.impulses is not None:
         # A converter's first samples are often strays, which would outweigh all the rest.
         inner = correction.impulses.distortion[:, grid.inside][:, grid.length // 64 :]
@@ -111,30 +154,24 @@ def _jitter_and_powers(
 
 
 def assemble(
-    stretch: Stretch, samples: np.ndarray, recipe: Recipe, corrections: list[Correction]
+    stretch: Stretch,
+    samples: np.ndarray,
+    payload: np.ndarray,
+    recipe: Recipe,
+    corrections: list[Correction],
 ) -> Outcome:
-    """Apply the corrections to ``samples``, which are the stretch's without static mismatch."""
+    """``samples`` are the stretch's without static mismatch, and ``payload`` is them corrected."""
     grid, count = stretch.grid, len(samples)
-    payload, jitter = samples[:, grid.inside], np.zeros((count, grid.length), grid.real_type)
+    jitter = np.zeros((count, grid.length), grid.real_type)
     untracked, powers = np.ones((count, 1), bool), Powers.unknown(count)
     for each in corrections:
-        channels, own = each.channels, each.estimate.split.payload(each.seen)
-        late, measured = _jitter_and_powers(stretch, recipe, each, own)
-        if each.seen.floor.response is not None:
-            # A filter after the converter has shaped what jitter did, and so shapes the correction.
-            own = samples[channels] - each.seen.floor.filtered(Gaps(grid), each.seen.samples - own)
-        own = own[:, grid.inside]
-        untracked[channels] = False
+        late, measured = _jitter_and_powers(stretch, recipe, each, each.payload)
+        jitter[each.channels] += late[:, grid.inside]
+        powers.put(each.channels, measured.following(powers.select(each.channels)))
+        untracked[each.channels] = False
         if each.faded is not None:
-            own = np.where(each.faded, payload[channels], own)
             untracked = untracked * np.ones(grid.length, bool)
-            untracked[channels] = each.faded
-        if len(channels) == count:
-            payload, jitter = own, late[:, grid.inside]
-        else:
-            payload = payload.copy()
-            payload[channels], jitter[channels] = own, late[:, grid.inside]
-        powers.put(channels, measured)
+            untracked[each.channels] = each.faded
 
     others = np.flatnonzero(np.isnan(powers.floor))
     if len(others) and grid.length >= _SHORTEST_MEASURED:
@@ -154,4 +191,4 @@ def assemble(
         powers.before[:] += np.multiply.outer([1, 0.7, 1.4], variance(grid, change) * width)
         left = np.outer([1, 0.05, 6], recipe.mismatch.offset_error)
         powers.noise[:] += left[:, None]
-    return Outcome(stretch, recipe, corrections, payload, jitter, untracked, powers)
+    return Outcome(stretch, recipe, corrections, payload[:, grid.inside], jitter, untracked, powers)

@@ -15,8 +15,9 @@ from ..models.var1 import Var1Model
 from .apply.mismatch import Mismatch, fit_mismatch, remove_mismatch
 from .apply.warp import Warp, retimed
 from .block import correct_block
-from .check.drift import DriftChoice, choose_drift
+from .check.drift import DriftChoice, choose_drift, wander_limit
 from .evidence.carriers import follow_carriers
+from .evidence.guide import Guide, find_route
 from .evidence.joins import find_joins
 from .evidence.sighting import sight_pilots
 from .evidence.timebase import PhaseSurvey, Wander
@@ -44,7 +45,7 @@ def make_recipe(source: Source, request: Request, joins: tuple[int, ...] = ()) -
     rate = source.required_rate_hz()
     if request.method == "static" and source.interleave == 1:
         raise InputError("the method static only corrects interleaving; give --interleave M")
-    plan = make_plan(source, joins, pilot_needed=source.interleave == 1 and request.guide is None)
+    plan = make_plan(source, joins, is_guided=request.guide is not None)
     model, noise_power = source.model, source.noise_power
     if model is not None:
         if model.channels != source.channels:
@@ -155,6 +156,25 @@ def _with_timebase(source: Source, recipe: Recipe, wander: Wander | None) -> tup
     return source, replace(recipe, timebase=timebase, drift=choice)
 
 
+def _with_route(
+    source: Source, recipe: Recipe, guide: Guide, progress: Callable[[int], None]
+) -> tuple[Source, Recipe]:
+    """Find the known payload in a record, and undo here any large errors that it shows."""
+    plan, block, matched = recipe.plan, recipe.request.block, source
+    if recipe.mismatch is not None and recipe.warp is None:
+        matched = _without_mismatch(source, plan, recipe.mismatch)
+    route = find_route(matched, plan, guide, block, recipe.request.overlap, progress)
+    if recipe.warp is None and (warp := route.large_errors()):
+        _log.info("large errors: %.3g samples RMS", np.sqrt(warp.variance.max()))
+        source, recipe = _undone(source, recipe, warp)
+        route = find_route(source, plan, guide, block, recipe.request.overlap, lambda done: None)
+        if recipe.timebase is not None:  # The payload has settled whose wander it is.
+            wander = _follow(source, recipe, lambda done: None)[0]
+            bend = wander.drift + wander.excess(wander.drift, wander_limit(plan))
+            recipe = replace(recipe, timebase=wander.timebase(bend))
+    return source, replace(recipe, route=route, drift=None)
+
+
 def settled(recipe: Recipe, span: Span) -> Recipe:
     """Let one block show at what frequency the jitter acted, for all the others."""
     quick = replace(recipe, request=replace(recipe.request, method="rts", guide=None), route=None)
@@ -184,4 +204,12 @@ def records(source: Source, recipe: Recipe, progress: Callable[[int], None]) -> 
                 own = settled(own, _loudest(part, own.plan, request.block))
                 shifted = recipe.plan.shifted(own.plan.sampling.shift)
                 recipe = replace(recipe, plan=shifted, carry_over=own.carry_over, is_settled=True)
+        if (
+            request.guide is not None
+            and request.method != "static"
+            and stop - first >= SHORTEST_RECORD
+        ):
+            part, own = _with_route(
+                part, own, request.guide, progress if not reads_pilots else lambda done: None
+            )
         yield Record(first, part, own)

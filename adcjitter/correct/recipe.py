@@ -12,6 +12,7 @@ from .check.drift import Drift, DriftChoice
 from .check.sharing import CarryOver
 from .evidence.guide import Guide, Route
 from .evidence.timebase import RunningTimebase, Timebase
+from .spans import OVERLAP
 from .survey.plan import Plan
 
 Method = Literal["auto", "rts", "siso", "kalman", "joint", "static"]
@@ -28,6 +29,7 @@ class Request:
     """The aliases between which the in-band figures lie."""
     guide: Guide | None = None
     """What is known of the payload itself."""
+    overlap: int = OVERLAP
 
 
 @dataclass(frozen=True, eq=False)

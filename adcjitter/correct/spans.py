@@ -38,10 +38,10 @@ def block_edges(length: int, block: int) -> list[int]:
     return [length * index // count for index in range(count + 1)]
 
 
-def spans_of(source: Source, edges: Iterable[int]) -> Iterator[Span]:
+def spans_of(source: Source, edges: Iterable[int], overlap: int = OVERLAP) -> Iterator[Span]:
     for start, stop in pairwise(edges):
-        first = max(start - OVERLAP, 0)
-        yield Span(source.read(first, min(stop + OVERLAP, source.length)), first, start, stop)
+        first = max(start - overlap, 0)
+        yield Span(source.read(first, min(stop + overlap, source.length)), first, start, stop)
 
 
 def spans_of_chunks(chunks: Iterable[np.ndarray], block: int) -> Iterator[Span]:

@@ -80,3 +80,31 @@ class Observation:
     def density(self, grid: Grid, spectrum: np.ndarray) -> np.ndarray:
         """Return the density of the samples that are there."""
         return grid.density(spectrum) / self.gaps.share[:, None]
+
+    def filled(self) -> np.ndarray:
+        """Return a copy of the samples, continued into their gaps and the padding."""
+        samples = self.samples.copy()
+        self.gaps.fill(samples)
+        return samples
+
+    def select(self, rows: list[int]) -> "Observation":
+        mask, grid = self.gaps.mask, self.gaps.grid
+        gaps = Gaps(grid, None if mask is None else mask[rows, grid.inside])
+        return Observation(self.samples[rows], gaps, self.floor.select(np.array(rows)))
+
+
+def observe(
+    stretch: Stretch,
+    samples: np.ndarray,
+    plan: Plan,
+    channels: np.ndarray,
+    left_out: np.ndarray | None = None,
+) -> Observation:
+    """Return some channels of ``samples``, as they were before any filter that rolls off."""
+    missing = stretch.unreliable()
+    gaps = Gaps(stretch.grid, None if missing is None else missing[channels])
+    gaps = gaps if left_out is None else gaps.including(left_out)
+    samples = samples if len(channels) == len(samples) else samples[channels]
+    return Observation(
+        plan.floor.filtered(gaps, samples, undo=True), gaps, plan.floor.select(channels)
+    )

@@ -36,11 +36,12 @@ def ratio_db(signal: np.ndarray, error: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Tones:
-    """Pilots as they were removed: a row each, analytic, under the estimated jitter."""
+    """Pilots as they were removed: a row each, analytic, under their ``jitter``."""
 
     channel: np.ndarray
     waveform: np.ndarray
     omega: np.ndarray
+    jitter: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -208,10 +209,10 @@ class Scorer:
 
         pilots, pilot_slope = np.zeros((2, *expected.shape), expected.dtype)
         for tones in attempt.tones:
-            for channel, wave, omega in zip(
-                tones.channel, tones.waveform, tones.omega, strict=True
-            ):
-                wave = wave * np.exp(1j * grid.real_type(omega) * missed[channel])
+            rows = zip(tones.channel, tones.waveform, tones.omega, tones.jitter, strict=True)
+            for channel, wave, omega, late in rows:
+                if jitter is not None:
+                    wave = wave * np.exp(1j * grid.real_type(omega) * (jitter[channel] - late))
                 pilots[channel] += grid.observed(wave)
                 pilot_slope[channel] += grid.observed(wave * grid.complex_type(1j * omega))
         before, after = attempt.raw - expected - pilots, attempt.output - expected

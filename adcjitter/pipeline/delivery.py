@@ -17,8 +17,7 @@ from ..correct.stretch import clipped_samples, prepare
 from ..correct.survey.spectra import sampling_of
 from ..metrics.score import Attempt, Scorer, Scores, Tones
 from ..models.var1 import Var1Model
-from .summary import end_margin
-from .tally import MOST_LISTED_GAPS, Counts, Findings
+from .tally import MOST_LISTED_GAPS, NOISE_OFFSETS, Counts, Findings
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,12 +66,20 @@ class Delivery:
         findings = Findings(
             start=start,
             stop=start + size,
+            margins=outcome.margins,
             method="joint" if "joint" in methods else next(iter(methods), "static"),
             evidence=tuple(name for each in outcome.corrections for name in each.evidence),
             powers=outcome.powers,
             counts=Counts(*counts),
             gaps=[] if absent is None else _runs(absent, start),
             scores=self._score(span, outcome),
+            symbols={
+                int(c): s
+                for e in outcome.corrections
+                for c, s in zip(e.channels, e.symbols, strict=False)
+                if s
+            },
+            reading_noise=_reading_noise(outcome),
             model=self._model_in_seconds(outcome),
         )
         jitter_s = np.multiply(outcome.jitter[:, core], np.float64(1 / self._rate))
@@ -134,36 +141,48 @@ class Delivery:
         output = outcome.payload
         if stretch.absent is not None:
             output = np.where(stretch.absent, np.nan, output)
+        is_mixer = plan.sampling.shift == MIXER_SHIFT
+        is_plain = not is_mixer and np.isnan(outcome.powers.phase_var).all()
         correction, tones = np.zeros_like(output), []
         for each in outcome.corrections:
-            split = each.estimate.split
-            correction[each.channels] = split.distortion[:, inside]
-            omega = split.pilots.shifted(plan.sampling.shift).omega
+            correction[each.channels] += each.estimate.split.distortion[:, inside]
+            is_plain &= each.impulses is None
+        for each in outcome.corrections[:1]:
+            split, rows = each.estimate.split, each.estimate.split.pilots.channel
+            omega = split.pilots.shifted(plan.sampling.shift).omega * (not is_mixer)
             tones.append(
-                Tones(each.channels[split.pilots.channel], split.waveform[:, inside], omega)
+                Tones(
+                    each.channels[rows], split.waveform[:, inside], omega, split.state[rows, inside]
+                )
             )
-        is_mixer = plan.sampling.shift == MIXER_SHIFT
-        has_phase = is_mixer or np.isfinite(outcome.powers.phase_var).any()
         attempt = Attempt(
             raw=stretch.samples[:, inside],
             output=output,
             scale=plan.scale,
             sampling=sampling_of(self._capture) if is_mixer else plan.sampling,
             jitter=outcome.jitter,
-            correction=None
-            if has_phase or any(c.impulses is not None for c in outcome.corrections)
-            else correction,
-            tones=[] if not tones else [replace(t, omega=t.omega * (not is_mixer)) for t in tones],
+            correction=correction if is_plain else None,
+            tones=tones,
             has_offset=plan.offset != 0,
             band=outcome.powers.band,
             undone=warp and warp.late_at(span.first + np.arange(stretch.grid.length, dtype=float)),
         )
         low, high = (0, length) if warp is None else warp.covered
-        margin = end_margin(length)
-        start, stop = max(span.start, low + margin), min(span.stop, high - margin)
+        lead, tail = (max(min(length // 16, 1024), each) for each in outcome.margins)
+        start, stop = max(span.start, low + lead), min(span.stop, high - tail)
         return self._scorer.scores(
             attempt, span.first, slice(start - span.first, max(stop, start) - span.first)
         )
+
+
+def _reading_noise(outcome: Outcome) -> np.ndarray:
+    """Return, at `NOISE_OFFSETS`, the density below which jitter is lost in the noise."""
+    noise = np.full((len(outcome.payload), len(NOISE_OFFSETS)), np.nan)
+    for each in outcome.corrections:
+        bands, rows = each.estimate.bands, each.estimate.reading_noise
+        for channel, row in zip(each.channels, rows, strict=False):
+            noise[channel] = np.interp(NOISE_OFFSETS, bands.frequency, row)
+    return noise
 
 
 def _runs(marks: np.ndarray, start: int) -> list[list[int]]:

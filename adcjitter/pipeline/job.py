@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from threading import Lock
 
+import numpy as np
+
 from ..capture.types import Source
 from ..cores import usable_cores
 from ..correct.check.drift import wander_limit
@@ -16,7 +18,7 @@ from ..models.var1 import Var1Model
 from .delivery import Block, Delivery, with_large_errors
 from .settings import Settings
 from .summary import Summary, summarise
-from .tally import Tally
+from .tally import NOISE_OFFSETS, Tally
 
 Progress = Callable[[int, int], None]
 _SURVEY_SHARE = 0.1
@@ -85,7 +87,7 @@ class Job:
 
         for record in records(self.source, self._recipe, surveyed):
             edges = block_edges(record.source.length, record.recipe.request.block)
-            spans = spans_of(record.source, edges)
+            spans = spans_of(record.source, edges, record.recipe.request.overlap)
             for block in self._deliver(record, spans, serial=len(edges) == 2):
                 progress(lead + block.start + block.samples.shape[1], lead + length)
                 yield block
@@ -130,6 +132,20 @@ class Job:
     @property
     def model(self) -> Var1Model | None:
         return self.source.model or self._tally.model
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Return the small arrays that a result keeps for its report's plots."""
+        tally, rate, arrays = self._tally, self.source.required_rate_hz(), {}
+        if np.isfinite(tally.reading_noise).any() and tally.model is not None:
+            arrays["jitter_floor_offset"] = NOISE_OFFSETS
+            arrays["jitter_floor_s2"] = tally.reading_noise / rate**2
+        if tally.symbols:
+            shape = next(iter(tally.symbols.values())).points.shape
+            points = np.full((self.source.channels, *shape), np.nan, np.complex64)
+            for channel, symbols in tally.symbols.items():
+                points[channel] = symbols.points
+            arrays |= {"symbols_before": points[:, 0], "symbols_after": points[:, 1]}
+        return arrays
 
     def summary(self) -> Summary:
         return summarise(self.source, self.settings, self._tally)

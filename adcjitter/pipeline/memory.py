@@ -35,6 +35,7 @@ class Result:
     """Figures and warnings, under the keys of ``adcjitter process --json``."""
     capture: Capture | None = field(default=None, repr=False)
     """The input, with the options that describe it."""
+    _arrays: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
 
 
 def with_model(source: Source, model: Var1Model | None) -> Source:
@@ -114,7 +115,7 @@ def dejitter(
         for block in chain([first], blocks):
             where = np.s_[:, block.start : block.start + block.samples.shape[1]]
             samples[where], jitter_s[where] = block.samples, block.jitter_s
-    return Result(samples, jitter_s, job.model, job.summary(), capture)
+    return Result(samples, jitter_s, job.model, job.summary(), capture, job.arrays())
 
 
 class BlockStream(Iterator[Block]):

@@ -1,19 +1,27 @@
 """The options of a correction, checked and turned into the estimator's units."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, get_args
 
 import numpy as np
 
+from ..capture.options import ReadOptions
 from ..capture.types import Source
 from ..correct.check.drift import Drift
+from ..correct.evidence.guide import Guide
+from ..correct.evidence.ofdm import OfdmGuide
+from ..correct.evidence.sent import SentGuide
+from ..correct.evidence.symbols import Numerology
 from ..correct.recipe import Method, Request
-from ..correct.spans import SMALLEST_BLOCK, default_block
+from ..correct.spans import OVERLAP, SMALLEST_BLOCK, default_block
 from ..correct.survey.spectra import sampling_of
 from ..errors import InputError
 from ..units import format_quantity, parse_quantity
+from .sent import sent_waveforms
+
+_SYMBOLS_IN_A_BLOCK = 16
 
 
 def _choice(name: str, value: object, kind: Any) -> None:
@@ -38,6 +46,8 @@ class Settings:
     sent: Any = None
     """A path, a `Capture` or samples."""
     ofdm: Any = None
+    reader: ReadOptions = field(default_factory=ReadOptions)
+    """How the capture was read, for a sent waveform that does not describe itself."""
 
     def __post_init__(self) -> None:
         _choice("method", self.method, Method)
@@ -65,8 +75,6 @@ class Settings:
                     f"ofdm is {self.ofdm!r}; give the FFT size, 16 to 65536, and the lengths of the "
                     "cyclic prefixes in samples, such as --ofdm 1024,72 or --ofdm 1024,80,72,72"
                 )
-            if self.sent is not None:
-                raise InputError("give --sent or --ofdm, not both; the sent waveform says more")
             object.__setattr__(self, "ofdm", numbers)
 
     @property
@@ -82,7 +90,16 @@ class Settings:
 
     def request(self, source: Source) -> Request:
         drift = self.drift or ("apply" if source.reference_channel else "auto")
-        return Request(self.method, drift, self.block_for(source.channels), self._band(source))
+        guide: Guide | None = None
+        if self.sent is not None:
+            guide = SentGuide(sent_waveforms(self.sent, source, self.reader))
+        elif self.ofdm is not None:
+            guide = OfdmGuide(Numerology(self.ofdm[0], self.ofdm[1:]))
+        block = self.block_for(source.channels)
+        overlap = OVERLAP
+        if isinstance(guide, OfdmGuide):
+            block, overlap = max(block, _SYMBOLS_IN_A_BLOCK * self.ofdm[0]), max(overlap, 2 * self.ofdm[0])
+        return Request(self.method, drift, block, self._band(source), guide, overlap)
 
     def _band(self, source: Source) -> tuple[float, float] | None:
         """Return the aliases of the band that was given by its analog edges."""

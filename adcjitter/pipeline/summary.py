@@ -87,11 +87,6 @@ class Summary(TypedDict):
     output: NotRequired[str]
 
 
-def end_margin(length: int) -> int:
-    """Return how many samples at each end of a record are left out of its scores."""
-    return min(length // 16, 1024)
-
-
 def _estimated_ratios(powers: Powers) -> dict[str, np.ndarray]:
     """Return each ratio as its value, its low end and its high end."""
     noise, before, after = powers.noise, powers.before, powers.after
@@ -128,6 +123,17 @@ def _mismatch(source: Source, recipe: Recipe, rate: float) -> dict[str, np.ndarr
         | {"offset": offset.real}
         | ({"offset_imag": offset.imag} if source.is_complex else {})
     )
+
+
+def _evm(source: Source, tally: Tally) -> dict[str, list]:
+    if not tally.symbols:
+        return {}
+    found = [tally.symbols.get(channel) for channel in range(source.channels)]
+    return {
+        "modulation": [each and each.modulation for each in found],
+        "evm_before_db": [each and 10 * np.log10(each.before + 1e-20) for each in found],
+        "evm_after_db": [each and 10 * np.log10(each.after + 1e-20) for each in found],
+    }
 
 
 def _frequencies(source: Source, recipe: Recipe, band: np.ndarray) -> dict[str, object]:
@@ -208,7 +214,7 @@ def summarise(source: Source, settings: Settings, tally: Tally) -> Summary:
     if "jitter_rms_s" in intervals:
         intervals["jitter_rms_s"][intervals["jitter_rms_s"] == 0] = np.nan
 
-    margin, power_unit = end_margin(tally.length), plan.scale**2
+    (lead, tail), power_unit = np.add(tally.covered, tally.margins), plan.scale**2
     shared = [
         None if not payload else False if doubt > 0.5 else True if sure > 0 else None
         for payload, doubt, sure in zip(has_payload, powers.doubtful, powers.confirmed, strict=True)
@@ -236,13 +242,14 @@ def summarise(source: Source, settings: Settings, tally: Tally) -> Summary:
         **{name: row if np.isfinite(row).any() else None for name, row in ratios.items()},
         "intervals": intervals,
         "sjdr_is_bound": is_bound & is_tracked,
+        **_evm(source, tally),
         **_mismatch(source, recipe, rate),
-        "valid_range": [tally.covered[0] + margin, tally.length - tally.covered[1] - margin],
+        "valid_range": [lead, tally.length - tail],
         "missing_samples": tally.counts.absent,
         "clipped_samples": tally.counts.clipped,
         "gaps": tally.gaps,
         "joins": tally.joins[:100],
-        "warnings": collect_warnings(source, tally, has_payload),
+        "warnings": collect_warnings(source, settings, tally, has_payload),
         "settings": _settings(source, settings, recipe),
         "version": __version__,
     }

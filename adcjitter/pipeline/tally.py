@@ -1,16 +1,19 @@
 """Add up what each block found, in memory that does not grow with the capture."""
 
 from collections import Counter
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from ..correct.check.powers import Powers
+from ..correct.evidence.template import Symbols
 from ..correct.recipe import Recipe
 from ..metrics.score import Scores
 from ..models.var1 import Var1Model
 
 MOST_LISTED_GAPS = 100
+NOISE_OFFSETS = np.geomspace(1e-6, 0.5, 200)
+"""Cycles per sample."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,7 @@ class Findings:
 
     start: int
     stop: int
+    margins: tuple[int, int]
     method: str
     evidence: tuple[str, ...]
     powers: Powers
@@ -39,6 +43,9 @@ class Findings:
     gaps: list[list[int]]
     """Channel, start and stop of each run of absent samples."""
     scores: Scores | None
+    symbols: dict[int, Symbols]
+    reading_noise: np.ndarray
+    """At `NOISE_OFFSETS`, in sample intervals squared."""
     model: Var1Model | None
 
 
@@ -50,6 +57,8 @@ class Tally:
         self.joins: list[int] = []
         self.covered = [0, 0]
         """How many samples at each end the capture does not reach, once large errors are undone."""
+        self.margins = [0, 0]
+        """How many further samples fall short of full accuracy."""
         self.methods: Counter[str] = Counter()
         self.evidence: dict[str, None] = {}
         self.counts = Counts(*np.zeros((3, channels), np.int64))
@@ -57,12 +66,17 @@ class Tally:
         self.gaps: list[list[int]] = []
         self.model: Var1Model | None = None
         """That of the first block in which the most channels were tracked."""
+        self.reading_noise = np.full((channels, len(NOISE_OFFSETS)), np.nan)
+        """Of the same block."""
+        self.symbols: dict[int, Symbols] = {}
+        """By channel. Their points are those of the first block that had any."""
         self._most_tracked = 0
         empty = Powers.unknown(channels)
         self._sums = {f.name: np.zeros((2, *getattr(empty, f.name).shape)) for f in fields(Powers)}
 
     def add(self, found: Findings) -> None:
         size = found.stop - found.start
+        self.margins = [self.margins[0] if self.length else found.margins[0], found.margins[1]]
         self.length += size
         self.methods[found.method] += size
         self.evidence |= dict.fromkeys(found.evidence)
@@ -79,6 +93,16 @@ class Tally:
         tracked = int(np.count_nonzero(found.counts.untracked < present))
         if tracked > self._most_tracked:
             self.model, self._most_tracked = found.model, tracked
+            self.reading_noise = found.reading_noise
+        for channel, new in found.symbols.items():
+            old = self.symbols.get(channel, replace(new, count=0))
+            means = (
+                np.average(pair, weights=[old.count, new.count])
+                for pair in ((old.before, new.before), (old.after, new.after))
+            )
+            self.symbols[channel] = Symbols(
+                old.modulation, old.count + new.count, *means, old.points
+            )  # type: ignore[call-arg, arg-type]
         for channel, start, stop in found.gaps:
             earlier = next((gap for gap in self.gaps if gap[::2] == [channel, start]), None)
             if earlier is not None:

@@ -11,6 +11,7 @@ from ..correct.recipe import Recipe
 from ..correct.survey.spectra import sampling_of
 from ..errors import name_channels
 from ..units import format_quantity
+from .settings import Settings
 from .tally import Tally
 
 
@@ -56,6 +57,17 @@ def _of_channels(
         has_evidence & (counts.untracked > 0) & (recipe.request.method != "static"),
         "the pilot drops out in places, which were left as they came",
     )
+    if recipe.route is not None:
+        yield ~recipe.route.is_matched & ~plan.is_reference, recipe.route.failure
+        yield (
+            recipe.route.is_matched & ((powers.unheard > 0.15) | (counts.untracked > 0)),
+            "part of the capture is not the known payload. There the jitter is corrected only as far as any pilot shows it",
+        )
+        if recipe.route.bend is not None:
+            yield (
+                recipe.route.bend.any(axis=1),
+                "the carrier's phase wanders too far to be corrected. Its slow part was followed, and stays in the output",
+            )
     if recipe.mismatch is not None:
         yield (
             ~recipe.mismatch.identified,
@@ -130,13 +142,19 @@ def _of_carry_over(source: Source, recipe: Recipe) -> Iterator[str]:
         )
 
 
-def collect_warnings(source: Source, tally: Tally, has_payload: np.ndarray) -> list[str]:
+def collect_warnings(
+    source: Source, settings: Settings, tally: Tally, has_payload: np.ndarray
+) -> list[str]:
     recipe = tally.recipe
     lines = [*source.notes, *recipe.plan.warnings]
     for flags, text in _of_channels(source, tally, has_payload):
         lines += [f"{name_channels(np.flatnonzero(flags))}: {text}"] * bool(flags.any())
     if recipe.mismatch is not None and not tally.evidence and recipe.request.method != "static":
         lines.append("no pilot was found, so only the static mismatch was corrected")
+    if settings.sent is not None and settings.ofdm is not None:
+        lines.append(
+            "--ofdm was not used, since the sent waveform says more; leave one of them out"
+        )
     if joins := tally.joins:
         listed = ", ".join(map(str, joins[:5])) + ", ..." * (len(joins) > 5)
         lines.append(

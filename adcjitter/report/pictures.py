@@ -9,8 +9,8 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..study.quantities import QUANTITIES
 from ..study.plots import sweep_panels
+from ..study.quantities import QUANTITIES
 from .contents import Channel, Contents
 from .plots.channels import draw_constellation, draw_mismatch, draw_ratios
 from .plots.jitter import draw_correlation, draw_jitter, draw_phase_noise

@@ -83,6 +83,7 @@ def correct_by_derivative(
         kept=1.0,
         bands=bands,
         prior_density=smoothed.prior_density,
+        reading_noise=smoothed.noise_density,
         error_density=error,
         unseen_density=smoothed.unseen_density,
         leftover_power=slopes.per_channel(leftover),

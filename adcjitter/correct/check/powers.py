@@ -52,6 +52,8 @@ class Powers:
     confirmed: np.ndarray
     unchecked: np.ndarray
     """1 where the jitter matters and the payload cannot tell."""
+    unheard: np.ndarray
+    """The share of the samples that told the estimate nothing."""
 
     @classmethod
     def unknown(cls, channels: int) -> "Powers":
@@ -62,6 +64,28 @@ class Powers:
         return cls(
             **{f.name: np.full((*shapes.get(f.name, ()), channels), np.nan) for f in fields(cls)}
         )
+
+    def select(self, channels: np.ndarray) -> "Powers":
+        return Powers(*(getattr(self, item.name)[..., channels] for item in fields(self)))
+
+    def following(self, earlier: "Powers") -> "Powers":
+        """Return the powers of this correction and of an ``earlier`` one, whose output it took."""
+        used = earlier.doubtful == 0
+        pairs = (
+            ("before", "after"),
+            ("jitter_before", "jitter_after"),
+            ("jitter_var", "error_var"),
+        )
+        totals = {
+            "pilot": np.fmax(self.pilot, earlier.pilot),
+            "phase_var": np.fmax(self.phase_var, earlier.phase_var),
+        }
+        for name, left in pairs:
+            removed = np.where(used, getattr(earlier, name)[0] - getattr(earlier, left)[0], 0).clip(
+                0
+            )
+            totals[name] = getattr(self, name) + _scaled(np.nan_to_num(removed), 0.8, 1.2)
+        return replace(self, **totals)
 
     def put(self, channels: np.ndarray, part: "Powers") -> None:
         for item in fields(self):
@@ -144,7 +168,7 @@ def uncorrected_powers(
 class Omitted:
     """What an estimate's own state and error leave out. Arrays have an entry per channel."""
 
-    click_share: np.ndarray | float = 0.0
+    unheard_share: np.ndarray | float = 0.0
     impulse_power: np.ndarray | float = 0.0
     """What impulses of jitter did to the payload and the pilots."""
     coarse_var: np.ndarray | float = 0.0
@@ -179,7 +203,7 @@ def estimate_powers(
     own_var, error = variance(grid, split.state) + extra, estimate.error_var
     unseen = estimate.unseen_density @ bands.share
     steps = np.diff(split.state[:, grid.inside][:, ::8])
-    clicks = slopes.per_row(omitted.click_share * np.ones(count))
+    clicks = slopes.per_row(omitted.unheard_share * np.ones(count))
     # Across a click the jitter is interpolated, and the slope is a guess that corrects nothing.
     bridged = clicks * np.mean(steps**2, axis=1) / 2
     error_var = _scaled(error + bridged, 1 / _MODEL_ERROR, _MODEL_ERROR)
@@ -261,4 +285,5 @@ def estimate_powers(
         doubtful=(sharing.doubtful & matters) * 1.0,
         confirmed=sharing.confirmed * 1.0,
         unchecked=unchecked * 1.0,
+        unheard=omitted.unheard_share * np.ones(count),
     )

@@ -129,6 +129,12 @@ class _Refinement:
             self.window, self.seen
         )
 
+    def as_read(self, information: np.ndarray) -> np.ndarray:
+        """Return each row's information, or for a timed row that of all rows that it follows."""
+        parts = np.split(information, len(information) // len(self.roles.is_timed))
+        shared = np.vstack([np.broadcast_to(part.sum(axis=0), part.shape) for part in parts])
+        return np.where(self.is_timed[:, None], shared, information) + 1e-30
+
     def noise(self, density: np.ndarray) -> np.ndarray:
         return 1 / self.seen.floor.weight(density, self.seen.floor.level(density))
 
@@ -152,6 +158,7 @@ class _Refinement:
             kept=kept,
             bands=self.bands,
             prior_density=np.diagonal(step.prior, axis1=1, axis2=2).T,
+            reading_noise=1 / self.as_read(posterior.information),
             error_density=error,
             unseen_density=self.unseen,
             leftover_power=np.maximum(left - noise, 0),

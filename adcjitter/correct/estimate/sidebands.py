@@ -7,6 +7,7 @@ import numpy as np
 import scipy.fft
 
 from ...dsp.bands import Bands
+from ...dsp.grid import Grid
 from ..evidence.pilots import Pilots
 
 
@@ -16,6 +17,18 @@ def sidebands(slope_density: np.ndarray, bands: Bands, jitter_density: np.ndarra
     power = jitter_density @ bands.in_cells(cells)
     spread = scipy.fft.dct(power, type=1)  # The FFT of the even sequence.
     return scipy.fft.irfft(scipy.fft.rfft(slope_density) * spread)
+
+
+def information_in(
+    grid: Grid, slope_density: np.ndarray, weight: np.ndarray, bands: Bands
+) -> np.ndarray:
+    """Return the Fisher information on the jitter in each band, given weights per cell."""
+    overlap = scipy.fft.irfft((scipy.fft.rfft(slope_density).conj() * scipy.fft.rfft(weight)).real)
+    overlap = np.maximum(overlap, 1e-13 * overlap.max(axis=1, keepdims=True))
+    place = bands.frequency * grid.cells
+    below, share = place.astype(int), place % 1
+    banded = overlap[:, below] * (1 - share) + overlap[:, below + 1] * share
+    return banded * grid.parts / grid.cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,14 +67,7 @@ class Slopes:
 
     def payload_information(self, weight: np.ndarray, bands: Bands) -> np.ndarray:
         """Return the Fisher information on each row in each band, given weights per cell."""
-        grid = self.pilots.grid
-        product = scipy.fft.rfft(self.payload).conj() * self.per_row(scipy.fft.rfft(weight))
-        overlap = scipy.fft.irfft(product.real)
-        overlap = np.maximum(overlap, 1e-13 * overlap.max(axis=1, keepdims=True))
-        place = bands.frequency * grid.cells
-        below, share = place.astype(int), place % 1
-        banded = overlap[:, below] * (1 - share) + overlap[:, below + 1] * share
-        return banded * grid.parts / grid.cells
+        return information_in(self.pilots.grid, self.payload, self.per_row(weight), bands)
 
     def pilot_information(self, weight: np.ndarray, bands: Bands) -> np.ndarray:
         """The same for the pilots, whose sidebands each fall in one known cell."""

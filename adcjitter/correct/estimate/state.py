@@ -76,6 +76,8 @@ class Estimate:
     """Per cell, the share of the noise that the fit did not take for jitter."""
     bands: Bands
     prior_density: np.ndarray
+    reading_noise: np.ndarray
+    """The noise with which the samples show each row's jitter."""
     error_density: np.ndarray
     """What the state misses."""
     unseen_density: np.ndarray

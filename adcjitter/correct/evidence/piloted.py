@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.fft
 
-from ...dsp.filling import Gaps
-from ..stretch import Observation, Stretch
+from ..stretch import Observation, Stretch, observe
 from ..survey.plan import Plan
 from .clicks import find_clicks
 from .impulses import Impulses, find_impulses
@@ -27,6 +26,8 @@ class PilotEvidence:
     """Arrays have a row for each of ``channels``."""
 
     channels: np.ndarray
+    given: np.ndarray
+    """The samples of ``seen``, still with their impulses."""
     seen: Observation
     pilots: Pilots
     parts: int
@@ -67,13 +68,8 @@ def read_tones(
         channels = channels[~stretch.absent[channels].all(axis=1)]
     pilots, followed = _locate(stretch, plan, sighting, channels, timebase, settled)
     faded = None if sighting.faded is None else pilots.total(sighting.faded)
-    missing = stretch.unreliable()
-    gaps = Gaps(grid, None if missing is None else missing[channels])
-    gaps = gaps if faded is None else gaps.including(faded)
-    samples = samples if len(channels) == len(samples) else samples[channels]
-    seen = Observation(
-        plan.floor.filtered(gaps, samples, undo=True), gaps, plan.floor.select(channels)
-    )
+    seen = observe(stretch, samples, plan, channels, faded)
+    given, gaps = seen.samples, seen.gaps
 
     known, beside = None, 0
     if spurs is not None:
@@ -114,7 +110,7 @@ def read_tones(
     readings = combined(readings, pilots, about.levers(parts))
     click_share = np.resize(gaps.share - seen.gaps.share, len(channels))
     return PilotEvidence(
-        channels, seen, about, parts, readings, known, impulses, click_share, faded
+        channels, given, seen, about, parts, readings, known, impulses, click_share, faded
     )
 
 

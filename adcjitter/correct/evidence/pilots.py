@@ -84,6 +84,20 @@ class Pilots:
     def power(self) -> np.ndarray:
         return np.mean(self.amplitude**2, axis=1, where=self.known) * self.grid.parts / 2
 
+    def select(self, names: np.ndarray, wanted: np.ndarray) -> "Pilots":
+        """Return the pilots of the ``wanted`` channels, where the present ones have these ``names``."""
+        kept = np.isin(names[self.channel], wanted)
+        rows = {
+            name: getattr(self, name)[kept]
+            for name in ("alias", "omega", "known", "phase", "amplitude")
+        }
+        return replace(
+            self,
+            channels=len(wanted),
+            channel=np.searchsorted(wanted, names[self.channel[kept]]),
+            **rows,
+        )
+
     def shifted(self, shift: float) -> "Pilots":
         """Return these pilots where a frequency of 0 in the samples is this analog one."""
         grid, change = self.grid, shift - self.grid.sampling.shift

@@ -72,7 +72,7 @@ class Wander:
         """Return the slowest part that must go too, for each pilot to stay within its limit."""
         narrowest = 1 + int(1024 / (self.knots[1] - self.knots[0]))
         rows = zip(self.rest - taken, limit, strict=True)
-        return np.array([_excess_wander(row, most, narrowest) for row, most in rows])
+        return np.array([excess_wander(row, most, narrowest) for row, most in rows])
 
     def timebase(self, bend: np.ndarray | float = 0.0) -> Timebase:
         return Timebase(self.knots, self.line + bend)
@@ -156,7 +156,7 @@ def _drift_terms(series: list[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> tup
     return terms, bool(highest > _EXTREME)
 
 
-def _excess_wander(phase: np.ndarray, limit: float, narrowest: int) -> np.ndarray:
+def excess_wander(phase: np.ndarray, limit: float, narrowest: int) -> np.ndarray:
     """Return the slowest part of ``phase`` that must go for the rest to stay within ``limit``."""
     slow, half = np.zeros(len(phase)), len(phase) // 2
     while np.std(phase - slow) > limit and half >= narrowest:

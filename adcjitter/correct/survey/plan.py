@@ -79,14 +79,16 @@ class Plan:
         return replace(self, sampling=Sampling(self.sampling.is_complex, shift), lines=lines)
 
 
-def make_plan(source: Source, joins: tuple[int, ...] = (), *, pilot_needed: bool) -> Plan:
-    """Find the pilots. Without ``pilot_needed``, a capture with none is no error."""
+def make_plan(source: Source, joins: tuple[int, ...] = (), *, is_guided: bool) -> Plan:
+    """Find the pilots. A capture that ``is_guided`` by its payload has only those that are named."""
     rate = source.required_rate_hz()
     overviews, offset = survey(source, joins)
     sampling, named = overviews[0].sampling, _named(source)
     found: list[list[Tone]] = [[] for _ in overviews]
     analog, remarks = [], [""] * source.channels
     for channel in source.reference_channel or range(source.channels):
+        if is_guided and not (source.reference_channel or source.pilot_hz or source.also_pilot_hz):
+            break  # A tone that nobody named may belong to the signal, and stays in it.
         chooser = Chooser(source, channel, overviews[channel])
         further = [(each, *chooser.named(each)) for each in source.also_pilot_hz]
         pilot_hz = named[channel]
@@ -99,7 +101,7 @@ def make_plan(source: Source, joins: tuple[int, ...] = (), *, pilot_needed: bool
             if tone and not any(abs(tone.alias - each.alias) < 1e-6 for each in found[channel]):
                 found[channel].append(tone)
                 analog.append(_analog(tone, name_hz and name_hz / rate, source, sampling))
-    if not any(found) and (pilot_needed or source.reference_channel):
+    if not any(found) and (source.reference_channel or (source.interleave == 1 and not is_guided)):
         loudest = np.argmax(
             [each.power * bool(r) for each, r in zip(overviews, remarks, strict=True)]
         )

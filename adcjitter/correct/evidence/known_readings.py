@@ -1,0 +1,71 @@
+"""Read the jitter off a known payload, as it is read off a pilot."""
+
+import numpy as np
+import scipy.fft
+
+from ...dsp.bands import bands_for
+from ..estimate.sidebands import information_in
+from ..estimate.state import Split
+from ..stretch import Observation
+from .readings import Readings, as_readings
+
+
+def _weight(seen: Observation, split: Split) -> np.ndarray:
+    assert split.known is not None
+    density = split.density / split.known.share
+    return seen.floor.weight(density, np.median(density, axis=1))
+
+
+def _read(
+    seen: Observation,
+    split: Split,
+    levers: list[tuple[np.ndarray | float, float]],
+    state: np.ndarray | None,
+) -> Readings:
+    """Read along the slopes ``j (a ω + b)`` of the known payload, for each (a, b) in ``levers``."""
+    assert split.known is not None
+    grid, bands, known, weight = (
+        split.grid,
+        bands_for(split.grid.size),
+        split.known,
+        _weight(seen, split),
+    )
+    whitened = grid.inverse(grid.weighted(split.spectrum, grid.parts * weight))
+    seen.gaps.clear(whitened)
+    cell_omega = grid.cell_omega * (1 if grid.sampling.is_complex else np.sign(grid.cell_alias))
+    products, informations = [], []
+    for a, b in levers:
+        lever = np.asarray(a, grid.real_type) * grid.omega + b
+        products.append(grid.analytic(known.spectrum * (1j * lever)).conj() * whitened)
+        slope = known.density * (a * cell_omega + b) ** 2
+        informations.append(information_in(grid, slope, weight * known.share, bands))
+    product, information = np.vstack(products), np.vstack(informations)
+    information = np.maximum(information, 1e-6 * information.max(axis=1, keepdims=True) + 1e-30)
+    scale = np.sqrt(grid.length * np.resize(seen.gaps.share, len(product)))[:, None]
+    along, across = (
+        bands.scale(1 / (information * scale), scipy.fft.rfft(each))
+        for each in (product.real, product.imag)
+    )
+    if state is not None:
+        along += scipy.fft.rfft(state) / scale.astype(grid.real_type)
+    readings = as_readings(along, across, scale, grid.size)
+    # Jitter that is still uncorrected is noise to the rest of it. It lies along the slope alone, so
+    # the reading along the slope has too much by what the one across it lacks.
+    expected = 1 / information
+    readings.noise_density[:] = expected + np.abs(expected - readings.noise_density)
+    return readings
+
+
+def read_known(seen: Observation, split: Split) -> Readings:
+    """Return the state of ``split``, plus what its rest shows along the known payload's slopes."""
+    return _read(seen, split, [(1.0, 0.0), (0.0, 1.0)][: split.parts], split.state)
+
+
+def read_turning(seen: Observation, split: Split) -> Readings:
+    """Return what the rest shows of a phase that no timing error explains."""
+    assert split.known is not None
+    grid, power = split.grid, split.known.density * _weight(seen, split)
+    omega = grid.cell_omega * (1 if grid.sampling.is_complex else np.sign(grid.cell_alias))
+    return _read(
+        seen, split, [(-(power @ omega / (power @ omega**2 + 1e-300))[:, None], 1.0)], None
+    )

@@ -1,0 +1,236 @@
+"""The payload's own OFDM symbols as evidence: decided, modulated again, and then as if sent."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...dsp.filling import within
+from ...dsp.grid import Grid
+from ..stretch import Observation
+from .constellations import MODULATIONS, Decided, decide
+from .guide import Follower, Path
+from .sent import received
+from .symbol_tracking import SymbolFollower
+from .symbols import Numerology, turned
+from .template import Symbols, Template
+
+_LEAST_TRUST = 0.3
+"""A symbol of which less was decided is left out as a whole."""
+_EDGE = 8.0
+"""Where in the symbol the rest is this far above its usual power, the sender has shaped the edge."""
+_DRAWN = 4000
+_UNCHANGED = 1e-3
+"""Of the rest's power: new decisions that change the waveform less are not worth modulating."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Channel:
+    """One channel's symbols in a stretch: those that reach into it, on its occupied carriers."""
+
+    path: Path
+    follower: SymbolFollower
+    bodies: np.ndarray
+    prefixes: np.ndarray
+    starts: np.ndarray
+    """Where each body begins on the grid."""
+    is_whole: np.ndarray
+    decided: Decided | None = None
+    values: np.ndarray | None = None
+    """The decisions where they are trusted, and otherwise what was received."""
+
+    @classmethod
+    def along(cls, grid: Grid, path: Path) -> "_Channel":
+        assert isinstance(path.follower, SymbolFollower)
+        layout, times = path.follower.numerology, path.times
+        reach = layout.size + max(layout.prefixes)
+        bodies, prefixes = layout.bodies(times[0] - 2 * reach, times[-1] + 2 * reach)
+        rate = (times[-1] - times[0]) / (len(times) - 1)
+        starts = (bodies + layout.size / 2 - times[0]) / rate - layout.size / 2
+        is_whole = (starts - prefixes >= grid.inside.start) & (
+            starts + layout.size <= grid.inside.stop
+        )
+        return cls(path, path.follower, bodies, prefixes, starts, is_whole)
+
+    @cached_property
+    def steadying(self) -> np.ndarray:
+        return turned(-self.path.phase)
+
+    def demodulate(self, signal: np.ndarray, late: np.ndarray | float = 0.0) -> np.ndarray:
+        starts = (self.starts - late)[self.is_whole]
+        values = self.follower.numerology.demodulate(signal * self.steadying, starts)
+        return (
+            values[:, self.follower.occupied]
+            * turned(-self.follower.spin * self.bodies[self.is_whole])[:, None]
+        )
+
+    def frequencies(self) -> np.ndarray:
+        """Return the occupied carriers' aliases."""
+        turn = (self.path.phase[-1] - self.path.phase[0]) / (len(self.path.phase) - 1)
+        return (self.follower.numerology.omega[self.follower.occupied] + turn) / (2 * np.pi)
+
+    def error(self, grid: Grid, rest: np.ndarray, response: np.ndarray) -> np.ndarray:
+        """Return what an analytic ``rest`` adds to each value."""
+        bins = np.rint(self.frequencies() * grid.size).astype(int) % grid.size
+        gain = response[np.minimum(bins, len(response) - 1)]
+        return self.demodulate(rest) / np.where(gain == 0, 1, gain)
+
+    def deciding(self, values: np.ndarray) -> "_Channel":
+        decided = decide(values)
+        return replace(
+            self, decided=decided, values=values + decided.trust * (decided.points - values)
+        )
+
+    def waveform(self, grid: Grid) -> np.ndarray:
+        layout = self.follower.numerology
+        values = np.zeros((len(self.bodies), layout.size), grid.complex_type)
+        values[np.ix_(self.is_whole, self.follower.occupied)] = self.values
+        values *= turned(self.follower.spin * self.bodies)[:, None]
+        times = self.path.times - (self.bodies[0] - self.prefixes[0])
+        return received(grid, layout.modulate(values, self.prefixes), times, self.path.phase)
+
+    def place(self, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+        """Return each sample's symbol, and how far it lies before that symbol's end."""
+        ends = self.starts + self.follower.numerology.size
+        index = np.arange(grid.inside.start, grid.inside.stop)
+        symbol = np.searchsorted(ends, index, side="right")
+        return symbol, (ends[symbol] - index).astype(int)
+
+    def undecided(self, grid: Grid) -> np.ndarray:
+        assert self.decided is not None
+        trusted = self.is_whole.copy()
+        trusted[trusted] = self.decided.trust.mean(axis=1) > _LEAST_TRUST
+        return within(~trusted[self.place(grid)[0]][None], min(self.prefixes) // 2 + 16)[0]
+
+
+@dataclass(frozen=True, eq=False)
+class OfdmDecisions:
+    grid: Grid
+    channels: list[_Channel]
+
+    def _analytic(self, samples: np.ndarray) -> np.ndarray:
+        return (
+            samples
+            if self.grid.sampling.is_complex
+            else self.grid.analytic(self.grid.forward(samples))
+        )
+
+    def again(self, rest: np.ndarray, response: np.ndarray) -> "OfdmDecisions":
+        channels, has_changed = [], False
+        for each, row, gain in zip(self.channels, self._analytic(rest), response, strict=True):
+            error = each.error(self.grid, row, gain)
+            channels.append(each.deciding(each.values + error))
+            change = channels[-1].values - each.values  # type: ignore[operator]
+            has_changed |= bool(
+                np.vdot(change, change).real > _UNCHANGED * np.vdot(error, error).real
+            )
+        return replace(self, channels=channels) if has_changed else self
+
+    @cached_property
+    def base(self) -> np.ndarray:
+        return self.grid.forward(
+            np.array([each.waveform(self.grid) for each in self.channels]), overwrite=True
+        )
+
+    @cached_property
+    def share(self) -> np.ndarray:
+        grid, rows = self.grid, []
+        alias = grid.cell_alias if grid.sampling.is_complex else np.abs(grid.cell_alias)
+        for each in self.channels:
+            assert each.decided is not None
+            trust, layout = each.decided.trust, each.follower.numerology
+            trust = trust[trust.mean(axis=1) > _LEAST_TRUST]
+            copied = np.zeros(layout.size)
+            copied[each.follower.occupied] = 1 - trust.mean(axis=0) if len(trust) else 0
+            width = max(layout.size // grid.cells, 1)
+            copied = np.convolve(copied, np.ones(width) / width, "same")
+            offset = each.frequencies()[0] - layout.omega[each.follower.occupied][0] / (2 * np.pi)
+            carriers = layout.omega / (2 * np.pi) + offset
+            rows.append(
+                1
+                - np.interp(alias, carriers, copied)
+                * layout.size
+                * len(layout.prefixes)
+                / layout.period
+            )
+        return np.maximum(rows, 0.05)
+
+    def unlike(self, rest: np.ndarray) -> np.ndarray:
+        """Mark the symbols that were not decided, and the edges that the sender has shaped."""
+        rows = []
+        for each, power in zip(self.channels, np.abs(rest[:, self.grid.inside]) ** 2, strict=True):
+            undecided, place = each.undecided(self.grid), each.place(self.grid)[1]
+            counts = np.bincount(place, ~undecided)
+            folded = np.bincount(place, power * ~undecided) / np.maximum(counts, 1)
+            edge = (folded > _EDGE * np.median(folded[counts > 0]) if counts.any() else counts > 0)[
+                place
+            ]
+            reach = int(edge.mean() * len(counts)) // 4 + 2
+            rows.append(undecided | within(edge[None], reach)[0])
+        return np.array(rows)
+
+    def symbols(
+        self, before: np.ndarray, after: np.ndarray, response: np.ndarray
+    ) -> list[Symbols | None]:
+        found: list[Symbols | None] = []
+        for each, gain, *rows in zip(
+            self.channels, response, *map(self._analytic, (before, after)), strict=True
+        ):
+            assert each.decided is not None
+            trust, points = each.decided.trust, each.decided.points
+            used = (
+                (trust.mean(axis=1, keepdims=True) > _LEAST_TRUST)
+                & (trust.mean(axis=0) > 0.5)
+                & (trust > 0.01)
+            )
+            if not used.any():
+                found.append(None)
+                continue
+            values = np.array(
+                [(each.values + each.error(self.grid, row, gain))[used] for row in rows]
+            )
+            errors = np.mean(np.abs(values - points[used]) ** 2, axis=1)
+            side = np.bincount(each.decided.sides, used.sum(axis=1)).argmax()
+            drawn = values[:, np.linspace(0, used.sum() - 1, _DRAWN).astype(int)]
+            found.append(Symbols(MODULATIONS[int(side)], int(used.sum()), *errors, drawn))
+        return found
+
+
+@dataclass(frozen=True, eq=False)
+class OfdmGuide:
+    numerology: Numerology
+    name: str = "OFDM decisions"
+
+    def follower(self, channel: int, grid: Grid) -> Follower:
+        return SymbolFollower(self.numerology)
+
+    def template(self, seen: Observation, paths: list[Path]) -> Template | None:
+        grid, channels = seen.gaps.grid, []
+        for path, signal in zip(paths, grid.analytic(grid.forward(seen.filled())), strict=True):
+            channel = _Channel.along(grid, path)
+            if not channel.is_whole.any():
+                return None
+            middles = (channel.starts + self.numerology.size / 2).astype(int).clip(0, grid.size - 1)
+            values = (
+                channel.demodulate(signal, path.late[middles])
+                / channel.follower.gain[channel.follower.occupied]
+            )
+            values = values * turned(-path.turned[middles][channel.is_whole])[:, None]
+            channels.append(channel.deciding(values.astype(grid.complex_type)))
+        decisions = OfdmDecisions(grid, channels)
+        unknown = np.array([each.undecided(grid) for each in channels])
+        return Template.of(
+            seen.gaps, decisions.base, [path.follower.taps for path in paths], unknown, decisions
+        )
+
+    def failure(self, followers: list[Follower]) -> tuple[str, bool]:
+        if any(isinstance(each, SymbolFollower) and each.has_prefix for each in followers):
+            return (
+                "the OFDM symbols fit no constellation from QPSK to 256-QAM well enough to be "
+                "decided; the SNR may be too low. If you have the waveform, give --sent"
+            ), False
+        given = ",".join(map(str, (self.numerology.size, *self.numerology.prefixes)))
+        return (
+            f"no OFDM symbols of --ofdm {given} were found; give the FFT size and the prefixes in "
+            "samples at the capture's rate (`adcjitter inspect` suggests them)"
+        ), True

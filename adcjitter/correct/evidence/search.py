@@ -1,0 +1,106 @@
+"""Find where an excerpt of a capture lies in the looped waveform that was sent."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.fft
+
+from ...dsp.grid import Grid
+from ...dsp.spectrum import peak_offset
+
+_EXCERPT = 8192
+_SIGNIFICANT = 40.0
+"""A correlation's power over chance. Among a million delays, chance reaches about 14."""
+_LEAST_CYCLES = 3
+"""In real baseband samples, a smaller frequency offset over the excerpt is a rate offset."""
+
+
+@dataclass(frozen=True)
+class Match:
+    """The delay and the phase at one time, and how each changes per sample."""
+
+    time: float
+    delay: float
+    phase: float
+    rate: float
+    turn: float
+
+
+def _products(samples: np.ndarray) -> np.ndarray:
+    """Return each sample times the conjugate of the last, which no frequency offset blurs."""
+    products = samples[1:] * samples[:-1].conj()
+    return products - products.mean()
+
+
+class Search:
+    def __init__(self, waveform: np.ndarray, grid: Grid) -> None:
+        self.size = min(_EXCERPT, grid.length)
+        spectrum = scipy.fft.fft((waveform - waveform.mean()).astype(np.complex64))
+        omega = 2 * np.pi * np.fft.fftfreq(len(spectrum))
+        if not grid.sampling.is_complex and not np.iscomplexobj(waveform):
+            spectrum[omega < 0] = 0
+        edges = np.arange(0, len(spectrum), max(len(spectrum) // 256, 16))
+        counts = np.diff(edges, append=len(spectrum))
+        density = np.add.reduceat(np.abs(spectrum) ** 2, edges) / counts
+        spectrum /= np.sqrt(np.maximum(density, 1e-3 * density.max()) + 1e-30).repeat(counts)
+        self.whitened = scipy.fft.ifft(spectrum)
+        """The analytic waveform, with its peaks and valleys levelled."""
+        self.centre = float(np.average(omega, weights=np.abs(spectrum) ** 2 + 1e-30))
+        self._looped = self.whitened.take(np.arange(len(waveform) + self.size), mode="wrap")
+        self._length = scipy.fft.next_fast_len(len(self._looped))
+
+    @cached_property
+    def _spectrum(self) -> np.ndarray:
+        return scipy.fft.fft(self._looped, self._length)
+
+    @cached_property
+    def _product_spectrum(self) -> np.ndarray:
+        return scipy.fft.fft(_products(self._looped), self._length)
+
+    def _best_lag(self, excerpt: np.ndarray, spectrum: np.ndarray) -> tuple[int, float]:
+        """Return where the excerpt fits best, and how far above chance."""
+        values = scipy.fft.ifft(
+            spectrum * scipy.fft.fft(excerpt, self._length).conj(), overwrite_x=True
+        )
+        lag = int(np.abs(values[: len(self.whitened)]).argmax())
+        own, sent = (
+            np.abs(scipy.fft.fft(x)) ** 2 for x in (excerpt, self._looped[lag : lag + len(excerpt)])
+        )
+        chance = np.vecdot(
+            *(x[: len(x) // 32 * 32].reshape(-1, 32).mean(axis=1, dtype=float) for x in (own, sent))
+        )
+        return lag, float(np.abs(values[lag]) ** 2 * len(excerpt) ** 2 / (32 * chance + 1e-300))
+
+    def _turn(self, excerpt: np.ndarray, lag: int) -> float:
+        """Return the frequency offset, in radians per sample, near this lag."""
+        lags = lag + np.arange(-2, 3)[:, None] + np.arange(len(excerpt))
+        height = np.abs(
+            scipy.fft.fft(excerpt * self.whitened.take(lags, mode="wrap").conj(), 2 * len(excerpt))
+        )
+        row, peak = np.unravel_index(height.argmax(), height.shape)
+        cycles = (
+            peak + peak_offset(*height[row].take(peak + np.arange(-1, 2), mode="wrap"))
+        ) / height.shape[1]
+        return float(2 * np.pi * (cycles - np.rint(cycles)))
+
+    def find(self, excerpt: np.ndarray, start: int, *, is_turned: bool) -> Match | None:
+        """Place an excerpt that is whitened and analytic, and begins at sample ``start``."""
+        excerpt, turn = excerpt.astype(np.complex64), 0.0
+        lag, score = self._best_lag(excerpt, self._spectrum)
+        if score < 0.1 * len(excerpt):
+            other = self._turn(
+                excerpt, self._best_lag(_products(excerpt), self._product_spectrum)[0]
+            )
+            steady = excerpt * np.exp(-1j * other * np.arange(len(excerpt))).astype(np.complex64)
+            other_lag, other_score = self._best_lag(steady, self._spectrum)
+            is_offset = is_turned or abs(other) * len(excerpt) > 2 * np.pi * _LEAST_CYCLES
+            if is_offset and other_score > 2 * score:
+                lag, score, turn = other_lag, other_score, other
+        if score < _SIGNIFICANT:
+            return None
+        turn = self._turn(excerpt, lag) if is_turned and not turn else turn
+        # Of a loop's delays, the smallest.
+        period = len(self.whitened)
+        delay = (lag - start + period // 2) % period - period // 2
+        return Match(start + len(excerpt) / 2, delay, 0.0, 0.0, turn)

@@ -1,0 +1,138 @@
+"""Correct a block by what is known of its payload, after any pilots have done their part."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from .apply.derivative import correct_by_derivative
+from .check.sharing import Sharing
+from .estimate.joint import Roles, is_worth_refining, refine
+from .estimate.smoother import Smoothed, smooth_readings
+from .estimate.state import Estimate, Split, split_up
+from .evidence.known_readings import read_known, read_turning
+from .evidence.pilots import Pilots
+from .evidence.readings import stands_out
+from .evidence.template import Symbols, Template
+from .outcome import Correction
+from .recipe import Recipe
+from .stretch import Observation, Stretch, observe
+
+_log = logging.getLogger(__name__)
+
+
+def correct_by_payload(
+    stretch: Stretch, samples: np.ndarray, recipe: Recipe, earlier: Correction | None
+) -> Correction | None:
+    """``samples`` are the stretch's, with the ``earlier`` correction and without its pilots."""
+    guide, route, grid, method = (
+        recipe.request.guide,
+        recipe.route,
+        stretch.grid,
+        recipe.request.method,
+    )
+    assert guide is not None and route is not None
+    paths = {c: p for c in range(len(samples)) if (p := route.path(c, grid, stretch.start))}
+    channels = np.array(list(paths), int)
+    if not paths:
+        return None
+    plain = observe(stretch, samples, recipe.plan, channels)
+    template = guide.template(plain, list(paths.values()))
+    if template is None:
+        return None
+    pilots = Pilots.none(grid, len(channels))
+    if earlier is not None and earlier.estimate.split.parts == 1:
+        # What the pilots still have of the jitter left with them, and is put back to be corrected.
+        wanted = np.where(earlier.sharing.doubtful, -1, earlier.channels)
+        pilots = earlier.estimate.split.pilots.select(wanted, channels)
+    seen = (
+        replace(plain, samples=plain.samples + pilots.observed(pilots.waveform()))
+        if len(pilots)
+        else plain
+    )
+
+    state = np.zeros(seen.samples.shape, grid.real_type)
+    split = split_up(seen, pilots, template.following(plain.samples), state, 0 * seen.samples)
+    for number in range(2):  # The first estimate is blurred by the jitter's own size.
+        payload, weight = split.payload(seen), _weight(seen, split)
+        template = (template.refitted(payload, weight) or template).trusted(payload, weight)
+        seen = replace(seen, gaps=template.heard)
+        split = split_up(seen, split.pilots, template, split.state, split.distortion)
+        if number and stands_out(read_turning(seen, split)).any():
+            _log.info("sample %d: the payload's phase moves by itself too", stretch.start)
+            split = _with_phase(split, template := replace(template, parts=2))
+        smoothed, estimate = _first_estimate(seen, split, recipe, channels)
+        split = estimate.split
+
+    nobody = np.zeros(len(channels), bool)
+    if method == "joint" or (method == "auto" and is_worth_refining(estimate).any()):
+        estimate = refine(seen, estimate, smoothed, Roles(nobody, nobody), always=True)
+    # What is cut off at the ends, such as part of a symbol, lies outside the valid range.
+    unknown, most = template.unknown, min(recipe.request.overlap, grid.length // 4)
+    ends = tuple(int(min(row.argmin(axis=1).max(), most)) for row in (unknown, unknown[:, ::-1]))
+    return Correction(
+        channels=channels,
+        given=plain.samples,
+        seen=seen,
+        estimate=estimate,
+        sharing=Sharing(1.0 * ~nobody, 0.0 * nobody, nobody, ~nobody, None),
+        model=smoothed.model,
+        method="joint"
+        if estimate.split is not split
+        else method
+        if method in ("siso", "kalman")
+        else "rts",
+        evidence=(guide.name,),
+        unheard_share=np.mean(unknown[:, ends[0] : grid.length - ends[1]], axis=1),
+        ends=ends,
+        symbols=_symbols(observe(stretch, stretch.samples, recipe.plan, channels), seen, estimate),
+    )
+
+
+def _weight(seen: Observation, split: Split) -> np.ndarray:
+    density = split.density / (1 if split.known is None else split.known.share)
+    return seen.floor.weight(density, seen.floor.level(density))
+
+
+def _with_phase(split: Split, template: Template) -> Split:
+    """Return the same split with a row of phase per channel, about the payload's centre."""
+    grid = split.grid
+    alias = grid.cell_alias if grid.sampling.is_complex else np.abs(grid.cell_alias)
+    centre = float(np.average(alias, weights=template.density.sum(axis=0) + 1e-300))
+    turn = grid.real_type(2 * np.pi * (centre + grid.sampling.shift))
+    state = np.vstack([split.state, turn * split.state])
+    return replace(split, pilots=split.pilots.shifted(-centre), known=template, state=state)
+
+
+def _first_estimate(
+    seen: Observation, split: Split, recipe: Recipe, channels: np.ndarray
+) -> tuple[Smoothed, Estimate]:
+    unseen, method = seen.gaps.long_runs(), recipe.request.method
+    readings = read_known(seen, split)
+    smoothed = smooth_readings(
+        readings,
+        split.grid,
+        None if unseen is None else np.tile(unseen, (split.parts, 1)),
+        method if method in ("siso", "kalman") else "rts",
+        None,
+        np.zeros(len(readings.phase)),
+    )
+    raw = split_up(seen, split.pilots, split.known, smoothed.state, 0 * split.distortion)
+    return smoothed, correct_by_derivative(seen, raw, smoothed)
+
+
+def _symbols(raw: Observation, seen: Observation, estimate: Estimate) -> list[Symbols | None]:
+    """Return the decided symbols. Their error after the fit is that of samples left out of it."""
+    template = estimate.split.known
+    if not isinstance(template, Template) or template.decisions is None:
+        return []
+    before, after = (
+        each - template.predicted for each in (raw.samples, estimate.split.payload(seen))
+    )
+    found = template.decisions.symbols(before, after, template.response)
+    kept = np.broadcast_to(estimate.kept / template.share, template.density.shape)
+    inflation = np.average(kept**-2.0, axis=1, weights=template.density + 1e-300)
+    return [
+        each and replace(each, after=each.after * more)
+        for each, more in zip(found, inflation, strict=True)
+    ]
