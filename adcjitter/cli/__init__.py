@@ -57,7 +57,7 @@ def _say_stopped(ctx: click.Context) -> None:
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="adcjitter")
 def cli() -> None:
-    """Remove sampling-clock jitter from ADC captures that hold a pilot tone.
+    """Remove sampling-clock jitter from ADC captures.
 
     \b
     Example:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..errors import InputError
+from .evidence import evidence_options
 from .options import force_option, json_option
 from .output import BAD_INPUT, print_json, progress_bar, warn
 from .reading import reader_options
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
     help="Take the jitter model from an earlier result or a TOML file.",
 )
 @click.option("--keep-pilot", is_flag=True, help="Leave the pilot in the result, de-jittered.")
+@evidence_options
 @reader_options
 @click.option("--block-samples", type=int, metavar="N", help="Samples corrected at a time.")
 @click.option("--threads", type=int, metavar="N", help="Threads for one file.  [default: cores]")
@@ -65,20 +67,22 @@ def command(
     as_json: bool,
     **settings: Any,
 ) -> None:
-    """Remove the jitter from captures that hold a pilot tone.
+    """Remove the jitter from captures.
 
-    Samples and a rate are enough: the pilot, the jitter model and the noise are found in the
-    capture. With several inputs, one bad file does not stop the rest, and the exit status is 2.
+    With a pilot tone beside the payload, samples and a rate are enough. Otherwise name what shows
+    the jitter: --reference-channel, --sent or --ofdm. With several inputs, one bad file does not stop the rest, and the exit status is 2.
 
     \b
     Examples:
       adcjitter process capture.h5 -o clean.h5
       adcjitter process scope.csv -o clean.h5 --sample-rate 100MHz --pilot 30MHz
+      adcjitter process left.wav --with right.wav -o clean.h5 --reference-channel 1
+      adcjitter process iq.sigmf-meta -o clean.h5 --centre-frequency 3.5GHz --ofdm 1024,72
       adcjitter process stream.npy -o clean.npy --sample-rate 5GHz --interleave 4
       adcjitter process day1/*.sigmf-meta -o cleaned/
     """
     from ..pipeline.files import FileTask, outputs_in
-    from ..pipeline.job import Settings
+    from ..pipeline.settings import Settings
 
     to_folder = len(inputs) > 1 or output.endswith(("/", os.sep)) or os.path.isdir(output)
     if to_folder and not os.path.isdir(output):
@@ -100,7 +104,9 @@ def _check_folder_name(output: str) -> None:
     from ..capture.writing import FORMATS
 
     if os.path.exists(output.rstrip("/")) or os.path.splitext(output)[1].lower() in FORMATS:
-        raise InputError(f"{output} names a file; give a folder, such as -o cleaned/")
+        raise InputError(
+            f"{output} names a file; give a folder, such as -o cleaned/. For files that are channels of one recording, give the further ones with --with"
+        )
 
 
 def _one(task: "FileTask", as_json: bool) -> None:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..errors import name_channels
 from .apply.derivative import correct_by_derivative
 from .check.sharing import Sharing
 from .estimate.joint import Roles, is_worth_refining, refine
@@ -17,12 +18,23 @@ from .evidence.template import Symbols, Template
 from .outcome import Correction
 from .recipe import Recipe
 from .stretch import Observation, Stretch, observe
+from .survey.floor import find_roll_off
 
 _log = logging.getLogger(__name__)
 
+_MOST_PASSES = 5
+_LEAST_KNOWN = 0.02
+_HIDDEN_BY_RESPONSE = 0.5
+"""The most of the jitter's distortion that the fit of the response takes up, in a chirp."""
+_WELL_KNOWN = 0.05
+
 
 def correct_by_payload(
-    stretch: Stretch, samples: np.ndarray, recipe: Recipe, earlier: Correction | None
+    stretch: Stretch,
+    samples: np.ndarray,
+    recipe: Recipe,
+    earlier: Correction | None,
+    left_out: tuple[int, ...] = (),
 ) -> Correction | None:
     """``samples`` are the stretch's, with the ``earlier`` correction and without its pilots."""
     guide, route, grid, method = (
@@ -32,7 +44,11 @@ def correct_by_payload(
         recipe.request.method,
     )
     assert guide is not None and route is not None
-    paths = {c: p for c in range(len(samples)) if (p := route.path(c, grid, stretch.start))}
+    paths = {
+        c: p
+        for c in range(len(samples))
+        if c not in left_out and (p := route.path(c, grid, stretch.start))
+    }
     channels = np.array(list(paths), int)
     if not paths:
         return None
@@ -40,6 +56,7 @@ def correct_by_payload(
     template = guide.template(plain, list(paths.values()))
     if template is None:
         return None
+    is_narrow = template.is_locally_narrow
     pilots = Pilots.none(grid, len(channels))
     if earlier is not None and earlier.estimate.split.parts == 1:
         # What the pilots still have of the jitter left with them, and is put back to be corrected.
@@ -51,18 +68,44 @@ def correct_by_payload(
         else plain
     )
 
-    state = np.zeros(seen.samples.shape, grid.real_type)
+    unknown_share, state = 1.0, np.zeros(seen.samples.shape, grid.real_type)
     split = split_up(seen, pilots, template.following(plain.samples), state, 0 * seen.samples)
-    for number in range(2):  # The first estimate is blurred by the jitter's own size.
+    for number in range(_MOST_PASSES):  # The first estimate is blurred by the jitter's own size.
         payload, weight = split.payload(seen), _weight(seen, split)
-        template = (template.refitted(payload, weight) or template).trusted(payload, weight)
+        # The response has to fit before the jitter is estimated, which would take up its errors.
+        for _ in range(1 if number else 2):
+            template = template.refitted(payload, weight) or template
+        template = template.trusted(payload, weight)
+        if template.unknown.mean(axis=1).max() > 1 - _LEAST_KNOWN:
+            lost = channels[template.unknown.mean(axis=1) > 1 - _LEAST_KNOWN]
+            _log.info("sample %d: too little is known in %s", stretch.start, name_channels(lost))
+            return correct_by_payload(stretch, samples, recipe, earlier, (*left_out, *lost))
         seen = replace(seen, gaps=template.heard)
         split = split_up(seen, split.pilots, template, split.state, split.distortion)
-        if number and stands_out(read_turning(seen, split)).any():
+        if (
+            not number
+            and plain.floor.response is None
+            and (response := _roll_off(split)) is not None
+        ):
+            _log.info("sample %d: the noise shows a filter's edge", stretch.start)
+            plan = replace(recipe.plan, floor=replace(recipe.plan.floor, response=response))
+            return correct_by_payload(
+                stretch, samples, replace(recipe, plan=plan), earlier, left_out
+            )
+        if (
+            number
+            and split.parts == 1
+            and not is_narrow.any()
+            and stands_out(read_turning(seen, split)).any()
+        ):
             _log.info("sample %d: the payload's phase moves by itself too", stretch.start)
             split = _with_phase(split, template := replace(template, parts=2))
         smoothed, estimate = _first_estimate(seen, split, recipe, channels)
-        split = estimate.split
+        split, before, unknown_share = estimate.split, unknown_share, template.unknown.mean()
+        if number and (
+            unknown_share < _WELL_KNOWN or (number > 1 and unknown_share > 0.9 * before)
+        ):
+            break
 
     nobody = np.zeros(len(channels), bool)
     if method == "joint" or (method == "auto" and is_worth_refining(estimate).any()):
@@ -85,8 +128,24 @@ def correct_by_payload(
         evidence=(guide.name,),
         unheard_share=np.mean(unknown[:, ends[0] : grid.length - ends[1]], axis=1),
         ends=ends,
+        hidden_share=_HIDDEN_BY_RESPONSE * is_narrow,
         symbols=_symbols(observe(stretch, stretch.samples, recipe.plan, channels), seen, estimate),
     )
+
+
+def _roll_off(split: Split) -> np.ndarray | None:
+    """Look for a filter's edge in what the known payload leaves, beyond its band."""
+    assert split.known is not None
+    known, left = (
+        np.median(each.reshape(len(each), min(split.grid.cells, 128), -1), axis=2)
+        for each in (split.known.density, split.density)
+    )
+    half, level = known.shape[1] // 2, np.mean(10 * np.log10(left + 1e-300), axis=0)
+    loud = np.any(known > 1e-2 * known.max(axis=1, keepdims=True), axis=0)
+    edge = np.flatnonzero(loud[:half] | loud[::-1][:half]).max(initial=0) + 1
+    level = np.minimum(level[:half], level[::-1][:half])
+    level[:edge] = np.inf
+    return find_roll_off(level, edge) if edge < half else None
 
 
 def _weight(seen: Observation, split: Split) -> np.ndarray:

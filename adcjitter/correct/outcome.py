@@ -38,6 +38,8 @@ class Correction:
     impulses: Impulses | None = None
     faded: np.ndarray | None = None
     """Marks the samples that are left as they came."""
+    hidden_share: np.ndarray | float = 0.0
+    """The most of the jitter's distortion that may have gone unseen."""
     ends: tuple[int, ...] = (0, 0)
     """How many samples at each end it could not read."""
     symbols: Sequence[Symbols | None] = ()
@@ -104,7 +106,11 @@ def _omitted(
     stretch: Stretch, recipe: Recipe, correction: Correction, payload: np.ndarray
 ) -> Omitted:
     grid, channels, plan = stretch.grid, correction.channels, recipe.plan
-    found = Omitted(unheard_share=correction.unheard_share)
+    found = Omitted(unheard_share=correction.unheard_share, hidden_share=correction.hidden_share)
+    if recipe.is_whole:
+        state = correction.estimate.split.state[:, grid.inside]
+        ramp = np.linspace(-np.sqrt(3), np.sqrt(3), grid.length, dtype=state.dtype)
+        found = replace(found, line_var=state.mean(axis=1) ** 2 + (state @ ramp / grid.length) ** 2)
     if correction.impulses is not None:
         # A converter's first samples are often strays, which would outweigh all the rest.
         inner = correction.impulses.distortion[:, grid.inside][:, grid.length // 64 :]

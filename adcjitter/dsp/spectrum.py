@@ -16,6 +16,11 @@ def _window(length: int) -> np.ndarray:
     return window / np.sqrt(np.sum(window**2))
 
 
+@lru_cache(maxsize=4)
+def hann(length: int) -> np.ndarray:
+    return np.hanning(length + 1)[:-1].astype(np.float32)
+
+
 def segment_starts(length: int, segment: int, most: int) -> np.ndarray:
     """Return where up to ``most`` segments begin, spread from one end of a record to the other."""
     count = min(most, max(3 * (length - segment) // segment + 1, 1))
@@ -35,11 +40,14 @@ def mean_density(segments: np.ndarray, weights: np.ndarray | None = None) -> np.
 def noise_floor(density: np.ndarray) -> np.ndarray:
     """Return each channel's floor: the median of all that lies near its quietest part.
 
-    That part is a tenth of the band, or a fiftieth where a payload leaves less than a tenth.
+    That part is a tenth of the band. Where a payload leaves less, it is all that lies far below it.
     """
     ordered, cells = np.sort(density, axis=1), density.shape[1]
-    tenth, fiftieth = ordered[:, cells // 10, None], ordered[:, cells // 50, None]
-    near = (ordered <= 2.5 * np.where(tenth > 10 * fiftieth, fiftieth, tenth)).sum(axis=1)
+    tenth, fiftieth, half = (ordered[:, cells // part, None] for part in (10, 50, 2))
+    is_full = (tenth > 10 * fiftieth) & (tenth > 0.01 * half)
+    near = (ordered <= np.where(is_full, np.maximum(tenth / 30, 2.5 * fiftieth), 2.5 * tenth)).sum(
+        axis=1
+    )
     floor = ordered[np.arange(len(density)), near // 2]
     return np.maximum(floor, 1e-28 * density.mean(axis=1) + 1e-60)
 

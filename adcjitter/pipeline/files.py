@@ -14,7 +14,9 @@ from ..dsp.averaged import averaged_density
 from ..errors import InputError, describe_failure
 from ..files.strict_json import plain
 from ..workers import run_tasks
-from .job import Job, Progress, Settings
+from .job import Job, Progress
+from .settings import Settings
+from .summary import Summary
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,10 @@ def _for_correction(source: Source, model_path: str | None) -> Source:
     """Return the source with the model that applies to it."""
     earlier = source.records.get("summary")
     if isinstance(earlier, dict):
-        if not earlier.get("settings", {}).get("keep_pilot") and any(earlier.get("pilot_hz", [])):
+        used = earlier.get("settings", {})
+        if not (used.get("keep_pilot") or used.get("reference_channel")) and any(
+            earlier.get("pilot_hz", [])
+        ):
             raise InputError(
                 "this is already a result, and its pilot was removed; process the original "
                 "capture, or see this one with `adcjitter report`"
@@ -46,7 +51,7 @@ def _for_correction(source: Source, model_path: str | None) -> Source:
     return replace(source, model=load_model(model_path)[0])
 
 
-def _result_metadata(job: Job, summary: dict[str, Any]) -> Metadata:
+def _result_metadata(job: Job, summary: Summary) -> Metadata:
     found: dict[str, Any] = {"model": job.model}
     if None not in summary["noise_power"]:
         found["noise_power"] = summary["noise_power"]
@@ -63,11 +68,11 @@ def _given(options: ReadOptions) -> dict[str, Any]:
 
 def process_file(task: FileTask, progress: Progress | None = None) -> dict[str, Any]:
     """Write the result of one capture, and return its summary."""
-    protected = [task.input, *filter(None, [task.model_path])]
+    protected = [task.input, *filter(None, [task.model_path, task.settings.sent])]
     check_capture_output(task.output, force=task.force, inputs=protected)
     with open_capture(task.input, task.options) as opened:
         source = _for_correction(opened, task.model_path)
-        job = Job(source, task.settings)
+        job = Job(source, replace(task.settings, reader=task.options))
         with open_writer(
             task.output,
             channels=source.channels,
@@ -78,16 +83,17 @@ def process_file(task: FileTask, progress: Progress | None = None) -> dict[str, 
         ) as writer:
             for block in job.blocks(progress):
                 writer.append(block.samples, block.jitter_s)
-            summary: dict[str, Any] = {"input": Path(task.input).name} | job.summary()
+            summary = job.summary()
+            summary["input"] = Path(task.input).name
             summary["settings"]["reader"] = _given(task.options)
             records = {name: source.records[name] for name in {"design"} & set(source.records)}
             writer.finish(
                 _result_metadata(job, summary),
                 records | {"summary": summary},
-                {"input_density": averaged_density(source)},
+                {"input_density": averaged_density(source)} | job.arrays(),
             )
     warnings = [*summary["warnings"], *writer.notes]
-    return summary | {"input": task.input, "output": task.output, "warnings": warnings}
+    return {**summary, "input": task.input, "output": task.output, "warnings": warnings}
 
 
 def _attempt(task: FileTask) -> dict[str, Any]:
@@ -144,9 +150,13 @@ def _for_worker(task: FileTask, *, remote: bool) -> FileTask:
     task = replace(task, settings=replace(task.settings, threads=task.settings.threads or 1))
     if not remote:
         return task
+    sent = task.settings.sent and str(Path(task.settings.sent).absolute())
+    further = tuple(str(Path(each).absolute()) for each in task.options.with_file)
     return replace(  # A cluster's workers have working folders of their own.
         task,
         input=str(Path(task.input).absolute()),
         output=str(Path(task.output).absolute()),
+        options=replace(task.options, with_file=further),
+        settings=replace(task.settings, sent=sent),
         model_path=task.model_path and str(Path(task.model_path).absolute()),
     )

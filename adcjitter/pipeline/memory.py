@@ -21,7 +21,7 @@ from .settings import Settings
 from .summary import Summary
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """A corrected capture. Arrays are ``(channels, samples)``."""
 
@@ -36,6 +36,18 @@ class Result:
     capture: Capture | None = field(default=None, repr=False)
     """The input, with the options that describe it."""
     _arrays: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
+
+    def __repr__(self) -> str:
+        facts = [" x ".join(map(str, self.samples.shape)), *self.summary.get("evidence", ())]
+        ratios = [self.summary.get("sinadr_before_db"), self.summary.get("sinadr_after_db")]
+        if all(ratios):
+            before, after = (np.nanmean(np.array(each, float)) for each in ratios)
+            basis = "against the truth" if self.summary["basis"] == "truth" else "estimated"
+            facts.append(f"SINADR {before:.1f} to {after:.1f} dB {basis}")
+        count = len(self.summary.get("warnings", ()))
+        return (
+            f"<Result: {', '.join(facts + [f'{count} warning' + 's' * (count > 1)] * bool(count))}>"
+        )
 
 
 def with_model(source: Source, model: Var1Model | None) -> Source:

@@ -97,8 +97,15 @@ class Settings:
             guide = OfdmGuide(Numerology(self.ofdm[0], self.ofdm[1:]))
         block = self.block_for(source.channels)
         overlap = OVERLAP
+        if guide is not None and self.block_samples is None and source.channels <= 2:
+            block *= (
+                2  # The response is told from the jitter better, the more of the waveform it sees.
+            )
         if isinstance(guide, OfdmGuide):
-            block, overlap = max(block, _SYMBOLS_IN_A_BLOCK * self.ofdm[0]), max(overlap, 2 * self.ofdm[0])
+            block, overlap = (
+                max(block, _SYMBOLS_IN_A_BLOCK * self.ofdm[0]),
+                max(overlap, 2 * self.ofdm[0]),
+            )
         return Request(self.method, drift, block, self._band(source), guide, overlap)
 
     def _band(self, source: Source) -> tuple[float, float] | None:

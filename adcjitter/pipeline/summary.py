@@ -98,7 +98,10 @@ def _estimated_ratios(powers: Powers) -> dict[str, np.ndarray]:
     for band, prefix in enumerate(("", "inband_")):
         payload, floor = powers.payload[band], noise[:, band]
         for when, added in (("before", before[:, band]), ("after", after[:, band])):
-            error = np.maximum(floor + added, 0.02 * floor)
+            error = np.maximum(floor[0] + added, 0.02 * floor[0]) + floor - floor[0]
+            error[1] = np.maximum(
+                error[1], np.maximum(floor[0] + added[1], 0.02 * floor[0]) * floor[1] / floor[0]
+            )
             ratios[f"{prefix}sinadr_{when}_db"] = ratio_db(payload, error[flipped])
         # The noise is the same on both sides, and so is jitter that went unseen.
         left = np.maximum(floor[0] + after[flipped, band], 0.02 * floor[0])

@@ -136,10 +136,10 @@ def _slow_noise(grid: Grid, signal: np.ndarray) -> np.ndarray:
 
 
 def _noise_range(
-    grid: Grid, level: np.ndarray, signal: np.ndarray
+    grid: Grid, level: np.ndarray, density: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the factors by which a floor may be off. It is measured in the quiet cells alone."""
-    quiet = np.maximum(np.mean(signal < level[:, None], axis=1), 1 / grid.cells)
+    quiet = np.maximum(np.mean(density < 2.5 * level[:, None], axis=1), 1 / grid.cells)
     spread = 0.05 + 3 / np.sqrt(quiet * grid.length * grid.parts / 2)
     return 1 / (1 + spread) * np.where(quiet < 0.1, 0.5, 1), 1 + spread
 
@@ -156,7 +156,7 @@ def uncorrected_powers(
     return replace(
         Powers.unknown(len(density)),
         payload=spectrum.power(spectrum.signal),
-        noise=_scaled(noise, *_noise_range(grid, level, spectrum.signal)),
+        noise=_scaled(noise, *_noise_range(grid, level, density)),
         before=unknown,
         after=unknown,
         floor=level,
@@ -169,8 +169,11 @@ class Omitted:
     """What an estimate's own state and error leave out. Arrays have an entry per channel."""
 
     unheard_share: np.ndarray | float = 0.0
+    hidden_share: np.ndarray | float = 0.0
     impulse_power: np.ndarray | float = 0.0
     """What impulses of jitter did to the payload and the pilots."""
+    line_var: np.ndarray | float = 0.0
+    """Per row, of the line through the state: a delay and a rate offset, and no jitter."""
     coarse_var: np.ndarray | float = 0.0
     """Of the large errors that were undone first."""
     undecided_var: np.ndarray | float = 0.0
@@ -201,6 +204,7 @@ def estimate_powers(
         (slopes.payload + slopes.tones).mean(axis=1)[:count] + 1e-300
     )
     own_var, error = variance(grid, split.state) + extra, estimate.error_var
+    own_var = np.maximum(own_var - omitted.line_var, 0)
     unseen = estimate.unseen_density @ bands.share
     steps = np.diff(split.state[:, grid.inside][:, ::8])
     clicks = slopes.per_row(omitted.unheard_share * np.ones(count))
@@ -209,7 +213,8 @@ def estimate_powers(
     error_var = _scaled(error + bridged, 1 / _MODEL_ERROR, _MODEL_ERROR)
     error_var[2] += unseen
     jitter_after = slopes.per_channel((slope * error_var).T).T
-    removed = variance(grid, split.distortion) + slope[:count] * extra[:count]
+    removed = variance(grid, split.distortion) - slopes.per_channel(slope * omitted.line_var)
+    removed = np.maximum(removed, 0) + slope[:count] * extra[:count]
     predicted = np.where(sharing.doubtful, slopes.per_channel(slope * own_var), removed)
     chance = np.clip(0.1 + 2 * sharing.margin * ~sharing.confirmed, 0, 0.2)
     jitter_before = _scaled(predicted, 1 - chance, 1 + chance) + jitter_after
@@ -232,7 +237,14 @@ def estimate_powers(
     after[2] = np.maximum(after[2], after[0])
     spread = slopes.spread(slopes.payload, bands, estimate.prior_density)
     before = np.stack([spectrum.like(each, spread) for each in jitter_before])
-    noise = _scaled(spectrum.power(base), *_noise_range(grid, level, slopes.signal))
+    for each, whole in (
+        (after, before),
+        (before, before),
+        (jitter_after, jitter_before),
+        (jitter_before, jitter_before),
+    ):
+        each[2] += omitted.hidden_share * whole[0]
+    noise = _scaled(spectrum.power(base), *_noise_range(grid, level, split.density))
     noise += spectrum.power(lasting + slopes.signal * slow)
     noise += _scaled(spectrum.like(omitted.lasting_power * np.ones(count), shape), 0.3, 3)
 

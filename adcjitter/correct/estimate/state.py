@@ -11,6 +11,8 @@ from ..evidence.pilots import Pilots
 from ..stretch import Observation
 from .sidebands import Slopes
 
+_ENVELOPE = 64
+
 
 @dataclass(frozen=True, eq=False)
 class Split:
@@ -96,6 +98,22 @@ def variance(grid: Grid, rows: np.ndarray) -> np.ndarray:
     return np.vecdot(inside, inside).real.astype(np.float64) / grid.length
 
 
+def _envelope(grid: Grid, rows: np.ndarray) -> np.ndarray:
+    """Return the slow power of each row, over its mean."""
+    whole = rows[:, grid.inside][:, : grid.length // _ENVELOPE * _ENVELOPE]
+    frames = whole.view(rows.real.dtype).reshape(len(rows), -1, _ENVELOPE * grid.parts)
+    power = np.vecdot(frames, frames).astype(np.float64)
+    return power / np.maximum(power.mean(axis=1, keepdims=True), 1e-300)
+
+
+def swelling(grid: Grid, slope: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Return how much noisier a reading along each slope is, because the noise swells with it."""
+    together = _envelope(grid, slope) * np.tile(
+        _envelope(grid, noise), (len(slope) // len(noise), 1)
+    )
+    return np.maximum(together.mean(axis=1), 1)
+
+
 def split_up(
     seen: Observation,
     pilots: Pilots,
@@ -106,6 +124,7 @@ def split_up(
     """Refit the pilots under ``state``, and take all that is known out of the samples.
 
     Without a ``distortion`` this is a first split, in which the pilots' slow phase is refitted too.
+    So it is beside a known payload that sets the origin of time.
     """
     gaps, grid = seen.gaps, pilots.grid
     samples = seen.samples if distortion is None else seen.samples - distortion
@@ -115,7 +134,9 @@ def split_up(
     if len(pilots):
         if gaps.mask is not None:
             gaps.fill(rest)
-        pilots = pilots.refitted(rest, waveform, phase=distortion is None)
+        pilots = pilots.refitted(
+            rest, waveform, phase=distortion is None or bool(known and known.sets_time)
+        )
         waveform = pilots.waveform(state)
         np.subtract(samples, pilots.observed(waveform), out=rest)
     gaps.fill(rest)

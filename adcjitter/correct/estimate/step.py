@@ -9,27 +9,17 @@ import scipy.fft
 
 from ...dsp.bands import Bands
 from ...dsp.filling import Gaps
-from ...dsp.grid import Grid
 from .posterior import Posterior, solve_posterior
 from .sidebands import Slopes
-from .state import Split
+from .state import Split, swelling
 
 _MOST_ITERATIONS = 7
 _LEAST_PRIOR = 0.01
 """The prior's floor, relative to the noise of a reading. It keeps the prior invertible."""
-_ENVELOPE = 64
 
 
 def _dot(first: np.ndarray, second: np.ndarray) -> float:
     return float(np.vecdot(first, second).sum(dtype=np.float64))
-
-
-def _envelope(grid: Grid, rows: np.ndarray) -> np.ndarray:
-    """Return the slow power of each row, over its mean."""
-    whole = rows[:, grid.inside][:, : grid.length // _ENVELOPE * _ENVELOPE]
-    frames = whole.view(rows.real.dtype).reshape(len(rows), -1, _ENVELOPE * grid.parts)
-    power = np.vecdot(frames, frames).astype(np.float64)
-    return power / np.maximum(power.mean(axis=1, keepdims=True), 1e-300)
 
 
 class Step:
@@ -62,8 +52,7 @@ class Step:
         self.state = scipy.fft.rfft(split.state)
         whitened = grid.inverse(grid.weighted(split.heard, grid.parts * weight))
         self.score = self._project(whitened)
-        together = _envelope(grid, self.slope) * slopes.per_row(_envelope(grid, whitened))
-        self.burstiness = np.maximum(together.mean(axis=1), 1)
+        self.burstiness = swelling(grid, self.slope, whitened)
         """How much noisier each reading is because signal and noise swell together."""
 
     def _project(self, whitened: np.ndarray) -> np.ndarray:

@@ -48,6 +48,8 @@ class Follower(Protocol):
     """The channel's response, centred, against which the delay and the phase are measured."""
     omega: float
     """The RMS angular frequency of the payload in the samples."""
+    misfit: float
+    """The share of the payload's power that the followed waveform did not explain."""
 
     def follow(self, seen: Observation, start: int, knots: np.ndarray) -> Trace | None:
         """``seen`` is the channel's stretch that begins at sample ``start``."""
@@ -100,8 +102,10 @@ class Route:
 
     def large_errors(self) -> Warp | None:
         warp = Warp(SPACING, self.late, self.length)
-        omega = np.array([each.omega for each in self.followers])
-        return warp if np.any(warp.variance * omega**2 > _LARGE_PHASE**2) else None
+        omega, misfit = np.array([[each.omega, each.misfit] for each in self.followers]).T
+        # Wander that leaves as much unexplained as it explains may be the follower's own.
+        phase_var = np.minimum(warp.variance * omega**2, 1)
+        return warp if np.any(phase_var > np.maximum(_LARGE_PHASE**2, 4 * misfit)) else None
 
     def path(self, channel: int, grid: Grid, start: int) -> Path | None:
         times = start - LEAD + np.arange(grid.size, dtype=float)
@@ -145,7 +149,12 @@ def _take_out_line(row: np.ndarray, known: np.ndarray) -> tuple[float, float]:
 
 
 def find_route(
-    source: Source, plan: Plan, guide: Guide, block: int, overlap: int, progress: Callable[[int], None]
+    source: Source,
+    plan: Plan,
+    guide: Guide,
+    block: int,
+    overlap: int,
+    progress: Callable[[int], None],
 ) -> Route:
     """Follow the known payload through a record."""
     count = source.length // SPACING + 2

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -14,6 +15,8 @@ class Known:
 
     grid: Grid
     spectrum: np.ndarray
+    sets_time: ClassVar[bool] = False
+    """Whether its delay, and not the pilots' phase, is what jitter is measured against."""
 
     @cached_property
     def wave(self) -> np.ndarray:

@@ -5,7 +5,7 @@ import scipy.fft
 
 from ...dsp.bands import bands_for
 from ..estimate.sidebands import information_in
-from ..estimate.state import Split
+from ..estimate.state import Split, swelling
 from ..stretch import Observation
 from .readings import Readings, as_readings
 
@@ -33,10 +33,12 @@ def _read(
     whitened = grid.inverse(grid.weighted(split.spectrum, grid.parts * weight))
     seen.gaps.clear(whitened)
     cell_omega = grid.cell_omega * (1 if grid.sampling.is_complex else np.sign(grid.cell_alias))
-    products, informations = [], []
+    products, informations, swells = [], [], []
     for a, b in levers:
         lever = np.asarray(a, grid.real_type) * grid.omega + b
-        products.append(grid.analytic(known.spectrum * (1j * lever)).conj() * whitened)
+        along = grid.analytic(known.spectrum * (1j * lever))
+        products.append(along.conj() * whitened)
+        swells.append(swelling(grid, np.ascontiguousarray(grid.observed(along)), whitened))
         slope = known.density * (a * cell_omega + b) ** 2
         informations.append(information_in(grid, slope, weight * known.share, bands))
     product, information = np.vstack(products), np.vstack(informations)
@@ -51,7 +53,7 @@ def _read(
     readings = as_readings(along, across, scale, grid.size)
     # Jitter that is still uncorrected is noise to the rest of it. It lies along the slope alone, so
     # the reading along the slope has too much by what the one across it lacks.
-    expected = 1 / information
+    expected = np.concatenate(swells)[:, None] / information
     readings.noise_density[:] = expected + np.abs(expected - readings.noise_density)
     return readings
 

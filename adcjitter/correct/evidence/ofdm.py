@@ -4,19 +4,22 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import scipy.fft
 
 from ...dsp.filling import within
 from ...dsp.grid import Grid
+from ...dsp.resample import turned
 from ..stretch import Observation
 from .constellations import MODULATIONS, Decided, decide
 from .guide import Follower, Path
-from .sent import received
+from .response import received
 from .symbol_tracking import SymbolFollower
-from .symbols import Numerology, turned
+from .symbols import Numerology, without_lines
 from .template import Symbols, Template
 
 _LEAST_TRUST = 0.3
 """A symbol of which less was decided is left out as a whole."""
+_LOST = 0.03
 _EDGE = 8.0
 """Where in the symbol the rest is this far above its usual power, the sender has shaped the edge."""
 _DRAWN = 4000
@@ -73,7 +76,12 @@ class _Channel:
         """Return what an analytic ``rest`` adds to each value."""
         bins = np.rint(self.frequencies() * grid.size).astype(int) % grid.size
         gain = response[np.minimum(bins, len(response) - 1)]
-        return self.demodulate(rest) / np.where(gain == 0, 1, gain)
+        power = (
+            np.abs(gain) ** 2
+        )  # In a carrier that is all but lost, leakage must not be amplified.
+        return self.demodulate(rest) * (
+            gain.conj() / np.maximum(power, _LOST * np.median(power) + 1e-30)
+        )
 
     def deciding(self, values: np.ndarray) -> "_Channel":
         decided = decide(values)
@@ -87,7 +95,14 @@ class _Channel:
         values[np.ix_(self.is_whole, self.follower.occupied)] = self.values
         values *= turned(self.follower.spin * self.bodies)[:, None]
         times = self.path.times - (self.bodies[0] - self.prefixes[0])
-        return received(grid, layout.modulate(values, self.prefixes), times, self.path.phase)
+        wave = layout.modulate(values, self.prefixes)
+        if (
+            not grid.sampling.is_complex
+        ):  # A filter ahead of the converter has left no mirror image.
+            spectrum = scipy.fft.fft(wave, scipy.fft.next_fast_len(len(wave)))
+            spectrum[len(spectrum) // 2 :] = 0
+            wave = scipy.fft.ifft(spectrum, overwrite_x=True)
+        return received(grid, wave, times, self.path.phase)
 
     def place(self, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
         """Return each sample's symbol, and how far it lies before that symbol's end."""
@@ -118,7 +133,7 @@ class OfdmDecisions:
     def again(self, rest: np.ndarray, response: np.ndarray) -> "OfdmDecisions":
         channels, has_changed = [], False
         for each, row, gain in zip(self.channels, self._analytic(rest), response, strict=True):
-            error = each.error(self.grid, row, gain)
+            error = each.error(self.grid, without_lines(row, self.grid.inside), gain)
             channels.append(each.deciding(each.values + error))
             change = channels[-1].values - each.values  # type: ignore[operator]
             has_changed |= bool(
@@ -155,12 +170,17 @@ class OfdmDecisions:
             )
         return np.maximum(rows, 0.05)
 
-    def unlike(self, rest: np.ndarray) -> np.ndarray:
+    def unlike(self, rest: np.ndarray | None) -> np.ndarray:
         """Mark the symbols that were not decided, and the edges that the sender has shaped."""
+        if rest is None:
+            return np.array([each.undecided(self.grid) for each in self.channels])
         rows = []
         for each, power in zip(self.channels, np.abs(rest[:, self.grid.inside]) ** 2, strict=True):
             undecided, place = each.undecided(self.grid), each.place(self.grid)[1]
             counts = np.bincount(place, ~undecided)
+            power = np.minimum(
+                power, 4 * _EDGE * np.median(power[::16])
+            )  # So that no one sample decides.
             folded = np.bincount(place, power * ~undecided) / np.maximum(counts, 1)
             edge = (folded > _EDGE * np.median(folded[counts > 0]) if counts.any() else counts > 0)[
                 place
@@ -212,15 +232,15 @@ class OfdmGuide:
                 return None
             middles = (channel.starts + self.numerology.size / 2).astype(int).clip(0, grid.size - 1)
             values = (
-                channel.demodulate(signal, path.late[middles])
+                channel.demodulate(without_lines(signal, grid.inside), path.late[middles])
                 / channel.follower.gain[channel.follower.occupied]
             )
             values = values * turned(-path.turned[middles][channel.is_whole])[:, None]
             channels.append(channel.deciding(values.astype(grid.complex_type)))
         decisions = OfdmDecisions(grid, channels)
-        unknown = np.array([each.undecided(grid) for each in channels])
+        lost = np.zeros((len(paths), grid.length), bool)
         return Template.of(
-            seen.gaps, decisions.base, [path.follower.taps for path in paths], unknown, decisions
+            seen.gaps, decisions.base, [path.follower.taps for path in paths], lost, decisions
         )
 
     def failure(self, followers: list[Follower]) -> tuple[str, bool]:

@@ -1,13 +1,16 @@
-"""Fit the linear response by which a known waveform reaches a channel."""
+"""How a known waveform reaches a channel: its timing, and the linear response that is fitted."""
 
 import numpy as np
 import scipy.fft
 import scipy.linalg
 
-from ...dsp.grid import Grid
+from ...dsp.filling import Gaps
+from ...dsp.grid import LEAD, Grid, Sampling
+from ...dsp.resample import interpolate, turned
 
 _SHORTEST, _LONGEST = 128, 2048
 """Taps on either side of the middle one."""
+_MARGIN = 512
 _RIDGE = 1e-7
 
 
@@ -22,14 +25,37 @@ def response_of(grid: Grid, taps: np.ndarray) -> np.ndarray:
     return grid.forward(wrapped, overwrite=True)
 
 
-def fit_taps(grid: Grid, base: np.ndarray, rest: np.ndarray, weight: np.ndarray) -> np.ndarray:
+def heard_share(gaps: Gaps, wave: np.ndarray) -> np.ndarray:
+    """Return the share of each row's energy that lies on samples which are there."""
+    whole, wave = np.vecdot(wave, wave).real, wave.copy()
+    gaps.clear(wave)
+    return np.maximum(np.vecdot(wave, wave).real / (whole + 1e-30), 1e-3)[:, None]
+
+
+def _around(cells: np.ndarray) -> np.ndarray:
+    """Return the median of each cell's neighbourhood."""
+    reach = cells.shape[1] // 32 + 1
+    padded = np.pad(cells, ((0, 0), (reach, reach)), "wrap")
+    windows = np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1, axis=1)
+    return np.median(windows[:, :, :: reach // 4 + 1], axis=2)
+
+
+def fit_taps(
+    grid: Grid, base: np.ndarray, rest: np.ndarray, weight: np.ndarray, most: int = _LONGEST
+) -> np.ndarray:
     """Return the centred taps that take the spectrum ``base`` nearest to ``rest``.
 
-    ``weight`` is per cell. There are as many taps as stand out from the noise.
+    ``weight`` is per cell. There are as many taps as stand out from the noise, up to ``most`` on
+    either side.
     """
-    weighted = grid.weighted(base, weight / weight.mean(axis=1, keepdims=True)).conj()
+    # Only other signals' lines are weighted down. Where the waveform is weak, its response has to
+    # fit as well.
+    density = grid.density(base)
+    own = np.maximum(density / (_around(density) + 1e-300), 1)
+    level = np.sqrt(np.maximum(density / (density.max(axis=1, keepdims=True) + 1e-300), 1e-4))
+    weighted = grid.weighted(base, np.minimum(weight / _around(weight) * own, 1) / level).conj()
     auto, cross = (grid.inverse(weighted * each) for each in (base, rest))
-    most = max(min(_LONGEST, grid.length // 48), 4)
+    most = max(min(most, grid.length // 48), 4)
     half = min(_SHORTEST, most)
     noise = np.mean(np.abs(cross[:, grid.size // 4 : -grid.size // 4 : 16]) ** 2, axis=1)
     while 2 * half <= most:
@@ -46,3 +72,19 @@ def fit_taps(grid: Grid, base: np.ndarray, rest: np.ndarray, weight: np.ndarray)
                 lags, pull[np.arange(-half, half + 1)], check_finite=False
             )
     return taps
+
+
+def received(grid: Grid, waveform: np.ndarray, times: np.ndarray, phase: np.ndarray) -> np.ndarray:
+    """Return the looped ``waveform`` at these rising times and turned so, as samples on the grid."""
+    first = int(times[0]) - _MARGIN
+    length = int(times[-1]) - first + _MARGIN - 2 * LEAD
+    own = Grid(length, Sampling(np.iscomplexobj(waveform)), grid.single)
+    part = waveform.take(first + np.arange(own.size), mode="wrap")[None]
+    part = part.astype(own.complex_type if own.sampling.is_complex else own.real_type)
+    own.fade(part)
+    values = interpolate(own, own.forward(part, overwrite=True), (times - first)[None])
+    if grid.sampling.is_complex and not own.sampling.is_complex:
+        values = values.real.astype(values.dtype)
+    values = np.ascontiguousarray(grid.observed(values * turned(phase, grid.complex_type)))
+    grid.fade(values)
+    return values[0]

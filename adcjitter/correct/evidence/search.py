@@ -7,11 +7,17 @@ import numpy as np
 import scipy.fft
 
 from ...dsp.grid import Grid
+from ...dsp.resample import turned
 from ...dsp.spectrum import peak_offset
 
+LEVELLED = 1e-3
+"""Spectra are levelled down to this share of their peak."""
 _EXCERPT = 8192
 _SIGNIFICANT = 40.0
 """A correlation's power over chance. Among a million delays, chance reaches about 14."""
+_CERTAIN = 0.6
+"""An excerpt of which this share matches needs no second opinion."""
+LARGEST_RATE = 1e-3
 _LEAST_CYCLES = 3
 """In real baseband samples, a smaller frequency offset over the excerpt is a rate offset."""
 
@@ -43,10 +49,14 @@ class Search:
         edges = np.arange(0, len(spectrum), max(len(spectrum) // 256, 16))
         counts = np.diff(edges, append=len(spectrum))
         density = np.add.reduceat(np.abs(spectrum) ** 2, edges) / counts
-        spectrum /= np.sqrt(np.maximum(density, 1e-3 * density.max()) + 1e-30).repeat(counts)
+        spectrum /= np.sqrt(np.maximum(density, LEVELLED * density.max()) + 1e-30).repeat(counts)
         self.whitened = scipy.fft.ifft(spectrum)
         """The analytic waveform, with its peaks and valleys levelled."""
         self.centre = float(np.average(omega, weights=np.abs(spectrum) ** 2 + 1e-30))
+        self.spread = float(
+            np.sqrt(np.average((omega - self.centre) ** 2, weights=np.abs(spectrum) ** 2 + 1e-30))
+        )
+        self.power = float(np.mean(np.abs(self.whitened) ** 2))
         self._looped = self.whitened.take(np.arange(len(waveform) + self.size), mode="wrap")
         self._length = scipy.fft.next_fast_len(len(self._looped))
 
@@ -59,18 +69,13 @@ class Search:
         return scipy.fft.fft(_products(self._looped), self._length)
 
     def _best_lag(self, excerpt: np.ndarray, spectrum: np.ndarray) -> tuple[int, float]:
-        """Return where the excerpt fits best, and how far above chance."""
-        values = scipy.fft.ifft(
-            spectrum * scipy.fft.fft(excerpt, self._length).conj(), overwrite_x=True
-        )
-        lag = int(np.abs(values[: len(self.whitened)]).argmax())
-        own, sent = (
-            np.abs(scipy.fft.fft(x)) ** 2 for x in (excerpt, self._looped[lag : lag + len(excerpt)])
-        )
-        chance = np.vecdot(
-            *(x[: len(x) // 32 * 32].reshape(-1, 32).mean(axis=1, dtype=float) for x in (own, sent))
-        )
-        return lag, float(np.abs(values[lag]) ** 2 * len(excerpt) ** 2 / (32 * chance + 1e-300))
+        """Return where the excerpt fits best, and the share of its power that matches there."""
+        own = scipy.fft.fft(excerpt, self._length).conj()
+        values = scipy.fft.ifft(spectrum * own, overwrite_x=True)[: len(self.whitened)]
+        lag = int(np.abs(values).argmax())
+        sent = self._looped[lag : lag + len(excerpt)]
+        energy = np.vdot(excerpt, excerpt).real * np.vdot(sent, sent).real
+        return lag, float(np.abs(values[lag]) ** 2 / (energy + 1e-30))
 
     def _turn(self, excerpt: np.ndarray, lag: int) -> float:
         """Return the frequency offset, in radians per sample, near this lag."""
@@ -84,23 +89,42 @@ class Search:
         ) / height.shape[1]
         return float(2 * np.pi * (cycles - np.rint(cycles)))
 
-    def find(self, excerpt: np.ndarray, start: int, *, is_turned: bool) -> Match | None:
-        """Place an excerpt that is whitened and analytic, and begins at sample ``start``."""
+    def _place(self, excerpt: np.ndarray, start: int, is_turned: bool) -> tuple[float, Match]:
         excerpt, turn = excerpt.astype(np.complex64), 0.0
-        lag, score = self._best_lag(excerpt, self._spectrum)
-        if score < 0.1 * len(excerpt):
+        lag, share = self._best_lag(excerpt, self._spectrum)
+        if share < _CERTAIN:
             other = self._turn(
                 excerpt, self._best_lag(_products(excerpt), self._product_spectrum)[0]
             )
-            steady = excerpt * np.exp(-1j * other * np.arange(len(excerpt))).astype(np.complex64)
-            other_lag, other_score = self._best_lag(steady, self._spectrum)
+            steady = excerpt * turned(-other * np.arange(len(excerpt)))
+            other_lag, other_share = self._best_lag(steady, self._spectrum)
             is_offset = is_turned or abs(other) * len(excerpt) > 2 * np.pi * _LEAST_CYCLES
-            if is_offset and other_score > 2 * score:
-                lag, score, turn = other_lag, other_score, other
-        if score < _SIGNIFICANT:
-            return None
+            if is_offset and other_share > 2 * share:
+                lag, share, turn = other_lag, other_share, other
         turn = self._turn(excerpt, lag) if is_turned and not turn else turn
-        # Of a loop's delays, the smallest.
-        period = len(self.whitened)
+        period = len(self.whitened)  # Of a loop's delays, the smallest.
         delay = (lag - start + period // 2) % period - period // 2
-        return Match(start + len(excerpt) / 2, delay, 0.0, 0.0, turn)
+        return share, Match(start + len(excerpt) / 2, delay, 0.0, 0.0, turn)
+
+    def find(self, signal: np.ndarray, start: int, tries: int, *, is_turned: bool) -> Match | None:
+        """Place a signal that is whitened and analytic, and begins at sample ``start``.
+
+        Music and other waveforms that repeat themselves match in many places, so excerpts vote.
+        """
+        firsts = np.arange(0, max(len(signal) - self.size // 2, 1), self.size)
+        found = []
+        for first in firsts[np.unique(np.linspace(0, len(firsts) - 1, tries).astype(int))].tolist():
+            share, match = self._place(signal[first : first + self.size], start + first, is_turned)
+            if share > _CERTAIN:
+                return match
+            found += [(share, match)] * (share * self.size > _SIGNIFICANT)
+
+        def votes(one: Match) -> float:
+            return sum(
+                share
+                for share, other in found
+                if abs(other.delay - one.delay) < 32 + LARGEST_RATE * abs(other.time - one.time)
+            )
+
+        best = max(found, key=lambda each: (votes(each[1]), each[0]), default=None)
+        return best and best[1]

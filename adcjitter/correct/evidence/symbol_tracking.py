@@ -8,19 +8,23 @@ import numpy as np
 import scipy.fft
 
 from ...dsp.grid import Grid
+from ...dsp.resample import turned
 from ...dsp.spectrum import peak_offset
 from ..stretch import Observation
 from .constellations import decide
 from .guide import Trace
 from .symbol_timing import find_symbols
-from .symbols import Numerology, turned
+from .symbols import Numerology, without_lines
 
 _GROUP_VALUES = 600
 """Values whose fourth powers give one reading of delay and phase."""
 _SMOOTHED_VALUES = 1200
 _OCCUPIED = 3e-3
+_LEAKED = 0.03
+"""A carrier this far below a neighbour holds only what leaks from it."""
 _TIMING_SYMBOLS = 128
 _ROUNDS = 3
+_FIRST_TAPS = 100
 _OFFSET_TOLERANCE = 0.004
 """Of the carriers' spacing: how well the prefix shows the frequency offset."""
 
@@ -45,7 +49,7 @@ class SymbolFollower:
 
     def __init__(self, numerology: Numerology) -> None:
         self.numerology = numerology
-        self.taps, self.omega = np.zeros(0), 0.0
+        self.taps, self.omega, self.misfit = np.zeros(0), 0.0, 0.0
         self.has_prefix = False
         self.occupied = np.zeros(0, bool)
         self.gain = np.zeros(0, complex)
@@ -55,7 +59,8 @@ class SymbolFollower:
 
     def follow(self, seen: Observation, start: int, knots: np.ndarray) -> Trace | None:
         grid = seen.gaps.grid
-        signal = grid.analytic(grid.forward(seen.filled()))[0, grid.inside].astype(np.complex64)
+        signal = without_lines(grid.analytic(grid.forward(seen.filled()))[0], grid.inside)
+        signal = signal[grid.inside].astype(np.complex64)
         if not len(self.taps) and not self._acquire(signal, start, grid):
             return None
         centres, delay, phase, trust = self._track(signal, start, is_first=False)
@@ -108,6 +113,8 @@ class SymbolFollower:
         self.occupied = level > max(
             _OCCUPIED * usual, min(5 * np.quantile(level, 0.03), 0.05 * usual)
         )
+        self.occupied &= level > _LEAKED * np.maximum(np.roll(level, 1), np.roll(level, -1))
+        self.occupied &= level > _LEAKED * np.maximum(np.roll(level, 2), np.roll(level, -2))
         if self.occupied.sum() < 8:
             return False
         # A pilot, a gap or an interferer differs from its neighbours, and is left to the decisions.
@@ -144,12 +151,15 @@ class SymbolFollower:
             gaps, steps, gaps < 2 * layout.size + max(layout.prefixes), snaps=True
         )
         self._track(signal, start, is_first=True)
-        response = np.interp(layout.omega, layout.omega[self.occupied], self.gain[self.occupied])
-        taps = scipy.fft.fftshift(scipy.fft.ifft(scipy.fft.ifftshift(response)))[
-            1 - layout.size % 2 :
-        ]
-        taps = taps[max(len(taps) // 2 - 100, 0) :][:201]
-        self.taps = taps * np.exp(1j * self._turn * (np.arange(len(taps)) - len(taps) // 2))
+        seen = layout.omega[self.occupied] + self._turn
+        if grid.sampling.is_complex:
+            response = np.interp(layout.omega, seen, self.gain[self.occupied], period=2 * np.pi)
+        else:
+            response = np.interp(np.abs(layout.omega), seen, self.gain[self.occupied])
+            response = np.where(layout.omega < 0, response.conj(), response)
+        taps = scipy.fft.ifft(scipy.fft.ifftshift(response))
+        half = min(_FIRST_TAPS, (layout.size - 1) // 2)
+        self.taps = taps[np.arange(-half, half + 1)]
         analog = layout.omega + 2 * np.pi * grid.sampling.shift
         self.omega = float(
             np.sqrt(np.average(analog**2, weights=self.occupied * np.abs(self.gain) ** 2))

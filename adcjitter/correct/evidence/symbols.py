@@ -6,6 +6,14 @@ from functools import cached_property
 import numpy as np
 import scipy.fft
 
+from ...dsp.resample import turned
+from ...dsp.spectrum import hann
+
+_CELL = 128
+_MOST_LINES = 6
+_OUTSTANDING = 60.0
+_LINE_SHARE = 1e-4
+
 
 @dataclass(frozen=True)
 class Numerology:
@@ -49,10 +57,25 @@ class Numerology:
         return bodies[:, index][index >= -prefixes[:, None]]
 
 
-def turned(angle: np.ndarray) -> np.ndarray:
-    """Return ``exp(j angle)`` in single precision, however large the angle."""
-    turns = angle / (2 * np.pi)
-    reduced = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
-    result = np.empty(reduced.shape, np.complex64)
-    result.real, result.imag = np.cos(reduced), np.sin(reduced)
-    return result
+def without_lines(signal: np.ndarray, inside: slice) -> np.ndarray:
+    """Return an analytic row less its steady tones, which would leak into every carrier."""
+    length = scipy.fft.prev_fast_len((inside.stop - inside.start) // _CELL) * _CELL
+    index, window = np.arange(len(signal)) - inside.start, hann(length)
+    for _ in range(_MOST_LINES):
+        part = signal[inside][:length] * window
+        power = np.abs(scipy.fft.fft(part)) ** 2
+        cells = power.reshape(-1, _CELL)
+        strong = np.flatnonzero(cells.max(axis=1) > max(_LINE_SHARE * power.sum(), 1e-300))
+        beside = cells.take(strong[:, None] + [-1, 0, 1], axis=0, mode="wrap")
+        ratio = cells[strong].max(axis=1) / (np.median(beside, axis=2).max(axis=1) + 1e-300)
+        if not np.any(ratio > _OUTSTANDING):
+            break
+        cell = strong[np.argmax(cells[strong].max(axis=1) * (ratio > _OUTSTANDING))]
+        peak = cell * _CELL + cells[cell].argmax()
+        left, top, right = np.sqrt(power.take(peak + np.arange(-1, 2), mode="wrap"))
+        cycles = (
+            peak + 2 * (right - left) / (left + 2 * top + right)
+        ) / length  # Exact under Hann.
+        line = turned(2 * np.pi * cycles * index)
+        signal = signal - line * (np.vdot(line[inside][:length], part) / window.sum())
+    return signal

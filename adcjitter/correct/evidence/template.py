@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
 from ...dsp.filling import Gaps, within
 from .known import Known
-from .response import fit_taps, response_of
+from .response import fit_taps, heard_share, response_of
 
-_MOST_REFITS = 4
+_MOST_REFITS = 5
 _SIGNIFICANT = 60.0
 """Chi-square of the distortion's ten parameters; chance gives ten."""
 _UNLIKE = 30.0
@@ -44,8 +44,8 @@ class Decisions(Protocol):
     @property
     def share(self) -> np.ndarray: ...
 
-    def unlike(self, rest: np.ndarray) -> np.ndarray:
-        """Mark the samples of the record that no decision predicts."""
+    def unlike(self, rest: np.ndarray | None) -> np.ndarray:
+        """Mark the samples of the record that no decision predicts, or that ``rest`` shows so."""
 
     def symbols(
         self, before: np.ndarray, after: np.ndarray, response: np.ndarray
@@ -66,10 +66,13 @@ class Template(Known):
     extra: np.ndarray
     unknown: np.ndarray
     """Marks samples of the record."""
+    lost: np.ndarray
+    """Those of them at which the payload was not found at all."""
     decisions: Decisions | None = None
     parts: int = 1
     distortion_density: np.ndarray | None = None
     refits: int = 0
+    sets_time: ClassVar[bool] = True
 
     @classmethod
     def of(
@@ -77,12 +80,13 @@ class Template(Known):
         gaps: Gaps,
         base: np.ndarray,
         taps: list[np.ndarray],
-        unknown: np.ndarray,
+        lost: np.ndarray,
         decisions: Decisions | None = None,
     ) -> "Template":
         grid = gaps.grid
+        unknown = lost if decisions is None else lost | decisions.unlike(None)
         response = np.vstack([response_of(grid, each[None]) for each in taps])
-        return cls(grid, response * base, gaps, base, response, 0 * base, unknown, decisions)
+        return cls(grid, response * base, gaps, base, response, 0 * base, unknown, lost, decisions)
 
     @property
     def share(self) -> np.ndarray | float:
@@ -100,6 +104,26 @@ class Template(Known):
     @cached_property
     def heard(self) -> Gaps:
         return self.gaps.including(self.unknown)
+
+    @cached_property
+    def is_locally_narrow(self) -> np.ndarray:
+        """Where the payload has one frequency at a time, as a chirp or a tone has.
+
+        There a phase looks like a delay, and jitter that repeats with the waveform like the response.
+        """
+        grid = self.grid
+        signal = grid.analytic(self.response * self.base)[:, grid.inside][
+            :, : grid.length // 32 * 32
+        ]
+        frames = signal.reshape(len(signal), -1, 32)
+        steps, power = (
+            np.vecdot(frames[..., :-1], frames[..., 1:]),
+            np.vecdot(frames[..., 1:], frames[..., 1:]).real,
+        )
+        local, whole = np.abs(steps).sum(axis=1), np.abs(steps.sum(axis=1))
+        return power.sum(axis=1) - local < 0.3 * (power.sum(axis=1) - whole) + 1e-4 * power.sum(
+            axis=1
+        )
 
     def following(self, payload: np.ndarray) -> "Template":
         """Return this template with ``payload`` itself in the place of what is unknown."""
@@ -128,16 +152,16 @@ class Template(Known):
         pairs = zip(left, ~self.unknown[:, frames], strict=True)
         usual = np.array([[np.median(row[ok]) if ok.any() else np.inf] for row, ok in pairs])
         unlike = within((left > _UNLIKE * usual) & (left > 0.1 * own), 2)
-        unknown = self.unknown | unlike.repeat(_SMOOTHING, axis=1)[:, : grid.length]
-        if self.decisions is not None and self.refits > 1:  # Until then the response is rough.
-            unknown = unknown | self.decisions.unlike(rest)
+        unknown = self.lost | unlike.repeat(_SMOOTHING, axis=1)[:, : grid.length]
+        if self.decisions is not None:  # The edges are judged once the response has settled.
+            unknown = unknown | self.decisions.unlike(rest if self.refits > 2 else None)
         return replace(self, unknown=unknown).following(payload)
 
     def refitted(self, payload: np.ndarray, weight: np.ndarray) -> "Template | None":
         if self.refits >= _MOST_REFITS and self.decisions is None and not self.unknown.any():
             return None
         grid, fitted = self.grid, self
-        if self.decisions is not None:
+        if self.decisions is not None and self.refits:
             rest = payload - self.predicted
             self.gaps.clear(rest)
             decisions = self.decisions.again(rest, self.response)
@@ -146,7 +170,7 @@ class Template(Known):
         rest = payload - fitted.predicted
         self.heard.fill(rest)
         spectrum = grid.forward(rest, overwrite=True)
-        there = self.heard.share[:, None].astype(grid.real_type)
+        there = heard_share(self.heard, fitted.predicted)
         change = response_of(grid, fit_taps(grid, fitted.base, spectrum, weight)) / there
         spectrum -= change * fitted.base * there
         response = self.response + self._without_delay(change, fitted.base)
@@ -193,7 +217,7 @@ class Template(Known):
         there = np.ones(signal.shape, bool)
         self.heard.clear(there)
         added, distortion = np.zeros_like(signal), np.zeros_like(signal)
-        tries_distortion = self.refits < 2 or self.distortion_density is not None
+        tries_distortion = self.refits < 3 or self.distortion_density is not None
         for row, (k, dk, pull, ok) in enumerate(zip(signal, slope, whitened, there, strict=True)):
             columns = [k * ramp, dk * ramp]
             if tries_distortion and self.refits:

@@ -79,7 +79,8 @@ def find_roll_off(level_db: np.ndarray, start: int) -> np.ndarray | None:
     low, middle, high = np.ix_(index, index, index)
     chord = level[low] + (level[high] - level[low]) * (middle - low) / np.maximum(high - low, 1)
     bulge = np.where((low < middle) & (middle < high), level[middle] - chord, 0).max(axis=(0, 2))
-    if bulge.max() < _LEAST_BEND_DB or level[bulge.argmax()] - level[-1] < _LEAST_BEND_DB:
+    fall_db = level[bulge.argmax()] - level[-1]
+    if bulge.max() < _LEAST_BEND_DB * (0.5 if fall_db > 15 else 1) or fall_db < _LEAST_BEND_DB:
         return None
     # The knee is where the level falls least, on the way to the bulge.
     fall = -np.diff(level)[: bulge.argmax()]

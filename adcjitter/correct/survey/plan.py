@@ -151,7 +151,7 @@ def _plan(
         noise = min(overviews[channel].floor for channel in lines.channel)
         ceiling = np.where(is_reference, np.inf, noise / scale**2)
         has_payload |= ~is_reference & [each.power > 2 * noise for each in overviews]
-    floor = Floor(_roll_off([pair for pair in pairs if pair[1]] or pairs), ceiling)
+    floor = Floor(_roll_off([pair for pair in pairs if pair[1]]), ceiling)
     _log.info(
         "survey: pilots at %s of the rate; payload in %s; %s",
         np.unique(lines.alias.round(5)).tolist() or "none",
@@ -213,13 +213,13 @@ def _by_channels(remarks: list[str], found: list[list[Tone]]) -> list[str]:
 
 
 def _roll_off(pairs: list[tuple[Overview, list[Tone]]]) -> np.ndarray | None:
-    """Look for a filter's edge beyond the pilots, or else beyond the payload."""
+    """Look for a filter's edge beyond the pilots, where no payload can be taken for one."""
+    if not pairs:
+        return None
     level = np.mean([10 * np.log10(overview.coarse + 1e-300) for overview, _ in pairs], axis=0)
     half = len(level) // 2
     level = np.minimum(level[:half], level[::-1][:half])
-    outermost = max((abs(tone.alias) for _, own in pairs for tone in own), default=None)
-    if outermost is None:
-        return find_roll_off(level, np.flatnonzero(level > level.max() - 20).max() + 2)
+    outermost = max(abs(tone.alias) for _, own in pairs for tone in own)
     return find_roll_off(level, int(2 * half * outermost) + 1)
 
 

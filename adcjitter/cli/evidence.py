@@ -1,0 +1,64 @@
+"""The options of every command that corrects a capture."""
+
+import logging
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+
+class _Echo(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        click.echo(record.getMessage(), err=True)
+
+
+def _log_decisions(ctx: click.Context, param: click.Parameter, wanted: bool) -> None:
+    if wanted:
+        logger, handler = logging.getLogger("adcjitter"), _Echo()
+        level = logger.level
+        logger.addHandler(handler)
+        logger.setLevel(logging.INFO)
+        ctx.call_on_close(lambda: logger.removeHandler(handler))
+        ctx.call_on_close(lambda: logger.setLevel(level))
+
+
+_OPTIONS = (
+    click.option(
+        "--sent",
+        type=click.Path(),
+        metavar="FILE",
+        help="The waveform that was sent, at the capture's rate: one row, or one per channel.",
+    ),
+    click.option(
+        "--ofdm",
+        metavar="SIZE,PREFIX[,PREFIX...]",
+        help="The payload's FFT size and its repeating pattern of cyclic prefixes, in samples.",
+    ),
+    click.option(
+        "--drift",
+        type=click.Choice(["auto", "apply", "ignore"]),
+        help="Whether the pilot's slow wander is the clock's, and so is corrected.  [default: "
+        "apply with a reference channel, else auto]",
+    ),
+    click.option(
+        "--band",
+        "band_hz",
+        metavar="LOW,HIGH",
+        help="The analog band of the in-band figures.  [default: the payload's]",
+    ),
+    click.option(
+        "-v",
+        "--verbose",
+        is_flag=True,
+        expose_value=False,
+        callback=_log_decisions,
+        help="Show each decision of the estimator.",
+    ),
+)
+
+
+def evidence_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the options, which the command receives as ``sent``, ``ofdm``, ``drift`` and ``band_hz``."""
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command

@@ -1,0 +1,273 @@
+"""Follow a sent waveform through a capture: roughly by correlation, then by Gauss-Newton steps.
+
+Delay and phase are kept to straight lines for as long as those serve. Only wander that is too large
+for the fine estimate is followed from knot to knot.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+
+from ...dsp.filling import Gaps, within
+from ...dsp.grid import LEAD, Grid
+from ...dsp.resample import turned
+from ...dsp.spectrum import peak_offset
+from ..stretch import Observation
+from .guide import SPACING, Trace
+from .response import fit_taps, heard_share, received, response_of
+from .search import LARGEST_RATE, LEVELLED, Match, Search
+from .slow import narrowband
+
+_WINDOW, _REACH = 1024, 96
+"""The windows in which the delay is first found, and how far from the expected one."""
+_WINDOWS_AT_ONCE = 32
+_JUMP = 6.0
+_FIRST_TRIES = 16
+_TRACKING_TAPS = (16, 128)
+"""On either side. Until the delay has settled, a long filter would take up part of its wander."""
+_COHERENT = 0.2
+"""Of the whitened power at a knot, the share that the waveform has to explain."""
+_MOST_STEPS = 14
+_SETTLED = 0.03
+"""RMS radians by which a step still moves the payload."""
+_WANDER = 0.12
+"""RMS radians of error that the lines may leave."""
+
+
+def _through(times: np.ndarray, knots: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Interpolate in straight lines, and carry on at the mean rate past the ends."""
+    rate = (values[-1] - values[0]) / max(knots[-1] - knots[0], 1)
+    return np.interp(times, knots, values - rate * knots) + rate * times
+
+
+def _running_median(values: np.ndarray, width: int) -> np.ndarray:
+    padded = np.pad(values, width // 2, "symmetric")
+    return np.median(np.lib.stride_tricks.sliding_window_view(padded, width), axis=1)
+
+
+def _robust_line(times: np.ndarray, values: np.ndarray) -> np.ndarray:
+    half = max(len(times) // 2, 1)
+    rate = np.median((values[half:] - values[:-half]) / (times[half:] - times[:-half]))
+    return np.median(values - rate * times) + rate * times
+
+
+@dataclass(frozen=True, eq=False)
+class _Sums:
+    """The normal equations for a delay and a phase at each knot, in whitened units."""
+
+    normal: np.ndarray
+    pull: np.ndarray
+    left: np.ndarray
+    """The power that the waveform does not explain."""
+
+    def along_lines(self, is_turned: bool) -> np.ndarray:
+        basis = np.stack([np.ones(len(self.left)), np.linspace(-1, 1, len(self.left))])
+        count = 2 + 2 * is_turned
+        normal = np.einsum("kab,ik,jk->aibj", self.normal, basis, basis).reshape(4, 4)[
+            :count, :count
+        ]
+        pull = np.einsum("ka,ik->ai", self.pull, basis).ravel()[:count]
+        step = np.linalg.solve(normal + np.diag(1e-7 * np.diag(normal) + 1e-30), pull)
+        return (np.pad(step, (0, 4 - count)).reshape(2, 2) @ basis).T
+
+    def at_each_knot(self, is_turned: bool) -> np.ndarray:
+        # Where the waveform is narrow, a delay and a phase look alike, and the delay is preferred.
+        ridge = 0.02 * np.diag(np.diag(self.normal.mean(axis=0)) + 1e-30) + 0 * self.normal
+        ridge[:, 1, 1] += self.normal[:, 1, 1] * (0.3 if is_turned else 1e9)
+        return np.linalg.solve(self.normal + ridge, self.pull[..., None])[..., 0]
+
+    def phase_of(self, step: np.ndarray) -> float:
+        """Return the RMS angle by which a step moves the waveform."""
+        moved = np.einsum("ka,kab,kb->", step, self.normal, step)
+        return float(np.sqrt(moved / (self.normal[:, 1, 1].sum() + 1e-30)))
+
+
+class SentFollower:
+    def __init__(self, waveform: np.ndarray, search: Search, grid: Grid) -> None:
+        self.waveform, self._search = waveform, search
+        self.taps, self.omega, self.misfit = np.zeros(0), 0.0, 1.0
+        self._is_turned = grid.sampling.is_complex or bool(grid.sampling.shift)
+        """Whether the phase is free. In real baseband samples it goes with the delay."""
+        self._last: Match | None = None
+        self._tries = _FIRST_TRIES
+
+    def follow(self, seen: Observation, start: int, knots: np.ndarray) -> Trace | None:
+        grid = seen.gaps.grid
+        spectrum = grid.forward(seen.filled())
+        density = seen.density(grid, spectrum)
+        peak = np.sort(density)[:, -max(grid.cells // 64, 1)]  # Of more than a pilot or a tone.
+        gain = (np.maximum(density, LEVELLED * max(peak, LEVELLED * density.max())) + 1e-30) ** -0.5
+        signal = grid.analytic(grid.weighted(spectrum, gain))[0, grid.inside]
+        match = self._last or self._search.find(
+            signal, start, self._tries, is_turned=self._is_turned
+        )
+        self._tries = 3
+        if match is None:
+            return None
+        was_turned, self._is_turned = self._is_turned, self._is_turned or match.turn != 0
+        rough = self._correlate(signal, start, knots, match)
+        trace = rough and self._refine(seen, start, knots, rough)
+        if trace is None or trace.known.sum() < min(4, len(knots) // 2):
+            if self._last is None:
+                self.taps, self._is_turned = np.zeros(0), was_turned
+            return None
+        at, delay, phase = (each[trace.known] for each in (knots, trace.delay, trace.phase))
+        rates = [(each[-1] - each[0]) / max(at[-1] - at[0], 1) for each in (delay, phase)]
+        self._last = Match(at[-1], delay[-1], phase[-1], *rates)
+        return trace
+
+    def _correlate(
+        self, signal: np.ndarray, start: int, knots: np.ndarray, match: Match
+    ) -> Trace | None:
+        """Find the delay in each window, outwards from the match."""
+        window, search = min(_WINDOW, len(signal) // 4), self._search
+        firsts = np.arange(0, len(signal) - window + 1, window)
+        groups = np.array_split(firsts, -(-len(firsts) // _WINDOWS_AT_ONCE))
+        nearest = int(np.argmin([abs(start + each.mean() - match.time) for each in groups]))
+        rows = []
+        for order in (groups[nearest:], groups[:nearest][::-1]):
+            expected = match
+            for group in order:
+                rows.append(row := self._windows(signal, start, group, window, expected))
+                if row.shape[1] > 3:
+                    middle, level = np.median(row[0]), np.median(row[1])
+                    rate = (
+                        (level - match.delay) / (middle - match.time)
+                        if abs(middle - match.time) > 8 * window
+                        else match.rate
+                    )
+                    expected = Match(
+                        middle,
+                        level,
+                        0,
+                        float(np.clip(rate, -LARGEST_RATE, LARGEST_RATE)),
+                        match.turn,
+                    )
+        found = np.hstack(rows)
+        if found.shape[1] < 2:
+            return None
+        centres, delay, phase = found[:, np.argsort(found[0])]
+        line = _robust_line(centres, delay)
+        # Tones and notes match a whole cycle away too, so a window has to agree with those around.
+        agrees = np.abs(delay - line - _running_median(delay - line, 15)) < _JUMP
+        centres, delay, phase, line = (each[agrees] for each in (centres, delay, phase, line))
+        if len(centres) < 2:
+            return None
+        off = _running_median(delay - line, 5)
+        # A peak is placed only roughly, so a small scatter is no wander.
+        off = off * (np.median(np.abs(off)) * search.spread > _WANDER)
+        carried = match.phase + match.turn * (centres - match.time)
+        rest = np.unwrap(phase + search.centre * (delay - line - off) - carried)
+        rest -= 2 * np.pi * np.rint(rest[np.argmin(np.abs(centres - match.time))] / (2 * np.pi))
+        bent = rest - _robust_line(centres, rest)
+        if self._is_turned:
+            phase = carried + rest - bent * (np.median(np.abs(bent)) < _WANDER)
+        else:  # In a narrow band, the carrier's phase shows the delay far better than the peak does.
+            phase = 0 * rest
+            if search.spread < 0.3 * search.centre:
+                off = off + (rest - rest.mean() * (not len(self.taps))) / search.centre
+        nearest_centre = np.abs(knots[:, None] - centres).min(axis=1)
+        return Trace(
+            _through(knots, centres, line + off),
+            _through(knots, centres, phase),
+            nearest_centre <= 8 * _WINDOW,
+        )
+
+    def _windows(
+        self, signal: np.ndarray, start: int, firsts: np.ndarray, window: int, expected: Match
+    ) -> np.ndarray:
+        """Return time, delay and phase of the windows that match."""
+        centres, index = start + firsts + window / 2, np.arange(window)
+        lag = np.rint(expected.delay + expected.rate * (centres - expected.time)).astype(int)
+        own = signal[firsts[:, None] + index] * turned(-expected.turn * (index - window / 2))
+        where = (start + firsts + lag - _REACH)[:, None] + np.arange(window + 2 * _REACH)
+        sent = self._search.whitened.take(where, mode="wrap")
+        size = scipy.fft.next_fast_len(sent.shape[1])
+        values = scipy.fft.ifft(scipy.fft.fft(sent, size) * scipy.fft.fft(own, size).conj())
+        height, rows = np.abs(values[:, : 2 * _REACH + 1]), np.arange(len(firsts))
+        # Of peaks that are nearly equal, as those of tones are, the nearest.
+        peak = (height * (1 - 0.2 * np.abs(np.linspace(-1, 1, height.shape[1]))))[:, 1:-1].argmax(
+            axis=1
+        ) + 1
+        fraction = peak_offset(*(height[rows, peak + side] for side in (-1, 0, 1))).clip(-0.5, 0.5)
+        inner = sent[:, _REACH:-_REACH]
+        power = np.vecdot(inner, inner).real
+        matches = (
+            height[rows, peak] ** 2 > max(0.05, 25 / window) * power * np.vecdot(own, own).real
+        )
+        matches &= power > 0.02 * window * self._search.power
+        phase = -np.angle(values[rows, peak]) - self._search.centre * fraction
+        return np.stack([centres, lag + peak - _REACH + fraction, phase])[:, matches]
+
+    def _refine(self, seen: Observation, start: int, knots: np.ndarray, trace: Trace) -> Trace:
+        """Take Gauss-Newton steps. Frequencies that still fit badly weigh little in them."""
+        grid, is_first = seen.gaps.grid, not len(self.taps)
+        times = start - LEAD + np.arange(grid.size, dtype=float)
+        delay, phase, known, wanders = trace.delay, trace.phase, trace.known, False
+        is_settled, is_bent = False, np.ptp(np.diff(delay)) > 1e-6
+        for _ in range(_MOST_STEPS):
+            heard = seen.gaps.including((np.interp(times, knots, known) < 0.5)[None, grid.inside])
+            moved = times + _through(times, knots, delay), _through(times, knots, phase)
+            base = grid.forward(received(grid, self.waveform, *moved)[None])
+            if is_first:
+                self._refit(seen, heard, base, _TRACKING_TAPS[is_settled or not is_bent])
+            sums = self._sums(seen, heard, base, int(knots[0] - times[0]), len(knots))
+            strength = sums.normal[:, 1, 1]
+            fits = strength > _COHERENT * (strength + sums.left)
+            if fits.any():  # Where another signal merely resembles it, far more is left than usual.
+                fits &= (sums.left < 10 * np.median(sums.left[fits])) | (strength > 10 * sums.left)
+            # A pause in the waveform is no mismatch, if the capture is as quiet there.
+            quiet = sums.left < 2 * np.median(sums.left[fits]) if fits.any() else fits
+            found = trace.known & (fits | quiet & within(fits[None], 16)[0])
+            straight, free = sums.along_lines(self._is_turned), sums.at_each_knot(self._is_turned)
+            chance = np.sum(sums.left) / (0.3 * SPACING * strength.sum() + 1e-30)
+            wanders = wanders or sums.phase_of(free - straight) ** 2 > _WANDER**2 + 2 * chance
+            step = free if wanders else straight
+            delay, phase = delay + step[:, 0], phase + step[:, 1]
+            # Once most of it fits, what does not is another signal.
+            was_settled, is_settled = is_settled or not is_bent, sums.phase_of(step) < _SETTLED
+            if is_settled and was_settled and np.sum(known & ~found) <= 2:
+                break
+            known = known & found if is_settled else known
+        self.misfit = float(
+            np.sum(sums.left, where=found) / (np.sum(strength, where=found) + 1e-30)
+        )
+        return Trace(delay, phase, known & found)
+
+    def _rest(self, seen: Observation, heard: Gaps, base: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Return the spectra of the expected waveform and of the rest, and the weight of each cell."""
+        grid = heard.grid
+        expected = base * response_of(grid, self.taps[None]) if len(self.taps) else 0 * base
+        rest = seen.samples - grid.inverse(expected.copy())
+        heard.fill(rest)
+        rest = grid.forward(rest, overwrite=True)
+        density = grid.density(rest)
+        return expected, rest, 1 / np.maximum(density, np.median(density) + 1e-30)
+
+    def _refit(self, seen: Observation, heard: Gaps, base: np.ndarray, most: int) -> None:
+        share = heard_share(heard, heard.grid.inverse(base.copy()))
+        for _ in range(1 if len(self.taps) else 2):
+            _, rest, weight = self._rest(seen, heard, base)
+            taps = (fit_taps(heard.grid, base, rest, weight, most) / share)[0]
+            size = max(len(taps), len(self.taps))
+            self.taps = sum(np.pad(e, (size - len(e)) // 2) for e in (taps, self.taps) if len(e))
+
+    def _sums(
+        self, seen: Observation, heard: Gaps, base: np.ndarray, first: int, count: int
+    ) -> _Sums:
+        """``first`` is the grid's index of the first of ``count`` knots."""
+        grid, (expected, rest, weight) = heard.grid, self._rest(seen, heard, base)
+        power = grid.density(expected)[0] + 1e-300
+        self.omega = float(np.sqrt(np.average(grid.cell_omega**2, weights=power)))
+        weight = weight * (power > 1e-5 * power.max())
+        expected, rest = (grid.weighted(each, np.sqrt(weight)) for each in (expected, rest))
+        omega = grid.omega - grid.real_type(2 * np.pi * grid.sampling.shift)
+        rows = grid.inverse(np.vstack([expected * (1j * omega), expected * 1j, rest]))
+        for row in rows:
+            heard.clear(row[None])
+        pairs = ((0, 0), (0, 1), (0, 1), (1, 1), (0, 2), (1, 2), (2, 2))
+        products = np.array([(rows[a].conj() * rows[b]).real for a, b in pairs])
+        padded = np.pad(products, ((0, 0), (-first % SPACING, SPACING)))
+        sums = narrowband(padded, SPACING)[:, -(-first // SPACING) :][:, :count].T
+        return _Sums(sums[:, :4].reshape(-1, 2, 2), sums[:, 4:6], sums[:, 6])
