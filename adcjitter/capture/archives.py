@@ -4,7 +4,6 @@ import gzip
 import lzma
 import struct
 import tarfile
-import tempfile
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -14,7 +13,7 @@ from typing import IO, Any
 
 from ..errors import InputError
 from ..files.text import GZIP_SIGNATURE
-from .binary import Bytes
+from .binary import Bytes, spooled
 from .detection import XZ_SIGNATURE
 from .limits import MAX_HEADER_BYTES, MAX_UNPACKED_BYTES, check_count
 
@@ -55,17 +54,7 @@ class _Spool:
             )
 
     def keep(self, stream: IO[bytes]) -> Bytes:
-        file = self._stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        while piece := stream.read(_PIECE):
-            try:
-                file.write(piece)
-                file.flush()
-            except OSError as error:
-                raise InputError(
-                    f"could not unpack it in {tempfile.gettempdir()}: {error.strerror}; "
-                    "free some space there, or set TMPDIR"
-                ) from None
-        return Bytes(file)
+        return spooled(iter(partial(stream.read, _PIECE), b""), self._stack)
 
 
 def zip_members(file: IO[bytes], stack: ExitStack) -> dict[str, Member]:

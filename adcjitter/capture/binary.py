@@ -2,8 +2,15 @@
 
 import math
 import os
+import struct
+import tempfile
 import threading
-from typing import IO
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from itertools import accumulate
+from typing import IO, Any
 
 import numpy as np
 
@@ -32,12 +39,83 @@ class Bytes:
             self._file.seek(self._start + start)
             return self._file.read(max(min(size, self.size - start), 0))
 
+    def unpack(self, layout: str, start: int) -> tuple[Any, ...]:
+        """Return the fields of a header, as `struct` lays them out."""
+        size = struct.calcsize(layout)
+        if not 0 <= start <= self.size - size:
+            raise InputError("its header is truncated or damaged; copy or save it again")
+        return struct.unpack(layout, self.read(start, size))
+
+    def exactly(self, start: int, size: int) -> "Bytes":
+        """Return a part that a header promises."""
+        if min(start, size) < 0 or start + size > self.size:
+            raise InputError(
+                f"it is truncated or damaged: its header places {size} bytes at byte {start}, "
+                f"but there are {self.size} in all; copy or save it again"
+            )
+        return self.part(start, size)
+
     def fill(self, start: int, target: np.ndarray) -> None:
         buffer = target.reshape(-1).view(np.uint8)
         with self._lock:
             self._file.seek(self._start + start)
             if self._file.readinto(buffer) != len(buffer):  # type: ignore[attr-defined]
                 raise InputError("it became shorter while it was read; wait until it is complete")
+
+
+class Stretches(Bytes):
+    """Several stretches of a file, read as if they followed each other."""
+
+    def __init__(self, parts: Sequence[Bytes]) -> None:
+        self._parts = parts
+        self._starts = list(accumulate((part.size for part in parts), initial=0))
+        self.size = self._starts[-1]
+
+    def _within(self, start: int, size: int) -> Iterator[tuple[Bytes, int, int]]:
+        """Yield the pieces of a range, each with its place in the range and its size."""
+        at, stop = bisect_right(self._starts, start) - 1, min(start + size, self.size)
+        while at < len(self._parts) and self._starts[at] < stop:
+            low, high = max(start, self._starts[at]), min(stop, self._starts[at + 1])
+            yield self._parts[at].part(low - self._starts[at], high - low), low - start, high - low
+            at += 1
+
+    def part(self, start: int, size: int | None = None) -> Bytes:
+        return Stretches(
+            [each[0] for each in self._within(start, self.size if size is None else size)]
+        )
+
+    def read(self, start: int, size: int) -> bytes:
+        return b"".join(part.read(0, count) for part, _, count in self._within(start, size))
+
+    def fill(self, start: int, target: np.ndarray) -> None:
+        buffer = target.reshape(-1).view(np.uint8)
+        for part, place, count in self._within(start, len(buffer)):
+            part.fill(0, buffer[place : place + count])
+
+
+def spooled(pieces: Iterable[bytes], stack: ExitStack) -> Bytes:
+    """Keep bytes in a file without a name, so that past the first MiB they cost no memory."""
+    file = stack.enter_context(tempfile.SpooledTemporaryFile(2**20))  # noqa: SIM115
+    for piece in pieces:
+        try:
+            file.write(piece)
+            file.flush()
+        except OSError as error:
+            raise InputError(
+                f"could not unpack it in {tempfile.gettempdir()}: {error.strerror}; "
+                "free some space there, or set TMPDIR"
+            ) from None
+    return Bytes(file)
+
+
+def scaled(source: Source, step: float, origin: float = 0.0) -> Source:
+    """Return ``code * step + origin``, in double precision so that every code stays distinct."""
+    if not (0 < abs(step) < 1e30 and abs(origin) < 1e30):
+        raise InputError(f"its vertical scale is {step:g}, from {origin:g}; copy or save it again")
+    dtype = np.result_type(source.dtype, np.float64)
+    return replace(
+        source, dtype=dtype, read=lambda *span: source.read(*span).astype(dtype) * step + origin
+    )
 
 
 def flat_array(

@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..units import format_quantity
 from .arrays import as_complex, complex_type
-from .joining import noted
+from .joining import at_new_rate, noted
 from .names import chosen_channels, find_name, iq_pairs, split_list
 from .options import ReadOptions
 from .types import MAX_INTERLEAVE, Source, Truth
@@ -51,6 +51,8 @@ def keep_channels(source: Source, rows: Sequence[int]) -> Source:
             changes[name] = tuple(values[row] for row in rows)
     kept = [place for place, row in enumerate(rows) if row in source.reference_channel]
     changes["reference_channel"] = kept
+    if source.reference_channel and not kept:
+        changes["notes"] = (*source.notes, "the file's reference channel is not among those kept")
     if source.model is not None and source.model.channels == source.channels:
         changes["model"] = source.model.select(rows)
     if source.records:  # Their per-channel figures are those of the whole file.
@@ -58,7 +60,7 @@ def keep_channels(source: Source, rows: Sequence[int]) -> Source:
     return replace(source, channels=len(rows), **changes)
 
 
-def _paired(source: Source, pairs: Sequence[tuple[int, int, str]]) -> Source:
+def paired(source: Source, pairs: Sequence[tuple[int, int, str]]) -> Source:
     real, imag, names = (list(each) for each in zip(*pairs, strict=True))
 
     def read(start: int, stop: int) -> np.ndarray:
@@ -71,7 +73,9 @@ def _paired(source: Source, pairs: Sequence[tuple[int, int, str]]) -> Source:
         dtype=complex_type(source.dtype),
         read=read,
         pilot_hz=keep_channels(source, real).pilot_hz,
-        reference_channel=keep_channels(source, real).reference_channel,
+        reference_channel=[
+            place for place, pair in enumerate(pairs) if {*pair[:2]} & {*source.reference_channel}
+        ],
         channel_names=tuple(names) if all(names) else None,
         layout=f"{source.layout}, paired as I and Q",
         read_truth=None,
@@ -80,29 +84,48 @@ def _paired(source: Source, pairs: Sequence[tuple[int, int, str]]) -> Source:
     )
 
 
-def _pair_in_order(source: Source, by_name: bool) -> Source:
-    if source.channels == 1:
-        if source.length % 2:
-            raise InputError(
-                f"--iq cannot pair the {source.length} values of one channel; select two channels"
-            )
-        single = source
-        source = noted(
-            single,
-            "took the values of the one channel as I, Q, I, Q, ...",
-            channels=2,
-            length=single.length // 2,
-            read=lambda start, stop: single.read(2 * start, 2 * stop).reshape(-1, 2).T,
-            channel_names=None,
-            read_truth=None,
-            **_UNTIED,
+def alternating_iq(source: Source) -> Source:
+    """Take the values of each channel as I, Q, I, Q, ... The rate is left as it is."""
+    if source.length % 2:
+        raise InputError(
+            f"the {source.length} values of a channel cannot be paired as I and Q; check that the "
+            "file is complete, or select two channels"
         )
+
+    def read(start: int, stop: int) -> np.ndarray:
+        values = source.read(2 * start, 2 * stop)
+        return as_complex(values[:, ::2], values[:, 1::2])
+
+    return replace(
+        source,
+        dtype=complex_type(source.dtype),
+        read=read,
+        layout=f"{source.layout}, paired as I and Q",
+        read_truth=None,
+        read_jitter_s=None,
+        **_UNTIED,
+        **at_new_rate(source, lambda n: n // 2, source.length // 2),
+    )
+
+
+def pair_in_order(source: Source, by_name: bool) -> Source:
+    """Pair channels as I and Q or, in a lone channel, consecutive values."""
+    if source.channels == 1:
+        note, rate = "took the values of the one channel as I, Q, I, Q, ...", source.sample_rate_hz
+        if rate and source.has_times:
+            rate /= 2
+        elif rate:
+            note += (
+                " and the file's rate as that of the pairs; if it counts single values, give "
+                f"--sample-rate {rate / 2:.10g}"
+            )
+        return noted(alternating_iq(source), note, sample_rate_hz=rate, channel_names=None)
     if source.channels % 2:
         raise InputError(
             f"--iq needs an even number of channels, not {source.channels}; pick them with --select"
         )
     named = iq_pairs(source.channel_names or ()) if by_name else None
-    return _paired(source, named or [(row, row + 1, "") for row in range(0, source.channels, 2)])
+    return paired(source, named or [(row, row + 1, "") for row in range(0, source.channels, 2)])
 
 
 def _centred(source: Source, bits: int) -> Source:
@@ -154,14 +177,15 @@ def _merged(source: Source, options: ReadOptions) -> Source:
         source,
         *notes,
         channels=streams,
-        length=length,
         sample_rate_hz=rate,
+        reference_channel=[row // ways for row in source.reference_channel],
         interleave=ways,
         pilot_hz=source.pilot_hz[::ways] if isinstance(source.pilot_hz, tuple) else source.pilot_hz,
         channel_names=None,
         layout=f"{source.layout}, {ways} sub-converter rows merged",
         **_UNTIED,
         **_through(source, change),
+        **at_new_rate(source, lambda n: n * ways, length),
     )
 
 
@@ -175,12 +199,12 @@ def apply_options(source: Source, options: ReadOptions) -> Source:
     names = source.channel_names or ()
     by_part = any(find_name(item, names) for item in split_list(options.select, names))
     if not (source.is_complex or options.iq or by_part) and (pairs := iq_pairs(names)):
-        source = _paired(source, pairs)
+        source = paired(source, pairs)
     if options.select:
         names = source.channel_names or ()
         source = keep_channels(source, chosen_channels(options.select, names, source.channels))
     if options.iq and not source.is_complex:
-        source = _pair_in_order(source, by_name=not options.select)
+        source = pair_in_order(source, by_name=not options.select)
     if options.offset_binary:
         source = _centred(source, options.offset_binary)
     if options.subconverter_rows:
@@ -189,6 +213,7 @@ def apply_options(source: Source, options: ReadOptions) -> Source:
         names, option = source.channel_names or (), "--reference-channel"
         chosen = chosen_channels(options.reference_channel, names, source.channels, option)
         source = replace(source, reference_channel=chosen)
+    source.check_within(source.channels, source.length)
     stated, given = source.sample_rate_hz, options.sample_rate_hz
     if stated and given and not math.isclose(stated, given, rel_tol=1e-6):
         source = noted(

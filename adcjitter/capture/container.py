@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,14 @@ from ..errors import InputError
 from ..files.time_axis import is_axis_name, rises, split_time_unit
 from .arrays import Array, array_source
 from .channels import keep_channels
-from .joining import noted, side_by_side, spread
-from .layout import SAMPLES, check_version, own_metadata, with_companions
-from .limits import check_fits
+from .declared import Declared, without_peaks
+from .joining import masked, noted, side_by_side
+from .layout import LISTED_KEYS, SAMPLES, check_version, own_metadata, with_companions
+from .limits import MAX_SEGMENTS
 from .names import are_channels, listing, natural_key, split_list
 from .options import ReadOptions
 from .rates import stated_rate
-from .timing import read_timing
+from .timing import Times, timed
 from .types import Source
 
 _SHORT = 64
@@ -49,8 +51,12 @@ class Container:
     """What leads to other files and was not followed."""
     aliases: dict[str, str] = field(default_factory=dict)
     """Further names of arrays."""
+    masks: dict[str, Array] = field(default_factory=dict)
+    """Boolean arrays named ``mask``, which hide samples as those of NumPy's masked arrays do."""
     files: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    in_file_order: bool = False
+    """Whether the order of the arrays is that of the channels; otherwise their names are sorted."""
 
     def add(self, array: Array) -> None:
         """Add an array. The fields of a table become arrays, and small ones keys as well."""
@@ -60,8 +66,11 @@ class Container:
                     self.add(_field(array, name))
         elif array.is_numeric:
             self.arrays[array.name] = array
-            if 0 < array.size <= _SHORT and array.dtype.kind in "iuf":
+            most = MAX_SEGMENTS if _leaf(array) in LISTED_KEYS else _SHORT
+            if 0 < array.size <= most and array.dtype.kind in "iuf":
                 self.set_key(array.name, array.fetch((slice(None),) * len(array.shape)))
+        elif array.dtype.kind == "b" and _leaf(array).lower().split("_")[-1] == "mask":
+            self.masks[array.name] = array
 
     def set_key(self, path: str, value: Any) -> None:
         group, _, name = path.rpartition("/")
@@ -111,13 +120,15 @@ def _is_axis(array: Array) -> bool:
     return rises(array_source(array).read(0, 4096)[0])
 
 
-def _plausible(arrays: list[Array], notes: list[str]) -> list[Array]:
+def _plausible(container: Container, arrays: list[Array], notes: list[str]) -> list[Array]:
     arrays = [each for each in arrays if each.size > 1 and not _is_axis(each)]
     longest = max((max(each.shape) for each in arrays), default=0)
     kept = [each for each in arrays if longest < _SHORT or 16 * max(each.shape) > longest]
     if left := sorted(each.name for each in set(arrays) - set(kept) if each.size > _SHORT):
         notes.append(f"left out the much shorter {listing(left)}; --dataset chooses otherwise")
-    return sorted(kept, key=lambda each: natural_key(each.name))
+    return (
+        kept if container.in_file_order else sorted(kept, key=lambda each: natural_key(each.name))
+    )
 
 
 def _candidates(arrays: list[Array]) -> str:
@@ -137,7 +148,7 @@ def _named(container: Container, wanted: str, notes: list[str]) -> list[Array]:
         if name.startswith(f"{wanted}/") or fnmatchcase(name, wanted)
     ]
     by_leaf = [array for array in arrays.values() if _leaf(array) == wanted]
-    if found := _plausible(inside, notes) or (by_leaf if len(by_leaf) == 1 else []):
+    if found := _plausible(container, inside, notes) or (by_leaf if len(by_leaf) == 1 else []):
         return found
     others = _candidates([each for each in arrays.values() if each.size > 1]) or "none"
     raise InputError(f"it has no numeric array {wanted!r}; the candidates for --dataset: {others}")
@@ -155,7 +166,9 @@ def choose(container: Container, options: ReadOptions, notes: list[str]) -> list
         return [arrays[container.aliases[SAMPLES]]]
     container.refuse_links()
     own = ("truth/", "model/", "arrays/")
-    found = _plausible([each for each in arrays.values() if not each.name.startswith(own)], notes)
+    found = _plausible(
+        container, [each for each in arrays.values() if not each.name.startswith(own)], notes
+    )
     if not found:
         raise InputError(f"this {container.kind} file holds no array of samples; check the file")
     if len(found) > 1 and not are_channels([each.name for each in found]):
@@ -169,25 +182,17 @@ def _timed(
     source: Source, times: Source, name: str, unit: str, options: ReadOptions, notes: list[str]
 ) -> Source:
     """Take the rate and any lost rows from the first channel of ``times``."""
-    rate, count = source.sample_rate_hz, min(times.length, _FITTED_TIMES)
-
-    def column(stop: int) -> np.ndarray:
-        starts = range(0, stop, 2**16)
-        parts = [times.read(start, min(start + 2**16, stop))[0].astype(float) for start in starts]
-        return np.concatenate(parts)
-
-    values = column(count)
-    if count < times.length:
-        # A long record that ends where its start predicts has lost no rows.
-        step = (values[-1] - values[0]) / (count - 1)
-        last = float(times.read(times.length - 1, times.length)[0, 0])
-        off = abs(last - values[0] - step * (times.length - 1))
-        rounding = 4 * float(np.spacing(times.dtype.type(abs(last)))) * times.length / count
-        if not off <= 0.5 * step + (rounding if times.dtype.kind == "f" else 0):
-            check_fits(64 * times.length, "its uneven times", "save it without them")
-            values = column(times.length)
-    timing = read_timing(values, name, unit, rate, options, notes)
-    return spread(replace(source, sample_rate_hz=timing.rate_hz), timing.positions)
+    if times.length > _FITTED_TIMES:
+        # A long record that ends where its start predicts has lost no rows, and is not read whole.
+        values = Times(times, times.length)
+        rows = (0, _FITTED_TIMES - 1, times.length - 1)
+        first, middle, last = (float(values[row : row + 1][0]) for row in rows)
+        step = (middle - first) / rows[1]
+        rounding = 4 * float(np.spacing(times.dtype.type(abs(last)))) * times.length / rows[1]
+        allowed = 0.5 * step + (rounding if times.dtype.kind == "f" else 0)
+        if abs(last - first - step * rows[2]) <= allowed:
+            times = replace(times, length=_FITTED_TIMES)
+    return timed(source, times, name, unit, options, notes)
 
 
 def without_time_row(source: Source, options: ReadOptions) -> Source:
@@ -205,6 +210,24 @@ def without_time_row(source: Source, options: ReadOptions) -> Source:
     times = replace(source, read=lambda *span: source.read(*span).real, dtype=head.real.dtype)
     rest = keep_channels(source, range(1, source.channels))
     return noted(_timed(rest, times, "", "", options, notes), *notes)
+
+
+def _without_masked(
+    source: Source, array: Array, container: Container, as_source: Callable[[Array], Source]
+) -> Source:
+    """Mark as missing what a mask beside the array hides, and what equals its fill value."""
+    folder = array.name.rpartition("/")[0]
+    beside = (container.masks.get(n) for n in (f"{array.name}_mask", f"{folder}/mask".lstrip("/")))
+    if mask := next((each for each in beside if each and each.shape == array.shape), None):
+        flags = as_source(replace(mask, dtype=np.dtype(np.uint8), prepare=None))
+        if (flags.channels, flags.length) == (source.channels, source.length):
+            note = f"took the samples as missing where {mask.name} is true"
+            return noted(masked(source, lambda _, *span: flags.read(*span) != 0), note)
+    fill = np.ravel(array.keys.get("_FillValue", array.keys.get("missing_value", ())))
+    if len(fill) == 1 and fill.dtype.kind in "iuf" and not np.isnan(fill[0]):
+        note = f"took {fill[0]:g}, its stated fill value, as missing"
+        return noted(masked(source, lambda values, *_: values == fill[0]), note)
+    return source
 
 
 def _short_names(arrays: list[Array]) -> list[str]:
@@ -225,11 +248,14 @@ def container_source(
     is_own = [array.name for array in chosen] == [SAMPLES]
     versioned = is_own and "format_version" in top
     parts = []
+    axis = 0 if versioned and options.channels is None else None
+    as_source = partial(array_source, channels=options.channels, iq=options.iq, channel_axis=axis)
+    declared = Declared.of([] if versioned else container.scopes(chosen[0]))
+    declared.refuse_peaks()
     for array in chosen:
-        axis = 0 if versioned and options.channels is None else None
-        part = array_source(array, channels=options.channels, iq=options.iq, channel_axis=axis)
+        part = _without_masked(as_source(array), array, container, as_source)
         scopes = container.scopes(array)
-        rate = stated_rate(scopes, options, notes)
+        rate = stated_rate([declared.per_sample(keys, part) for keys in scopes], options, notes)
         part = replace(part, sample_rate_hz=rate, **own_metadata(scopes, part.channels, options))
         if not versioned:
             part = without_time_row(part, options)
@@ -237,6 +263,7 @@ def container_source(
             part = replace(part, channel_names=part.channel_names or ("I", "Q"))
         parts.append(refine(part, array, scopes[1]) if refine else part)
     source = side_by_side(parts, _short_names(chosen))
+    source = declared.segmented(source) if declared.segments > 1 else source
     if is_own:
         if linked := [name for name in container.links if name.split("/")[0] in _COMPANIONS]:
             notes.append(f"left out {listing(linked)}, kept in other files; give --follow-links")
@@ -256,4 +283,5 @@ def container_source(
         source = _timed(source, array_source(times), _leaf(times), str(unit), options, notes)
     where = listing([array.name for array in chosen], 4)
     layout = f"{container.kind}, {where}" if where else container.kind
-    return noted(source, *notes, layout=layout, files=tuple(container.files))
+    source = noted(source, *notes, layout=layout, files=tuple(container.files))
+    return source if versioned else declared.paired(without_peaks(source, options), options)

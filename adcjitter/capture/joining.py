@@ -1,16 +1,24 @@
 """Sources made of others: side by side as channels, or end to end with gaps between."""
 
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
-from .limits import check_shape
+from ..files.time_axis import Runs
+from .limits import MAX_SEGMENTS, check_count, check_shape
 from .names import listing
-from .types import Source
+from .sigmf_metadata import merged
+from .types import Metadata, Source
+
+# Gaps up to this many times the recorded samples are filled with NaN; longer ones become joins.
+MAX_GAP_RATIO = 100
+
+_COMMON = ("interleave", "nyquist_zone", "full_scale", "centre_frequency_hz", "also_pilot_hz")
 
 
 def noted(source: Source, *notes: str, **changes: Any) -> Source:
@@ -27,6 +35,56 @@ def missing(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     return np.full(shape, complex(np.nan, np.nan) if dtype.kind == "c" else np.nan, dtype)
 
 
+def masked(source: Source, is_missing: Callable[[np.ndarray, int, int], np.ndarray]) -> Source:
+    """Return a source with NaN wherever ``is_missing(values, start, stop)`` holds."""
+    dtype = gap_type(source.dtype)
+
+    def read(start: int, stop: int) -> np.ndarray:
+        values = source.read(start, stop).astype(dtype, copy=False)
+        mask = is_missing(values, start, stop)
+        return np.where(mask, missing((), dtype), values) if mask.any() else values
+
+    return replace(source, dtype=dtype, read=read)
+
+
+def with_joins(source: Source, joins: Iterable[int]) -> Source:
+    """Return a source in which further segments begin at these samples."""
+    return replace(source, joins=(*source.joins, *(n for n in joins if 0 < n < source.length)))
+
+
+def in_segments(source: Source, size: int) -> Source:
+    """Return a source that consists of separate segments of one size."""
+    check_count(source.length // size, "segments", MAX_SEGMENTS)
+    return with_joins(source, range(size, source.length, size))
+
+
+def at_new_rate(source: Source, place: Callable[[int], int], length: int) -> dict[str, Any]:
+    """Return the length and the fields that count samples, once sample n is ``place(n)``."""
+    return {
+        "length": length,
+        "joins": tuple(n for n in map(place, source.joins) if 0 < n < length),
+        "sigmf": source.sigmf and source.sigmf.rescaled(place),
+    }
+
+
+def _shared(parts: Sequence[Source], notes: list[str]) -> dict[str, Any]:
+    """Return what the parts state about the whole converter."""
+    unstated, found = Metadata(), {}
+    for name in _COMMON:
+        stated = [value for p in parts if (value := getattr(p, name)) != getattr(unstated, name)]
+        if stated:
+            found[name] = stated[0]
+        if len(set(stated)) > 1:
+            notes.append(f"the channels differ in {name}; took {stated[0]} for all")
+    pilots = [part.pilot_hz for part in parts]
+    if len(set(pilots)) > 1 and None in pilots:
+        notes.append("only some channels name a pilot, so none was taken; give --pilot")
+        found["pilot_hz"] = None
+    elif len(set(pilots)) > 1:
+        found["pilot_hz"] = np.concatenate([np.resize(p.pilot_hz, p.channels) for p in parts])
+    return found
+
+
 def side_by_side(
     parts: Sequence[Source], names: Sequence[str], mend: str = "choose alike ones with --dataset"
 ) -> Source:
@@ -38,30 +96,34 @@ def side_by_side(
         if len({getattr(part, trait) for part in parts}) > 1:
             each = [f"{n} ({getattr(p, trait)})" for n, p in zip(names, parts, strict=True)]
             raise InputError(f"{listing(each)} differ in {word}; {mend}")
-    rates = {part.sample_rate_hz for part in parts} - {None}
-    if len(rates) > 1:
+    rates = [part.sample_rate_hz for part in parts if part.sample_rate_hz]
+    # Rates that were fitted to rounded times differ a little; a tenth of a sample is allowed.
+    if rates and (max(rates) / min(rates) - 1) * first.length > 0.1:
         raise InputError(f"{listing(names)} differ in sample rate; {mend}")
-    channels = sum(part.channels for part in parts)
+    *offsets, channels = accumulate((part.channels for part in parts), initial=0)
     check_shape(channels, first.length)
     dtype = np.result_type(*(part.dtype for part in parts))
-    pilots = first.pilot_hz
-    if any(part.pilot_hz != pilots for part in parts):
-        stated = [part for part in parts if part.pilot_hz is not None]
-        each_pilot = [np.resize(part.pilot_hz, part.channels) for part in stated]
-        pilots = np.concatenate(each_pilot) if len(stated) == len(parts) else None
+    notes = [note for part in parts for note in part.notes]
+    shared = _shared(parts, notes)
     return noted(
         first,
-        *(note for part in parts for note in part.notes),
+        *notes,
         channels=channels,
         dtype=dtype,
         read=lambda start, stop: np.concatenate([p.read(start, stop) for p in parts], dtype=dtype),
         sample_rate_hz=next(iter(rates), None),
-        pilot_hz=pilots,
         channel_names=tuple(
             name if part.channels == 1 else f"{name}.{row}"
             for name, part in zip(names, parts, strict=True)
-            for row in range(part.channels)
+            for row in part.channel_names or range(part.channels)
         ),
+        reference_channel=[
+            offset + row
+            for offset, part in zip(offsets, parts, strict=True)
+            for row in part.reference_channel
+        ],
+        joins=tuple({join for part in parts for join in part.joins}),
+        sigmf=merged([part.sigmf for part in parts if part.sigmf]),
         is_vector=False,
         model=None,
         noise_power=None,
@@ -69,6 +131,7 @@ def side_by_side(
         read_truth=None,
         read_jitter_s=None,
         files=tuple(file for part in parts for file in part.files),
+        **shared,
     )
 
 
@@ -78,7 +141,15 @@ def stretch(source: Source, first: int, last: int) -> Source:
         source,
         length=last - first,
         read=lambda start, stop: source.read(first + start, min(first + stop, last)),
+        joins=tuple(join - first for join in source.joins if first < join < last),
+        sigmf=source.sigmf and source.sigmf.renumbered(lambda n: min(n, last) - first),
     )
+
+
+def back_to_back(segments: Sequence[Source]) -> Source:
+    """Join separately taken segments, and mark where each later one begins."""
+    starts = list(accumulate((segment.length for segment in segments[:-1]), initial=0))
+    return with_joins(end_to_end(list(zip(starts, segments, strict=True))), starts)
 
 
 def end_to_end(pieces: Sequence[tuple[int, Source]]) -> Source:
@@ -92,10 +163,11 @@ def end_to_end(pieces: Sequence[tuple[int, Source]]) -> Source:
         raise InputError("its segments differ in type or channels; read them one by one")
     held = sum(piece.length for _, piece in pieces)
     lost = stops[-1] - held
-    if lost > 100 * held:
-        raise InputError(
-            f"its gaps span {lost} samples beside {held} recorded ones; save each burst by itself"
-        )
+    if lost > MAX_GAP_RATIO * held:
+        packed = list(accumulate((piece.length for _, piece in pieces[:-1]), initial=0))
+        whole = end_to_end([(at, piece) for at, (_, piece) in zip(packed, pieces, strict=True)])
+        bursts = zip(packed[1:], starts[1:], stops, strict=False)
+        return with_joins(whole, (at for at, start, stop in bursts if start > stop))
     check_shape(first.channels, stops[-1])
     dtype = gap_type(first.dtype) if lost else first.dtype
 
@@ -113,17 +185,19 @@ def end_to_end(pieces: Sequence[tuple[int, Source]]) -> Source:
     return noted(first, *notes, length=stops[-1], dtype=dtype, read=read)
 
 
-def spread(source: Source, positions: np.ndarray | None) -> Source:
-    """Move each sample to its position; NaN fills the places between."""
-    if positions is None:
+def spread(source: Source, runs: Runs | None) -> Source:
+    """Move each sample to its place on the grid; NaN fills the places between."""
+    if runs is None:
         return source
-    length, dtype = int(positions[-1]) + 1, gap_type(source.dtype)
+    length, dtype = source.length + runs.skipped, gap_type(source.dtype)
 
     def read(start: int, stop: int) -> np.ndarray:
-        values = missing((source.channels, min(stop, length) - start), dtype)
-        low, high = np.searchsorted(positions, [start, stop]).tolist()
+        stop = min(stop, length)
+        values = missing((source.channels, stop - start), dtype)
+        low, high = runs.rows_before(start), runs.rows_before(stop)
         if high > low:
-            values[:, positions[low:high] - start] = source.read(low, high)
+            values[:, runs.place(np.arange(low, high)) - start] = source.read(low, high)
         return values
 
-    return replace(source, length=length, dtype=dtype, read=read)
+    joins = runs.place(np.array(source.joins, np.int64))
+    return replace(source, length=length, dtype=dtype, read=read, joins=tuple(joins.tolist()))

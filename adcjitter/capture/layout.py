@@ -17,7 +17,7 @@ from .types import Metadata, Source, Truth
 FORMAT_VERSION = 1
 SAMPLES = "samples"
 MODEL_KEYS = ("transition", "innovation_cov_s2", "noise_power")
-LISTED_KEYS = ("pilot_hz", "also_pilot_hz", "reference_channel")
+LISTED_KEYS = ("pilot_hz", "also_pilot_hz", "reference_channel", "joins")
 
 
 def stored_keys(metadata: Metadata) -> dict[str, Any]:
@@ -28,8 +28,9 @@ def stored_keys(metadata: Metadata) -> dict[str, Any]:
     }
     keys["centre_frequency_hz"] = metadata.centre_frequency_hz
     keys |= {n: getattr(metadata, n) or None for n in ("reference_channel", "also_pilot_hz")}
-    if metadata.channel_names:
-        keys["channel_names"] = json.dumps(list(metadata.channel_names))
+    for name in ("channel_names", "joins"):  # As text, which HDF5 does not limit to 64 KiB.
+        if getattr(metadata, name):
+            keys[name] = json.dumps(list(getattr(metadata, name)))
     return {"format_version": FORMAT_VERSION} | {k: v for k, v in keys.items() if v is not None}
 
 
@@ -79,15 +80,16 @@ def own_metadata(
         try:
             if name not in LISTED_KEYS and (isinstance(value, str) or np.ndim(value)):
                 value = float(value) if isinstance(value, str) else str(value)
-            checker = Metadata if name == "reference_channel" else ReadOptions
+            if name == "joins" and isinstance(value, str):
+                value = value.strip("[] ") or ()
+            checker = ReadOptions if name == "full_scale" else Metadata
             found[name] = getattr(checker(**{name: value}), name)
         except ValueError as error:
-            if getattr(options, name) in (None, ()):
+            if getattr(options, name, None) in (None, ()):
                 flag = "--" + name.removesuffix("_hz").replace("_", "-")
                 cause = str(error).partition(";")[0] if isinstance(error, InputError) else ""
-                raise InputError(
-                    f"its {cause or f'{name} is {value!r}'}; correct it, or give {flag}"
-                ) from None
+                mend = f"correct it, or give {flag}" if hasattr(options, name) else "correct it"
+                raise InputError(f"its {cause or f'{name} is {value!r}'}; {mend}") from None
     return found
 
 

@@ -18,6 +18,11 @@ def listing(names: Sequence[str], most: int = 12) -> str:
     return ", ".join(name[:80] for name in names[:most]) + more
 
 
+def bare(key: str) -> str:
+    """Return a key without case and punctuation."""
+    return re.sub(r"[\W_]", "", re.sub("[µμ]", "u", key.lower()))
+
+
 def natural_key(name: str) -> list[str]:
     """Sort ``ch2`` before ``ch10``."""
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name.lower())]

@@ -1,11 +1,11 @@
 """Open a capture in any format: piece by piece, or all at once."""
 
+import errno
 import struct
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import fields, replace
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +13,12 @@ import numpy as np
 
 from ..errors import InputError
 from ..files.atomic import PathArg
+from ..files.cells import overloaded
 from ..files.toml import check_keys, read_toml
 from ..models.var1 import Var1Model
 from .channels import apply_options
-from .detection import detect
-from .joining import noted, side_by_side
+from .detection import Format, detect
+from .joining import masked, noted, side_by_side
 from .layout import MODEL_KEYS, model_fields, read_model
 from .limits import MAX_LOADED_BYTES, check_fits
 from .options import ReadOptions
@@ -39,6 +40,8 @@ def _naming(path: PathArg) -> Iterator[None]:
         raise InputError(f"{path}: {error}") from None
     except (*_DAMAGE, *_DAMAGE_TOO) as error:
         cause = " ".join(str(error).split())[:160]
+        if getattr(error, "errno", None) == errno.ENOMEM or "memory allocation failed" in cause:
+            raise MemoryError(cause) from error
         raise InputError(
             f"{path} could not be read ({cause}); it may be truncated or damaged, so copy or "
             "save it again"
@@ -49,19 +52,26 @@ def _guarded(read: Callable[[int, int], Any] | None, path: PathArg) -> Any:
     return read and _naming(path)(read)
 
 
-def _unused(options: ReadOptions, reader: str) -> list[str]:
-    if options.dataset and reader in ("text", "wav", "raw"):
+def _unused(options: ReadOptions, found: Format) -> list[str]:
+    if options.dataset and not found.has_datasets:
         raise InputError("it has no datasets; pick its channels with --select")
-    if (options.dtype is not None or options.header_bytes) and reader != "raw":
+    if (options.dtype is not None or options.header_bytes) and found.module != "raw":
         return ["--dtype and --header-bytes were not used, since the file describes itself"]
     return []
 
 
+def _is_overload(values: np.ndarray, start: int, stop: int) -> np.ndarray:
+    found = overloaded(values.real)
+    return found | overloaded(values.imag) if values.dtype.kind == "c" else found
+
+
 def _as_stored(path: PathArg, options: ReadOptions, stack: ExitStack) -> Source:
     with _naming(path):
-        reader = detect(Path(path), options)
-        notes = _unused(options, reader)
-        source = import_module(f".readers.{reader}", __package__).read(Path(path), options, stack)
+        found = detect(Path(path), options)
+        notes = _unused(options, found)
+        source = found.reader.read(Path(path), options, stack)
+        if source.dtype.kind in "fc":
+            source = masked(source, _is_overload)
     return noted(
         source,
         *notes,
@@ -72,18 +82,32 @@ def _as_stored(path: PathArg, options: ReadOptions, stack: ExitStack) -> Source:
     )
 
 
+def _labels(paths: list[PathArg]) -> list[str]:
+    """Name files by their stems, or with their folders where those are the same."""
+    stems = [Path(str(path).removesuffix(".gz")).absolute().stem for path in paths]
+    if len(set(stems)) == len(stems):
+        return stems
+    return [f"{Path(path).absolute().parent.name}/{Path(path).name}" for path in paths]
+
+
 @contextmanager
 def open_capture(path: PathArg, options: ReadOptions | None = None) -> Iterator[Source]:
-    """Yield a file's capture. HDF5, SigMF, .npy, WAV and raw samples are read only on demand."""
+    """Yield a file's capture. Its samples are read only on demand."""
     options = options or ReadOptions()
     with ExitStack() as stack:
-        paths = [path, *options.with_file]
+        paths: list[PathArg] = [path, *options.with_file]
         parts = [_as_stored(each, options, stack) for each in paths]
         with _naming(path):
             mend = "--with takes files of one recording, so cut or resample them to match"
-            source = side_by_side(parts, [Path(each).stem for each in paths], mend)
+            source = side_by_side(parts, _labels(paths), mend)
             counted = options if len(parts) == 1 else replace(options, channels=None)
             source = apply_options(source, counted)
+        if source.joins:
+            source = noted(
+                source,
+                f"it holds {len(source.joins) + 1} separate segments, joined end to end with a "
+                f"break in time between them; the second begins at sample {source.joins[0]}",
+            )
         yield replace(
             source,
             read=_guarded(source.read, path),
@@ -94,12 +118,57 @@ def open_capture(path: PathArg, options: ReadOptions | None = None) -> Iterator[
 def load(path: PathArg, **options: Any) -> Capture:
     """Read a capture in any supported format into memory.
 
-    The options are the commands' reader options: ``sample_rate_hz``, ``pilot_hz``,
-    ``interleave``, ``nyquist_zone``, ``full_scale``, ``centre_frequency_hz``,
-    ``also_pilot_hz``, ``reference_channel``, ``with_file``, ``dataset``, ``select``, ``iq``,
-    ``dtype``, ``channels``, ``header_bytes``, ``offset_binary``, ``subconverter_rows``,
-    ``decimal``, ``hex_codes`` and ``follow_links``. What the reader assumed or left out is in the
-    capture's ``notes``. Raises `InputError` for a file that is unreadable or ambiguous.
+    Parameters
+    ----------
+    path : str or path
+        A file, or a Digital RF folder. The format is told by the content.
+    **options
+        The commands' reader options. Each replaces what the file says:
+
+        sample_rate_hz, pilot_hz, also_pilot_hz, centre_frequency_hz
+            In hertz, or as text such as ``"100 MHz"``; see `Capture`.
+        interleave, nyquist_zone, full_scale
+            See `Capture`.
+        with_file
+            Further files of the same recording, whose channels follow.
+        dataset
+            The arrays, groups or recordings to read, where the file holds several.
+        select, reference_channel
+            The channels to keep, and those among them whose tone times the others: numbers
+            from 0, ranges such as ``"2-5"``, or names.
+        iq, subconverter_rows
+            Pair channels as I and Q; merge one row per sub-converter.
+        dtype, channels, header_bytes, offset_binary
+            For raw binary: the sample type, the number of channels, the bytes to skip, and
+            the width in bits of offset-binary codes.
+        decimal, hex_codes
+            For text: ``"point"`` or ``"comma"``; ``"signed"`` or ``"unsigned"``.
+        follow_links
+            Read data that lie in other files.
+
+    Returns
+    -------
+    Capture
+        Its ``samples`` are ``(channels, samples)``, NaN where missing. Its ``notes`` say what
+        the reader assumed or left out.
+
+    Raises
+    ------
+    InputError
+        If the file is unreadable or ambiguous. The message names the option that settles it.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import adcjitter
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "scope.csv")
+    ...     _ = path.write_text("Time (ns),CH1,CH2\\n0,0.5,3\\n10,-0.25,1\\n20,0.75,2\\n")
+    ...     capture = adcjitter.load(path, select="CH1")
+    >>> capture
+    <Capture: 1 x 3 float64, 100 MS/s>
+    >>> capture.samples
+    array([[ 0.5 , -0.25,  0.75]])
     """
     check_keys(options, [item.name for item in fields(ReadOptions)], "load()")
     with open_capture(path, ReadOptions(**options)) as source:
@@ -117,16 +186,15 @@ def load(path: PathArg, **options: Any) -> Capture:
 def load_model(path: PathArg) -> tuple[Var1Model, np.ndarray | None]:
     """Return the jitter model and noise power of a TOML file, a result or a capture."""
     with _naming(path):
-        reader = detect(Path(path), ReadOptions())
-        if reader == "text" or Path(path).suffix.lower() == ".toml":
+        form = detect(Path(path), ReadOptions())
+        if form.module == "text" or Path(path).suffix.lower() == ".toml":
             table = read_toml(path)
             table = table["model"] if list(table) == ["model"] else table
             check_keys(table, MODEL_KEYS, "the model")
             found = model_fields(table)
-        elif reader in ("hdf5", "matlab", "npz"):
-            module = import_module(f".readers.{reader}", __package__)
+        elif hasattr(form.reader, "contents"):
             with ExitStack() as stack:
-                contents = module.contents(Path(path), ReadOptions(), stack)
+                contents = form.reader.contents(Path(path), ReadOptions(), stack)
                 found = read_model(contents.arrays, contents.keys)
         else:
             with open_capture(path) as source:

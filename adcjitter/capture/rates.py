@@ -5,8 +5,11 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError
 from ..units import Unit, format_quantity, parse_quantity
+from .names import bare
 from .options import ReadOptions
 
 _PREFIX = r"(?:adc|acq|acquisition|core|wf|horiz|horizontal)?"
@@ -20,9 +23,9 @@ _SPELLINGS: tuple[tuple[tuple[Unit, str], ...], ...] = (
         ("Hz", r"(?:srate|sfreq|adcrate|samplespersec(?:ond)?)" + _HERTZ),
         ("s", _PREFIX + r"sampl(?:e|ing)(?:interval|period|spacing)" + _SECONDS),
         ("s", r"(?:[xt]|time|wf|horiz|horizontal)(?:inc|incr|increment|interval|delta)" + _SECONDS),
-        ("s", r"(?:dt|deltat|deltax|timestep|tsamp(?:le)?)" + _SECONDS),
+        ("s", r"(?:dt|deltat|deltax|timestep|tsamp(?:le)?|hresolution)" + _SECONDS),
     ),
-    (("Hz", r"(?:rate|sr)" + _HERTZ), ("s", r"(?:increment|interval|ts)" + _SECONDS)),
+    (("Hz", r"(?:rate|sr)" + _HERTZ), ("s", r"(?:increment|interval|spacing|ts)" + _SECONDS)),
 )
 
 
@@ -37,8 +40,13 @@ def tidy_rate(rate: float, tolerance: float = 1e-15) -> float:
     return rate
 
 
-def _bare(key: str) -> str:
-    return re.sub(r"[\W_]", "", re.sub("[µμ]", "u", key.lower()))
+def rate_of(interval_s: float, *, single: bool = False) -> float | None:
+    """Return the rate of a header's interval, which may have had ``single`` precision."""
+    if not 1e-30 < interval_s < 1e30:
+        return None
+    # Scopes also widen a single-precision interval to fill a double.
+    is_single = single or float(np.float32(interval_s)) == interval_s
+    return tidy_rate(1 / interval_s, 1e-7 if is_single else 1e-15)
 
 
 def _as_rate(value: Any, kind: Unit, unit: str) -> float | None:
@@ -47,6 +55,9 @@ def _as_rate(value: Any, kind: Unit, unit: str) -> float | None:
         value = value.flat[0]
     if getattr(value, "size", 0) == 1:
         value = value.item()
+    # Siglent writes "CH1:2e-05 CH2:2e-05".
+    if isinstance(value, str) and len(each := set(re.findall(r"\b[A-Za-z]\w*:(\S+)", value))) == 1:
+        value = each.pop()
     try:
         number = parse_quantity(value, kind)
         if unit and not (isinstance(value, str) and value.strip()[-1].isalpha()):
@@ -63,15 +74,15 @@ def stated_rate(
     scopes: Iterable[Mapping[str, Any]], options: ReadOptions, notes: list[str]
 ) -> float | None:
     """Return the rate that some keys state. ``scopes`` run from the samples outward."""
-    keyed = [{_bare(key): (key, value) for key, value in scope.items()} for scope in scopes]
+    keyed = [{bare(key): (key, value) for key, value in scope.items()} for scope in scopes]
     for spellings in _SPELLINGS:
         for scope in keyed:
             found = {}
-            for bare, (key, value) in scope.items():
+            for name, (key, value) in scope.items():
                 for kind, pattern in spellings:
-                    if not (match := re.fullmatch(pattern, bare)):
+                    if not (match := re.fullmatch(pattern, name)):
                         continue
-                    beside = scope.get(bare + "unit") or scope.get(bare + "units") or ("", "")
+                    beside = scope.get(name + "unit") or scope.get(name + "units") or ("", "")
                     if rate := _as_rate(value, kind, match["unit"] or str(beside[1])):
                         found[key] = rate
                     elif spellings is not _SPELLINGS[-1] and options.sample_rate_hz is None:

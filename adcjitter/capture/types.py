@@ -8,8 +8,10 @@ import numpy as np
 
 from ..errors import InputError
 from ..models.var1 import Var1Model
-from ..units import parse_quantity
+from ..units import format_quantity, parse_quantity
 from ..validation import as_real_array
+from .limits import MAX_LENGTH, MAX_SEGMENTS, check_count
+from .sigmf_metadata import SigmfMetadata
 
 MAX_INTERLEAVE = 64
 MAX_PILOTS = 16
@@ -22,13 +24,30 @@ def _listed(value: Any) -> list[Any]:
     return [] if value is None else np.ravel(value).tolist()
 
 
-def _channel_numbers(value: Any) -> tuple[int, ...]:
-    items = [
-        int(each) if isinstance(each, str) and each.isdecimal() else each for each in _listed(value)
-    ]
-    if any(isinstance(each, bool) or each not in range(2**16) for each in items):
-        raise InputError(f"reference_channel is {value!r}; give channel numbers, counted from 0")
-    return tuple(sorted({int(each) for each in items}))
+def _whole_numbers(value: Any, allowed: range, name: str, mend: str) -> tuple[int, ...]:
+    """Return the numbers that a value lists, sorted and each once."""
+    numbers = set()
+    for each in _listed(value):
+        is_whole = each.isdecimal() if isinstance(each, str) else type(each) is int
+        if (
+            not (is_whole or (type(each) is float and each.is_integer()))
+            or int(each) not in allowed
+        ):
+            raise InputError(f"{name} holds {each!r:.40}; {mend}")
+        numbers.add(int(each))
+    return tuple(sorted(numbers))
+
+
+def _unmasked(samples: Any) -> np.ndarray:
+    """Return samples as a plain array, with NaN for those that a NumPy mask hides."""
+    rows = samples if isinstance(samples, list | tuple) else [samples]
+    if not any(map(np.ma.is_masked, rows)):
+        return np.asarray(samples)
+    values = np.ma.asarray(samples)
+    if values.dtype.kind not in "iufc":
+        return values.data
+    values = values.astype(values.dtype if values.dtype.kind in "fc" else np.float64)
+    return values.filled(complex(np.nan, np.nan) if values.dtype.kind == "c" else np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +80,10 @@ class Metadata:
     """The analog frequency that a digital mixer moved to 0 Hz; negative if it is mirrored."""
     also_pilot_hz: Any = ()
     """Further pilots, each on every channel that has `pilot_hz`."""
+    joins: tuple[int, ...] = ()
+    """The first sample of each segment that does not continue the one before it in time."""
+    sigmf: SigmfMetadata | None = None
+    """The other keys and the annotations of a SigMF input, which a SigMF output keeps."""
 
     def __post_init__(self) -> None:
         def settle(name: str, value: object) -> None:
@@ -86,7 +109,12 @@ class Metadata:
                 f"also_pilot_hz has {len(self.also_pilot_hz)} values; name at most {MAX_PILOTS} "
                 "pilots in all"
             )
-        settle("reference_channel", _channel_numbers(self.reference_channel))
+        for name, allowed, mend in (
+            ("reference_channel", range(2**16), "give channel numbers, counted from 0"),
+            ("joins", range(1, MAX_LENGTH), "give the first sample number of each later segment"),
+        ):
+            settle(name, _whole_numbers(getattr(self, name), allowed, name, mend))
+        check_count(len(self.joins), "segments", MAX_SEGMENTS)
         if self.noise_power is not None:
             settle("noise_power", np.ravel(as_real_array(self.noise_power, "noise_power")))
             if (self.noise_power < 0).any():
@@ -100,6 +128,18 @@ class Metadata:
     def metadata(self) -> dict[str, Any]:
         """Return these fields as keyword arguments for another `Capture` or `Source`."""
         return {item.name: getattr(self, item.name) for item in fields(Metadata)}
+
+    def check_within(self, channels: int, length: int) -> None:
+        """Refuse channel and sample numbers that samples of this shape do not have."""
+        if self.reference_channel and self.reference_channel[-1] >= channels:
+            raise InputError(
+                f"reference_channel names channel {self.reference_channel[-1]} of {channels}, "
+                "counted from 0; correct it, or give --reference-channel"
+            )
+        if self.joins and self.joins[-1] >= length:
+            raise InputError(
+                f"joins names sample {self.joins[-1]}, but there are {length}; correct it"
+            )
 
     def required_rate_hz(self) -> float:
         """Return the sample rate, or say how to supply it."""
@@ -134,6 +174,8 @@ class Source(Metadata):
     """Small arrays stored with a result, by name, such as averaged spectra."""
     is_vector: bool = False
     """Whether the file holds a 1-D array, a shape that a result keeps."""
+    has_times: bool = False
+    """Whether the file gives each stored value a time of its own."""
     files: tuple[str, ...] = ()
     """Every file that the samples come from; none of them may become an output."""
 
@@ -142,12 +184,63 @@ class Source(Metadata):
         return self.dtype.kind == "c"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Capture(Metadata):
-    """Samples in memory, ``(channels, samples)``, with what is known about them.
+    """Samples in memory, with what is known about them.
 
-    A 1-D array is one channel. Samples are real or complex, floats or integer codes; NaN marks
-    a missing one.
+    Parameters
+    ----------
+    samples : array_like
+        ``(channels, samples)``; a 1-D array is one channel. Real or complex, floats or integer
+        codes. NaN marks a missing sample, and so does the mask of a NumPy masked array.
+    sample_rate_hz : float or str, optional
+        Such as ``1e8`` or ``"100 MHz"``. For an interleaved stream, the full rate.
+    pilot_hz : float or sequence of float, optional
+        The pilot's nominal analog frequency, or one per channel. Signed for complex samples.
+    also_pilot_hz : sequence of float, optional
+        Further pilots, each on every channel that has `pilot_hz`.
+    reference_channel : int or sequence of int, optional
+        The channels, counted from 0, whose tone times the others.
+    centre_frequency_hz : float, optional
+        The analog frequency that a digital mixer moved to 0 Hz; negative if it is mirrored.
+    interleave : int, default 1
+        Sample n comes from sub-converter ``n % interleave``.
+    nyquist_zone : int, default 1
+        The zone that holds the analog signal.
+    full_scale : float, optional
+        The peak amplitude at which the converter clips, in sample units.
+    joins : sequence of int, optional
+        Where separately triggered segments were joined: the first sample of each later one.
+    channel_names : tuple of str, optional
+    model : Var1Model, optional
+        The jitter model, if it is known.
+    noise_power : array_like, optional
+        White-noise power per channel, in sample units squared.
+
+    Attributes
+    ----------
+    notes : tuple of str
+        What `load` assumed or left out.
+    truth : Truth or None
+        The clean payload and the jitter of a simulated capture, for scoring only.
+    sigmf : SigmfMetadata or None
+        The other keys and the annotations of a SigMF input, which a SigMF output keeps.
+
+    Raises
+    ------
+    InputError
+        If the samples are not numbers in rows of one length, or a value is out of range.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import adcjitter
+    >>> codes = np.ma.masked_equal([3, -9999, 5, 2], -9999)
+    >>> capture = adcjitter.Capture(codes, sample_rate_hz="100 MHz")
+    >>> capture
+    <Capture: 1 x 4 float64, 100 MS/s>
+    >>> capture.samples
+    array([[ 3., nan,  5.,  2.]])
     """
 
     samples: np.ndarray
@@ -159,14 +252,27 @@ class Capture(Metadata):
     def __post_init__(self) -> None:
         super().__post_init__()
         try:
-            samples = np.atleast_2d(np.asarray(self.samples))
+            samples = np.atleast_2d(_unmasked(self.samples))
         except ValueError:
             raise InputError("the channels differ in length; cut them to one length") from None
         if samples.dtype.kind not in "iufc":
             raise InputError(f"samples must be numbers, not {samples.dtype.name} values")
         if samples.ndim != 2 or samples.size == 0:
             raise InputError(f"samples has shape {samples.shape}; give (channels, samples)")
+        self.check_within(*samples.shape)
         object.__setattr__(self, "samples", samples)
+
+    def __repr__(self) -> str:
+        channels, length = self.samples.shape
+        rate = format_quantity(self.sample_rate_hz, "S/s") if self.sample_rate_hz else "no rate"
+        facts = [f"{channels} x {length} {self.samples.dtype.name}", rate]
+        if isinstance(self.pilot_hz, float):
+            facts.append(f"pilot {format_quantity(self.pilot_hz, 'Hz')}")
+        if self.joins:
+            facts.append(f"{len(self.joins) + 1} segments")
+        if self.notes:
+            facts.append(f"{len(self.notes)} note{'s' * (len(self.notes) > 1)}")
+        return f"<Capture: {', '.join(facts)}>"
 
     def as_source(self) -> Source:
         """Return this capture behind the interface that files have."""

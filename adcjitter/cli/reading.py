@@ -62,7 +62,7 @@ _OPTIONS: dict[str, tuple[str, dict[str, Any], str]] = {
     "dataset": (
         "--dataset",
         {"multiple": True, "metavar": "NAME"},
-        "The array or group to read from HDF5, MATLAB or .npz; several give one channel each.",
+        "The array or group to read from a file that holds several; each gives its channels.",
     ),
     "select": (
         "--select",

@@ -6,10 +6,20 @@ import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
+import numpy as np
+
 MISSING = frozenset(
     {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "<na>", "#nv", "null", "none", "-", "--"}
     | {"---", "—", "nan(ind)", "-nan(ind)", "1.#qnan", "-1.#ind"}
 )
+# What instruments write for a reading beyond their range. The last is ∞ in the wrong code page.
+_OVERLOAD = re.compile(
+    r"[-+−]?\s?(∞|1\.#inf0*|o\.?l\.?|ovl?d|ovl|ovf|ovr|ovfl|clip(ped|ping)?"
+    r"|(over|under)[-_ ]?(load|range|flow)?|out of range|âˆž)",
+    re.IGNORECASE,
+)
+# SCPI's infinity and not-a-number, then Infiniium's clipped low, clipped high and hole.
+_OVERLOAD_CODES = np.array([9.9e37, 9.91e37, 99.999e30, 99.999e33, 99.999e36])
 _PREFIXES = {"f": -15, "p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3}
 _PREFIXES |= {"": 0, "k": 3, "K": 3, "M": 6, "G": 9}
 _UNIT = re.compile(r"([fpnuµμmkKMG]?)(Hz|s|V|dBc/Hz|dBc|dB)")
@@ -30,6 +40,21 @@ _LOOKALIKES = str.maketrans(
 _WORD = re.compile(r'"[^"]*"|[^ \t]+')
 
 
+def is_missing(cell: str) -> bool:
+    """Tell whether a cell stands for a reading that is absent or beyond the range."""
+    return cell.lower() in MISSING or bool(_OVERLOAD.fullmatch(cell))
+
+
+def overloaded(values: np.ndarray) -> np.ndarray:
+    """Return where real values are infinite, or an instrument's code for an overload."""
+    sizes = np.abs(values)
+    found = sizes > 9e31
+    if found.any():
+        large = sizes[found].astype(float)
+        found[found] = np.isinf(large) | (abs(large[:, None] / _OVERLOAD_CODES - 1) < 1e-4).any(1)
+    return found
+
+
 def scaled_unit(unit: str) -> tuple[int, str] | None:
     """Return the power of ten and the base of a unit such as ``kHz``."""
     match = _UNIT.fullmatch(unit)
@@ -46,7 +71,7 @@ def split_unit(label: str) -> tuple[str, str]:
     match = re.fullmatch(r"(.*?)\s*[(\[]([^()\[\]:]*)[)\]]", label)
     if match and not match[2].isdigit():
         return match[1], match[2].strip()
-    match = re.fullmatch(r"(.+?)(?: in |\s*/\s*)(\S+)", label)
+    match = re.fullmatch(r"(.*?)(?:(?:^| )in |(?<=.)\s*/\s*)(\S+)", label)
     return (match[1], match[2]) if match and scaled_unit(match[2]) else (label, "")
 
 
@@ -91,6 +116,8 @@ class Dialect:
             return float(cell), ""
         if cell.lower() in MISSING:
             return math.nan, ""
+        if _OVERLOAD.fullmatch(cell):
+            return math.inf, ""
         if (moment := _moment(cell)) is not None:
             return moment, "s"
         cell = cell.removeprefix("=").strip("\"'").translate(_LOOKALIKES).strip("_ ")
@@ -101,10 +128,14 @@ class Dialect:
         match = _WITH_UNIT.fullmatch(cell)
         if match and (digits := self._digits(match[1])) is not None:
             suffix = match[2].lstrip("_")
-            scale = (_PREFIXES[suffix], "") if suffix in ("k", "M", "G") else scaled_unit(suffix)
-            if scale:
+            # A small prefix alone is how circuit simulators write; after a blank it is a unit.
+            is_bare = suffix in ("k", "M", "G") or (
+                suffix in _PREFIXES and cell == match[1] + suffix
+            )
+            if scale := (_PREFIXES[suffix], "") if is_bare else scaled_unit(suffix):
                 mantissa, _, exponent = digits.lower().partition("e")
-                return float(f"{mantissa}e{int(exponent or 0) + scale[0]}"), scale[1]
+                if len(exponent) < 6:
+                    return float(f"{mantissa}e{int(exponent or 0) + scale[0]}"), scale[1]
         return None
 
     def _digits(self, cell: str) -> str | None:

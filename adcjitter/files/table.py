@@ -2,15 +2,17 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import tee
 from typing import Literal
 
 import numpy as np
 
 from ..errors import InputError
 from .atomic import PathArg
-from .table_header import COMMENT, Header, find_header
+from .cells import overloaded
+from .table_header import COMMENT, find_header, first_lines
 from .text import read_text
 from .time_axis import fit_even_times, is_axis_name, rises, seconds_per, split_time_unit
 
@@ -18,6 +20,8 @@ Decimal = Literal["point", "comma"]
 
 _CHUNK_CHARACTERS = 2**18
 _MAX_FOOTER_LINES = 10
+_REMARKS = re.compile("(?i)comments?|notes?|remarks?|x_value")
+_BARE_PREFIX = re.compile(r"[-+−]?[\d.,]+[fpnuµμm]")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +54,7 @@ class Table:
         if name.lower() != "x" and is_axis_name(name):
             return column == 0 or self.is_axis(column - 1)
         grid = fit_even_times(values) if column == 0 and len(values) > 2 else None
-        if grid is None or (grid.positions is not None and grid.positions[-1] > 2 * len(values)):
+        if grid is None or (grid.runs and grid.runs.skipped > len(values)):
             return False
         unit = self.unit_of(column)
         return grid.exact and (not unit or unit.lower() == "sequence" or bool(seconds_per(unit)))
@@ -71,20 +75,84 @@ class Table:
         return self.values[:, column] * scale
 
 
-class _Body:
-    """Parses the data: by NumPy where a chunk is regular, else cell by cell."""
+class TableReader:
+    """Parses a table chunk by chunk: by NumPy where a chunk is regular, else cell by cell."""
 
-    def __init__(self, header: Header) -> None:
-        self.header = header
-        self.units = list(header.units)
-        self.footer: list[tuple[int, str]] = []
-        self.blank_lines: list[int] = []
-        self.last_line = 0
+    def __init__(self, chunks: Iterable[str], decimal: Decimal | None = None) -> None:
+        """``chunks`` each hold whole lines."""
+        head, self._chunks = tee(chunks)
+        mark = {"point": ".", "comma": ",", None: None}[decimal]
+        self.header = find_header(first_lines(head), mark)
+        self.filled = np.zeros(self.header.width, bool)
+        """Which columns have held a value."""
+        self._units = list(self.header.units)
+        self._footer: list[tuple[int, str]] = []
+        self._words = np.zeros(self.header.width, int)
+        self._prefixed = ""
+        self._overloads = self._first_blank = self._blanks = self._inner_blanks = 0
 
-    def parse(self, chunk: str, first_line: int) -> np.ndarray:
+    def blocks(self) -> Iterator[np.ndarray]:
+        """Yield the ``(rows, header.width)`` values of each chunk."""
+        number = 1
+        for chunk in self._chunks:
+            above = max(self.header.first_line - number, 0)
+            lines = chunk.removesuffix("\n").split("\n", above)
+            if len(lines) > above:
+                values = self._parse(lines[-1], number + above)
+                overloads = overloaded(values)
+                values[overloads] = np.nan
+                self._overloads += int(np.count_nonzero(overloads))
+                self.filled |= ~np.isnan(values).all(axis=0)
+                yield values
+            number += chunk.count("\n")
+
+    def kept(self) -> list[int]:
+        """Return the columns that hold numbers, or are meant to. Known after the last block."""
+        header = self.header
+        return [
+            column
+            for column, name in enumerate(header.names)
+            if column not in header.blank_columns
+            or self.filled[column]
+            or (name and column not in header.text_columns and not _REMARKS.fullmatch(name))
+        ]
+
+    def table(self, values: np.ndarray) -> Table:
+        """Return the table of these rows from `blocks`, with the notes on the whole text."""
+        header, kept = self.header, self.kept()
+        notes = list(header.notes)
+        notes += [f"left out line {number}: {line.strip()[:60]!r}" for number, line in self._footer]
+        if self._inner_blanks:
+            notes.append(
+                f"skipped {self._inner_blanks} blank rows among the data, the first at line "
+                f"{self._first_blank}; write NaN where a value is missing"
+            )
+        if self._overloads:
+            notes.append(f"took {self._overloads} infinite or overloaded values as missing")
+        if self._prefixed:
+            notes.append(f"took the letter in cells such as {self._prefixed!r} as an SI prefix")
+        notes += [
+            f"left out column {header.names[column] or column + 1}, which holds text"
+            for column in sorted(header.text_columns.difference(kept))
+        ]
+        notes += [
+            f"took {self._words[column]} cells of text in column "
+            f"{header.names[column] or column + 1} as missing"
+            for column in kept
+            if self._words[column]
+        ]
+        return Table(
+            values if len(kept) == header.width else values[:, kept],
+            tuple(header.names[column] for column in kept),
+            tuple(self._units[column] for column in kept),
+            header.preamble,
+            tuple(notes),
+        )
+
+    def _parse(self, chunk: str, first_line: int) -> np.ndarray:
         values = self._regular(chunk)
         if values is not None:
-            self.last_line = first_line + len(values) - 1
+            self._inner_blanks = self._blanks
             return values
         rows = (self._row(*line) for line in enumerate(chunk.split("\n"), first_line))
         kept = [row for row in rows if row is not None]
@@ -92,7 +160,7 @@ class _Body:
 
     def _regular(self, chunk: str) -> np.ndarray | None:
         mark, decimal = self.header.dialect.delimiter, self.header.dialect.decimal
-        if self.footer or not chunk.strip() or (decimal == "," and "." in chunk):
+        if self._footer or not chunk.strip() or (decimal == "," and "." in chunk):
             return None
         if decimal == ",":
             if mark == ",":
@@ -121,16 +189,16 @@ class _Body:
         cells = header.dialect.split(line)
         # A lone "" is how CSV writers keep an empty cell apart from a blank line.
         if not any(cells) and not (header.width == 1 and line.strip() == '""'):
-            self.blank_lines.append(number)
+            self._first_blank, self._blanks = self._first_blank or number, self._blanks + 1
             return None
         parsed = [header.dialect.number(cell) for cell in cells]
         filled = [each for each, cell in zip(parsed, cells, strict=True) if cell]
         is_text = bool(filled) and not any(filled) and not re.match(r"\W*\d|#", line)
-        if is_text and len(self.footer) < _MAX_FOOTER_LINES:
-            self.footer.append((number, line))
+        if is_text and len(self._footer) < _MAX_FOOTER_LINES:
+            self._footer.append((number, line))
             return None
-        if self.footer:
-            number, line = self.footer[0]
+        if self._footer:
+            number, line = self._footer[0]
             raise InputError(
                 f"line {number}: {line.strip()[:60]!r} stands among the numbers; keep one table "
                 "in a file, and write NaN for a missing value"
@@ -149,55 +217,30 @@ class _Body:
                     f"line {number}: {cells[column][:40]!r} is not a number; write it with a "
                     f"decimal {mark} like the others, or as NaN if it is missing"
                 )
-            if value is not None:
+            if value is None:
+                self._words[column] += 1
+            else:
                 row[column] = value[0]
-                self.units[column] = value[1] or self.units[column]
-        self.last_line = number
+                self._units[column] = value[1] or self._units[column]
+                if not self._prefixed and _BARE_PREFIX.fullmatch(cells[column]):
+                    self._prefixed = cells[column]
+        self._inner_blanks = self._blanks
         return row
 
 
-def _chunks(text: str, first_line: int) -> Iterator[tuple[str, int]]:
+def chunks_of(text: str) -> Iterator[str]:
+    """Yield a text in chunks of whole lines."""
     start = 0
-    for _ in range(first_line - 1):
-        start = text.index("\n", start) + 1
     while start < len(text):
-        stop = text.find("\n", start + _CHUNK_CHARACTERS)
-        stop = len(text) - text.endswith("\n") if stop < 0 else stop
-        yield text[start:stop], first_line
-        first_line += text.count("\n", start, stop) + 1
-        start = stop + 1
+        stop = text.find("\n", start + _CHUNK_CHARACTERS) + 1 or len(text)
+        yield text[start:stop]
+        start = stop
 
 
 def parse_table(text: str, decimal: Decimal | None = None) -> Table:
     """Return the table that ``text`` holds. Messages give the line but not the file."""
-    header = find_header(text, {"point": ".", "comma": ",", None: None}[decimal])
-    body = _Body(header)
-    values = np.concatenate([body.parse(*chunk) for chunk in _chunks(text, header.first_line)])
-    notes = list(header.notes)
-    notes += [f"left out line {number}: {line.strip()[:60]!r}" for number, line in body.footer]
-    if inner := [number for number in body.blank_lines if number < body.last_line]:
-        notes.append(
-            f"skipped {len(inner)} blank rows among the data, the first at line {inner[0]}; "
-            "write NaN where a value is missing"
-        )
-    if (infinite := np.isinf(values)).any():
-        values[infinite] = np.nan
-        notes.append(f"took {np.count_nonzero(infinite)} infinite values as missing")
-    kept = []
-    for column, name in enumerate(header.names):
-        if column not in header.blank_columns or not np.isnan(values[:, column]).all():
-            kept.append(column)
-        elif column in header.text_columns:
-            notes.append(f"left out column {name or column + 1}, which holds text")
-        elif name and not re.fullmatch("(?i)comments?|notes?|remarks?|x_value", name):
-            kept.append(column)
-    return Table(
-        values if len(kept) == header.width else values[:, kept],
-        tuple(header.names[column] for column in kept),
-        tuple(body.units[column] for column in kept),
-        header.preamble,
-        tuple(notes),
-    )
+    reader = TableReader(chunks_of(text), decimal)
+    return reader.table(np.concatenate(list(reader.blocks())))
 
 
 def read_table(path: PathArg, *, decimal: Decimal | None = None) -> Table:

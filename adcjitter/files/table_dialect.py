@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from ..errors import InputError
-from .cells import MISSING, Dialect
+from .cells import Dialect, is_missing
 
 Line = tuple[int, str]
 """A line's number, from 1, and its text."""
@@ -17,7 +17,7 @@ _MEND += "points, no thousands separators and a row of column names"
 
 def is_number(cell: str, delimiter: str | None) -> bool:
     """Tell whether a cell is a number under either decimal mark."""
-    return cell.lower() not in MISSING and any(
+    return not is_missing(cell) and any(
         Dialect(delimiter, mark, grouped=True).number(cell) for mark in ".,"
     )
 
@@ -26,7 +26,7 @@ def _score(lines: Sequence[Line], delimiter: str | None) -> float:
     """Return how much of the lines' text this separator turns into numbers."""
     score = 0.0
     for _, line in lines:
-        cells = [cell for cell in Dialect(delimiter).split(line) if cell.lower() not in MISSING]
+        cells = [cell for cell in Dialect(delimiter).split(line) if not is_missing(cell)]
         numbers = sum(is_number(cell, delimiter) for cell in cells)
         score += 1.0 if numbers == len(cells) else 0.5 * bool(numbers)
     return score
@@ -34,7 +34,7 @@ def _score(lines: Sequence[Line], delimiter: str | None) -> float:
 
 def _comma_is_decimal(lines: Sequence[Line]) -> bool:
     """Decide whether rows like ``12,34`` hold one number or two."""
-    lines = [line for line in lines if line[1].strip().lower() not in MISSING]
+    lines = [line for line in lines if not is_missing(line[1].strip())]
     rows = [(number, _COMMA_DECIMAL.fullmatch(line.strip())) for number, line in lines]
     first = next((index for index, (_, match) in enumerate(rows) if match), len(rows))
     found = [(number, match) for number, match in rows[first:] if match]

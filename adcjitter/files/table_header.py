@@ -2,11 +2,11 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from ..errors import InputError
-from .cells import MISSING, Dialect, is_unit, scaled_unit, split_unit
+from .cells import Dialect, is_missing, is_unit, scaled_unit, split_unit
 from .table_dialect import Line, find_delimiter, find_dialect, is_number
 from .time_axis import is_axis_name
 
@@ -14,7 +14,9 @@ MAX_HEADER_LINES = 1000
 MAX_COLUMNS = 4096
 COMMENT = re.compile(r'\s*"?(#(?![A-Z/0]+[!?]|N/A|NV\b)|%|!|//|;\s*[A-Za-z]{4})')
 
-_LABVIEW_END = "***End_of_Header***"
+_MAX_HEAD_CHARACTERS = 2**23
+_NAME_KEYS = re.compile(r"(?i)(trace|channel) ?names?")
+_UNIT_KEYS = re.compile(r"(?i)v ?units?")
 _MISTYPED_NUMBER = re.compile(r"[-+]?\d*[.,]\d\S*|[-+]\d\S*|#[A-Z/0]+[!?]")
 
 
@@ -36,13 +38,15 @@ class Header:
     notes: tuple[str, ...]
 
 
-def _first_lines(text: str) -> list[Line]:
-    end = 0
-    for count in range(MAX_HEADER_LINES + 500):
-        end = text.find("\n", end) + 1
-        if not end or (end > 2**23 and count > 50):
-            break
-    return list(enumerate(text[: end or None].split("\n"), 1))
+def first_lines(chunks: Iterable[str]) -> Iterator[Line]:
+    """Yield the lines from which a table's layout is judged. Comments do not use them up."""
+    lines = (line for chunk in chunks for line in chunk.removesuffix("\n").split("\n"))
+    count = size = 0
+    for number, line in enumerate(lines, 1):
+        yield number, line
+        count, size = count + (not COMMENT.match(line)), size + len(line) + 1
+        if count >= MAX_HEADER_LINES + 500 or (size > _MAX_HEAD_CHARACTERS and number > 50):
+            return
 
 
 def _classify(rows: Sequence[list[str]], delimiter: str | None) -> tuple[list[int], set[int]]:
@@ -50,7 +54,7 @@ def _classify(rows: Sequence[list[str]], delimiter: str | None) -> tuple[list[in
     numeric, text = [], set()
     for column in range(max(map(len, rows))):
         cells = [row[column] for row in rows if column < len(row)]
-        filled = [cell for cell in cells if cell.lower() not in MISSING]
+        filled = [cell for cell in cells if not is_missing(cell)]
         # Values such as 12abc are mistyped numbers, to be reported later, not labels.
         numbers = sum(is_number(cell, delimiter) or cell[0].isdigit() for cell in filled)
         if numbers or (cells and not filled and any(cells)):
@@ -69,11 +73,36 @@ def _is_data(cells: list[str], numeric: Sequence[int], delimiter: str | None) ->
     if len(cells) <= numeric[-1]:
         return len(cells) > 1 and all(is_number(cell, delimiter) for cell in cells)
     own = [cells[column] for column in numeric]
-    words = [c for c in own if c.lower() not in MISSING and not is_number(c, delimiter)]
+    words = [c for c in own if not is_missing(c) and not is_number(c, delimiter)]
     if words:
         return len(words) == 1 and bool(_MISTYPED_NUMBER.fullmatch(words[0]))
     dated = len(own) > 1 and not any(own[1:]) and bool(re.match(r"\d+[-:]\d", own[0]))
     return any(cell not in ("", "-") for cell in own) and not dated
+
+
+def _data_start(
+    rows: Sequence[list[str]], numeric: Sequence[int], is_keyed: bool, delimiter: str | None
+) -> int | None:
+    """Return the first row of data. ``is_keyed`` says that the data leave column 0 empty."""
+    fits = [_is_data(cells, numeric, delimiter) for cells in rows]
+    if True not in fits:
+        return None
+    start = fits.index(True)
+    # LabVIEW and Yokogawa write a key and a number for each channel, which look like data
+    # until a key with words follows them.
+    unkeyed = (at for at, cells in enumerate(rows) if fits[at] and not cells[0])
+    if is_keyed and not all(fits[start : (first := next(unkeyed, start))]):
+        return first
+    # A row that begins as the data do is data, whatever words follow; it is reported later.
+    while start and len(cells := rows[start - 1]) == len(rows[start]) > numeric[-1]:
+        lead = cells[numeric[0]]
+        is_label = lead.isdigit() and (start == 1 or lead != "0")
+        if numeric[0] or is_label or ":" in lead or not is_number(lead, delimiter):
+            break
+        if not any(cells[column] for column in numeric[1:]):
+            break
+        start -= 1
+    return start
 
 
 def _doubts(
@@ -134,6 +163,21 @@ def _key_value(line: str, dialect: Dialect) -> tuple[str, str] | None:
     return key.strip(" :="), value.strip()
 
 
+def _key_values(line: str, dialect: Dialect) -> list[tuple[str, str]]:
+    """Return a line's key and value, or several as in ``Segments,2,SegmentSize,64``."""
+    cells = Dialect(next((mark for mark in "\t;," if mark in line), None)).split(line)
+    pairs = list(zip(cells[::2], cells[1::2], strict=False))
+    if len(pairs) > 1 and all(key.isalpha() and value.isdigit() for key, value in pairs):
+        return pairs
+    return [pair] if (pair := _key_value(line, dialect)) else []
+
+
+def _keyed_row(above: list[Line], dialect: Dialect, width: int, key: re.Pattern[str]) -> list[str]:
+    """Return the row that has this key in the first column and a cell for each other one."""
+    rows = (dialect.split(line) for _, line in above if key.search(line))
+    return next((["", *c[1:]] for c in rows if len(c) >= width and key.fullmatch(c[0])), [])
+
+
 def _labels(line: str, dialect: Dialect, width: int) -> list[str]:
     line = re.sub(r"^\s*(#+|%+|!|//) *", "", line)
     cells = dialect.split(line)
@@ -177,9 +221,9 @@ def _names_and_units(
     return names, units
 
 
-def find_header(text: str, mark: str | None) -> Header:
+def find_header(head: Iterable[Line], mark: str | None) -> Header:
     """Work out a table's layout from its first lines. ``mark`` is the decimal mark, if known."""
-    lines = [line for line in _first_lines(text) if line[1].strip(" \t,;|\u00a0")]
+    lines = [line for line in head if line[1].strip(" \t,;|\u00a0")]
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0][1]) if lines else None
     lines = lines[bool(declared) :]
     content = [line for line in lines if not COMMENT.match(line[1])]
@@ -192,11 +236,11 @@ def find_header(text: str, mark: str | None) -> Header:
     for _, cells in reversed(rows):
         if any(is_number(cell, delimiter) for cell in cells):
             probe.append(cells)
-        elif probe and any(cell.lower() not in MISSING for cell in cells):
+        elif probe and not all(map(is_missing, cells)):
             break
         if len(probe) == 50:
             break
-    probe = probe or [c for _, c in rows[-50:] if all(cell.lower() in MISSING for cell in c)]
+    probe = probe or [c for _, c in rows[-50:] if all(is_missing(cell) for cell in c)]
     if not probe:
         raise InputError(
             f"there is no row of numbers in the first {MAX_HEADER_LINES} lines; "
@@ -207,14 +251,10 @@ def find_header(text: str, mark: str | None) -> Header:
         raise InputError(f"there are {width} columns, over {MAX_COLUMNS}; write one sample a line")
     probe = [cells for cells in probe if len(cells) == width]
     numeric, text_columns = _classify(probe, delimiter)
-    # LabVIEW's keys have a number a channel, so only their closing line tells them from data.
-    keys_end = max((at for at, row in enumerate(rows) if row[1][0] == _LABVIEW_END), default=0)
-    starts = (
-        at
-        for at, (_, cells) in enumerate(rows)
-        if _is_data(cells, numeric, delimiter) and not (at < keys_end and cells[0][:1].isalpha())
-    )
-    start = next(starts, None)
+    if not numeric:
+        raise InputError("its rows have no column of numbers; check that this is the right file")
+    is_keyed = numeric[0] == 1 and 0 not in text_columns
+    start = _data_start([cells for _, cells in rows], numeric, is_keyed, delimiter)
     if start is None:
         raise InputError(
             f"line {rows[-1][0]}: {content[-1][1][:60]!r} is not a row of numbers; write plain "
@@ -237,8 +277,10 @@ def find_header(text: str, mark: str | None) -> Header:
     notes = _doubts(*rows[start - 1], numeric, delimiter) if start else ()
     if not start and width > 1 and rows[0][1] == [str(index) for index in range(width)]:
         notes = (f"took line {first_line} as data; if 0, 1, ... are its names, remove that line",)
-    names, units = _names_and_units(above, dialect, width, numeric)
-    preamble = dict(filter(None, (_key_value(line, dialect) for _, line in above)))
+    names, units = (_keyed_row(above, dialect, width, key) for key in (_NAME_KEYS, _UNIT_KEYS))
+    if not (names and units and len(names) == len(units)):
+        names, units = _names_and_units(above, dialect, width, numeric)
+    preamble = dict(pair for _, line in above for pair in _key_values(line, dialect))
     for column in range(numeric[-1] + 1, min(len(names), len(units))):
         if is_number(units[column], delimiter):  # Rigol's Start and Increment.
             preamble[names[column]] = units[column].replace(",", ".")

@@ -5,6 +5,7 @@ import gzip
 import os
 import re
 import zlib
+from collections.abc import Iterator
 from typing import IO
 
 from ..errors import InputError
@@ -21,6 +22,7 @@ _MARKS = (
 )
 _CONTROLS = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _PROBE_BYTES = 4096
+_PIECE_BYTES = 2**18
 
 
 def open_input(path: PathArg) -> IO[bytes]:
@@ -51,7 +53,7 @@ def looks_like_text(head: bytes) -> bool:
     return not _CONTROLS.search(head.decode(_wide_encoding(head) or "latin-1", errors="replace"))
 
 
-def _read_bytes(path: PathArg, limit: int) -> bytes:
+def _pieces(path: PathArg, limit: int) -> Iterator[bytes]:
     too_large = f"{path} holds more than {limit / 2**20:g} MiB of text, which is the limit"
     too_large += "; shorten it, or save long captures as HDF5, SigMF, .npy or raw binary"
     with open_input(path) as file:
@@ -68,30 +70,60 @@ def _read_bytes(path: PathArg, limit: int) -> bytes:
                     if stream.seek(limit + 1) > limit:
                         raise InputError(too_large)
                     stream.seek(0)
-            parts = [stream.read(_PROBE_BYTES)]
-            if not looks_like_text(parts[0]):
-                kind = "a workbook or zip archive" if parts[0][:2] == b"PK" else "binary data"
+            piece, total = stream.read(_PIECE_BYTES), 0
+            if not looks_like_text(piece):
+                kind = "a workbook or zip archive" if piece[:2] == b"PK" else "binary data"
                 raise InputError(f"{path} holds {kind}, not text; save it as CSV or plain text")
-            while part := stream.read(2**20):
-                parts.append(part)
-                if sum(map(len, parts)) > limit:
+            while piece:
+                if (total := total + len(piece)) > limit:
                     raise InputError(too_large)
+                yield piece
+                piece = stream.read(_PIECE_BYTES)
         except (EOFError, zlib.error, gzip.BadGzipFile):
             raise InputError(f"{path} is a truncated or damaged gzip file; copy it again") from None
-    return b"".join(parts)
+
+
+def _decoded(path: PathArg, limit: int) -> Iterator[str]:
+    pieces = _pieces(path, limit)
+    piece = next(pieces, b"")
+    wide = _wide_encoding(piece[:_PROBE_BYTES])
+    decoder = codecs.getincrementaldecoder(wide or "utf-8")()
+    while piece:
+        following, held = next(pieces, b""), decoder.getstate()[0]
+        try:
+            text = decoder.decode(piece, final=not following)
+        except UnicodeError:
+            if wide:
+                raise InputError(
+                    f"{path} is truncated or damaged {wide} text; save it again"
+                ) from None
+            # Digits and separators are the same in every legacy code page; only names can differ.
+            decoder = codecs.getincrementaldecoder("cp1252")("replace")
+            text = decoder.decode((held + piece).removeprefix(codecs.BOM_UTF8))
+        yield text
+        piece = following
+
+
+def read_chunks(path: PathArg, *, limit: int = MAX_TEXT_BYTES) -> Iterator[str]:
+    """Yield a file's text in chunks of whole lines, with ``\\n`` line ends."""
+
+    def tidy(text: str) -> str:
+        if "\r" in text:
+            text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        return text.replace("\ufeff", "")
+
+    waiting: list[str] = []
+    for text in _decoded(path, limit):
+        # A return at the very end may be the first half of a line end.
+        end = (text.rfind("\n") + 1) or (text.rstrip("\r").rfind("\r") + 1)
+        if end:
+            yield tidy("".join([*waiting, text[:end]]))
+            waiting = []
+        waiting.append(text[end:])
+    if rest := tidy("".join(waiting)).rstrip("\x1a"):
+        yield rest
 
 
 def read_text(path: PathArg, *, limit: int = MAX_TEXT_BYTES) -> str:
     """Return a file's text with ``\\n`` line ends. ``limit`` bounds its unpacked bytes."""
-    data = _read_bytes(path, limit)
-    wide = _wide_encoding(data[:_PROBE_BYTES])
-    try:
-        text = data.decode(wide or "utf-8")
-    except UnicodeDecodeError:
-        if wide:
-            raise InputError(f"{path} is truncated or damaged {wide} text; save it again") from None
-        # Digits and separators are the same in every legacy code page; only names can differ.
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.replace("\ufeff", "").rstrip("\x1a")
+    return "".join(read_chunks(path, limit=limit))

@@ -20,9 +20,10 @@ from ..types import Source
 from .hdf5_tree import open_hdf5, read_tree
 
 _PARTS = "rf@*.h5"
-# The lowest code is the writer's filler in a run this long, or with no large sample this near.
-# Otherwise it is a clipped sample.
-_FILLER_RUN = 8
+# A run of the lowest code is clipping, not the writer's filler, if it is shorter than the first
+# figure and a large sample is that near, or if it is shorter than the second and the signal is
+# near that code on both sides.
+_SHORT_RUN, _LONGEST_CLIP = 8, 4096
 
 
 @contextmanager
@@ -57,25 +58,35 @@ def _rate(keys: Mapping[str, Any]) -> float | None:
     return number("samples_per_second") or None
 
 
+def _filler(values: np.ndarray, codes: np.iinfo) -> np.ndarray:
+    """Return the samples at which every channel holds the writer's filler, the lowest code."""
+    parts = np.concatenate([values.real, values.imag]) if values.dtype.kind == "c" else values
+    levels = (parts - codes.min) / (codes.max - codes.min)
+    lowest = (levels == 0).all(axis=0)
+    if not lowest.any():
+        return lowest
+    starts, stops = np.flatnonzero(np.diff(lowest, prepend=False, append=False)).reshape(-1, 2).T
+    large = np.r_[0, np.cumsum(~lowest & (np.abs(levels - 0.5) > 0.25).any(axis=0))]
+    before, after = np.maximum(starts - _SHORT_RUN, 0), np.minimum(stops + _SHORT_RUN, len(lowest))
+    is_clip = (stops - starts < _SHORT_RUN) & (large[after] > large[before])
+    low = np.r_[True, (levels < 0.25).all(axis=0), True]
+    is_inner = stops - starts < min(_LONGEST_CLIP, len(lowest))
+    is_clip |= is_inner & low[starts] & low[stops + 1]
+    lowest[lowest] = np.repeat(~is_clip, stops - starts)
+    return lowest
+
+
 def _without_filler(source: Source, stored: Array) -> Source:
-    """Mark as missing the lowest code, with which the writer fills its gaps."""
+    """Mark as missing the lowest code, which fills the gaps of a continuous recording."""
     part = stored.dtype[0] if iq_fields(stored.dtype) else stored.dtype
     if part.kind not in "iu":
         return source
-    codes, both = np.iinfo(part), 1 + 1j if source.is_complex else 1
-    filler, middle = codes.min * both, (codes.min + codes.max) / 2 * both
-    dtype, window = gap_type(source.dtype), np.ones(_FILLER_RUN)
+    dtype = gap_type(source.dtype)
 
     def read(start: int, stop: int) -> np.ndarray:
-        low = max(start - _FILLER_RUN, 0)
-        values = source.read(low, min(stop + _FILLER_RUN, source.length)).astype(dtype, copy=False)
-        lowest = (values == filler).all(axis=0)
-        if lowest.any():
-            large = ~lowest & (np.abs(values - middle) > (codes.max - codes.min) / 4).any(axis=0)
-            near = np.convolve(large, np.ones(2 * _FILLER_RUN + 1))[_FILLER_RUN:-_FILLER_RUN] > 0
-            run_ends = np.convolve(lowest, window) == _FILLER_RUN
-            in_run = np.convolve(run_ends, window, "valid") > 0
-            values[:, lowest & (in_run | ~near)] = missing((), dtype)
+        low, high = max(start - _LONGEST_CLIP, 0), min(stop + _LONGEST_CLIP, source.length)
+        values = source.read(low, high).astype(dtype, copy=False)
+        values[:, _filler(values, np.iinfo(part))] = missing((), dtype)
         return values[:, start - low : stop - low]
 
     return replace(source, dtype=dtype, read=read)
@@ -99,10 +110,12 @@ def _channel(files: list[Path], options: ReadOptions) -> tuple[int, Source]:
     pieces.sort(key=lambda piece: piece[0])
     keys = dict(stored.keys)
     properties = files[0].parent.parent / "drf_properties.h5"
-    if not _rate(keys) and properties.is_file():
+    if not (_rate(keys) and "is_continuous" in keys) and properties.is_file():
         with open_hdf5(properties) as file:
-            keys = dict(file.attrs)
-    source = _without_filler(end_to_end(pieces), stored)
+            keys = dict(file.attrs) | keys
+    source = end_to_end(pieces)
+    if np.ravel(keys.get("is_continuous", 1))[0]:  # Otherwise the index tells every gap.
+        source = _without_filler(source, stored)
     return pieces[0][0], replace(source, sample_rate_hz=_rate(keys), files=tuple(map(str, files)))
 
 

@@ -1,6 +1,7 @@
 """Vivado ILA exports: three bookkeeping columns, then one probe a column in its own radix."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,8 @@ import numpy as np
 from ...errors import InputError
 from ...files.cells import Dialect
 from ..arrays import Array, array_source
-from ..joining import noted
+from ..joining import noted, with_joins
+from ..limits import check_fits
 from ..names import find_name, listing, split_list
 from ..options import ReadOptions
 from ..types import Source
@@ -18,10 +20,12 @@ HEADER = re.compile(r'(?im)^"?Sample in Buffer"? *([,;\t|]) *"?Sample in Window'
 _BOOKKEEPING = ("SAMPLE IN BUFFER", "SAMPLE IN WINDOW", "TRIGGER", "GAP")
 _BASES = {"HEX": 16, "OCTAL": 8, "BINARY": 2, "SIGNED": 10, "UNSIGNED": 10}
 _EXACT_BITS = 53
+_BYTES_PER_CHARACTER = 30
+_UNKNOWN = re.compile(r"(?i)[0-9a-f]*[xzu?][0-9a-fxzu?]*")
 
 
 def _bits(name: str) -> int:
-    match = re.search(r"\[(\d+):(\d+)\]$", name)
+    match = re.search(r"\[(\d{1,6}):(\d{1,6})\]$", name)
     return abs(int(match[1]) - int(match[2])) + 1 if match else 1
 
 
@@ -76,18 +80,60 @@ def _codes(name: str, cells: list[str], radix: str, lines: list[int]) -> np.ndar
     return values
 
 
+def _is_unknown(cell: str) -> bool:
+    """Tell whether a cell has bits that were not captured, such as ``XXXX``."""
+    return bool(_UNKNOWN.fullmatch(cell)) and not re.fullmatch(r"0[xX][0-9a-fA-F]+", cell)
+
+
+def _probe(
+    name: str, cells: list[str], radix: str | None, lines: list[int], options: ReadOptions
+) -> tuple[np.ndarray, np.ndarray, str]:
+    """Return a probe's known codes, the rows that hold them, and its radix."""
+    known = np.flatnonzero([not _is_unknown(cell) for cell in cells])
+    cells = [cells[row] for row in known]
+    if not cells:
+        return known, known, ""
+    radix = radix or _unstated_radix(name, cells, options)
+    if radix not in _BASES:
+        return known[:0], known[:0], radix
+    return _codes(name, cells, radix, [lines[row] for row in known]), known, radix
+
+
 def _is_counter(codes: np.ndarray, bits: int) -> bool:
     steps = np.diff(codes) % 2**bits
     return len(steps) > 16 and steps[0] != 0 and bool((steps == steps[0]).all())
 
 
-def _rows(text: str, header: re.Match[str]) -> tuple[list[str], list[int], list[list[str]]]:
+def _whole_text(chunks: Iterable[str]) -> str:
+    taken, size = [], 0
+    for chunk in chunks:
+        taken.append(chunk)
+        size += _BYTES_PER_CHARACTER * len(chunk)
+        check_fits(size, "its probes", "export fewer of them")
+    return "".join(taken)
+
+
+def _radixes(cells: list[str], names: list[str]) -> list[str]:
+    """Return a radix for each column. ChipScoPy's row has none for the GAP column."""
+    radixes = [cell.rpartition(" ")[2].upper() for cell in cells if cell]
+    if len(radixes) == len(names) - 1 and "GAP" in names:
+        radixes.insert(names.index("GAP"), "UNSIGNED")
+    return radixes
+
+
+def _rows(text: str) -> tuple[list[str], list[int], list[list[str]]]:
     """Return the names, then the numbers and cells of the lines below them."""
+    header = HEADER.search(text)
+    assert header
     dialect, first = Dialect(header[1]), text.count("\n", 0, header.start()) + 1
     lines = enumerate(map(dialect.split, text[header.start() :].split("\n")), first)
     (_, names), *rows = ((n, c) for n, c in lines if any(c) and not c[0].startswith("#"))
     while not names[-1]:
         names.pop()
+    if len(names) < 3:
+        raise InputError("it holds no probes; check that it was saved in full")
+    if rows and not rows[0][1][0].isdigit():
+        rows[0] = (rows[0][0], _radixes(rows[0][1], names))
     for number, cells in rows:
         if len(cells) < len(names) or any(cells[len(names) :]):
             raise InputError(
@@ -97,20 +143,15 @@ def _rows(text: str, header: re.Match[str]) -> tuple[list[str], list[int], list[
     return names, [number for number, _ in rows], [cells for _, cells in rows]
 
 
-def ila_source(text: str, header: re.Match[str], options: ReadOptions) -> Source:
+def ila_source(chunks: Iterable[str], options: ReadOptions) -> Source:
     """Return the buses as channels. Flags, constants and counters need naming in ``--select``."""
-    names, lines, rows = _rows(text, header)
+    names, lines, rows = _rows(_whole_text(chunks))
     radixes = None
     if rows and not rows[0][0].isdigit():
-        radixes, lines = [cell.rpartition(" ")[2].upper() for cell in rows.pop(0)], lines[1:]
+        radixes, lines = rows.pop(0), lines[1:]
     if not rows:
         raise InputError("it holds no samples; check that it was saved in full")
     in_window = _codes(names[1], [row[1] for row in rows], "UNSIGNED", lines)
-    if len(jumps := np.flatnonzero(np.diff(in_window) != 1)):
-        raise InputError(
-            f"line {lines[jumps[0] + 1]}: 'Sample in Window' jumps, so the rows are not one "
-            "record; capture with one window, or keep the rows of one"
-        )
     asked = {at for item in split_list(options.select, names) for at in find_name(item, names)}
     notes: list[str] = []
     kept, left = {}, []
@@ -124,12 +165,17 @@ def ila_source(text: str, header: re.Match[str], options: ReadOptions) -> Source
         if bits > _EXACT_BITS or not (is_signal or column in asked):
             left.append(name)
             continue
-        radix = radixes[column] if radixes else _unstated_radix(name, cells, options)
-        codes = _codes(name, cells, radix, lines) if radix in _BASES else None
-        if codes is None or (_is_counter(codes, bits) and column not in asked):
+        codes, known, radix = _probe(
+            name, cells, radixes[column] if radixes else None, lines, options
+        )
+        if not len(codes) or (_is_counter(codes, bits) and column not in asked):
             left.append(name)
-        else:
-            kept[name] = codes if _BASES[radix] == 10 else _with_sign(codes, name, options, notes)
+            continue
+        kept[name] = codes if _BASES[radix] == 10 else _with_sign(codes, name, options, notes)
+        if len(known) < len(rows):
+            notes.append(f"{name} is unknown in {len(rows) - len(known)} rows, taken as missing")
+            codes, kept[name] = kept[name], np.full(len(rows), np.nan)
+            kept[name][known] = codes
     if not kept:
         raise InputError(
             f"none of {listing(left)} is a changing bus of 2 to {_EXACT_BITS} bits; probe one "
@@ -141,4 +187,5 @@ def ila_source(text: str, header: re.Match[str], options: ReadOptions) -> Source
     if "GAP" in names:
         values = np.where([row[names.index("GAP")] == "1" for row in rows], np.nan, values)
     source = replace(array_source(Array.of("", values), channel_axis=0), channel_names=tuple(kept))
+    source = with_joins(source, (1 + np.flatnonzero(np.diff(in_window) != 1)).tolist())
     return noted(source, *notes, is_vector=len(kept) == 1, layout="Vivado ILA text")

@@ -3,6 +3,7 @@
 import math
 import warnings
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +43,10 @@ def _add(container: Container, path: str, value: Any) -> None:
         container.add(Array.of(path, value))
 
 
+def _widened(array: Array) -> Array:
+    return replace(array, dtype=np.dtype(float), fetch=lambda at: array.fetch(at).astype(float))
+
+
 def contents(path: Path, options: ReadOptions, stack: ExitStack) -> Container:
     with open_input(path) as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -54,7 +59,7 @@ def contents(path: Path, options: ReadOptions, stack: ExitStack) -> Container:
             size = sum(8 * math.prod(shape) for _, shape, _ in listed)
             check_fits(size if is_v4 else 0, "its variables", TOO_LARGE_MEND)
             variables = loadmat(file, variable_names=[name for name, _, _ in listed])
-        except InputError:
+        except (InputError, MemoryError):
             raise
         except Exception:  # SciPy's parser fails in many ways.
             raise InputError(DAMAGED) from None
@@ -63,8 +68,13 @@ def contents(path: Path, options: ReadOptions, stack: ExitStack) -> Container:
         if name in variables and not name.startswith("__"):
             value = variables[name]
             # MATLAB stores doubles that are whole numbers in the smallest type that holds them.
-            is_narrowed = kind == "double" and value.dtype.kind in "iu"
-            _add(container, name, value.astype(float) if is_narrowed else value)
+            is_narrowed = (
+                kind == "double" and type(value) is np.ndarray and value.dtype.kind in "iu"
+            )
+            if is_narrowed and value.size:
+                container.add(_widened(Array.of(name, value)))
+            else:
+                _add(container, name, value)
     return container
 
 

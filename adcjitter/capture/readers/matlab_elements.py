@@ -15,7 +15,8 @@ TOO_LARGE_MEND = "save it with -v7.3, which is read in blocks"
 _MATRIX, _COMPRESSED = 14, 15
 _VALUE_TYPES = frozenset({1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18})
 _CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _OPAQUE = 1, 2, 3, 4, 5, 17
-_NUMBERS = range(6, 16)
+# The bytes that one value of each numeric class takes in memory, however narrowly it is stored.
+_NUMBERS = dict(zip(range(6, 16), (8, 4, 1, 1, 2, 2, 4, 4, 8, 8), strict=True))
 _COMPLEX_FLAG = 0x800
 
 
@@ -42,7 +43,7 @@ class _Inflated:
 
 class _Check:
     def __init__(self, order: str) -> None:
-        self.order, self.count = order, 0
+        self.order, self.count, self.loaded_bytes = order, 0, 0
 
     def tag(self, data: Bytes | _Inflated, position: int) -> tuple[int, int, int]:
         """Return an element's type, and the start and size of its contents."""
@@ -70,6 +71,10 @@ class _Check:
             elif (values := values + 1) == 1 and group != _OPAQUE:
                 shape = data.read(start, min(size, 128))
                 cells = math.prod(struct.unpack(f"{self.order}{size // 4}i", shape))
+                width = 16 if flags & _COMPLEX_FLAG else _NUMBERS.get(group, 0)
+                if group in _NUMBERS and cells <= end:  # More than its bytes is damage.
+                    self.loaded_bytes += max(cells, 0) * width
+                    check_fits(self.loaded_bytes, "its variables", TOO_LARGE_MEND)
             position = start + size + -(start + size) % 8
         # Beside its shape and name, an array needs its values, and their imaginary parts.
         needed = 3 + bool(flags & _COMPLEX_FLAG) + 2 * (group == _SPARSE)

@@ -1,6 +1,8 @@
 """NumPy's .npy files. Nothing is ever unpickled."""
 
 import io
+import struct
+import warnings
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -25,9 +27,18 @@ def read_header(first_bytes: bytes) -> tuple[int, tuple[int, ...], np.dtype, boo
     """Return where the values start, their shape and type, and whether in Fortran order."""
     head = io.BytesIO(first_bytes)
     try:
-        old = npy_format.read_magic(head) == (1, 0)
-        parse = npy_format.read_array_header_1_0 if old else npy_format.read_array_header_2_0
-        shape, fortran, dtype = parse(head, max_header_size=_MAX_HEADER_BYTES)
+        version, _ = npy_format.read_magic(head)
+        layout = struct.Struct("<H" if version == 1 else "<I")
+        (size,) = layout.unpack(head.read(layout.size))
+        text = head.read(size).decode("utf-8" if version >= 3 else "latin-1")
+        if head.tell() != 8 + layout.size + size:
+            raise ValueError(size)
+        # NumPy's public parsers take Latin-1 only, so other characters go in as escapes.
+        escaped = text.encode("ascii", "backslashreplace")
+        with warnings.catch_warnings(action="ignore"):
+            shape, fortran, dtype = npy_format.read_array_header_2_0(
+                io.BytesIO(struct.pack("<I", len(escaped)) + escaped), max_header_size=len(escaped)
+            )
         if min(shape, default=0) < 0:
             raise ValueError(shape)
     except Exception:  # The header is Python source, and its parser fails in many ways.

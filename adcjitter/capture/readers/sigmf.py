@@ -20,6 +20,7 @@ from ..names import are_channels, listing, natural_key, split_list
 from ..options import ReadOptions
 from ..types import Source
 from .sigmf_recording import recording_source
+from .sigmf_times import aligned
 
 _META, _DATA, _COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 
@@ -92,7 +93,8 @@ def _joined(names: list[str], recording: Callable[[str], Source], options: ReadO
     if unknown := [name for name in wanted if name not in known]:
         raise InputError(f"it has no {unknown[0]!r}; choose with --dataset among {listing(names)}")
     parts = [recording(known[name]) for name in wanted]
-    return side_by_side(parts, [posixpath.basename(name) for name in wanted])
+    labels = [posixpath.basename(name) for name in wanted]
+    return side_by_side(aligned(parts, labels), labels)
 
 
 def _archive(path: Path, options: ReadOptions, stack: ExitStack) -> Source:

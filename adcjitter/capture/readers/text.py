@@ -3,6 +3,7 @@
 import re
 from contextlib import ExitStack
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -10,55 +11,62 @@ import numpy as np
 from ...errors import InputError
 from ...files.cells import scaled_unit
 from ...files.table import Table
-from ...files.text import read_text
-from ...files.time_axis import fit_even_times, rises, seconds_per
-from ..arrays import Array, array_source
-from ..joining import noted, spread
+from ...files.text import read_chunks
+from ...files.time_axis import fit_even_times, in_blocks, is_axis_name, rises, seconds_per
+from ..declared import Declared, without_peaks
+from ..joining import noted, with_joins
 from ..layout import LISTED_KEYS, own_metadata
-from ..limits import check_shape
-from ..names import find_name, is_channel_name, listing, split_list
+from ..limits import MAX_SEGMENTS, check_count
+from ..names import bare, find_name, is_channel_name, listing, split_list
 from ..options import ReadOptions
 from ..rates import stated_rate
-from ..timing import read_timing
+from ..timing import Times, in_pairs, timed
 from ..types import Source
 from . import ila
-from .text_forms import capture_table
+from .text_forms import LongTable, capture_table, first_text
 
-_STATED_LENGTH = re.compile(r"(?i)record ?length|number of data points|(total )?points")
-
-
-def _check_length(table: Table, notes: list[str]) -> None:
-    for key, value in table.preamble.items():
-        count = re.match(r"\d+(\.\d*)?([eE]\+?\d\d?)?(?![\w.,])", value)
-        if _STATED_LENGTH.fullmatch(key) and count and float(count[0]) > len(table.values):
-            notes.append(
-                f"the header states {float(count[0]):.0f} samples, but {len(table.values)} are "
-                "there; the file may be truncated"
-            )
+_SEGMENT_NAME = re.compile(r"(seg(ment)?|frame|fastframe|record|burst)(index|number|num|no|nr|id)?")
+_SHORTEST_RAMP = 32
 
 
 def _is_ramp(values: np.ndarray) -> bool:
     """Tell whether values rise as no sampled signal does."""
+    values = values[::2] if in_pairs(values) else values
     if len(values) < 8 or not rises(values):
         return False
     grid = fit_even_times(values)
-    steady = len(values) >= 32 and bool((np.diff(values) > 0).all())
-    return steady or (grid is not None and grid.exact and grid.positions is None)
+    steady = len(values) >= _SHORTEST_RAMP and bool((np.diff(values) > 0).all())
+    return steady or (grid is not None and grid.exact and grid.runs is None)
 
 
-def _axes(table: Table, options: ReadOptions, notes: list[str]) -> list[int]:
+def _begins_anew(table: Table, column: int) -> bool:
+    """Tell whether the first column holds the times of several records, one after another."""
+    values, name = table.values[:, column], table.names[column]
+    falls = np.flatnonzero(np.diff(values) < 0)
+    if column or not len(falls) or falls[0] < _SHORTEST_RAMP:
+        return False
+    first = values[: falls[0] + 1]
+    grid = fit_even_times(first)
+    if grid is None or grid.runs or grid.scatter or not grid.exact:
+        return False
+    is_named = is_axis_name(name) or bool(seconds_per(table.unit_of(column)))
+    # Whole numbers that wrap around are a converter's test pattern.
+    return is_named or (not name and bool((first % 1).any() and (np.diff(first) > 0).all()))
+
+
+def _axes(table: Table, others: list[int], options: ReadOptions, notes: list[str]) -> list[int]:
     """Return the columns of time or index, the one that tells most about the rate first."""
-    names, columns = table.names, range(len(table.names))
-    axes = [column for column in columns if table.is_axis(column)]
-    if options.channels == len(columns):
+    names = table.names
+    axes = [column for column in others if table.is_axis(column)]
+    if options.channels == len(names):
         return [column for column in axes if names[column]]
     asked = {at for item in split_list(options.select, names) for at in find_name(item, names)}
-    others = [column for column in columns if column not in axes]
+    others = [column for column in others if column not in axes]
     ramps = [
         column
         for column in others
         if not (column in asked or is_channel_name(names[column]) or "V" in table.units[column])
-        and _is_ramp(table.values[:, column])
+        and (_is_ramp(table.values[:, column]) or _begins_anew(table, column))
     ]
     if ramps and ramps != others and options.channels != len(others):
         axes += ramps
@@ -74,28 +82,48 @@ def _axes(table: Table, options: ReadOptions, notes: list[str]) -> list[int]:
     return sorted(axes, key=rank)
 
 
-def table_source(table: Table, options: ReadOptions) -> Source:
+def _segment_columns(table: Table) -> list[int]:
+    """Return the columns that number the segment to which each row belongs."""
+    return [
+        column
+        for column, name in enumerate(table.names)
+        if _SEGMENT_NAME.fullmatch(bare(name))
+        and len(table.names) > 1
+        and (table.values[:, column] % 1 == 0).all()
+        and np.count_nonzero(np.diff(table.values[:, column])) < len(table.values) / 8
+    ]
+
+
+def _changes(column: Source) -> list[int]:
+    rows: list[int] = []
+    for start, block in in_blocks(Times(column, column.length)):
+        rows += (start + 1 + np.flatnonzero(np.diff(block))).tolist()
+        check_count(len(rows), "segments", MAX_SEGMENTS)
+    return rows
+
+
+def table_source(whole: LongTable, options: ReadOptions) -> Source:
     """Return the columns of a table that are neither time nor index as channels."""
-    notes, values = list(table.notes), table.values
-    table = replace(table, values=values.real)
-    columns = range(len(table.names))
-    axes = _axes(table, options, notes)
-    kept = [column for column in columns if column not in axes]
+    table, notes = whole.head, list(whole.head.notes)
+    declared = Declared.of([table.preamble])
+    declared.refuse_peaks()
+    columns, counters = range(len(table.names)), _segment_columns(table)
+    axes = _axes(table, [column for column in columns if column not in counters], options, notes)
+    kept = [column for column in columns if column not in (*axes, *counters)]
     if not kept:
         raise InputError("it holds only a time or index column; export the samples as well")
-    _check_length(table, notes)
-    if empty := [table.names[at] or str(at + 1) for at in kept if np.isnan(values[:, at]).all()]:
+    if empty := [table.names[at] or str(at + 1) for at in kept if not whole.filled[at]]:
         notes.append(f"there are no values in column {listing(empty)}; --select leaves it out")
-    check_shape(len(kept), len(values))
-    source = array_source(Array.of("", values[:, kept] if axes else values), channel_axis=1)
-    rate, positions = stated_rate([table.preamble], options, notes), None
+    rate = stated_rate([table.preamble], options, notes)
+    source = declared.segmented(replace(whole.columns(kept), sample_rate_hz=rate))
+    for column in counters:
+        source = with_joins(source, _changes(whole.columns([column])))
+    layout = f"text, {len(columns)} column{'s' * (len(columns) > 1)}"
     if axes:
-        column = axes[0]
-        name, unit = table.names[column], table.unit_of(column)
-        stated = {key.lower(): value for key, value in table.preamble.items()}
-        unit = unit or stated.get("horizontal units", "")
-        timing = read_timing(table.values[:, column], name, unit, rate, options, notes)
-        rate, positions = timing.rate_hz, timing.positions
+        name, unit = table.names[axes[0]], table.unit_of(axes[0])
+        unit = unit or declared.keys.get("horizontalunits", "")
+        source = timed(source, whole.columns(axes[:1]), name, unit, options, notes)
+        layout += f", {name or f'column {axes[0] + 1}'} as time or index"
     units = {table.units[column] for column in kept}
     if len({scaled_unit(unit) for unit in units} - {None}) > 1:
         notes.append(f"the channels keep their different units: {', '.join(sorted(units))}")
@@ -106,16 +134,16 @@ def table_source(table: Table, options: ReadOptions) -> Source:
     }
     metadata = own_metadata([keys], len(kept), options)
     metadata["channel_names"] = tuple(names) if any(names) else None
-    timed = f", {table.names[axes[0]] or f'column {axes[0] + 1}'} as time or index" if axes else ""
-    source = replace(source, sample_rate_hz=rate, is_vector=len(kept) == 1, **metadata)
-    layout = f"text, {len(columns)} column{'s' * (len(columns) > 1)}{timed}"
-    return noted(spread(source, positions), *notes, layout=layout)
+    metadata["joins"] = metadata.get("joins") or source.joins
+    source = noted(source, *notes, is_vector=len(kept) == 1, layout=layout, **metadata)
+    return declared.paired(without_peaks(source, options), options)
 
 
 def read(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
-    text = read_text(path)
-    if not text.strip():
+    chunks = read_chunks(path)
+    head, is_whole = first_text(chunks)
+    if is_whole and not head.strip():
         raise InputError("it is empty; check that it was saved in full")
-    if header := ila.HEADER.search(text, 0, 2**16):
-        return ila.ila_source(text, header, options)
-    return table_source(capture_table(text, options), options)
+    if ila.HEADER.search(head, 0, 2**16):
+        return ila.ila_source(chain([head], chunks), options)
+    return table_source(capture_table(head, None if is_whole else chunks, options, stack), options)

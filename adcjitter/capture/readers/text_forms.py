@@ -1,20 +1,29 @@
-"""Tables that only captures come in: a row a channel, keys beside the data, and ``1+2j``."""
+"""A capture's table, of any length and in the forms that only captures have."""
 
 import re
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain, tee, zip_longest
 
 import numpy as np
 
 from ...errors import InputError
 from ...files.cells import Dialect
-from ...files.table import Table, parse_table
+from ...files.table import Table, TableReader, chunks_of
 from ...files.table_dialect import is_number
 from ...files.table_header import COMMENT, MAX_HEADER_LINES
-from ..limits import MAX_CHANNELS, check_fits
+from ..arrays import Array
+from ..binary import flat_array, spooled
+from ..limits import MAX_CHANNELS, check_fits, check_shape
 from ..options import ReadOptions
+from ..types import Source
+from .text_side_keys import take_side_keys
 
 _WIDE = 32
-_SIDE_LINES = 50
+_HEAD_VALUES = 2**20
+_FIRST_LINES = MAX_HEADER_LINES + MAX_CHANNELS
 _BYTES_PER_CELL = 120
 _PART = r"(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?i:nan|inf))"
 _COMPLEX = re.compile(
@@ -23,10 +32,44 @@ _COMPLEX = re.compile(
 )
 
 
+@dataclass(frozen=True)
+class LongTable:
+    """A table whose rows wait in a temporary file."""
+
+    head: Table
+    """Its first rows, from which each column's part is judged."""
+    rows: Array
+    stored: Sequence[int]
+    """The place in ``rows`` of each of the table's columns."""
+    filled: Sequence[bool]
+
+    def columns(self, chosen: Sequence[int]) -> Source:
+        places, (length, width) = [self.stored[column] for column in chosen], self.rows.shape
+        check_shape(len(places), length)
+        step = max(_HEAD_VALUES // width, 1)
+
+        def read(start: int, stop: int) -> np.ndarray:
+            values = np.empty((len(places), min(stop, length) - start), self.rows.dtype)
+            for at in range(0, values.shape[1], step):
+                rows = slice(start + at, min(start + at + step, stop))
+                values[:, at : at + step] = self.rows.fetch((rows, slice(None))).T[places]
+            return values
+
+        return Source(channels=len(places), length=length, dtype=self.rows.dtype, read=read)
+
+
+def first_text(chunks: Iterator[str]) -> tuple[str, bool]:
+    """Take enough lines to tell a table's form, and say whether they are the whole text."""
+    taken, lines = [], 0
+    for chunk in chunks:
+        taken.append(chunk)
+        if (lines := lines + chunk.count("\n")) > _FIRST_LINES:
+            break
+    return "".join(taken), lines <= _FIRST_LINES
+
+
 def _as_columns(text: str, channels: int | None) -> str | None:
     """Return a table with a row for each channel turned on its side, or ``None`` for others."""
-    if text.count("\n") > MAX_HEADER_LINES + MAX_CHANNELS:
-        return None
     lines = [line for line in text.split("\n") if line.strip(" \t,;")]
     content = [line for line in lines if not COMMENT.match(line)]
     if not content:
@@ -63,58 +106,61 @@ def _as_columns(text: str, channels: int | None) -> str | None:
     return "\n".join(["sep=\t", *remarks, *body])
 
 
-def _with_side_keys(text: str, mark: str, options: ReadOptions) -> Table | None:
-    """Read older Tektronix files: a key, its value, its unit, then time and sample, per channel."""
-    dialect, lines, keys = Dialect(mark), text.split("\n", _SIDE_LINES), {}
-    first = dialect.split(lines[0])
-    starts = [at for at, cell in enumerate(first) if cell == "Record Length"]
-    if not starts or not all(
-        len(first) > at + 4 and is_number(first[at + 3], mark) for at in starts
-    ):
-        return None
-    names = dict.fromkeys(starts, "")
-    for number, line in enumerate(lines[:_SIDE_LINES]):
-        cells = dialect.split(line)
-        for at in starts:
-            if len(cells) > at + 2:
-                keys[cells[at]] = cells[at + 1].replace(",", ".")
-                names[at] = cells[at + 1] if cells[at] == "Source" else names[at]
-                cells[at : at + 3] = ["", "", ""]
-        lines[number] = mark.join(cells)
-    table = parse_table("\n".join(lines), options.decimal)
-    if len(table.names) != 2 * len(starts):
-        raise InputError("its keys stand beside more than a time and a sample; move them above")
-    labels = tuple(label for at in starts for label in ("time", names[at]))
-    return replace(table, names=labels, units=("s", "") * len(starts), preamble=keys)
+def _complex_blocks(chunks: Iterable[str]) -> tuple[TableReader, Iterator[np.ndarray]]:
+    """Read ``1+2j`` as three tables: with its real part, its imaginary part, and zero."""
+    parts = (lambda m: m[1] or "0.0", lambda m: m[2].replace(" ", ""), lambda m: "0.0")
+    readers = [
+        TableReader(map(partial(_COMPLEX.sub, part), copy), "point")
+        for part, copy in zip(parts, tee(chunks, 3), strict=True)
+    ]
+
+    def blocks() -> Iterator[np.ndarray]:
+        for real, imag, plain in zip_longest(*(reader.blocks() for reader in readers)):
+            if len({np.shape(each) for each in (real, imag, plain)}) > 1:
+                raise InputError(
+                    "its complex numbers are not regular; save I and Q in separate columns"
+                )
+            values = np.array(real, complex)
+            values.imag = imag - plain  # A plain number is the same in both.
+            yield values
+
+    return readers[0], blocks()
 
 
-def _parsed(text: str, options: ReadOptions) -> Table:
-    if not _COMPLEX.search(text.rstrip()[-200:].rpartition("\n")[2]):
-        return parse_table(text, options.decimal)
-    # A plain number reads the same in the last two tables, so its imaginary part is zero.
-    real, imag, plain = (
-        parse_table(_COMPLEX.sub(part, text), "point")
-        for part in (lambda m: m[1] or "0.0", lambda m: m[2].replace(" ", ""), "0.0")
+def _parsed(head: str, rest: Iterable[str], options: ReadOptions, stack: ExitStack) -> LongTable:
+    chunks = chain(chunks_of(head), rest)
+    *before, last = head.rstrip()[-2000:].split("\n")
+    dtype = np.dtype(float)
+    if any(map(_COMPLEX.search, [last, *(row for row in before if re.match(r"[-+( ]*\d", row))])):
+        dtype, (reader, blocks) = np.dtype(complex), _complex_blocks(chunks)
+    else:
+        reader = TableReader(chunks, options.decimal)
+        blocks = reader.blocks()
+    data, width = spooled((block.tobytes() for block in blocks), stack), reader.header.width
+    check_shape(1, data.size)
+    rows = flat_array("", data, (data.size // (width * dtype.itemsize), width), dtype)
+    first = rows.fetch((slice(0, max(_HEAD_VALUES // width, 1024)), slice(None))).real
+    return LongTable(
+        reader.table(first), rows, reader.kept(), reader.filled[reader.kept()].tolist()
     )
-    if not real.values.shape == imag.values.shape == plain.values.shape:
-        raise InputError("its complex numbers are not regular; save I and Q in separate columns")
-    values = np.array(real.values, complex)
-    values.imag = imag.values - plain.values
-    return replace(real, values=values)
 
 
-def capture_table(text: str, options: ReadOptions) -> Table:
-    """Return a table with a column for each channel. Its values may be complex."""
-    side = re.match(r'\s*"?Record Length"? *([,;\t])', text)
-    if side and (table := _with_side_keys(text.lstrip(), side[1], options)):
-        return table
-    turned = _as_columns(text, options.channels)
+def capture_table(
+    head: str, rest: Iterable[str] | None, options: ReadOptions, stack: ExitStack
+) -> LongTable:
+    """Return a table with a column for each channel. ``rest`` is the text after ``head``."""
+    head, side_keys = take_side_keys(head)
+    turned = _as_columns(head, options.channels) if rest is None and not side_keys else None
     if turned is None:
-        return _parsed(text, options)
+        table = _parsed(head, rest or (), options, stack)
+        return replace(table, head=side_keys.added_to(table.head)) if side_keys else table
     try:
-        table = _parsed(turned, options)
+        table = _parsed(turned, (), options, stack)
     except InputError as error:
         raise InputError(re.sub(r"^line \d+: ", "in its rows of samples, ", str(error))) from None
-    rows, columns = table.values.shape
-    note = f"took each row as a channel; if there are {rows} channels, give --channels {rows}"
-    return replace(table, notes=(*table.notes, note)) if rows < 16 * columns else table
+    rows, notes = table.rows.shape[0], table.head.notes
+    if rows < 16 * len(table.stored):
+        notes += (
+            f"took each row as a channel; if there are {rows} channels, give --channels {rows}",
+        )
+    return replace(table, head=replace(table.head, notes=notes))

@@ -3,39 +3,113 @@
 SciPy's reader loads or maps the whole file, so only the header's few fields are parsed here.
 """
 
+import re
 import struct
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from ...errors import InputError
 from ...files.text import open_input
-from ..binary import Bytes, frame_source
-from ..joining import noted
-from ..limits import MAX_OBJECTS
+from ..binary import Bytes, Stretches, frame_source
+from ..joining import noted, with_joins
+from ..limits import MAX_OBJECTS, check_count
 from ..options import ReadOptions
 from ..types import Source
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
-_UNKNOWN_SIZE = 0xFFFFFFFF
+# What writers that cannot go back, as into a pipe, put for the size.
+_UNKNOWN_SIZES = (0, 0x7FFFF000, 0x7FFFFFFF, 0x80000000, 0xFFFFFFFF)
+_MAX_DATA_CHUNKS = 10**6
+_CHUNK_NAME = re.compile(rb"\w[\w ]{3}")
 _MEND = "copy or save it again, or read it as raw binary with --dtype and --header-bytes"
 
 
-def _chunks(file: Bytes, order: str) -> tuple[dict[bytes, bytes], int, int]:
-    """Return the chunks before the samples, and the samples' start and stated size."""
-    found: dict[bytes, bytes] = {}
-    position = 12
-    for _ in range(MAX_OBJECTS):
-        if position + 8 > file.size:
-            break
-        name, size = struct.unpack(f"{order}4sI", file.read(position, 8))
-        if name == b"data" and len(found.get(b"fmt ", b"")) >= 16:
-            return found, position + 8, size
-        found[name] = file.read(position + 8, min(size, 40))
-        position += 8 + size + size % 2
-    raise InputError(f"its WAV header is truncated or damaged; {_MEND}")
+@dataclass
+class _Chunks:
+    """What a walk through the file found."""
+
+    others: dict[bytes, bytes] = field(default_factory=dict)
+    data: list[Bytes] = field(default_factory=list)
+    stamps: list[tuple[int, float]] = field(default_factory=list)
+    """KiwiSDR's GPS times in seconds, each with the bytes of samples before it."""
+    notes: list[str] = field(default_factory=list)
+
+
+def _is_chunk(file: Bytes, order: str, position: int) -> bool:
+    if position + 8 > file.size:
+        return False
+    name, size = file.unpack(f"{order}4sI", position)
+    return name == b"data" or (
+        bool(_CHUNK_NAME.fullmatch(name)) and position + 8 + size <= file.size
+    )
+
+
+def _data_size(file: Bytes, order: str, start: int, size: int, found: _Chunks) -> int:
+    """Return how many bytes of samples a data chunk has, whatever it states."""
+    held, (riff_size,) = file.size - start, file.unpack(f"{order}I", 4)
+    frame = max(struct.unpack_from(f"{order}H", found.others[b"fmt "], 12)[0], 1)
+    if b"ds64" in found.others and size == _UNKNOWN_SIZES[-1]:
+        riff_size, size = struct.unpack_from("<QQ", found.others[b"ds64"])
+    elif size in _UNKNOWN_SIZES and size != held and not _is_chunk(file, order, start + size):
+        found.notes.append(
+            "its header states no length; took the samples up to the end of the file"
+        )
+        return held - held % frame
+    elif held - size >= 2**32:
+        raise InputError(f"it is longer than a WAV header can state; save it as RF64, or {_MEND}")
+    if size <= held:
+        return size
+    # Some writers count their header among the samples; a copy that was cut ends anywhere.
+    if riff_size + 8 > file.size and not found.data and (held % frame or size - held > start):
+        raise InputError(
+            f"it is truncated: the header states {size} bytes of samples, and {held} are there; "
+            "copy or save it again"
+        )
+    found.notes.append(
+        f"its header states {size - held} more bytes of samples than are there; the file may be "
+        "truncated"
+    )
+    return held - held % frame
+
+
+def _chunks(file: Bytes, order: str) -> _Chunks:
+    found, position, taken, count = _Chunks(), 12, 0, 0
+    while position + 8 <= file.size and (not found.data or _is_chunk(file, order, position)):
+        check_count(count := count + 1, "chunks", _MAX_DATA_CHUNKS if found.data else MAX_OBJECTS)
+        name, size = file.unpack(f"{order}4sI", position)
+        position += 8
+        if name == b"data" and len(found.others.get(b"fmt ", b"")) >= 16:
+            size = _data_size(file, order, position, size, found)
+            found.data.append(file.part(position, size))
+            taken += size
+        elif name == b"kiwi" and size == 10:
+            fix_age, seconds, nanoseconds = file.unpack("<BxII", position)
+            if seconds and fix_age != 255:
+                found.stamps.append((taken, seconds + 1e-9 * nanoseconds))
+        elif name in (b"fmt ", b"ds64"):
+            found.others.setdefault(name, file.read(position, min(size, 40)))
+        position += size + size % 2
+    if not found.data:
+        raise InputError(f"its WAV header is truncated or damaged; {_MEND}")
+    if file.size - position >= 8:
+        found.notes.append(
+            f"left out the last {file.size - position} bytes, which its header does not count; if "
+            f"they are samples, read it as raw binary with --dtype, --channels and --header-bytes"
+        )
+    return found
+
+
+def _lost_blocks(stamps: list[tuple[int, float]], frame: int, rate: int) -> list[int]:
+    """Return the samples at which the GPS time has run on by half a block more than they have."""
+    return [
+        stop // frame
+        for (start, before), (stop, after) in pairwise(stamps)
+        if stop > start and abs((after - before) * rate * frame / (stop - start) - 1) > 0.5
+    ]
 
 
 def _packed(data: Bytes, order: str, width: int, channels: int) -> Source:
@@ -58,7 +132,8 @@ def _packed(data: Bytes, order: str, width: int, channels: int) -> Source:
 def read(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
     file = Bytes(stack.enter_context(open_input(path)))
     order = ">" if file.read(0, 4) == b"RIFX" else "<"
-    chunks, start, size = _chunks(file, order)
+    found = _chunks(file, order)
+    chunks = found.others
     code, channels, rate, _, frame, bits = struct.unpack_from(f"{order}HHIIHH", chunks[b"fmt "])
     if code == _EXTENSIBLE:
         (code,) = struct.unpack_from(f"{order}I", chunks[b"fmt "], 24)
@@ -67,24 +142,17 @@ def read(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
     width = frame // channels if channels and not frame % channels else 0
     if width not in (range(1, 9) if code == _PCM else (4, 8)) or bits > 8 * width:
         raise InputError(f"its WAV header is damaged; {_MEND}")
-    notes, held = [], file.size - start
-    if b"ds64" in chunks and size == _UNKNOWN_SIZE:
-        (size,) = struct.unpack_from("<Q", chunks[b"ds64"], 8)
-    elif size in (0, _UNKNOWN_SIZE):
-        size = held - held % frame
-        notes.append("its header states no length; took the samples up to the end of the file")
-    elif held - size >= 2**32:
-        raise InputError(f"it is longer than a WAV header can state; save it as RF64, or {_MEND}")
-    if size > held or size % frame:
-        raise InputError(
-            f"it is truncated: the header states {size} bytes of samples, in frames of {frame}, "
-            f"and {held} are there; {_MEND}"
-        )
+    if odd := next((part.size for part in found.data if part.size % frame), 0):
+        raise InputError(f"its {odd} bytes of samples are no whole frames of {frame}; {_MEND}")
+    data = found.data[0] if len(found.data) == 1 else Stretches(found.data)
     if width in (1, 2, 4, 8):
         kind = "f" if code == _FLOAT else "u" if width == 1 else "i"
         dtype = np.dtype(f"{order}{kind}{width}")
-        source = frame_source(file.part(start, size), dtype, channels, _MEND)
+        source = frame_source(data, dtype, channels, _MEND)
     else:
-        source = _packed(file.part(start, size), order, width, channels)
+        source = _packed(data, order, width, channels)
     layout = f"WAV, {bits}-bit {'PCM' if code == _PCM else 'floats'}"
-    return noted(source, *notes, sample_rate_hz=rate or None, layout=layout)
+    if len(found.data) > 1:
+        layout += f", {len(found.data)} data chunks"
+    source = with_joins(source, _lost_blocks(found.stamps, frame, rate))
+    return noted(source, *found.notes, sample_rate_hz=rate or None, layout=layout)

@@ -47,8 +47,8 @@ class Sink:
         self, metadata: Metadata, records: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
     ) -> None:
         with self._output.partials[0].open("w", encoding="utf-8", newline="") as file:
-            for key, value in stored_keys(metadata).items():
-                if key not in ("format_version", "channel_names"):
+            for key, value in (stored_keys(metadata) | {"joins": metadata.joins}).items():
+                if key not in ("format_version", "channel_names") and np.size(value):
                     file.write(f"# {key} = {' '.join(map(repr, np.ravel(value).tolist()))}\n")
             write_csv(file, self._names(metadata.channel_names), ())
             self._rows.seek(0)

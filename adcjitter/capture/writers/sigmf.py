@@ -10,12 +10,14 @@ from sigmf import SigMFFile
 
 from ... import __version__
 from ...errors import InputError
-from ...files.strict_json import plain
+from ...files.strict_json import plain, to_json
 from ..layout import SAMPLES, stored_keys, stored_model
+from ..sigmf_metadata import START, SigmfMetadata
 from ..types import Metadata
 from .sink import Output
 
 _BLOCK = tarfile.BLOCKSIZE
+_EXTENSION = {"name": "adcjitter", "version": "1.0.0", "optional": True}
 
 
 def _storable(samples: np.ndarray) -> np.ndarray:
@@ -25,6 +27,11 @@ def _storable(samples: np.ndarray) -> np.ndarray:
             raise InputError("SigMF cannot hold integers beyond 2^53 exactly; write .h5")
         return samples.astype("<f8")
     return samples.astype(samples.dtype.newbyteorder("<"), copy=False)
+
+
+def _captures(kept: SigmfMetadata, joins: tuple[int, ...]) -> list[Mapping[str, Any]]:
+    """Return the input's capture segments, or else one for each segment that was joined."""
+    return list(kept.captures) or [{START: kept.origin + start} for start in (0, *joins)]
 
 
 class Sink:
@@ -59,19 +66,23 @@ class Sink:
         self, metadata: Metadata, records: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
     ) -> None:
         own = stored_keys(metadata) | {"model": stored_model(metadata), "records": records}
+        if metadata.joins:
+            own["joins"] = metadata.joins
+        kept = metadata.sigmf or SigmfMetadata({}, (), ())
         core = {
             "datatype": self._datatype,
             "num_channels": self._output.channels,
             "sample_rate": own.pop("sample_rate_hz", None),
             "sha512": self._hash.hexdigest(),
-            "recorder": f"adcjitter {__version__}",
-            "extensions": [{"name": "adcjitter", "version": "1.0.0", "optional": True}],
+            "extensions": [*kept.global_keys.get("core:extensions", ()), _EXTENSION],
         }
-        info = {f"core:{key}": value for key, value in core.items() if value is not None}
+        info = {"core:recorder": f"adcjitter {__version__}", **plain(kept.global_keys)}
+        info |= {f"core:{key}": value for key, value in core.items() if value is not None}
         info |= {f"adcjitter:{key}": value for key, value in plain(own).items() if value != {}}
-        recording = SigMFFile(global_info=info)
-        recording.add_capture(0)
-        text = f"{recording.dumps()}\n".encode()
+        document = SigMFFile(global_info=info).ordered_metadata()
+        document["captures"] = _captures(kept, metadata.joins)
+        document["annotations"] = kept.annotations
+        text = f"{to_json(document, indent=4)}\n".encode()
         if self._is_archive:
             self._begin_member(".sigmf-meta", len(text))
             self._file.write(text + bytes(-len(text) % _BLOCK + 2 * _BLOCK))
