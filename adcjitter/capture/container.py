@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..files.cells import split_unit
 from ..files.time_axis import is_axis_name, rises, split_time_unit
 from .arrays import Array, array_source
 from .channels import keep_channels
@@ -110,12 +111,18 @@ def _leaf(array: Array) -> str:
     return array.name.rpartition("/")[2]
 
 
+def _unit(array: Array) -> str:
+    stated = (array.keys.get(key) for key in ("units", "unit", "unit_string"))
+    named = split_unit(_leaf(array))[1] or split_time_unit(_leaf(array))[1]
+    return next((unit for unit in stated if isinstance(unit, str) and unit), named)
+
+
 def _is_axis(array: Array) -> bool:
     if array.size != max(array.shape, default=0) or array.dtype.kind not in "iuf":
         return False
-    if is_axis_name(_leaf(array), surely=True):
+    if is_axis_name(split_unit(_leaf(array))[0], surely=True):
         return True
-    if not is_axis_name(_leaf(array)) or array.name == SAMPLES:
+    if not is_axis_name(split_unit(_leaf(array))[0]) or array.name == SAMPLES:
         return False
     return rises(array_source(array).read(0, 4096)[0])
 
@@ -279,8 +286,7 @@ def container_source(
     ]
     if axes and not versioned:
         times = max(axes, key=lambda each: (each.dtype.kind == "f", len(each.name)))
-        unit = times.keys.get("units") or times.keys.get("unit") or split_time_unit(_leaf(times))[1]
-        source = _timed(source, array_source(times), _leaf(times), str(unit), options, notes)
+        source = _timed(source, array_source(times), _leaf(times), _unit(times), options, notes)
     where = listing([array.name for array in chosen], 4)
     layout = f"{container.kind}, {where}" if where else container.kind
     source = noted(source, *notes, layout=layout, files=tuple(container.files))

@@ -81,7 +81,7 @@ def _without_grid(
     notes: list[str],
 ) -> Timing:
     """Refuse a column that follows no even grid, or say how its rows were taken all the same."""
-    given, falls, repeats = options.sample_rate_hz, False, False
+    given, least = options.sample_rate_hz, math.inf
     for start, block in in_blocks(values):
         if (absent := ~(np.abs(block) < 1e100)).any():
             if given is None:
@@ -91,7 +91,7 @@ def _without_grid(
                 )
             notes.append(f"{label} lacks values; took the rows as consecutive samples")
             return Timing(stated_hz)
-        falls, repeats = falls or (np.diff(block) < 0).any(), repeats or (np.diff(block) == 0).any()
+        least = min(least, float(np.diff(block).min()))
     if found := _restarts(values):
         rows, step = found
         if given is None:
@@ -102,7 +102,7 @@ def _without_grid(
             )
         return Timing(stated_hz, joins=tuple(rows))
     # Times printed with too few digits repeat, but never fall.
-    if (stated_hz or given) and repeats and not falls:
+    if (stated_hz or given) and least == 0:
         notes.append(f"{label} does not rise in even steps; took the rows as consecutive samples")
         return Timing(stated_hz)
     if given is not None:

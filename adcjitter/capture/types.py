@@ -46,8 +46,8 @@ def _unmasked(samples: Any) -> np.ndarray:
     values = np.ma.asarray(samples)
     if values.dtype.kind not in "iufc":
         return values.data
-    values = values.astype(values.dtype if values.dtype.kind in "fc" else np.float64)
-    return values.filled(complex(np.nan, np.nan) if values.dtype.kind == "c" else np.nan)
+    absent = complex(np.nan, np.nan) if values.dtype.kind == "c" else np.nan
+    return np.where(np.ma.getmaskarray(values), absent, values.data)
 
 
 @dataclass(frozen=True, eq=False)

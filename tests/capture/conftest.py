@@ -12,6 +12,17 @@ def codes():
 
 
 @pytest.fixture
+def file(tmp_path):
+    """Writes text or bytes."""
+
+    def write(content, name="x.csv"):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    return write
+
+
+@pytest.fixture
 def hdf5(tmp_path):
     """Writes datasets and top-level attributes with h5py alone."""
 

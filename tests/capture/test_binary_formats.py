@@ -1,6 +1,7 @@
 """MATLAB v5, NumPy, WAV and raw files, written by other libraries."""
 
 import pickle
+import struct
 import wave
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from numpy.testing import assert_array_equal
 from scipy.io import savemat, wavfile
 
 from adcjitter import load
+from tests.capture.scope_files import chunk, wav
 
 TYPES = ["i1", "u1", "<i2", ">i2", "<u2", "<i4", ">u4", "<i8", "<f4", ">f8", "<c8", ">c16"]
 
@@ -97,6 +99,31 @@ def test_wav_of_24_bits(tmp_path):
         file.setparams((2, 3, 8000, 0, "NONE", ""))
         file.writeframes(np.random.default_rng(1).bytes(600))
     assert_array_equal(load(tmp_path / "x.wav").samples, wavfile.read(tmp_path / "x.wav")[1].T)
+
+
+def test_wav_chunks_and_sizes_that_are_wrong(file, codes, refusal):
+    data = codes[:2].T.tobytes()
+    halves = [chunk(b"data", data[:400]), chunk(b"LIST", b"odd"), chunk(b"data", data[400:])]
+    for chunks, word in (
+        (halves, None),
+        ([chunk(b"data", data, 5000)], "4200 more bytes"),
+        ([chunk(b"data", data, 0x7FFFFFFF)], "no length"),
+        ([chunk(b"data", data, 0)], "no length"),
+        ([chunk(b"data", data), bytes(range(128, 228))], "last 100 bytes"),
+    ):
+        capture = load(file(wav(*chunks), "x.wav"))
+        assert_array_equal(capture.samples, codes[:2])
+        assert [word in note for note in capture.notes] == [True] * bool(word)
+    assert "truncated" in refusal(file(wav(chunk(b"data", data))[:-400], "x.wav"))
+
+
+def test_kiwi_blocks_that_were_lost(file, codes):
+    blocks = [
+        chunk(b"kiwi", struct.pack("<BxII", 0, 100, milliseconds * 10**6))
+        + chunk(b"data", codes[:2, :80].T.tobytes())
+        for milliseconds in (0, 10, 30, 40)
+    ]
+    assert load(file(wav(*blocks), "x.wav")).joins == (160,)
 
 
 @pytest.mark.parametrize(("name", "part"), [("ci16_be", ">i2"), ("sc16", "<i2"), ("fc32", "<f4")])

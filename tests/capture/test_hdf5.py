@@ -143,11 +143,11 @@ def test_matlab_v73(tmp_path, codes):
     assert_array_equal(capture.samples, codes * (1 + 2j))
 
 
-def write_digital_rf(folder, number, values, index):
+def write_digital_rf(folder, number, values, index, **keys):
     (folder / "hour").mkdir(parents=True, exist_ok=True)
     with h5py.File(folder / "hour" / f"rf@{number}.000.h5", "w") as file:
         file["rf_data"], file["rf_data_index"] = values, np.array(index, np.uint64)
-        file["rf_data"].attrs.update(sample_rate_numerator=1000, sample_rate_denominator=3)
+        file["rf_data"].attrs.update(sample_rate_numerator=1000, sample_rate_denominator=3, **keys)
 
 
 def test_digital_rf_gaps_and_files(tmp_path, codes):
@@ -156,6 +156,20 @@ def test_digital_rf_gaps_and_files(tmp_path, codes):
     capture = load(tmp_path)
     assert capture.sample_rate_hz == 1000 / 3
     assert_array_equal(capture.samples, np.insert(codes * 1.0, [60] * 10, np.nan, axis=1))
+
+
+@pytest.mark.parametrize(("is_continuous", "period"), [(0, 2.3), (0, 300), (1, 9.7), (1, 300)])
+def test_digital_rf_keeps_an_overdriven_tone(tmp_path, is_continuous, period):
+    tone = np.clip(200 * np.sin(2 * np.pi * np.arange(2000) / period), -128, 127).astype(np.int8)
+    tone[:50] = tone[:50] if is_continuous else -128
+    write_digital_rf(tmp_path / "ch", 1, tone[:, None], [[0, 0]], is_continuous=is_continuous)
+    assert_array_equal(load(tmp_path).samples, [tone])
+
+
+def test_digital_rf_bursts_far_apart_are_segments(tmp_path, codes):
+    write_digital_rf(tmp_path / "ch", 1, codes.T, [[0, 0], [10**9, 60]])
+    assert load(tmp_path).joins == (60,)
+    assert_array_equal(load(tmp_path).samples, codes)
 
 
 def test_digital_rf_filler_is_missing_but_clipping_is_not(tmp_path):

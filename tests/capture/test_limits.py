@@ -11,9 +11,10 @@ import numpy as np
 import pytest
 from numpy.lib import format as npy_format
 from numpy.testing import assert_array_equal
-from scipy.io import savemat, wavfile
+from scipy.io import savemat
 
-from adcjitter import Capture, InputError, load, save
+from adcjitter import load
+from adcjitter.capture.opening import open_capture
 
 
 def declared(shape, written=False, **settings):
@@ -94,47 +95,52 @@ def test_limits_are_checked_before_allocating(tmp_path, refusal, name):
         path.unlink()
 
 
-WRITERS = {
-    "x.h5": lambda path, codes: save(path, Capture(codes, sample_rate_hz=1e6)),
-    "x.sigmf": lambda path, codes: save(path, Capture(codes, sample_rate_hz=1e6)),
-    "x.npy": np.save,
-    "x.npz": np.savez_compressed,
-    "x.mat": lambda path, codes: savemat(path, {"run": {"x": codes, "fs": 1e6}}),
-    "packed.mat": lambda path, codes: savemat(path, {"x": codes}, do_compression=True),
-    "x.wav": lambda path, codes: wavfile.write(path, 8000, codes.T),
-    "x.csv.gz": lambda path, codes: np.savetxt(path, codes.T, "%d", ","),
-}
+def test_matlab_doubles_stored_as_bytes_count_as_doubles(file, refusal, monkeypatch):
+    def element(kind, data):
+        return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    parts = (6, struct.pack("<II", 6, 0)), (5, struct.pack("<ii", 1, 9000)), (1, b"x")
+    matrix = b"".join(element(*part) for part in (*parts, (2, bytes(range(250)) * 36)))
+    path = file(b"MATLAB 5.0".ljust(124) + b"\0\1IM" + element(14, matrix), "x.mat")
+    assert_array_equal(load(path).samples, [np.arange(9000.0) % 250], strict=True)
+    monkeypatch.setattr("adcjitter.capture.limits._memory_bytes", lambda: 70_000)
+    assert "-v7.3" in refusal(path)
 
 
-@pytest.mark.parametrize("name", WRITERS)
-def test_a_file_cut_anywhere_is_refused_or_whole(tmp_path, codes, name):
-    WRITERS[name](path := tmp_path / name, codes)
-    data, refused = path.read_bytes(), 0
-    for size in (0, 1, *np.random.default_rng(0).integers(2, len(data), 40), len(data) - 1):
-        path.write_bytes(data[:size])
-        try:
-            assert_array_equal(load(path).samples, codes)
-        except InputError as error:
-            assert name in str(error)
-            refused += 1
-    assert refused > 25
+def test_running_out_of_memory_is_not_damage(run, tmp_path, codes, monkeypatch):
+    def exhausted(*arguments, **keywords):
+        raise MemoryError
+
+    savemat(tmp_path / "x.mat", {"x": codes})
+    monkeypatch.setattr("adcjitter.capture.readers.matlab.loadmat", exhausted)
+    with pytest.raises(MemoryError):
+        load(tmp_path / "x.mat")
 
 
-@pytest.mark.parametrize("name", [name for name in WRITERS if name != "x.h5"])
-def test_altered_bytes_give_a_capture_or_a_message(tmp_path, codes, name):
-    """HDF5 is left out, since its parser is libhdf5's."""
-    WRITERS[name](path := tmp_path / name, codes[:, :20])
-    data, rng, refused = np.fromfile(path, np.uint8), np.random.default_rng(1), 0
-    for _ in range(150):
-        altered = data.copy()
-        altered[rng.integers(0, len(data), 2)] = rng.integers(0, 256, 2)
-        altered.tofile(path)
-        try:
-            assert load(path).samples.size <= len(data)
-        except InputError as error:
-            assert name in str(error)
-            refused += 1
-    assert refused > 10
+def test_an_hdf5_type_of_a_later_version_is_not_damage(hdf5, codes, refusal):
+    data = (path := hdf5({"samples": codes})).read_bytes()
+    int16 = bytes.fromhex("1008000002000000")  # Version 1 of the datatype message.
+    assert data.count(int16) == 1
+    path.write_bytes(data.replace(int16, b"\xf0" + int16[1:]))
+    assert "upgrade h5py" in refusal(path)
+
+
+def test_text_takes_no_more_memory_for_more_rows(file, monkeypatch):
+    for name in ("files.text._PIECE_BYTES", "files.time_axis._BLOCK_ROWS"):
+        monkeypatch.setattr(f"adcjitter.{name}", 2**12)
+    monkeypatch.setattr("adcjitter.capture.readers.text_forms._HEAD_VALUES", 2**12)
+    peaks = []
+    for count in (70_000, 140_000):
+        rows = (f"{n},{n % 7}\n" for n in range(count) if n != count - 3)
+        path = file("".join(["time (us),v\n", *rows]))
+        tracemalloc.start()
+        with open_capture(path) as source:
+            assert (source.length, source.sample_rate_hz) == (count, 1e6)
+            last = source.read(count - 4, count - 1)
+            peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+        assert_array_equal(last, [[(count - 4) % 7, np.nan, (count - 2) % 7]])
+    assert peaks[1] - peaks[0] < 70_000 * 4
 
 
 @pytest.mark.parametrize("command", ["inspect", "report"])

@@ -3,7 +3,9 @@
 import h5py
 import numpy as np
 import pytest
+from nptdms import TdmsFile
 from numpy.testing import assert_allclose, assert_array_equal
+from RigolWFM import agilent, lecroy, tek
 from scipy.io import loadmat, wavfile
 
 from adcjitter import load
@@ -31,6 +33,11 @@ def formats(outside_data):
         ("DS1102E-D.csv", 2, 600, 500e3),
         ("DS2072A-1.csv", 2, 1400, 200e3),
         ("scope_0.csv", 2, 2000, 1e9),
+        ("analog_waveform.wfm", 1, 50_000, 25e9),
+        ("agilent_3.bin", 2, 4000, 2e9),
+        ("lecroy_2.trc", 1, 100_002, 1e7),
+        ("lecroy_3.trc", 1, 10_040, 1e9),
+        ("big_endian.tdms", 2, 3500, 1e3),
         ("iladata.csv", 3, 2000, None),
         ("test-8000Hz-le-3ch-5S-24bit.wav", 3, 5, 8000),
         ("testhdf5_7.4_GLNX86.mat", 1, 9, None),
@@ -66,6 +73,42 @@ def test_one_tektronix_waveform_in_three_formats(formats):
     assert_array_equal(
         load(formats / "analog_data.npy").samples[0], np.load(formats / "analog_data.npy")
     )
+
+
+def test_scope_binaries_as_their_libraries_read_them(formats):
+    for name, peer in (
+        ("agilent_3.bin", agilent),
+        ("lecroy_2.trc", lecroy),
+        ("lecroy_3.trc", lecroy),
+        ("analog_waveform.wfm", tek),
+    ):
+        right = [
+            row for row in peer.from_file(formats / name).header.channel_data if row is not None
+        ]
+        assert_array_equal(load(formats / name).samples.astype(np.float32), right)
+    assert load(formats / "lecroy_3.trc").joins == tuple(range(502, 10_040, 502))
+    right = [each[:] for each in TdmsFile(formats / "big_endian.tdms").groups()[0].channels()]
+    assert_array_equal(load(formats / "big_endian.tdms").samples, right)
+    # As RsWaveform 0.5 reads it.
+    capture = load(formats / "dummy_multi_channel.iq.tar")
+    assert_allclose(capture.samples, [[0.2 + 0.4j, 0.6 + 0.8j]] * 2, rtol=1e-7)
+    assert capture.sample_rate_hz == 1e4
+
+
+@pytest.mark.filterwarnings("ignore::scipy.io.wavfile.WavFileWarning")
+def test_recordings_in_several_files(run, outside_data):
+    folder = outside_data / "recordings"
+    left, right = (folder / "tape" / f"IO_1_target_{side}.wav" for side in "LR")
+    capture = load(left, with_file=right, reference_channel="IO_1_target_R")
+    assert_array_equal(capture.samples, [wavfile.read(path)[1] for path in (left, right)])
+    assert (capture.sample_rate_hz, capture.reference_channel) == (44_100, (1,))
+    scans = [folder / "ftir" / f"C{channel}-scan1.csv.gz" for channel in (1, 3)]
+    capture = load(scans[0], with_file=scans[1])
+    assert_array_equal(capture.samples, [np.loadtxt(path, skiprows=3) for path in scans])
+    assert (capture.channel_names, capture.notes) == (("C1-scan1", "C3-scan1"), ())
+    amplifier = folder / "amplifier"
+    seen = run.json("inspect", amplifier / "input.csv", "--with", amplifier / "output.csv")
+    assert (seen["channel_names"], seen["is_complex"]) == (["input", "output"], True)
 
 
 def test_keysight_floats_are_not_scaled_again(formats):

@@ -1,27 +1,32 @@
 """What is written reads back, and the format of a capture does not change its result."""
 
 import gzip
+from itertools import combinations
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import loadmat, savemat, wavfile
 
 from adcjitter import Capture, InputError, load, save
 from adcjitter.capture.opening import open_capture
 from adcjitter.capture.writing import open_writer
+from tests.properties import quick
 
 DEMO = Path(__file__).parents[2] / "captures" / "demo.h5"
 SUFFIXES = [".h5", ".mat", ".sigmf-meta", ".sigmf", ".npy", ".csv"]
 TYPES = ["i1", "u1", "<i2", ">i2", "u2", "i4", "i8", "f2", "f4", ">f8", "f8", "c8", "c16"]
 
 
-def random_capture(rng):
-    dtype = np.dtype(rng.choice(TYPES))
-    channels = int(rng.integers(1, 6))
-    shape = (channels, rng.integers(8, 120))
+@st.composite
+def captures(draw):
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    dtype = np.dtype(draw(st.sampled_from(TYPES)))
+    channels, length = shape = draw(st.integers(1, 5)), draw(st.integers(8, 120))
     if dtype.kind in "iu":
         codes = np.iinfo(dtype)
         values = rng.integers(max(codes.min, -(2**53)), min(codes.max, 2**53), shape, endpoint=True)
@@ -29,44 +34,59 @@ def random_capture(rng):
         values = rng.normal(size=shape) + (1j * rng.normal(size=shape) if dtype.kind == "c" else 0)
         values *= 10.0 ** rng.integers(-20, 20) if dtype.itemsize > 2 else 1
         values[rng.random(shape) < 0.05] *= np.nan
-    rate = 10 ** rng.uniform(0, 11)
+    rate = draw(st.floats(1, 1e11))
+    hertz = st.floats(-rate, rate)
     return Capture(
         values.astype(dtype),
         sample_rate_hz=rate,
-        pilot_hz=rng.uniform(-0.5, 0.5, rng.choice([1, channels])) * rate,
-        interleave=int(rng.integers(1, 5)),
-        nyquist_zone=int(rng.integers(1, 4)),
-        full_scale=rng.uniform(0.1, 1e4),
+        pilot_hz=draw(hertz | st.lists(hertz, min_size=channels, max_size=channels)),
+        also_pilot_hz=draw(st.lists(hertz, max_size=3)),
+        centre_frequency_hz=draw(st.none() | hertz),
+        reference_channel=draw(st.lists(st.integers(0, channels - 1), max_size=3)),
+        joins=draw(st.lists(st.integers(1, length - 1), max_size=4)),
+        interleave=draw(st.integers(1, 4)),
+        nyquist_zone=draw(st.integers(1, 3)),
+        full_scale=draw(st.floats(0.1, 1e4)),
         channel_names=tuple(f"input {letter}" for letter in "vwxyz"[:channels]),
     )
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
-def test_random_captures_read_back(tmp_path, suffix):
-    rng, path = np.random.default_rng(SUFFIXES.index(suffix)), tmp_path / f"x{suffix}"
-    for _ in range(40):
-        capture = random_capture(rng)
-        save(path, capture, force=True)
-        back = load(path)
-        assert_array_equal(back.samples, capture.samples)
-        assert back.notes == ()
-        if suffix != ".npy":
-            assert back.sample_rate_hz == pytest.approx(capture.sample_rate_hz, rel=2e-15)
-            for name in ("pilot_hz", "interleave", "nyquist_zone", "full_scale", "channel_names"):
-                assert getattr(back, name) == getattr(capture, name)
+@quick(30)
+@given(capture=captures())
+def test_any_capture_reads_back(tmp_path, suffix, capture):
+    save(path := tmp_path / f"x{suffix}", capture, force=True)
+    back = load(path)
+    assert_array_equal(back.samples, capture.samples)
+    assert len(back.notes) == bool(back.joins)
+    if suffix != ".npy":
+        assert back.sample_rate_hz == pytest.approx(capture.sample_rate_hz, rel=2e-15)
+        for name in set(capture.metadata()) - {"sample_rate_hz", "sigmf"}:
+            assert getattr(back, name) == getattr(capture, name), name
+
+
+@pytest.mark.parametrize("suffix", [".h5", ".mat", ".sigmf", ".csv"])
+def test_long_lists_of_joins_and_pilots_read_back(tmp_path, suffix):
+    for shape, known in (
+        ((1, 20_000), {"joins": tuple(range(2, 20_000, 2))}),
+        ((70, 80), {"pilot_hz": tuple(range(1, 71))}),
+    ):
+        samples = np.random.default_rng(0).integers(-99, 99, shape)
+        save(path := tmp_path / f"x{suffix}", Capture(samples, **known), force=True)
+        assert {name: getattr(load(path), name) for name in known} == known
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
-def test_any_blocks_in_and_any_blocks_out(tmp_path, suffix):
-    rng, path = np.random.default_rng(7), tmp_path / f"x{suffix}"
-    values = rng.normal(size=(3, 500)) + 1j * rng.normal(size=(3, 500))
-    with open_writer(path, channels=3, length=500) as writer:
-        for block in np.split(values, np.sort(rng.integers(0, 500, 9)), axis=1):
+@quick(8)
+@given(cuts=st.lists(st.integers(0, 200), min_size=2, max_size=9).map(sorted))
+def test_any_blocks_in_and_any_blocks_out(tmp_path, codes, suffix, cuts):
+    values, path = codes / 7 + 1j * codes[::-1], tmp_path / f"x{suffix}"
+    with open_writer(path, channels=3, length=200, force=True) as writer:
+        for block in np.split(values, cuts, axis=1):
             writer.append(block)
         writer.finish(Capture(values))
     with open_capture(path) as source:
-        for start in rng.integers(0, 499, 20).tolist():
-            stop = int(rng.integers(start + 1, 501))
+        for start, stop in combinations(sorted(set(cuts)), 2):
             assert_array_equal(source.read(start, stop), values[:, start:stop])
 
 

@@ -1,5 +1,7 @@
 import json
+import re
 import tarfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -67,6 +69,98 @@ def test_the_sigmf_package_reads_what_is_written(tmp_path, codes, name):
     recording.validate()
     assert recording.get_global_field("core:sample_rate") == 1e6
     assert_array_equal(recording.read_samples(), values.T)
+
+
+def test_breaks_between_segments_are_joins(tmp_path, codes):
+    def joins(*later):
+        first = {"global_index": 0} if "global_index" in later[0] else {}
+        first |= {"sample_start": 0, "frequency": 1e9, "datetime": "2024-01-01T00:00:00Z"}
+        capture = load(record(tmp_path / "x", codes[0], captures=[first, *later]))
+        assert_array_equal(capture.samples, codes[:1])
+        assert capture.centre_frequency_hz is None
+        return capture.joins
+
+    assert joins({"sample_start": 50, "datetime": "2024-01-01T00:00:00.000050Z"}) == ()
+    assert joins({"sample_start": 50, "datetime": "2024-01-01T00:00:01Z"}) == (50,)
+    assert joins({"sample_start": 50, "frequency": 1e9}, {"sample_start": 70, "frequency": 2}) == (
+        70,
+    )
+    assert joins({"sample_start": 50, "global_index": 10**9}) == (50,)
+    assert joins({"sample_start": 50, "global_index": 0}) == (50,)
+
+
+def annotated(path, annotations, **keys):
+    document = json.loads(path.read_text())
+    document["global"] |= keys
+    document["annotations"] = annotations
+    path.write_text(json.dumps(document))
+    return path
+
+
+def test_sigmf_to_sigmf_keeps_the_other_metadata(run, tmp_path):
+    demo = load(Path(__file__).parents[2] / "captures" / "demo.h5").samples[0, :4096]
+    captures = [{"sample_start": 0, "frequency": 2.4e9, "datetime": "2024-01-01T00:00:00.5Z"}]
+    marks = [{"core:sample_start": 5, "core:sample_count": 9, "core:label": "<b>", "lab:x": [1]}]
+    extension = {"name": "lab", "version": "1.0.0", "optional": True}
+    keys = {"core:author": "Zoë", "core:hw": "B210", "lab:gain": 3}
+    path = record(tmp_path / "x", demo, "cf32_le", captures, extensions=[extension])
+    annotated(path, marks, **keys)
+    run("process", path, "-o", tmp_path / "done.sigmf-meta", "--method=rts")
+    save(tmp_path / "once.sigmf", load(path))
+    save(tmp_path / "twice.sigmf-meta", load(tmp_path / "once.sigmf"))
+    for name in ("done", "twice"):
+        sigmf.fromfile(tmp_path / f"{name}.sigmf-meta").validate()
+        written = json.loads((tmp_path / f"{name}.sigmf-meta").read_text())
+        assert written["annotations"] == marks
+        assert written["captures"] == json.loads(path.read_text())["captures"]
+        assert written["global"].items() >= keys.items()
+        assert [each["name"] for each in written["global"]["core:extensions"]] == [
+            "lab",
+            "adcjitter",
+        ]
+
+
+def test_annotations_stay_on_their_samples(tmp_path, codes):
+    captures = [{"sample_start": 10, "global_index": 0}, {"sample_start": 110, "global_index": 140}]
+    path = record(tmp_path / "x", codes[0], captures=captures, offset=10)
+    annotated(path, [{"core:sample_start": 130, "core:sample_count": 8}])
+    for options, place in (({}, 160), ({"iq": True}, 80)):
+        save(tmp_path / "y.sigmf-meta", capture := load(path, **options), force=True)
+        written = json.loads((tmp_path / "y.sigmf-meta").read_text())
+        assert written["annotations"][0]["core:sample_start"] == 10 + place
+        assert capture.samples[0, place].real == codes[0, 120]
+        assert_array_equal(load(tmp_path / "y.sigmf-meta").samples, capture.samples)
+
+
+@pytest.mark.parametrize(
+    ("starts", "is_aligned"),
+    [
+        ([{"global_index": 1000}, {"global_index": 1007}], True),
+        ([{"datetime": f"2024-01-01T00:00:00.0000000{ns}Z"} for ns in (10, 17)], True),
+        ([{"global_index": 0}, {"global_index": 5000}], False),
+        (
+            [{"global_index": 0, "datetime": f"2024-01-01T00:00:00.00000000{n}Z"} for n in "07"],
+            False,
+        ),
+    ],
+)
+def test_a_collections_streams_are_aligned_or_reported(tmp_path, codes, starts, is_aligned):
+    for name, start, row in zip("ab", starts, (codes[0, :-7], codes[0, 7:]), strict=True):
+        record(tmp_path / name, row, captures=[{"sample_start": 0} | start], sample_rate=1e9)
+    path = tmp_path / "all.sigmf-collection"
+    path.write_text(json.dumps({"collection": {"core:streams": [{"name": "a"}, {"name": "b"}]}}))
+    capture = load(path)
+    right = [codes[0, 7:-7]] * 2 if is_aligned else [codes[0, :-7], codes[0, 7:]]
+    assert_array_equal(capture.samples, right)
+    assert re.search("b by (7|5000) samples", capture.notes[0])
+
+
+def test_an_unknown_required_extension_is_reported(tmp_path, codes):
+    needs = [
+        {"name": name, "version": "1.0.0", "optional": name == "a"} for name in ("a", "packed")
+    ]
+    (note,) = load(record(tmp_path / "x", codes[0], extensions=needs)).notes
+    assert "'packed'" in note
 
 
 def test_altered_and_missing_data(tmp_path, codes, refusal):

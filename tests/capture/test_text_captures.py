@@ -1,4 +1,5 @@
 import io
+import re
 
 import numpy as np
 import pytest
@@ -22,15 +23,6 @@ def saved(values, **settings):
 
 def tek(n, channel, value):
     return f"{TEK_KEYS[n].format(channel) if n < 4 else ',,'},  {n * 2e-6:.9f},  {value},"
-
-
-@pytest.fixture
-def file(tmp_path):
-    def write(text):
-        (tmp_path / "x.csv").write_text(text, encoding="utf-8")
-        return tmp_path / "x.csv"
-
-    return write
 
 
 # Each holds VOLTS at 500 kS/s.
@@ -131,8 +123,13 @@ def test_lost_rows_become_a_gap(file):
     assert_array_equal(samples, np.where(np.isin(np.arange(100), [40, 41, 42]), np.nan, VOLTS))
 
 
-def test_two_records_in_one_file(file, refusal):
-    assert "data row 101" in refusal(file("time,a,b\n" + TIMED["unnamed time"] * 2))
+@pytest.mark.parametrize("header", ["time,a,b\n", ""])
+def test_two_records_in_one_file_and_the_advice_on_them(file, refusal, header):
+    message = refusal(path := file(header + TIMED["unnamed time"] * 2))
+    assert "data row 101" in message
+    capture = load(path, sample_rate_hz=re.search(r"--sample-rate (\S+)", message)[1])
+    assert (capture.sample_rate_hz, capture.joins) == (5e5, (100,))
+    assert_array_equal(capture.samples, np.tile(VOLTS, 2))
 
 
 def test_fewer_rows_than_the_header_states(file):
@@ -164,5 +161,6 @@ def test_ila_decimal_codes_and_faults(file, refusal):
     text = ila("SIGNED", "d", WAVE)
     assert_array_equal(load(file(text.lower())).samples, [WAVE])
     assert "line 202" in refusal(file(text[:-8]))
-    assert "one window" in refusal(file(text.replace("\n100,100,", "\n100,0,")))
+    windows = re.sub(r"\n1(\d\d),1\d\d,", r"\n1\1,\1,", text)
+    assert load(file(windows)).joins == (100,)
     assert "Radix" in refusal(file(ila(None, "d", [123, 456, 789])))

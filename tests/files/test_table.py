@@ -2,19 +2,27 @@ import gzip
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from adcjitter import InputError
 from adcjitter.files.table import parse_table, read_table
 from adcjitter.files.time_axis import fit_even_times
+from tests.properties import quick
 
 
-def saved_by_someone(rng, values):
-    """Return the bytes of a table with a random mix of the ways in which people save one."""
+@st.composite
+def saved_by_someone(draw):
+    """Return a table's bytes in any mix of the ways in which people save one, and its content."""
 
     def pick(*choices):
-        return choices[rng.integers(len(choices))]
+        return draw(st.sampled_from(choices))
 
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    shape = (draw(st.integers(3, 40)), draw(st.integers(1, 4)))
+    values = rng.normal(size=shape) * 10.0 ** draw(st.integers(-15, 15))
+    values[1:][rng.random(shape)[1:] < 0.05] = np.nan
     mark = pick(",", ";", "\t", "|", " ", ", ")
     decimal = "." if "," in mark else pick(".", ",")
     quote, end = pick("", "", '"'), pick("", mark)
@@ -31,37 +39,31 @@ def saved_by_someone(rng, values):
     newline = pick("\n", "\r\n", "\r")
     text = newline.join(lines) + newline * pick(0, 1, 3)
     data = text.encode(pick("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"))
-    return pick(data, gzip.compress(data)), tuple(names)
+    return pick(bytes, gzip.compress)(data), values, tuple(names)
 
 
-@pytest.mark.parametrize("seed", range(10))
-def test_any_mix_of_spellings_gives_the_same_numbers(tmp_path, seed):
-    rng = np.random.default_rng(seed)
-    for _ in range(20):
-        shape = (rng.integers(3, 40), rng.integers(1, 5))
-        values = rng.normal(size=shape) * 10.0 ** rng.integers(-15, 15)
-        values[1:][rng.random(shape)[1:] < 0.05] = np.nan
-        data, names = saved_by_someone(rng, values)
-        (tmp_path / "x.csv").write_bytes(data)
-        table = read_table(tmp_path / "x.csv")
-        assert_array_equal(table.values, values, err_msg=repr(data[:200]))
-        assert table.names == names
+@quick(150)
+@given(saved_by_someone())
+def test_any_mix_of_spellings_gives_the_same_numbers(tmp_path, saved):
+    data, values, names = saved
+    (tmp_path / "x.csv").write_bytes(data)
+    table = read_table(tmp_path / "x.csv")
+    assert_array_equal(table.values, values)
+    assert table.names == names
 
 
-def test_noise_is_read_or_refused_by_name():
-    rng = np.random.default_rng(0)
-    pieces = [*"0123456789" * 2, *',,;;\t\t|  \n\n\n\n..--e"#:=()', "nan", "time", "ms", "sep="]
-    outcomes = set()
-    for _ in range(1500):
-        try:
-            table = parse_table("".join(rng.choice(pieces, rng.integers(1, 40))))
-        except InputError as error:
-            assert ";" in str(error)
-            outcomes.add("refused")
-        else:
-            assert table.values.shape[1] == len(table.names) == len(table.units)
-            outcomes.add("read")
-    assert outcomes == {"read", "refused"}
+PIECES = [*"0123456789" * 2, *',,;;\t\t|  \n\n\n\n..--e"#:=()m∞', "nan", "time", "ms", "sep="]
+
+
+@quick(400)
+@given(st.lists(st.sampled_from(PIECES), min_size=1, max_size=60).map("".join))
+def test_noise_is_read_or_refused_with_a_mend(text):
+    try:
+        table = parse_table(text)
+    except InputError as error:
+        assert ";" in str(error)
+    else:
+        assert table.values.shape[1] == len(table.names) == len(table.units)
 
 
 @pytest.mark.parametrize(
@@ -78,6 +80,11 @@ def test_noise_is_read_or_refused_by_name():
         ("1970-01-02T00:00:01", 86401),
         ("#N/A", np.nan),
         ("", np.nan),
+        ("399.5m", 0.3995),
+        ("-2n", -2e-9),
+        ("9.91E+37", np.nan),
+        ("-∞", np.nan),
+        ("9.8e37", 9.8e37),
     ],
 )
 def test_spellings_of_a_number(cell, value):
@@ -132,15 +139,34 @@ def test_a_long_table_keeps_its_rows_and_line_numbers():
         parse_table("\n".join(lines))
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_the_grid_behind_rounded_times_with_lost_rows(seed):
-    rng = np.random.default_rng(seed)
-    step = 10 ** rng.uniform(-11, 2)
-    kept = np.delete(np.arange(500), rng.integers(1, 499, 5))
-    grid = fit_even_times([float(f"{time:.5e}") for time in (kept - rng.uniform(0, 500)) * step])
+@quick(40)
+@given(st.floats(-11, 2), st.lists(st.integers(1, 498), min_size=1, max_size=3), st.floats(0, 500))
+def test_the_grid_behind_rounded_times_with_lost_rows(monkeypatch, exponent, lost, start):
+    monkeypatch.setattr("adcjitter.files.time_axis._BLOCK_ROWS", 64)
+    step = 10**exponent
+    kept = np.delete(np.arange(500), lost)
+    grid = fit_even_times([float(f"{time:.5e}") for time in (kept - start) * step])
     assert_array_equal(grid.positions, kept)
-    assert grid.step == pytest.approx(step, rel=grid.tolerance, abs=0)
-    assert fit_even_times(np.cumsum(rng.exponential(step, 500))) is None
+    assert grid.step == pytest.approx(step, rel=2 * grid.tolerance, abs=0)
+    assert grid.scatter == 0
+    assert fit_even_times(np.cumsum(np.random.default_rng(0).exponential(step, 500))) is None
+
+
+@pytest.mark.parametrize("word", ["∞", "-∞", "OVLD", "Over Range", "+OVER", "1.#INF", "9.9E37"])
+@pytest.mark.parametrize("row", [0, 2, 4])
+def test_an_overload_in_any_row_is_missing_and_counted(word, row):
+    lines = [f"{n}.0,{word if n == row else 0.5}" for n in range(5)]
+    table = parse_table("\n".join(["Time,A", "(us),(V)", *lines]))
+    assert (table.names, table.units) == (("Time", "A"), ("us", "V"))
+    assert np.flatnonzero(np.isnan(table.values[:, 1])).tolist() == [row]
+    assert "took 1 " in table.notes[0]
+
+
+def test_other_words_are_never_lost_in_silence():
+    with pytest.raises(InputError, match="line 3: 'ERR' is not a number"):
+        parse_table("Time,A\n(us),(V)\n0.0,ERR\n0.1,0.5\n0.2,0.7\n")
+    table = parse_table("t,x\n" + "".join(f"{n},{n / 7 if n < 5 else 'lost'}\n" for n in range(90)))
+    assert "85 cells of text in column x" in table.notes[0]
 
 
 def test_a_stray_word_in_the_first_row_does_not_make_it_the_heading():

@@ -1,10 +1,13 @@
 import gzip
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from adcjitter import InputError
 from adcjitter.files.text import read_text
 from adcjitter.files.toml import check_keys, read_toml
+from tests.properties import quick
 
 
 @pytest.fixture
@@ -41,6 +44,18 @@ def test_toml_as_editors_save_it(file, encoding, newline):
 def test_toml_mistakes_get_their_mend(file, line, mend):
     with pytest.raises(InputError, match=f"line 2.*{mend}"):
         read_toml(file(f"a = 1\n{line}\nb = 2\n"))
+
+
+@quick(60)
+@given(
+    st.lists(st.text("a1,µ€ ", min_size=1, max_size=30), min_size=1, max_size=9),
+    st.sampled_from(["\n", "\r\n", "\r", "\r\r\n"]),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-32"]),
+    st.integers(5, 23),
+)
+def test_text_is_the_same_wherever_its_pieces_end(file, monkeypatch, lines, end, encoding, size):
+    monkeypatch.setattr("adcjitter.files.text._PIECE_BYTES", size)
+    assert read_text(file(end.join([*lines, ""]).encode(encoding))) == "\n".join([*lines, ""])
 
 
 def test_toml_nested_without_end(file):

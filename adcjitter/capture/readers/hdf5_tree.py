@@ -2,6 +2,7 @@
 
 import math
 import posixpath
+import re
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -20,12 +21,23 @@ _MAX_CELLS = 1024
 _MATLAB_NUMBERS = ("double", "single", "int", "uint")
 
 
+def _refuse_newer(error: Exception) -> None:
+    """Tell a file that a later HDF5 wrote, such as one with its native complex type."""
+    if re.search(r"bad (\w+ )*version number|unknown datatype class", str(error)):
+        raise InputError(
+            f"it uses a feature that this h5py's HDF5 {h5py.version.hdf5_version} does not know, "
+            "such as the native complex type of HDF5 2.0; upgrade h5py (pip install -U h5py), or "
+            "save complex samples as a compound of r and i"
+        ) from None
+
+
 def open_hdf5(path: Path) -> h5py.File:
     try:
         return h5py.File(path, "r", locking="best-effort", rdcc_nbytes=2**23)
     except OSError as error:
         if "lock" in str(error) or "already open" in str(error):
             raise InputError("another program is writing it; close it there first") from None
+        _refuse_newer(error)
         cause = "truncated" if "truncated" in str(error) else "damaged"
         raise InputError(f"this HDF5 file is {cause}; copy or save it again") from None
 
@@ -176,7 +188,8 @@ class _Walk:
         try:
             array = dataset_array(path, dataset)
         except TypeError:
-            return  # A type that NumPy lacks.
+            self.container.notes.append(f"left out {path}, whose type this h5py cannot read")
+            return
         if dataset.shape is None or "MATLAB_empty" in array.keys:
             return
         matlab = array.keys.get("MATLAB_class")
@@ -232,6 +245,10 @@ class _Walk:
 def read_tree(file: h5py.File, path: Path, follow_links: bool) -> Container:
     walk = _Walk(path, follow_links, is_matlab="#refs#" in list(file))
     walk.seen[file["/"].id] = ""
-    walk.group(file, "")
+    try:
+        walk.group(file, "")
+    except (KeyError, OSError, RuntimeError) as error:
+        _refuse_newer(error)
+        raise
     walk.resolve_aliases()
     return walk.container

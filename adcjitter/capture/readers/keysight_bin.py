@@ -40,7 +40,7 @@ def _waveforms(file: Bytes) -> list[_Waveform]:
     position = 16 if size_field == "Q" else 12
     (count,) = file.unpack("<I", position - 4)
     check_count(count, "waveforms", 4 * MAX_SEGMENTS)
-    found = []
+    found: list[_Waveform] = []
     for _ in range(count):
         size, kind, buffers, points, interval_s, unit, label = file.unpack(_WAVEFORM, position)
         position += size

@@ -61,7 +61,7 @@ def read(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
     with _library():
         file = TdmsFile.open(stream)
         container.keys[""] = dict(file.properties)
-        channels = {}
+        channels: dict[str, TdmsChannel] = {}
         for group in file.groups():
             container.keys[group.name] = dict(group.properties)
             channels |= {f"{group.name}/{each.name}": each for each in group.channels()}

@@ -32,7 +32,7 @@ def _frames(file: Bytes, order: str, curve: int, count: int) -> tuple[list[Bytes
     (position,) = file.unpack(f"{order}I", 16)
     later = curve + _CURVE_BYTES + _STAMP_BYTES * (count - 1)
     (stride,) = file.unpack(f"{order}I", curve + 26)
-    frames = []
+    frames: list[Bytes] = []
     for place in (curve, *range(later, later + _CURVE_BYTES * (count - 1), _CURVE_BYTES)):
         before, start, stop = file.unpack(f"{order}3I", place + 10)
         # Some writers count each frame's offsets from the start of the whole buffer.

@@ -17,7 +17,7 @@ from ..declared import Declared, without_peaks
 from ..joining import noted, with_joins
 from ..layout import LISTED_KEYS, own_metadata
 from ..limits import MAX_SEGMENTS, check_count
-from ..names import bare, find_name, is_channel_name, listing, split_list
+from ..names import bare, find_name, iq_pairs, is_channel_name, listing, split_list
 from ..options import ReadOptions
 from ..rates import stated_rate
 from ..timing import Times, in_pairs, timed
@@ -134,6 +134,9 @@ def table_source(whole: LongTable, options: ReadOptions) -> Source:
     }
     metadata = own_metadata([keys], len(kept), options)
     metadata["channel_names"] = tuple(names) if any(names) else None
+    if pairs := iq_pairs(names):  # The keys count a pair of columns as one channel.
+        named = metadata.get("reference_channel", ())
+        metadata["reference_channel"] = [pairs[n][0] if n < len(pairs) else 2 * n for n in named]
     metadata["joins"] = metadata.get("joins") or source.joins
     source = noted(source, *notes, is_vector=len(kept) == 1, layout=layout, **metadata)
     return declared.paired(without_peaks(source, options), options)

@@ -130,7 +130,7 @@ def _complex_blocks(chunks: Iterable[str]) -> tuple[TableReader, Iterator[np.nda
 def _parsed(head: str, rest: Iterable[str], options: ReadOptions, stack: ExitStack) -> LongTable:
     chunks = chain(chunks_of(head), rest)
     *before, last = head.rstrip()[-2000:].split("\n")
-    dtype = np.dtype(float)
+    dtype: np.dtype = np.dtype(float)
     if any(map(_COMPLEX.search, [last, *(row for row in before if re.match(r"[-+( ]*\d", row))])):
         dtype, (reader, blocks) = np.dtype(complex), _complex_blocks(chunks)
     else:
