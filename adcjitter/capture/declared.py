@@ -71,7 +71,8 @@ class Declared:
     def is_tektronix_iq(self) -> bool:
         """Tektronix stores I and Q in turn, and its interval and length count single values."""
         named = "iq" in self._words(re.compile("waveformtype"))
-        return named or any(map(_TEKTRONIX_IQ.fullmatch, self.keys))
+        named |= any(map(_TEKTRONIX_IQ.fullmatch, self.keys))
+        return named and "sampleinterval" in self.keys
 
     @property
     def is_iq(self) -> bool:
@@ -86,7 +87,13 @@ class Declared:
         """Mark the segments that the keys count, and say where values are short of that."""
         count = max(self.segments, 1)
         size = (self.segments and self._count(_SIZE_KEYS)) or self.length
-        if count > 1 and source.length % count == 0 and size in (0, source.length):
+        if count > 1 and count == source.channels and size in (0, source.length):
+            return noted(
+                source,
+                f"the header counts {count} segments, and its {count} rows were taken as channels; "
+                "if they were not sampled together, choose one with --select",
+            )
+        if count > 1 and not size and source.length % count == 0:
             size = source.length // count
         if count * size > source.length * (1 + (source.is_complex and self.is_tektronix_iq)):
             source = noted(
@@ -108,7 +115,7 @@ class Declared:
                 note += self._centre()
             return noted(alternating_iq(source), note, sample_rate_hz=rate and rate / 2)
         if self.is_iq and not (options.select or options.iq):
-            if source.channels % 2 and source.channels > 1:
+            if source.channels > 1 and (source.channels % 2 or options.channels):
                 return noted(
                     source, "its header declares I and Q; pair them with --select and --iq"
                 )

@@ -12,10 +12,10 @@ MISSING = frozenset(
     {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "<na>", "#nv", "null", "none", "-", "--"}
     | {"---", "—", "nan(ind)", "-nan(ind)", "1.#qnan", "-1.#ind"}
 )
-# What instruments write for a reading beyond their range. The last is ∞ in the wrong code page.
+# What instruments write for a reading beyond their range. It ends with ∞ in other code pages.
 _OVERLOAD = re.compile(
     r"[-+−]?\s?(∞|1\.#inf0*|o\.?l\.?|ovl?d|ovl|ovf|ovr|ovfl|clip(ped|ping)?"
-    r"|(over|under)[-_ ]?(load|range|flow)?|out of range|âˆž)",
+    r"|(over|under)[-_ ]?(load|range|flow)?|out of range|âˆž|¡[ÞÄÛ]|\ufffd‡)",
     re.IGNORECASE,
 )
 # SCPI's infinity and not-a-number, then Infiniium's clipped low, clipped high and hole.
@@ -28,7 +28,7 @@ _UNIT_WORD = re.compile(
     r"|sequence|db\S*|lsbs?|codes?|counts?|min|h|d|days?|m/s\S*|rad(/s)?|deg|%|-|",
     re.IGNORECASE,
 )
-_PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE)
+_PLAIN = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE)
 _WITH_UNIT = re.compile(r"(.*[\d.,])\s*([^\d\s]+)")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d.*)?")
 _CLOCK_TIME = re.compile(r"(\d\d?):(\d\d):(\d\d([.,]\d+)?)")
@@ -37,6 +37,7 @@ _LOOKALIKES = str.maketrans(
     | dict.fromkeys("\u200b\u200e\u200f")
     | dict(zip("＋－．ｅＥ", "+-.eE", strict=True))
 )
+_LONGEST_CELL = 200  # Longer text is no number or label, and would be slow to match.
 _WORD = re.compile(r'"[^"]*"|[^ \t]+')
 
 
@@ -68,6 +69,8 @@ def is_unit(cell: str) -> bool:
 
 def split_unit(label: str) -> tuple[str, str]:
     """Split ``name (unit)``, ``name [unit]``, ``name in ms`` or ``name / ms``."""
+    if len(label) > _LONGEST_CELL:
+        return label, ""
     match = re.fullmatch(r"(.*?)\s*[(\[]([^()\[\]:]*)[)\]]", label)
     if match and not match[2].isdigit():
         return match[1], match[2].strip()
@@ -114,6 +117,8 @@ class Dialect:
         """Return a cell's value (NaN if missing) and the unit that it carries, or ``None``."""
         if self.decimal == "." and _PLAIN.fullmatch(cell):
             return float(cell), ""
+        if len(cell) > _LONGEST_CELL:
+            return None
         if cell.lower() in MISSING:
             return math.nan, ""
         if _OVERLOAD.fullmatch(cell):

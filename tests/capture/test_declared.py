@@ -117,6 +117,13 @@ def test_declared_segments(file, text):
     assert (capture.joins, capture.sample_rate_hz) == ((32, 64, 96), 1000)
 
 
+def test_keys_that_only_resemble_a_declaration(hdf5, codes):
+    assert_array_equal(load(hdf5({"x": codes[:2]}, iq_span=1e6)).samples, codes[:2])
+    capture = load(hdf5({"x": codes[:2]}, num_segments=2))
+    assert capture.joins == ()
+    assert "taken as channels" in capture.notes[0]
+
+
 def test_peak_detect_text(file, refusal):
     times = np.arange(128) * 1e-3
     for text in (

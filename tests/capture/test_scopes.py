@@ -75,7 +75,7 @@ def test_tektronix_frames_summary_and_iq(file):
     right = np.hstack([as_peer_reads(tek, path, frame=frame) for frame in (0, 1)])
     assert_array_equal(load(path).samples, right)
     assert "summary" in load(path).notes[0]
-    path = file(made.tektronix(CODES[:1], keys=made.IQ_KEYS), "x.wfm")
+    path = file(made.tektronix(CODES[:1], storage=1, keys=made.IQ_KEYS), "x.wfm")
     real, imag = as_peer_reads(tek, path)
     assert_array_equal(load(path).samples, [real + 1j * imag])
     assert load(path).sample_rate_hz == 1.25e9

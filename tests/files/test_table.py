@@ -100,6 +100,7 @@ def test_spellings_of_a_number(cell, value):
         ("a,b\n1.5,2\n3.5,4O\n5,6\n", "line 3.*'4O' is not a number"),
         ("a,b\n1.5,2\n3.5,4\n5.5,1\n6.", "line 5.*cut short"),
         ("a,b\n1.5,2\n3.5,4\nsecond run\n5,6\n", "line 4.*among the numbers"),
+        ("a,b\n1,2\n3," + "9" * 50_000 + "x\n", "line 3.*not a number"),
         ("only words\nhere\n", "no row of numbers"),
         ("1.5," * 5000, "columns, over 4096"),
     ],

@@ -116,8 +116,8 @@ def _whole_text(chunks: Iterable[str]) -> str:
 def _radixes(cells: list[str], names: list[str]) -> list[str]:
     """Return a radix for each column. ChipScoPy's row has none for the GAP column."""
     radixes = [cell.rpartition(" ")[2].upper() for cell in cells if cell]
-    if len(radixes) == len(names) - 1 and "GAP" in names:
-        radixes.insert(names.index("GAP"), "UNSIGNED")
+    if len(radixes) == len(names) - 1 and (gap := find_name("GAP", names)):
+        radixes.insert(gap[0], "UNSIGNED")
     return radixes
 
 
@@ -184,8 +184,8 @@ def ila_source(chunks: Iterable[str], options: ReadOptions) -> Source:
     if left:
         notes.append(f"left out flags, constants, counters and wide buses: {listing(left, 6)}")
     values = np.array(list(kept.values()))
-    if "GAP" in names:
-        values = np.where([row[names.index("GAP")] == "1" for row in rows], np.nan, values)
+    if gap := find_name("GAP", names):
+        values = np.where([row[gap[0]] == "1" for row in rows], np.nan, values)
     source = replace(array_source(Array.of("", values), channel_axis=0), channel_names=tuple(kept))
     source = with_joins(source, (1 + np.flatnonzero(np.diff(in_window) != 1)).tolist())
     return noted(source, *notes, is_vector=len(kept) == 1, layout="Vivado ILA text")

@@ -1,6 +1,8 @@
 """National Instruments' TDMS files, through npTDMS, which applies their scaling."""
 
+import io
 import logging
+import os
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -12,7 +14,6 @@ from nptdms import TdmsChannel, TdmsFile
 from nptdms.log import log_manager
 
 from ...errors import InputError
-from ...files.text import open_input
 from ..arrays import Array, Index
 from ..container import Container, container_source
 from ..limits import check_count
@@ -21,6 +22,13 @@ from ..options import ReadOptions
 from ..types import Source
 
 _LOCK = threading.Lock()  # npTDMS reads through one position in the file.
+
+
+class _Stream(io.BufferedReader):
+    """Reads no more than the file has, since Python would first allocate a damaged length."""
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        return super().read(size and min(size, os.fstat(self.fileno()).st_size))
 
 
 @contextmanager
@@ -57,7 +65,7 @@ def _array(name: str, channel: TdmsChannel, file_size: int) -> Array:
 
 
 def read(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
-    container, stream = Container("TDMS"), stack.enter_context(open_input(path))
+    container, stream = Container("TDMS"), stack.enter_context(_Stream(io.FileIO(path)))
     with _library():
         file = TdmsFile.open(stream)
         container.keys[""] = dict(file.properties)

@@ -21,7 +21,8 @@ from ..types import Source
 # By version, where the vertical axis, the time axis and the first frame's curve are described.
 _PLACES = {b"1": (166, 478, 790), b"2": (168, 480, 792), b"3": (168, 488, 808)}
 _TYPES = ("i2", "i4", "u4", "u8", "f4", "f8", "u1", "i1")
-_VECTOR, _MIN_MAX_STORAGE = 2, 1
+_VECTOR = 2
+_PAIR_STORAGE = 1  # Minimum and maximum, or I and Q.
 _STAMP_BYTES, _CURVE_BYTES = 24, 30
 _KEY_TYPES = {2: "i", 3: "d", 4: "I"}
 _MEND = "copy or save it again"
@@ -74,15 +75,16 @@ def read(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
     (content,) = file.unpack(f"{order}I", 122)
     step, origin, code, storage = file.unpack(f"{order}2d56x2I", vertical)
     interval_s, unit = file.unpack(f"{order}d12x20s", horizontal)
-    if storage == _MIN_MAX_STORAGE:
-        raise InputError(PEAK_DETECT)
     if content != _VECTOR or unit.lower().startswith(b"hz"):
         raise InputError("it holds digital lines, a spectrum or an image; save an analog channel")
     if code >= len(_TYPES) or (dtype := np.dtype(order + _TYPES[code])).itemsize != width:
         raise InputError(f"its sample type is damaged; {_MEND}")
     check_count(further, "segments", MAX_SEGMENTS)
     frames, end = _frames(file, order, curve, further + 1)
-    notes = []
+    keys = _keys(file.read(end, 2**22), order) | {"Sample Interval": interval_s}
+    declared, notes = Declared.of([keys]), []
+    if storage == _PAIR_STORAGE and not declared.is_tektronix_iq:
+        raise InputError(PEAK_DETECT)
     if further and version != b"1" and file.unpack(f"{order}H", 154)[0]:
         frames.pop()
         notes.append("left out the last frame, which is the scope's summary of the others")
@@ -95,4 +97,4 @@ def read(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
         is_vector=True,
         layout="Tektronix waveform",
     )
-    return Declared.of([_keys(file.read(end, 2**22), order)]).paired(source, options)
+    return declared.paired(source, options)

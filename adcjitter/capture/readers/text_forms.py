@@ -25,7 +25,7 @@ _WIDE = 32
 _HEAD_VALUES = 2**20
 _FIRST_LINES = MAX_HEADER_LINES + MAX_CHANNELS
 _BYTES_PER_CELL = 120
-_PART = r"(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?i:nan|inf))"
+_PART = r"(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?|(?i:nan|inf))"
 _COMPLEX = re.compile(
     rf"(?<![\w.+-])\(?(?:([-+]?{_PART})(?: (?=[-+] ))?(?=[-+]))?(?:\+(?=-))?"
     rf"((?:[-+] ?)?{_PART})[ij]\b\)?"
