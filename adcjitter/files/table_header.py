@@ -15,8 +15,7 @@ MAX_COLUMNS = 4096
 COMMENT = re.compile(r'\s*"?(#(?![A-Z/0]+[!?]|N/A|NV\b)|%|!|//|;\s*[A-Za-z]{4})')
 
 _MAX_HEAD_CHARACTERS = 2**23
-_NAME_KEYS = re.compile(r"(?i)(trace|channel) ?names?")
-_UNIT_KEYS = re.compile(r"(?i)v ?units?")
+_LABEL_KEYS = re.compile(r"(?i)(trace|channel) ?names?"), re.compile(r"(?i)v ?units?")
 _MISTYPED_NUMBER = re.compile(r"[-+]?\d*[.,]\d\S*|[-+]\d\S*|#[A-Z/0]+[!?]")
 
 
@@ -173,9 +172,10 @@ def _key_values(line: str, dialect: Dialect) -> list[tuple[str, str]]:
 
 
 def _keyed_row(above: list[Line], dialect: Dialect, width: int, key: re.Pattern[str]) -> list[str]:
-    """Return the row that has this key in the first column and a cell for each other one."""
-    rows = (dialect.split(line) for _, line in above if key.search(line))
-    return next((["", *c[1:]] for c in rows if len(c) >= width and key.fullmatch(c[0])), [])
+    """Return the cells after this key, placed over the last of ``width`` columns."""
+    rows = (list(filter(None, dialect.split(line))) for _, line in above if key.search(line))
+    cells = next((row[1:] for row in rows if key.fullmatch(row[0])), [])
+    return [""] * (width - len(cells)) + cells if 0 < len(cells) <= width else []
 
 
 def _labels(line: str, dialect: Dialect, width: int) -> list[str]:
@@ -277,8 +277,8 @@ def find_header(head: Iterable[Line], mark: str | None) -> Header:
     notes = _doubts(*rows[start - 1], numeric, delimiter) if start else ()
     if not start and width > 1 and rows[0][1] == [str(index) for index in range(width)]:
         notes = (f"took line {first_line} as data; if 0, 1, ... are its names, remove that line",)
-    names, units = (_keyed_row(above, dialect, width, key) for key in (_NAME_KEYS, _UNIT_KEYS))
-    if not (names and units and len(names) == len(units)):
+    names, units = (_keyed_row(above, dialect, numeric[-1] + 1, key) for key in _LABEL_KEYS)
+    if not (names and units):
         names, units = _names_and_units(above, dialect, width, numeric)
     preamble = dict(pair for _, line in above for pair in _key_values(line, dialect))
     for column in range(numeric[-1] + 1, min(len(names), len(units))):

@@ -43,6 +43,13 @@ def test_each_case_holds_its_tone(name, shape, rate_hz, missing, note):
     assert min(tone_figures(Capture(first)).sinad_db) > 35
 
 
+@pytest.mark.parametrize("edit", [("", ""), ("\n,", "\n"), ("\n", ",\n")])
+def test_names_in_a_keyed_row_stay_over_their_columns(file, edit):
+    capture = load(file((CASES / "yokogawa.csv").read_text().replace(*edit)))
+    assert capture.channel_names == ("CH1", "CH2")
+    assert capture.samples[:, 0].tolist() == [2.4603e-06, 0.49651]
+
+
 @pytest.mark.parametrize("options", [{}, {"iq": True}])
 @pytest.mark.parametrize("name", ["tek_iq_interleaved.csv", "tek_iq.mat"])
 def test_tektronix_iq(name, options):
