@@ -184,7 +184,7 @@ def settled(recipe: Recipe, span: Span) -> Recipe:
 
 def records(source: Source, recipe: Recipe, progress: Callable[[int], None]) -> Iterator[Record]:
     """Yield each unbroken record, ready to be corrected. ``progress`` follows the first pass."""
-    request, joins, wander = recipe.request, getattr(source, "joins", ()), None
+    request, joins, wander = recipe.request, source.joins, None
     reads_pilots = len(recipe.plan.lines) and request.method != "static"
     if reads_pilots and not joins and not recipe.plan.lines.is_smeared:
         wander, found = _follow(source, recipe, progress)

@@ -60,7 +60,7 @@ class Job:
     def _survey(self) -> None:
         source, request = self.source, self.settings.request(self.source)
         try:
-            self._recipe = make_recipe(source, request, getattr(source, "joins", ()))
+            self._recipe = make_recipe(source, request, source.joins)
         except InputError as error:
             if not (source.centre_frequency_hz and source.pilot_hz):
                 raise
