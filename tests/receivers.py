@@ -119,6 +119,8 @@ def _line(rows):
 class Reception:
     samples: np.ndarray
     without_pilots: np.ndarray
+    without_steady_pilots: np.ndarray
+    """What a notch at each pilot would leave: the pilots' own sidebands stay."""
     payload: np.ndarray
     """Under the best line through the jitter and the mixer's phase, which cannot be observed."""
     directions: list
@@ -200,6 +202,7 @@ def receive(
     frequency_offset=0.0,
     period=None,
     others=(),
+    pilot_swing=0.0,
     **symbols,
 ):
     """``others`` holds (frequency, dB) of tones that were not sent and belong in the output.
@@ -240,16 +243,19 @@ def receive(
 
     noise = rng.standard_normal((channels, 2 * length)).view(complex) * 10 ** (-snr_db / 20)
     rest = seen(wave(late, phase) + noise * gain / np.sqrt(2))
-    tones = np.zeros(rest.shape, complex)
+    tones, steady = np.zeros((2, *rest.shape), complex)
     for f in np.multiply(pilots, 1 + 37e-6):
         cycles = f * time + (f + centre) * (late + generator_jitter)
         turn = 2 * np.pi * (cycles + rng.uniform(size=(channels, 1))) + phase
-        tones += gain * np.sqrt(share / len(pilots)) * np.exp(1j * turn)
+        level = gain * np.sqrt(share / len(pilots)) * (1 + pilot_swing * np.sin(7 * time / length))
+        tones += level * np.exp(1j * turn)
+        steady += level * np.exp(1j * _line(turn))
     through = roll_off if filtered else np.asarray
     clean = wave(_line(late), _line(phase))
     return Reception(
         samples=through(rest + seen(tones)),
         without_pilots=through(rest),
+        without_steady_pilots=through(rest + seen(tones - steady)),
         payload=through(seen(clean)),
         directions=[seen(wave(_line(late), _line(phase), True)), seen(1j * clean)],
         jitter=late,

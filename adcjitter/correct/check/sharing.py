@@ -65,7 +65,7 @@ def measure_sharing(
     )
     # Near the pilot, its removal has taken some of the payload's sidebands along.
     left_by_pilot = 1 - of_pilot / (2 * of_pilot + raw.density + 1e-300)
-    weight = (raw.density > 2 * of_pilot) * seen.floor.weight(
+    weight = (np.minimum(raw.density, of_payload) > 2 * of_pilot) * seen.floor.weight(
         raw.density, seen.floor.level(raw.density)
     )
     # Under the payload, jitter only moves power about, whether it is real or not.

@@ -22,6 +22,9 @@ _STEEPER = 1.25
 """Real differences have to lie where the squared slope is this far above its mean."""
 _LARGEST_PHASE = 1.6
 """Radians at the top of the band. A sample that needs more is no timing error."""
+_MOST_STRAYS = 0.05
+"""Of the samples that stand out. With more, they are the edges of symbols or the like."""
+_FRAME = 64
 _ORDER = 9
 _UNEXPLAINED = 50.0
 
@@ -46,6 +49,15 @@ def _terms(
     return [
         each[:, grid.inside] for each in derivatives(grid, spectrum + grid.forward(tones), order)
     ]
+
+
+def _usual(power: np.ndarray) -> np.ndarray:
+    """Return the median power around each sample, which rises with a burst."""
+    frames = power[:, : power.shape[1] // _FRAME * _FRAME].reshape(len(power), -1, _FRAME)
+    local = np.median(frames, axis=2)
+    local = np.maximum.reduce([np.roll(local, shift, axis=1) for shift in (-1, 0, 1)]) / 2
+    local = np.maximum(local, np.median(power[:, ::4], axis=1, keepdims=True))
+    return local[:, np.minimum(np.arange(power.shape[1]) // _FRAME, local.shape[1] - 1)]
 
 
 def _follow_the_slope(difference: np.ndarray, slope: np.ndarray, marks: np.ndarray) -> bool:
@@ -101,7 +113,7 @@ def find_impulses(seen: Observation, tones: np.ndarray, *, shared: bool) -> Impu
     there = True if gaps.mask is None else ~gaps.mask[:, grid.inside]
     for number in range(_PASSES):
         power = whitened_power(filled, gaps) * there
-        usual = np.median(power, axis=1, keepdims=True) / (np.log(2) if grid.parts == 2 else 0.455)
+        usual = _usual(power) / (np.log(2) if grid.parts == 2 else 0.455)
         found = peaks(power, _OUTSTANDING * usual, 1) & ~marks
         found &= (marks | found).mean(axis=1, keepdims=True) < MOST_SHARE / 2
         marks |= found.any(axis=0) if shared else found
@@ -149,4 +161,6 @@ def find_impulses(seen: Observation, tones: np.ndarray, *, shared: bool) -> Impu
         )
         jitter[:, grid.inside][block] = offset * ~strays[block]
         distortion[:, grid.inside][block] = change * ~strays[block]
+    if strays.sum() > _MOST_STRAYS * marks.sum():
+        return None
     return Impulses(jitter, distortion, strays)

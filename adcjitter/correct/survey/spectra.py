@@ -13,7 +13,7 @@ from .overview import Overview
 SHORTEST_RECORD = 256
 _BURST = 1.5
 """Power, over the most that the segments show, from which a stretch counts as a missed burst."""
-_SCANNED_VALUES = 2**20
+_SCANNED_VALUES = 2**17
 _MOST_BURSTS = 4
 
 

@@ -1,0 +1,144 @@
+"""Random receptions, a third of which break an assumption, and how the estimates fare on them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+import adcjitter
+from tests.receivers import RATE, corrected, process, receive
+
+CLOCKS = ("ar1", "pll", "steep", "slow", "white", "spurs", "impulsive")
+PAYLOADS = ("noise", "ofdm", "chirp", "tones", "bursts", "blocker")
+EVIDENCE = ("pilot", "pilot", "pilot", "down-converted", "two pilots", "reference", "sent", "ofdm")
+FAULTS = {
+    "pilot": ("noisy generator", "slow generator", "drift", "near spur", "swing", "gaps", "filter"),
+    "down-converted": ("no centre", "wrong centre", "filter"),
+    "two pilots": ("noisy generator", "near spur", "gaps"),
+    "reference": ("noisy generator", "unshared", "gaps"),
+    "sent": ("interferer", "mixer", "gaps", "part"),
+    "ofdm": ("interferer", "mixer", "low SNR"),
+}
+FIGURES = ("jitter_rms_s", "sjdr_before_db", "sjdr_after_db", "sinadr_before_db", "sinadr_after_db")
+FIGURES += ("gain_db",)
+
+
+def draw(seed):
+    """Return the keywords of `receive`, those of `dejitter`, the evidence, and the fault if any."""
+    rng = np.random.default_rng([13, seed])
+    evidence = str(rng.choice(EVIDENCE))
+    fault = str(rng.choice(FAULTS[evidence])) if seed % 3 == 2 else None
+    real = evidence in ("pilot", "reference", "sent") and rng.uniform() < 0.35 and fault != "mixer"
+    has_pilot = evidence in ("pilot", "down-converted", "two pilots")
+    top = rng.uniform(0.05, 0.3 if has_pilot else 0.4)
+    pilot = rng.uniform(top + 0.06, 0.39 if fault == "filter" else 0.46)
+    length, snr_db = int(2 ** rng.uniform(13.5, 15.5)), rng.uniform(35, 80)
+    centre = rng.choice([-1, 1]) * rng.uniform(1, 9) * (evidence == "down-converted")
+    distortion_db = min(rng.uniform(-10, 30) - snr_db, -30)
+    scene = {
+        "seed": seed,
+        "channels": int(rng.integers(1, 3)) + (evidence == "reference"),
+        "length": length,
+        "snr_db": snr_db,
+        "real": real,
+        "payload": str(rng.choice(PAYLOADS)),
+        "band": (rng.uniform(0.01, 0.5 * top) if real else -top * rng.uniform(0.3, 1), top),
+        "pilots": (pilot,),
+        "pilot_power": 10 ** rng.uniform(-2, -0.7),
+        "clock": str(rng.choice(CLOCKS)),
+        "jitter": 10 ** (distortion_db / 20) / (2 * np.pi * (abs(centre) + 0.6 * top)),
+        "centre": centre,
+    }
+    options = {"pilot_hz": abs(pilot + centre) * RATE}
+    size = scene["jitter"]
+    if evidence == "down-converted":
+        options["centre_frequency_hz"] = centre * RATE
+    elif evidence == "two pilots":
+        scene |= {"pilots": (pilot, -pilot), "mixer": 10 ** (distortion_db / 20) * rng.integers(2)}
+        options["also_pilot_hz"] = -pilot * RATE
+    elif evidence == "reference":
+        scene |= {"reference": (0,), "own": rng.choice([0, 0.001])}
+    else:
+        scene |= {} if has_pilot else {"pilots": (), "echo_db": rng.uniform(-25, -12)}
+        options = {"sent": True} if evidence == "sent" else options
+    if evidence == "ofdm":
+        scene |= {"payload": "ofdm", "fft": 256, "prefixes": (32,), "qam": rng.choice([4, 16, 64])}
+        options = {"ofdm": (256, 32)}
+
+    time = np.linspace(-1, 1, length)
+    changes = {
+        "noisy generator": lambda: {"generator_jitter": process(rng, "pll", 2 * size, 1, length)},
+        "slow generator": lambda: {"generator_jitter": process(rng, "slow", 2 * size, 1, length)},
+        "drift": lambda: {"generator_jitter": rng.uniform(1, 10) * 1e-6 * length / 8 * time**2},
+        "near spur": lambda: {"others": [(pilot * (1 + 37e-6) + rng.uniform(1, 30) / length, -40)]},
+        "swing": lambda: {"pilot_swing": 0.1},
+        "filter": lambda: {"filtered": True},
+        "unshared": lambda: {"own": rng.uniform(0.1, 1)},
+        "interferer": lambda: {"others": [(rng.uniform(0.01, 0.45), rng.uniform(-30, -10))]},
+        "mixer": lambda: {"mixer": 10 ** (distortion_db / 20)},
+        "low SNR": lambda: {"snr_db": rng.uniform(8, 20), "qam": 64},
+    }
+    scene |= changes.get(fault, dict)()
+    if fault == "no centre":
+        options = {"pilot_hz": pilot * RATE}
+    elif fault == "wrong centre":
+        options = {"pilot_hz": pilot * RATE, "centre_frequency_hz": centre * RATE / 3}
+    return scene, options, evidence, fault
+
+
+@dataclass
+class Trial:
+    """Arrays have an entry per channel that has a payload."""
+
+    evidence: str
+    fault: str | None
+    truth: dict
+    summary: dict
+    scored: list
+    harm_db: np.ndarray
+    """How much worse the output is than the input with a notch at each pilot, or without them."""
+
+    def interval(self, name):
+        rows = np.array(self.summary["intervals"].get(name, [[None, None]] * 64), float)[self.scored]
+        return np.nan_to_num(rows[:, 0], nan=-np.inf), np.nan_to_num(rows[:, 1], nan=np.inf)
+
+    def covers(self, name):
+        low, high = self.interval(name)
+        return (low <= self.truth[name]) & (self.truth[name] <= high)
+
+    @property
+    def width_db(self):
+        low, high = self.interval("sinadr_after_db")
+        return high - low
+
+    @property
+    def is_excused(self):
+        """Where the low end is open, and a warning says why."""
+        return np.isinf(self.interval("sinadr_after_db")[0]) & bool(self.summary["warnings"])
+
+
+def run(seed):
+    """Return the trial of one seed, or the message with which its capture was refused."""
+    scene, options, evidence, fault = draw(seed)
+    reception, length = receive(**scene), scene["length"]
+    if fault == "gaps":
+        for samples in (reception.samples, reception.without_pilots, reception.without_steady_pilots):
+            samples[:, length // 3 : length // 3 + 200] = samples[:, length // 2] = np.nan
+    elif fault == "part":
+        options["sent"] = reception.sent[:, 1000 : 1000 + length // 2]
+    try:
+        result = corrected(reception, **options)
+    except adcjitter.InputError as error:
+        return str(error)
+    start, stop = result.summary["valid_range"]
+    margin = max(start, length - stop)
+    before, notched, after = (
+        reception.sinadr_db(each, margin)
+        for each in (None, reception.without_steady_pilots, result.samples)
+    )
+    truth = {"sinadr_before_db": before, "sinadr_after_db": after, "gain_db": after - before}
+    if not (scene.get("mixer") or fault in ("no centre", "wrong centre")):
+        truth["jitter_rms_s"] = reception.jitter_rms() / RATE
+        truth["sjdr_before_db"] = reception.sjdr_db()
+        truth["sjdr_after_db"] = reception.sjdr_db(result.jitter_s * RATE)
+    harm_db = np.minimum(before, notched) - after
+    return Trial(evidence, fault, truth, result.summary, reception.scored, harm_db)
