@@ -62,7 +62,9 @@ def _unused(options: ReadOptions, found: Format) -> list[str]:
 
 def _is_overload(values: np.ndarray, start: int, stop: int) -> np.ndarray:
     found = overloaded(values.real)
-    return found | overloaded(values.imag) if values.dtype.kind == "c" else found
+    if values.dtype.kind == "c":
+        found |= overloaded(values.imag)
+    return found
 
 
 def _as_stored(path: PathArg, options: ReadOptions, stack: ExitStack) -> Source:

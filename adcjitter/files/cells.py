@@ -48,10 +48,10 @@ def is_missing(cell: str) -> bool:
 
 def overloaded(values: np.ndarray) -> np.ndarray:
     """Return where real values are infinite, or an instrument's code for an overload."""
-    sizes = np.abs(values)
-    found = sizes > 9e31
+    found = values > 9e31
+    found |= values < -9e31
     if found.any():
-        large = sizes[found].astype(float)
+        large = np.abs(values[found], dtype=float)
         found[found] = np.isinf(large) | (abs(large[:, None] / _OVERLOAD_CODES - 1) < 1e-4).any(1)
     return found
 

@@ -148,7 +148,7 @@ def test_the_grid_behind_rounded_times_with_lost_rows(monkeypatch, exponent, los
     kept = np.delete(np.arange(500), lost)
     grid = fit_even_times([float(f"{time:.5e}") for time in (kept - start) * step])
     assert_array_equal(grid.positions, kept)
-    assert grid.step == pytest.approx(step, rel=2 * grid.tolerance, abs=0)
+    assert grid.step == pytest.approx(step, rel=2e-5, abs=0)
     assert grid.scatter == 0
     assert fit_even_times(np.cumsum(np.random.default_rng(0).exponential(step, 500))) is None
 
