@@ -37,7 +37,7 @@ def process(rng, clock, rms, channels, length, own=0.1):
         rows = rng.standard_normal((channels + 1, length))
         rows *= np.where(rng.uniform(size=length) < 0.01, 10, 0.3)
     else:
-        size = scipy.fft.next_fast_len(2 * length, real=True)
+        size = 2 * scipy.fft.next_fast_len(length, real=True)
         shape = np.sqrt(CLOCKS[clock](np.fft.rfftfreq(size)[1:]))
         white = rng.standard_normal((channels + 1, size)).view(complex)
         rows = scipy.fft.irfft(np.pad(white * shape, ((0, 0), (1, 0))))[:, :length]

@@ -169,7 +169,7 @@ def dejitter_blocks(
     those of `dejitter`.
     """
     settings = Settings(method, keep_pilot, block_samples, threads, band_hz=band_hz)
-    arrays = (Capture(np.array(chunk)).samples for chunk in chunks if np.size(chunk))
+    arrays = (Capture(np.array(chunk, subok=True)).samples for chunk in chunks if np.size(chunk))
     opening = next(arrays, None)
     if opening is None:
         raise InputError("the stream holds no samples; give at least one chunk")
