@@ -2,6 +2,7 @@
 
 import numpy as np
 import scipy.fft
+from scipy.ndimage import uniform_filter1d
 
 from ...dsp.bands import bands_for
 from ..estimate.sidebands import information_in
@@ -10,10 +11,22 @@ from ..stretch import Observation
 from .readings import Readings, as_readings
 
 
+_LOCAL = 128
+_WEAKEST = 0.5
+
+
 def _weight(seen: Observation, split: Split) -> np.ndarray:
     assert split.known is not None
     density = split.density / split.known.share
     return seen.floor.weight(density, np.median(density, axis=1))
+
+
+def _local_strength(seen: Observation, slope: np.ndarray) -> np.ndarray:
+    """Return the slope's power over its mean. In a burst, jitter shows that much more strongly."""
+    power, share = slope.real**2 + slope.imag**2, np.reshape(seen.gaps.share, (-1, 1))
+    seen.gaps.clear(power)
+    power /= power.sum(axis=1, keepdims=True) / (seen.gaps.grid.length * share) + 1e-30
+    return np.maximum(uniform_filter1d(power, _LOCAL), _WEAKEST)
 
 
 def _read(
@@ -36,7 +49,10 @@ def _read(
     products, informations, swells = [], [], []
     for a, b in levers:
         lever = np.asarray(a, grid.real_type) * grid.omega + b
-        along = grid.analytic(known.spectrum * (1j * lever))
+        spectrum = known.spectrum * (1j * lever)
+        strength = _local_strength(seen, grid.analytic(grid.weighted(spectrum, np.sqrt(weight))))
+        along = grid.analytic(spectrum)
+        along /= strength
         products.append(along.conj() * whitened)
         swells.append(swelling(grid, np.ascontiguousarray(grid.observed(along)), whitened))
         slope = known.density * (a * cell_omega + b) ** 2

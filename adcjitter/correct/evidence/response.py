@@ -40,6 +40,17 @@ def _around(cells: np.ndarray) -> np.ndarray:
     return np.median(windows[:, :, :: reach // 4 + 1], axis=2)
 
 
+def _outstanding(cells: np.ndarray) -> np.ndarray:
+    return np.maximum(cells / (_around(cells) + 1e-30), 1)
+
+
+def misfit(left: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Return the power that is left in the known waveform's band, other lines aside, over its own."""
+    left = np.minimum(left, _around(left) * _outstanding(known))
+    inside = known > 1e-3 * _around(known).max()
+    return np.sum(left * inside, axis=1) / (known.sum(axis=1) + 1e-300)
+
+
 def fit_taps(
     grid: Grid, base: np.ndarray, rest: np.ndarray, weight: np.ndarray, most: int = _LONGEST
 ) -> np.ndarray:
@@ -51,7 +62,7 @@ def fit_taps(
     # Only other signals' lines are weighted down. Where the waveform is weak, its response has to
     # fit as well.
     density = grid.density(base)
-    own = np.maximum(density / (_around(density) + 1e-300), 1)
+    own = _outstanding(density)
     level = np.sqrt(np.maximum(density / (density.max(axis=1, keepdims=True) + 1e-300), 1e-4))
     weighted = grid.weighted(base, np.minimum(weight / _around(weight) * own, 1) / level).conj()
     auto, cross = (grid.inverse(weighted * each) for each in (base, rest))

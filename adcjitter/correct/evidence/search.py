@@ -17,6 +17,7 @@ _SIGNIFICANT = 40.0
 """A correlation's power over chance. Among a million delays, chance reaches about 14."""
 _CERTAIN = 0.6
 """An excerpt of which this share matches needs no second opinion."""
+_STEADY = 0.2
 LARGEST_RATE = 1e-3
 _LEAST_CYCLES = 3
 """In real baseband samples, a smaller frequency offset over the excerpt is a rate offset."""
@@ -83,7 +84,9 @@ class Search:
         height = np.abs(
             scipy.fft.fft(excerpt * self.whitened.take(lags, mode="wrap").conj(), 2 * len(excerpt))
         )
-        row, peak = np.unravel_index(height.argmax(), height.shape)
+        # A repeated chirp matches nearly as well at other offsets; the smallest is likeliest.
+        cycles = np.abs(np.fft.fftfreq(height.shape[1]) * len(excerpt))
+        row, peak = np.unravel_index((height * (1 + 0.2 / (1 + cycles))).argmax(), height.shape)
         cycles = (
             peak + peak_offset(*height[row].take(peak + np.arange(-1, 2), mode="wrap"))
         ) / height.shape[1]
@@ -106,11 +109,24 @@ class Search:
         delay = (lag - start + period // 2) % period - period // 2
         return share, Match(start + len(excerpt) / 2, delay, 0.0, 0.0, turn)
 
+    def _steady(self, signal: np.ndarray, start: int) -> tuple[float, Match]:
+        """Place all of the signal at once, as one can where sender and receiver share a clock."""
+        period = len(self.whitened)
+        folded = np.pad(signal, (0, -len(signal) % period)).reshape(-1, period).sum(axis=0)
+        values = scipy.fft.ifft(scipy.fft.fft(self.whitened) * scipy.fft.fft(folded).conj())
+        lag = int(np.abs(values).argmax())
+        energy = np.vdot(signal, signal).real * self.power * len(signal) + 1e-30
+        delay = (lag - start + period // 2) % period - period // 2
+        return np.abs(values[lag]) ** 2 / energy, Match(start + len(signal) / 2, delay, 0, 0, 0)
+
     def find(self, signal: np.ndarray, start: int, tries: int, *, is_turned: bool) -> Match | None:
         """Place a signal that is whitened and analytic, and begins at sample ``start``.
 
         Music and other waveforms that repeat themselves match in many places, so excerpts vote.
         """
+        share, match = self._steady(signal, start)
+        if share > _STEADY:
+            return match
         firsts = np.arange(0, max(len(signal) - self.size // 2, 1), self.size)
         found = []
         for first in firsts[np.unique(np.linspace(0, len(firsts) - 1, tries).astype(int))].tolist():

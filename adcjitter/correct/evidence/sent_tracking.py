@@ -15,7 +15,7 @@ from ...dsp.resample import turned
 from ...dsp.spectrum import peak_offset
 from ..stretch import Observation
 from .guide import SPACING, Trace
-from .response import fit_taps, heard_share, received, response_of
+from .response import fit_taps, heard_share, misfit, received, response_of
 from .search import LARGEST_RATE, LEVELLED, Match, Search
 from .slow import narrowband
 
@@ -28,6 +28,9 @@ _TRACKING_TAPS = (16, 128)
 """On either side. Until the delay has settled, a long filter would take up part of its wander."""
 _COHERENT = 0.2
 """Of the whitened power at a knot, the share that the waveform has to explain."""
+_CLOSE = 0.01
+_POOREST = 0.1
+"""A waveform that leaves more of its band unexplained is not the right one, or is misplaced."""
 _MOST_STEPS = 14
 _SETTLED = 0.03
 """RMS radians by which a step still moves the payload."""
@@ -52,6 +55,12 @@ def _robust_line(times: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.median(values - rate * times) + rate * times
 
 
+def _unwrapped(times: np.ndarray, phase: np.ndarray) -> np.ndarray:
+    """Unwrap a phase, carrying its usual rate across pauses."""
+    rate = np.median(np.diff(np.unwrap(phase)) / np.diff(times))
+    return np.unwrap(phase - rate * times) + rate * times
+
+
 @dataclass(frozen=True, eq=False)
 class _Sums:
     """The normal equations for a delay and a phase at each knot, in whitened units."""
@@ -60,6 +69,19 @@ class _Sums:
     pull: np.ndarray
     left: np.ndarray
     """The power that the waveform does not explain."""
+
+    def at(self, knots: np.ndarray) -> "_Sums":
+        """Return the sums with all but these knots left out."""
+        return _Sums(self.normal * knots[:, None, None], self.pull * knots[:, None], self.left * knots)
+
+    def fitting(self, trusted: np.ndarray) -> np.ndarray:
+        """Mark the knots at which the capture is the waveform, as it is at most ``trusted`` ones."""
+        strength, usual = self.normal[:, 1, 1], np.median(self.left[trusted])
+        fits = strength > _COHERENT * (strength + self.left)
+        # Where another signal merely resembles it, far more is left than usual.
+        fits &= (self.left < 10 * usual) | (strength > 30 * self.left)
+        # A pause in the waveform is no mismatch, if the capture is as quiet there.
+        return fits | (self.left < 2 * usual) & within(fits[None], 16)[0]
 
     def along_lines(self, is_turned: bool) -> np.ndarray:
         basis = np.stack([np.ones(len(self.left)), np.linspace(-1, 1, len(self.left))])
@@ -106,8 +128,15 @@ class SentFollower:
         if match is None:
             return None
         was_turned, self._is_turned = self._is_turned, self._is_turned or match.turn != 0
-        rough = self._correlate(signal, start, knots, match)
-        trace = rough and self._refine(seen, start, knots, rough)
+        since = knots - match.time
+        rough = Trace(
+            match.delay + match.rate * since, match.phase + match.turn * since, np.ones(len(knots), bool)
+        )
+        if (steady := self._misfit_of(seen, start, knots, rough)) > _CLOSE:
+            windowed = self._correlate(signal, start, knots, match)
+            if windowed and self._misfit_of(seen, start, knots, windowed) < steady:
+                rough = windowed
+        trace = self._refine(seen, start, knots, rough)
         if trace is None or trace.known.sum() < min(4, len(knots) // 2):
             if self._last is None:
                 self.taps, self._is_turned = np.zeros(0), was_turned
@@ -158,7 +187,7 @@ class SentFollower:
         # A peak is placed only roughly, so a small scatter is no wander.
         off = off * (np.median(np.abs(off)) * search.spread > _WANDER)
         carried = match.phase + match.turn * (centres - match.time)
-        rest = np.unwrap(phase + search.centre * (delay - line - off) - carried)
+        rest = _unwrapped(centres, phase + search.centre * (delay - line - off) - carried)
         rest -= 2 * np.pi * np.rint(rest[np.argmin(np.abs(centres - match.time))] / (2 * np.pi))
         bent = rest - _robust_line(centres, rest)
         if self._is_turned:
@@ -171,7 +200,7 @@ class SentFollower:
         return Trace(
             _through(knots, centres, line + off),
             _through(knots, centres, phase),
-            nearest_centre <= 8 * _WINDOW,
+            nearest_centre <= window,
         )
 
     def _windows(
@@ -200,40 +229,49 @@ class SentFollower:
         phase = -np.angle(values[rows, peak]) - self._search.centre * fraction
         return np.stack([centres, lag + peak - _REACH + fraction, phase])[:, matches]
 
-    def _refine(self, seen: Observation, start: int, knots: np.ndarray, trace: Trace) -> Trace:
-        """Take Gauss-Newton steps. Frequencies that still fit badly weigh little in them."""
-        grid, is_first = seen.gaps.grid, not len(self.taps)
+    def _placed(
+        self, seen: Observation, start: int, knots: np.ndarray, trace: Trace
+    ) -> tuple[Gaps, np.ndarray]:
+        """Return where the waveform is trusted under this trace, and its spectrum there."""
+        grid = seen.gaps.grid
         times = start - LEAD + np.arange(grid.size, dtype=float)
+        doubted = np.interp(times[grid.inside], knots, trace.known) < 0.99
+        moved = times + _through(times, knots, trace.delay), _through(times, knots, trace.phase)
+        base = grid.forward(received(grid, self.waveform, *moved)[None])
+        return seen.gaps.including(doubted[None]), base
+
+    def _misfit_of(self, seen: Observation, start: int, knots: np.ndarray, trace: Trace) -> float:
+        taps, (heard, base) = self.taps, self._placed(seen, start, knots, trace)
+        if not len(taps):
+            self._refit(seen, heard, base, _TRACKING_TAPS[0])
+        self._rest(seen, heard, base)
+        self.taps = taps
+        return self.misfit
+
+    def _refine(self, seen: Observation, start: int, knots: np.ndarray, trace: Trace) -> Trace | None:
+        """Take Gauss-Newton steps. Frequencies that still fit badly weigh little in them."""
         delay, phase, known, wanders = trace.delay, trace.phase, trace.known, False
-        is_settled, is_bent = False, np.ptp(np.diff(delay)) > 1e-6
+        is_first, is_settled, is_bent = not len(self.taps), False, np.ptp(np.diff(delay)) > 1e-6
         for _ in range(_MOST_STEPS):
-            heard = seen.gaps.including((np.interp(times, knots, known) < 0.5)[None, grid.inside])
-            moved = times + _through(times, knots, delay), _through(times, knots, phase)
-            base = grid.forward(received(grid, self.waveform, *moved)[None])
+            heard, base = self._placed(seen, start, knots, Trace(delay, phase, known))
             if is_first:
                 self._refit(seen, heard, base, _TRACKING_TAPS[is_settled or not is_bent])
-            sums = self._sums(seen, heard, base, int(knots[0] - times[0]), len(knots))
-            strength = sums.normal[:, 1, 1]
-            fits = strength > _COHERENT * (strength + sums.left)
-            if fits.any():  # Where another signal merely resembles it, far more is left than usual.
-                fits &= (sums.left < 10 * np.median(sums.left[fits])) | (strength > 10 * sums.left)
-            # A pause in the waveform is no mismatch, if the capture is as quiet there.
-            quiet = sums.left < 2 * np.median(sums.left[fits]) if fits.any() else fits
-            found = trace.known & (fits | quiet & within(fits[None], 16)[0])
+            sums = self._sums(seen, heard, base, int(knots[0] - start + LEAD), len(knots))
+            found = sums.fitting(known)
+            if not found.any():
+                return None
+            sums, strength = sums.at(known), np.sum(sums.normal[known, 1, 1])
             straight, free = sums.along_lines(self._is_turned), sums.at_each_knot(self._is_turned)
-            chance = np.sum(sums.left) / (0.3 * SPACING * strength.sum() + 1e-30)
+            chance = np.sum(sums.left) / (0.3 * SPACING * strength + 1e-30)
             wanders = wanders or sums.phase_of(free - straight) ** 2 > _WANDER**2 + 2 * chance
             step = free if wanders else straight
             delay, phase = delay + step[:, 0], phase + step[:, 1]
             # Once most of it fits, what does not is another signal.
             was_settled, is_settled = is_settled or not is_bent, sums.phase_of(step) < _SETTLED
-            if is_settled and was_settled and np.sum(known & ~found) <= 2:
+            if is_settled and was_settled and np.sum(known != found) <= 2:
                 break
-            known = known & found if is_settled else known
-        self.misfit = float(
-            np.sum(sums.left, where=found) / (np.sum(strength, where=found) + 1e-30)
-        )
-        return Trace(delay, phase, known & found)
+            known = found if is_settled else known | found
+        return Trace(delay, phase, found) if self.misfit < _POOREST else None
 
     def _rest(self, seen: Observation, heard: Gaps, base: np.ndarray) -> tuple[np.ndarray, ...]:
         """Return the spectra of the expected waveform and of the rest, and the weight of each cell."""
@@ -243,6 +281,7 @@ class SentFollower:
         heard.fill(rest)
         rest = grid.forward(rest, overwrite=True)
         density = grid.density(rest)
+        self.misfit = float(misfit(density, grid.density(expected))[0] / np.mean(heard.share))
         return expected, rest, 1 / np.maximum(density, np.median(density) + 1e-30)
 
     def _refit(self, seen: Observation, heard: Gaps, base: np.ndarray, most: int) -> None:
@@ -261,11 +300,15 @@ class SentFollower:
         power = grid.density(expected)[0] + 1e-300
         self.omega = float(np.sqrt(np.average(grid.cell_omega**2, weights=power)))
         weight = weight * (power > 1e-5 * power.max())
+        if heard.share != seen.gaps.share:  # What is not trusted yet is judged too.
+            rest = seen.samples - grid.inverse(expected.copy())
+            seen.gaps.fill(rest)
+            rest = grid.forward(rest, overwrite=True)
         expected, rest = (grid.weighted(each, np.sqrt(weight)) for each in (expected, rest))
         omega = grid.omega - grid.real_type(2 * np.pi * grid.sampling.shift)
         rows = grid.inverse(np.vstack([expected * (1j * omega), expected * 1j, rest]))
         for row in rows:
-            heard.clear(row[None])
+            seen.gaps.clear(row[None])
         pairs = ((0, 0), (0, 1), (0, 1), (1, 1), (0, 2), (1, 2), (2, 2))
         products = np.array([(rows[a].conj() * rows[b]).real for a, b in pairs])
         padded = np.pad(products, ((0, 0), (-first % SPACING, SPACING)))
