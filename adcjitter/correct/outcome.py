@@ -113,13 +113,17 @@ def _omitted(
         found = replace(found, line_var=state.mean(axis=1) ** 2 + (state @ ramp / grid.length) ** 2)
     if correction.impulses is not None:
         # A converter's first samples are often strays, which would outweigh all the rest.
-        inner = correction.impulses.distortion[:, grid.inside][:, grid.length // 64 :]
-        found = replace(found, impulse_power=np.mean(np.abs(inner) ** 2, axis=1))
+        undone, left = (
+            np.mean(np.abs(each[:, grid.length // 64 :]) ** 2, axis=1)
+            for each in (correction.impulses.distortion[:, grid.inside], correction.impulses.left)
+        )
+        found = replace(found, impulse_power=undone, lasting_power=left)
     if stretch.clipped is not None:
         split = correction.estimate.split
         filled = grid.inverse(split.spectrum.copy()) + (split.known.wave if split.known else 0)
         cut_off = (payload - filled)[:, grid.inside] * stretch.clipped[channels]
-        found = replace(found, lasting_power=np.mean(np.abs(cut_off) ** 2, axis=1))
+        cut_power = np.mean(np.abs(cut_off) ** 2, axis=1)
+        found = replace(found, lasting_power=found.lasting_power + cut_power)
     if recipe.warp is not None:
         found = replace(
             found, coarse_var=np.resize(recipe.warp.variance, len(plan.scale))[channels]

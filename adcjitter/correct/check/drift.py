@@ -1,22 +1,15 @@
-"""Decide whether the pilots' slow wander is the clock's, and so the payload's too.
+"""Decide whether the pilots' slow wander is the clock's, and so the payload's too."""
 
-Wander smears a payload's lines and edges. If the payload shares it, taking it out makes them
-sharper; if not, it blurs them. Only a long, windowed spectrum resolves that.
-"""
-
-import logging
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-import scipy.fft
 
 from ...capture.types import Source
 from ..apply.warp import Warp, read_moved
 from ..evidence.timebase import Wander
 from ..survey.plan import Plan
-
-_log = logging.getLogger(__name__)
+from .sharpness import log_spectrum, usable_length, vote
 
 Drift = Literal["auto", "apply", "ignore"]
 
@@ -25,10 +18,6 @@ LARGEST_WANDER = 0.5
 _COMFORTABLE_WANDER = 0.15
 """Beyond this, wander that is known to be the clock's is better undone first."""
 _EXCERPT = 2**20
-_GROUP = 16
-_CLEAR = np.log(12)
-"""Two spectra of one noise differ this much in one group of 50000."""
-_DECISIVE = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +39,7 @@ def wander_limit(plan: Plan, most: float = LARGEST_WANDER) -> np.ndarray:
 def _levels(source: Source, plan: Plan, wander: Wander, phase: np.ndarray) -> np.ndarray:
     """Return the log spectrum of two payloads, once this phase of the pilots is taken out."""
     start = max(source.length - _EXCERPT, 0) // 2
-    size = _GROUP * scipy.fft.prev_fast_len(min(source.length, _EXCERPT) // _GROUP)
+    size = usable_length(min(source.length, _EXCERPT))
     lines, levels = plan.lines, []
     timed = (
         plan.is_timed if plan.is_reference.any() else np.isin(range(source.channels), lines.channel)
@@ -66,9 +55,7 @@ def _levels(source: Source, plan: Plan, wander: Wander, phase: np.ndarray) -> np
             )
 
         offset = Warp(wander.knots[1], late, source.length).offsets(start, start + size)
-        row = read_moved(replace(source, read=read), start, offset, plan.sampling)[0]
-        power = np.abs(scipy.fft.fft(np.nan_to_num(row) * np.kaiser(size, 14))) ** 2
-        level = np.log(power.reshape(-1, _GROUP).mean(axis=1) + 1e-300)
+        level = log_spectrum(read_moved(replace(source, read=read), start, offset, plan.sampling)[0])
         # A pilot and its harmonics share the wander whatever its cause.
         spread = 4 / len(level) + np.abs(np.diff(wander.rest[line])).max() / wander.knots[1]
         for order in (1,) if source.is_complex else (1, 2, 3, -1, -2, -3):
@@ -80,14 +67,6 @@ def _levels(source: Source, plan: Plan, wander: Wander, phase: np.ndarray) -> np
             ] = 0
         levels.append(level[: len(level) // (2 - source.is_complex)])
     return np.concatenate([np.zeros(0), *levels])
-
-
-def _vote(without: np.ndarray, taken_out: np.ndarray) -> int:
-    """Return 1 if taking the wander out clearly sharpens the payload, −1 if it blurs it."""
-    change = without - taken_out
-    sharper, blurred = change[change > _CLEAR].sum(), -change[change < -_CLEAR].sum()
-    _log.info("drift: sharper by %.0f, blurred by %.0f", sharper, blurred)
-    return int(sharper > _DECISIVE + 2 * blurred) - int(blurred > _DECISIVE + 2 * sharper)
 
 
 def choose_drift(source: Source, plan: Plan, wander: Wander, drift: Drift) -> DriftChoice:
@@ -105,9 +84,9 @@ def choose_drift(source: Source, plan: Plan, wander: Wander, drift: Drift) -> Dr
     whole, unbent = (
         _levels(source, plan, wander, each) for each in (wander.rest, wander.rest - bend)
     )
-    if vote := _vote(unbent, whole):
-        return DriftChoice(vote > 0, False, bend, is_large and vote > 0)
+    if verdict := vote(unbent, whole):
+        return DriftChoice(verdict > 0, False, bend, is_large and verdict > 0)
     # Slow wander that is no more than unusual goes with the faster part, if that is the clock's.
     is_applied = not (wander.is_extreme or excess.any())
-    is_applied = is_applied and _vote(_levels(source, plan, wander, 0 * bend), unbent) >= 0
+    is_applied = is_applied and vote(_levels(source, plan, wander, 0 * bend), unbent) >= 0
     return DriftChoice(is_applied, True, bend, is_large and is_applied)

@@ -10,15 +10,20 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from ...dsp.grid import Grid
-from ..estimate.state import Estimate, variance
+from ..estimate.state import Estimate, Split, variance
+from ..evidence.response import around
 from ..stretch import Observation
 from ..survey.floor import Floor
 from .sharing import Sharing
 
 _MATTERS = 0.05
 """Jitter whose distortion is below this share of the noise changes no figure noticeably."""
-_MODEL_ERROR = 2.5
-"""The factor by which a predicted error may be off, either way."""
+_LEAST_LEFT, _MOST_LEFT = 0.25, 1.5
+"""Factors on the predicted error in the output. Both were measured on random scenes."""
+_LEAST_ERROR, _MOST_ERROR = 0.2, 3.0
+"""The same for the jitter's own error, which also counts where the payload is weak."""
+_FITTED = 0.9
+"""A fit to a known payload may take up more of the noise than a stationary one would."""
 _OCCUPIED = 0.99
 
 
@@ -140,8 +145,20 @@ def _noise_range(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the factors by which a floor may be off. It is measured in the quiet cells alone."""
     quiet = np.maximum(np.mean(density < 2.5 * level[:, None], axis=1), 1 / grid.cells)
-    spread = 0.05 + 3 / np.sqrt(quiet * grid.length * grid.parts / 2)
+    spread = 0.06 + 3 / np.sqrt(quiet * grid.length * grid.parts / 2)
     return 1 / (1 + spread) * np.where(quiet < 0.1, 0.5, 1), 1 + spread
+
+
+def _unexplained(
+    spectrum: Spectrum, split: Split, expected: np.ndarray, kept: np.ndarray | float
+) -> np.ndarray:
+    """Return what lies under a known payload: error where it is broad, perhaps a signal if not."""
+    assert split.known is not None
+    left = split.density / kept
+    under = (split.known.density > 3 * left) & (split.known.share > 0.9)
+    broad = np.minimum(left, around(left))
+    value, most = (spectrum.power(under * np.maximum(each - 2 * expected, 0)) for each in (broad, left))
+    return np.stack([value, 0 * value, most])
 
 
 def uncorrected_powers(
@@ -210,13 +227,13 @@ def estimate_powers(
     clicks = slopes.per_row(omitted.unheard_share * np.ones(count))
     # Across a click the jitter is interpolated, and the slope is a guess that corrects nothing.
     bridged = clicks * np.mean(steps**2, axis=1) / 2
-    error_var = _scaled(error + bridged, 1 / _MODEL_ERROR, _MODEL_ERROR)
+    error_var = _scaled(error + bridged, _LEAST_ERROR, _MOST_ERROR)
     error_var[2] += unseen
     jitter_after = slopes.per_channel((slope * error_var).T).T
     removed = variance(grid, split.distortion) - slopes.per_channel(slope * omitted.line_var)
     removed = np.maximum(removed, 0) + slope[:count] * extra[:count]
     predicted = np.where(sharing.doubtful, slopes.per_channel(slope * own_var), removed)
-    chance = np.clip(0.1 + 2 * sharing.margin * ~sharing.confirmed, 0, 0.2)
+    chance = np.clip(0.15 + 2 * sharing.margin * ~sharing.confirmed, 0, 0.25)
     jitter_before = _scaled(predicted, 1 - chance, 1 + chance) + jitter_after
 
     # What is left. Quiet cells show it; under the payload it has to be predicted.
@@ -224,14 +241,14 @@ def estimate_powers(
     left = slopes.spread(both, bands, estimate.error_density) * shape
     hidden = slopes.spread(both, bands, estimate.unseen_density) * shape
     base = level[:, None] * shape
-    in_clicks = spectrum.like(slopes.per_channel(clicks * slope * own_var), spectrum.signal)
-    least = np.minimum(split.density, base + left / _MODEL_ERROR)
-    most = np.minimum(split.density / estimate.kept, base + _MODEL_ERROR * left + hidden)
+    in_clicks = spectrum.like(slopes.per_channel(clicks / (1.02 - clicks) * slope * own_var), spectrum.signal)
+    least = np.minimum(split.density, base + _LEAST_LEFT * left)
+    most = np.minimum(split.density / estimate.kept, base + _MOST_LEFT * left + hidden / 2)
     after = np.stack(
         [
             spectrum.like(estimate.leftover_power, left) + in_clicks,
             spectrum.power(least - base),
-            spectrum.power(most - base) + 2 * in_clicks,
+            spectrum.power(most - base) + 3 * in_clicks,
         ]
     )
     after[2] = np.maximum(after[2], after[0])
@@ -245,11 +262,16 @@ def estimate_powers(
     ):
         each[2] += omitted.hidden_share * whole[0]
     noise = _scaled(spectrum.power(base), *_noise_range(grid, level, split.density))
-    noise += spectrum.power(lasting + slopes.signal * slow)
+    noise += _scaled(spectrum.power(lasting + 0 * base), 0.5, 1.2)
+    noise += _scaled(spectrum.power(slopes.signal * slow), 0, 1)
+    if split.known is not None and split.known.sets_time:
+        noise[1] *= _FITTED
+        noise += _unexplained(spectrum, split, base + left, estimate.kept)
     noise += _scaled(spectrum.like(omitted.lasting_power * np.ones(count), shape), 0.3, 3)
 
-    jitter_var = (_scaled(own_var, 0.9, 1.1) + error_var)[:, :count]
-    matters = before[0, 0] > _MATTERS * noise[0, 0]
+    jitter_var = (_scaled(own_var, 0.85, 1.15) + error_var)[:, :count]
+    # Impulses were read off the payload itself.
+    matters = slopes.per_channel(slope * (own_var - extra)) > _MATTERS * noise[0, 0]
     unchecked = matters & ~sharing.doubtful & ~sharing.confirmed
     # A doubted pilot bounds the clock's jitter from above, and no gain is claimed.
     share = np.where(sharing.doubtful, sharing.share.clip(0, 1), 1)

@@ -14,8 +14,12 @@ from ..estimate.sidebands import Slopes, sidebands
 from ..estimate.smoother import Smoothed
 from ..estimate.state import Estimate, Split, variance
 from ..stretch import Observation
+from .sharpness import sharpens
 
 _CONFIDENCE = 4.0
+_CONFIRMING = 0.7
+"""Of the margin. A pilot is rarely wrong, so it takes less to confirm it than to doubt it."""
+_AUDIBLE = 0.05
 _SHARED = (0.75, 1.5)
 _ALLOWANCE = 1.15
 """For the error in the predicted effect of the estimate's own noise."""
@@ -96,7 +100,12 @@ def measure_sharing(
     # Channels too noisy to tell alone are judged together.
     unclear = ~doubtful & (share - margin <= 0.5)
     share[unclear], doubtful[unclear], margin[unclear] = judge(unclear)
-    confirmed = ~doubtful & (share > margin)
+    confirmed = ~doubtful & (share > _CONFIRMING * margin)
+    silent = ~confirmed & ~doubtful & (variance(grid, estimate.split.distortion) > _AUDIBLE * estimate.noise_power)
+    if silent.any():
+        verdict = sharpens(raw, estimate.split, np.flatnonzero(silent)[:2])
+        confirmed[silent], doubtful[silent] = verdict > 0, verdict < 0
+        share[silent] *= verdict >= 0
     carry_over = None
     if slopes.parts == 1:
         # Weighted by what is left, the slow jitter counts most, which is read best.

@@ -17,6 +17,7 @@ import numpy as np
 from ...dsp.bands import Bands, bands_for
 from ...dsp.grid import Grid
 from ..apply.derivative import Expansion
+from ..check.sharpness import sharpens
 from ..stretch import Observation
 from .excess import band_excess, own_jitter
 from .smoother import Smoothed
@@ -74,6 +75,8 @@ class Roles:
     """It has no evidence of its own, and follows a reference."""
     is_doubted: np.ndarray
     """Its payload does not share the state, and keeps the correction that it has."""
+    may_differ: bool = True
+    """Whether timed channels may have jitter of their own."""
 
 
 class _Refinement:
@@ -85,6 +88,7 @@ class _Refinement:
         self.prior = smoothed.bands.regrouped(smoothed.prior, self.bands)
         self.unseen = start.bands.regrouped(start.unseen_density.T, self.bands).T
         self.is_timed = start.slopes.per_row(roles.is_timed)
+        self.differs = False
         self.passed = seen.floor.passed(start.split.grid.cells)
         self.window = _window(start.split.grid, roles.is_timed) if roles.is_timed.any() else None
 
@@ -97,11 +101,10 @@ class _Refinement:
         weight = floor.weight(density, level)
         return Step(self.seen.gaps, self.bands, split, slopes, expansion.slope, weight), expansion
 
-    def add_own_jitter(self, step: Step) -> bool:
-        """Widen the prior by what the timed channels do not share. Tell whether there is any."""
+    def add_own_jitter(self, step: Step) -> None:
+        """Widen the prior by what the timed channels do not share."""
         measured, noise = step.readings(total=False)
         missed = self.start.bands.regrouped(self.start.error_density.T, self.bands).T
-        found = False
         for part in np.split(np.arange(len(noise)), step.slopes.parts):
             rows = part[self.roles.is_timed & ~self.roles.is_doubted]
             if not len(rows):
@@ -110,11 +113,26 @@ class _Refinement:
             shape = np.maximum(self.prior[:, rows[0], rows[0]], 1e-300)
             left = measured[block] - missed[rows[0], :, None, None]
             factors, hidden = own_jitter(left, noise[rows], shape, self.bands.counts)
+            factors *= self.roles.may_differ
             self.prior[block] += shape[:, None, None] * factors
             self.unseen[rows] += np.minimum(hidden, 2)[:, None] * shape
-            found |= bool(factors.any())
+            self.differs |= bool(factors.any())
             _log.info("timed channels: %s of the jitter's power is not shared", np.diag(factors))
-        return found
+
+    def excess(self, step: Step) -> np.ndarray:
+        """Return the jitter that the samples show beyond the prior."""
+        measured, noise = step.readings(total=True)
+        # Where a timed row reads poorly, a false alarm would cost too much: it follows its reference.
+        follows = self.is_timed[:, None] & (step.is_poor | (self.bands.counts < 64))
+        deaf = step.slopes.per_row(self.roles.is_doubted)[:, None] & step.is_poor
+        noise = np.where(follows | deaf, 1e6 * noise, noise)
+        found = band_excess(measured, self.prior, noise, self.bands.counts)
+        if not np.any(follows | deaf):
+            return found
+        leads = ~self.roles.is_timed / np.sum(~self.roles.is_timed)
+        mean = np.kron(np.eye(step.slopes.parts), np.tile(leads, (len(leads), 1)))
+        mapping = np.where(follows.T[:, :, None], mean, np.eye(len(mean)) * ~deaf.T[:, None])
+        return mapping @ found @ mapping.mT
 
     def moved(self, split: Split, step: Step, expansion: Expansion) -> Split:
         state = split.state + step.solve(0.003)
@@ -183,11 +201,8 @@ def refine(
         if number == 0 and not _can_improve(work, step, smoothed, always):
             break
         if number > 0:
-            measured, noise = step.readings(total=True)
-            # A timed channel reads slow jitter so poorly that a false alarm would cost too much.
-            noise = np.where(np.outer(work.is_timed, work.bands.counts < 64), 1e6 * noise, noise)
-            prior = prior + band_excess(measured, prior, noise, work.bands.counts)
-        step.set_prior(prior, work.is_timed)
+            prior = prior + work.excess(step)
+        step.set_prior(prior)
         moved = work.moved(split, step, expansion)
         rise = _level_db(moved.density, work.passed) - _level_db(split.density, work.passed)
         if rise.mean() > 0.5:
@@ -201,6 +216,10 @@ def refine(
         if _has_settled(progress):
             break
     _log.info("joint estimate: its steps gained %s dB", np.round(progress, 1).tolist())
+    timed = np.flatnonzero(roles.is_timed)[:2]
+    if work.differs and sum(progress) < 2 * _WORTHWHILE_DB and sharpens(start.split, split, timed) < 1:
+        # Chirps and bursts have a fine structure that passes for jitter.
+        return refine(seen, start, smoothed, replace(roles, may_differ=False), always=always)
     if taken is None:
         return replace(start, unseen_density=work.bands.regrouped(work.unseen.T, start.bands).T)
     return work.with_errors(split, *taken)
@@ -208,7 +227,8 @@ def refine(
 
 def _can_improve(work: _Refinement, step: Step, smoothed: Smoothed, always: bool) -> bool:
     """Whether the first step is worth taking. It also settles the timed channels' prior."""
-    differs = work.is_timed.any() and work.add_own_jitter(step)
+    if work.is_timed.any():
+        work.add_own_jitter(step)
     read = smoothed.bands.regrouped(1 / smoothed.noise_density.T, work.bands).T
     prior = np.diagonal(work.prior, axis1=1, axis2=2).T + 1e-300
     parts = np.split(step.information * work.is_timed[:, None], step.slopes.parts)
@@ -220,7 +240,7 @@ def _can_improve(work: _Refinement, step: Step, smoothed: Smoothed, always: bool
     # Cells are too coarse to see between lines, so beside a pulse train the pilot alone knows more.
     if after > 2 * before:
         return False
-    return always or differs or not work.is_timed.any() or _gains_enough(work.start, after / before)
+    return always or work.differs or not work.is_timed.any() or _gains_enough(work.start, after / before)
 
 
 def _gains_enough(start: Estimate, remaining: float) -> bool:

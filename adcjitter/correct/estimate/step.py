@@ -14,8 +14,9 @@ from .sidebands import Slopes
 from .state import Split, swelling
 
 _MOST_ITERATIONS = 7
+_POOR = 0.003
 _LEAST_PRIOR = 0.01
-"""The prior's floor, relative to the noise of a reading. It keeps the prior invertible."""
+"""The prior's floor, relative to the noise of the best reading. It keeps the prior invertible."""
 
 
 def _dot(first: np.ndarray, second: np.ndarray) -> float:
@@ -55,6 +56,11 @@ class Step:
         self.burstiness = swelling(grid, self.slope, whitened)
         """How much noisier each reading is because signal and noise swell together."""
 
+    @property
+    def is_poor(self) -> np.ndarray:
+        """Marks the bands of each row that read the jitter far worse than its best."""
+        return self.information < _POOR * self.information.max(axis=1, keepdims=True)
+
     def _project(self, whitened: np.ndarray) -> np.ndarray:
         from .kernels import project
 
@@ -69,6 +75,8 @@ class Step:
         """
         reading = self.bands.scale(1 / self.information, self.score)
         noise = self.burstiness[:, None] / self.information
+        # A poor reading comes from under the payload, and swells with that.
+        noise *= np.where(self.is_poor, swelling(self.grid, self.slope, self.slope)[:, None], 1)
         if total:
             reading += self.state
         else:  # The weights are floored, so the noise is a little less than they say.
@@ -76,23 +84,17 @@ class Step:
             noise *= np.clip(actual / self.information, 0.5, 1)
         return self.bands.covariance(reading) / self.grid.length, noise
 
-    def set_prior(self, prior: np.ndarray, is_timed: np.ndarray) -> None:
-        """Use these density matrices. The rows that are ``is_timed`` follow a reference."""
+    def set_prior(self, prior: np.ndarray) -> None:
+        """Use these density matrices."""
         self.prior = prior
-        parts = np.split(self.information, self.slopes.parts)
-        best = np.vstack([np.broadcast_to(part.max(axis=0), part.shape) for part in parts])
-        root = np.sqrt(np.where(is_timed[:, None], best, self.information).T)
-        unit = root[:, :, None] * root[:, None, :]
+        best = self.information.max(axis=1).reshape(self.slopes.parts, -1).max(axis=1)
+        root = np.sqrt(np.repeat(best, len(self.weight)))
+        unit = np.outer(root, root)
         values, vectors = np.linalg.eigh(prior * unit)
-        values = np.maximum(values, _LEAST_PRIOR)[:, None, :]
-        precision = (vectors / values) @ vectors.mT
-        if is_timed.any():
-            identity = np.eye(len(is_timed))
-            posterior = np.linalg.inv(
-                precision + identity * (self.information.T / root**2)[:, None]
-            )
-        else:
-            posterior = (vectors * (values / (1 + values))) @ vectors.mT
+        precision = (vectors / np.maximum(values, _LEAST_PRIOR)[:, None, :]) @ vectors.mT
+        posterior = np.linalg.inv(
+            precision + np.eye(len(root)) * (self.information.T / root**2)[:, None]
+        )
         self._precision = precision * unit
         self._posterior = (posterior / unit).astype(self.grid.real_type)
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...dsp.filling import within
 from ...dsp.resample import derivatives
 from ..stretch import Observation
 from .clicks import MOST_SHARE, peaks, whitened_power
@@ -24,6 +25,7 @@ _LARGEST_PHASE = 1.6
 """Radians at the top of the band. A sample that needs more is no timing error."""
 _MOST_STRAYS = 0.05
 """Of the samples that stand out. With more, they are the edges of symbols or the like."""
+_SINGLE = 0.1
 _FRAME = 64
 _ORDER = 9
 _UNEXPLAINED = 50.0
@@ -36,6 +38,8 @@ class Impulses:
     """What that did to the samples."""
     strays: np.ndarray
     """Marks the samples of the record that stand out for some other reason."""
+    left: np.ndarray
+    """What they stand out by, which stays in the output."""
 
 
 def _terms(
@@ -100,6 +104,13 @@ def _change(terms: list[np.ndarray], offset: np.ndarray) -> np.ndarray:
     return total
 
 
+def _are_single(before: np.ndarray, after: np.ndarray, marks: np.ndarray) -> bool:
+    """Whether bridging the marked samples alone quietens those around. At an edge it does not."""
+    near = within(marks, 3)
+    left, whole = (np.sum(each[near] / np.median(each)) - near.sum() for each in (after, before))
+    return bool(marks.sum() >= 8 and left < _SINGLE * whole)
+
+
 def find_impulses(seen: Observation, tones: np.ndarray, *, shared: bool) -> Impulses | None:
     """Return the jitter of single samples, if what stands out in ``seen`` is of that kind.
 
@@ -111,18 +122,20 @@ def find_impulses(seen: Observation, tones: np.ndarray, *, shared: bool) -> Impu
     filled, marks = rest.copy(), np.zeros((len(rest), grid.length), bool)
     gaps.fill(filled)
     there = True if gaps.mask is None else ~gaps.mask[:, grid.inside]
+    power = whitened_power(filled, gaps) * there
     for number in range(_PASSES):
-        power = whitened_power(filled, gaps) * there
         usual = _usual(power) / (np.log(2) if grid.parts == 2 else 0.455)
         found = peaks(power, _OUTSTANDING * usual, 1) & ~marks
         found &= (marks | found).mean(axis=1, keepdims=True) < MOST_SHARE / 2
         marks |= found.any(axis=0) if shared else found
         gaps.including(marks).fill(filled)
         difference = (rest - filled)[:, grid.inside] * (marks & there)
+        before, power = power, whitened_power(filled, gaps) * there
         if number == 0:
-            slope = _terms(seen, filled, tones, 1)[0]
             is_signal = np.sum(np.abs(difference) ** 2) > 0.05 * np.sum(np.abs(seen.samples) ** 2)
-            if is_signal or not _follow_the_slope(difference, slope, found):
+            is_timing = _follow_the_slope(difference, _terms(seen, filled, tones, 1)[0], found)
+            are_single = _are_single(before, power, found)
+            if is_signal or not (is_timing or are_single):
                 return None
         if found.sum() <= 0.02 * marks.sum():
             break
@@ -161,6 +174,8 @@ def find_impulses(seen: Observation, tones: np.ndarray, *, shared: bool) -> Impu
         )
         jitter[:, grid.inside][block] = offset * ~strays[block]
         distortion[:, grid.inside][block] = change * ~strays[block]
-    if strays.sum() > _MOST_STRAYS * marks.sum():
+    if strays.sum() > _MOST_STRAYS * marks.sum() and not are_single:
         return None
-    return Impulses(jitter, distortion, strays)
+    if not is_timing and strays.sum() > (grid.parts - 1) * marks.sum() / 2 - 1:
+        jitter, distortion, strays = 0 * jitter, 0 * distortion, marks
+    return Impulses(jitter, distortion, strays, difference * strays)

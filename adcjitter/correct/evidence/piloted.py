@@ -77,30 +77,26 @@ def read_tones(
         grid.fade(beside)
         known = Known(grid, grid.forward(beside))
 
-    def read() -> Readings:
-        return read_pilots(
-            seen.samples - beside if known else seen.samples, seen.gaps, pilots, followed
-        )
+    def read(seen: Observation) -> Readings:
+        samples = seen.samples - beside if known else seen.samples
+        return read_pilots(samples, seen.gaps, pilots, followed)
 
-    readings, impulses = read(), None
+    readings, impulses = read(seen), None
     if readings.impulsive.any():
         tones = pilots.observed(replace(pilots, phase=pilots.phase + followed).waveform()) + beside
-        if found := find_impulses(seen, tones, shared=plan.is_reference.any()):
-            _log.info("sample %d: the jitter comes in impulses", stretch.start)
-            impulses, clicks = found, found.strays
-            seen = replace(seen, samples=seen.samples - found.distortion)
-        else:
-            clicks = (
-                find_clicks(seen.samples - tones, gaps) & pilots.total(readings.impulsive)[:, None]
-            )
-        seen = replace(seen, gaps=gaps.including(clicks))
-        _log.info("sample %d: %.2g %% are clicks, and bridged", stretch.start, 100 * clicks.mean())
-        # The clicks have shaken the slow phase too, and across a gap nothing makes up for that.
-        followed = np.where(pilots.known, _slow_phase(read(), pilots), followed)
-        if is_whole:
-            line = trend(followed, pilots.known, least=2, most=2)
-            pilots, followed = replace(pilots, phase=pilots.phase + line), followed - line
-        readings = read()
+        calm, impulses = _without_clicks(
+            seen, tones, pilots.total(readings.impulsive), shared=plan.is_reference.any()
+        )
+        again = read(calm)
+        if impulses or _noise_db(again) < _noise_db(readings):
+            kind = "impulses of jitter" if impulses else "clicks"
+            _log.info("sample %d: %s are kept out of the pilot's reading", stretch.start, kind)
+            # They have shaken the slow phase too, and across a gap nothing makes up for that.
+            seen, followed = calm, np.where(pilots.known, _slow_phase(again, pilots), followed)
+            if is_whole:
+                line = trend(followed, pilots.known, least=2, most=2)
+                pilots, followed = replace(pilots, phase=pilots.phase + line), followed - line
+            readings = read(seen)
 
     parts = 1 + disagree(readings, pilots)
     about = pilots
@@ -112,6 +108,21 @@ def read_tones(
     return PilotEvidence(
         channels, given, seen, about, parts, readings, known, impulses, click_share, faded
     )
+
+
+def _without_clicks(
+    seen: Observation, tones: np.ndarray, has_clicks: np.ndarray, *, shared: bool
+) -> tuple[Observation, Impulses | None]:
+    """Undo the impulses of jitter, and bridge whatever else stands out."""
+    if found := find_impulses(seen, tones, shared=shared):
+        gaps = seen.gaps.including(found.strays)
+        return replace(seen, samples=seen.samples - found.distortion, gaps=gaps), found
+    clicks = find_clicks(seen.samples - tones, seen.gaps) & has_clicks[:, None]
+    return replace(seen, gaps=seen.gaps.including(clicks)), None
+
+
+def _noise_db(readings: Readings) -> float:
+    return float(10 * np.log10(readings.noise_density).mean())
 
 
 def _slow_phase(readings: Readings, pilots: Pilots) -> np.ndarray:

@@ -109,13 +109,16 @@ def combined(readings: Readings, pilots: Pilots, levers: np.ndarray) -> Readings
         (2, parts, len(channels), readings.phase.shape[1]), readings.phase.dtype
     )
     usable = np.zeros((parts, len(channels), len(bands)), bool)
+    expected = np.zeros(usable.shape)
     for row, channel in enumerate(channels):
         own = pilots.channel == channel
         # In each band: the least-squares solution, weighted by each pilot's noise.
         weight = np.maximum(readings.usable[own], 1e-9) / readings.noise_density[own]
         design = levers[:, own] / pilots.omega[own]
         normal = np.einsum("ap,bp,pf->fab", design, design, weight)
+        normal += 1e-12 * normal * np.eye(parts)
         gains = np.linalg.solve(normal, design * weight.T[:, None]).transpose(1, 2, 0)
+        expected[:, row] = np.sum(gains**2 * readings.noise_density[own], axis=1)
         for part, gain in enumerate(gains):
             phase[part, row] = bands.scale(gain, readings.phase[own]).sum(axis=0)
             amplitude[part, row] = bands.scale(gain, readings.amplitude[own]).sum(axis=0)
@@ -124,7 +127,9 @@ def combined(readings: Readings, pilots: Pilots, levers: np.ndarray) -> Readings
     found = as_readings(
         phase.reshape(rows, -1), amplitude.reshape(rows, -1), scale, pilots.grid.size
     )
-    return replace(found, usable=found.usable & usable.reshape(rows, -1))
+    # One pilot's sidebands reach the other. What of that cancels in the amplitude adds in the phase.
+    noise = np.maximum(found.noise_density, 2 * expected.reshape(rows, -1) - found.noise_density)
+    return replace(found, noise_density=noise, usable=found.usable & usable.reshape(rows, -1))
 
 
 def stands_out(readings: Readings) -> np.ndarray:

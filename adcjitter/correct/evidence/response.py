@@ -32,7 +32,7 @@ def heard_share(gaps: Gaps, wave: np.ndarray) -> np.ndarray:
     return np.maximum(np.vecdot(wave, wave).real / (whole + 1e-30), 1e-3)[:, None]
 
 
-def _around(cells: np.ndarray) -> np.ndarray:
+def around(cells: np.ndarray) -> np.ndarray:
     """Return the median of each cell's neighbourhood."""
     reach = cells.shape[1] // 32 + 1
     padded = np.pad(cells, ((0, 0), (reach, reach)), "wrap")
@@ -41,13 +41,13 @@ def _around(cells: np.ndarray) -> np.ndarray:
 
 
 def _outstanding(cells: np.ndarray) -> np.ndarray:
-    return np.maximum(cells / (_around(cells) + 1e-30), 1)
+    return np.maximum(cells / (around(cells) + 1e-30), 1)
 
 
 def misfit(left: np.ndarray, known: np.ndarray) -> np.ndarray:
     """Return the power that is left in the known waveform's band, other lines aside, over its own."""
-    left = np.minimum(left, _around(left) * _outstanding(known))
-    inside = known > 1e-3 * _around(known).max()
+    left = np.minimum(left, around(left) * _outstanding(known))
+    inside = known > 1e-3 * around(known).max()
     return np.sum(left * inside, axis=1) / (known.sum(axis=1) + 1e-300)
 
 
@@ -64,7 +64,7 @@ def fit_taps(
     density = grid.density(base)
     own = _outstanding(density)
     level = np.sqrt(np.maximum(density / (density.max(axis=1, keepdims=True) + 1e-300), 1e-4))
-    weighted = grid.weighted(base, np.minimum(weight / _around(weight) * own, 1) / level).conj()
+    weighted = grid.weighted(base, np.minimum(weight / around(weight) * own, 1) / level).conj()
     auto, cross = (grid.inverse(weighted * each) for each in (base, rest))
     most = max(min(most, grid.length // 48), 4)
     half = min(_SHORTEST, most)
