@@ -20,6 +20,8 @@ _CONFIDENCE = 4.0
 _CONFIRMING = 0.7
 """Of the margin. A pilot is rarely wrong, so it takes less to confirm it than to doubt it."""
 _AUDIBLE = 0.05
+_SLUGGISH, _MOSTLY = 3e-4, 0.6
+"""Cycles per sample, and a share of the jitter's power."""
 _SHARED = (0.75, 1.5)
 _ALLOWANCE = 1.15
 """For the error in the predicted effect of the estimate's own noise."""
@@ -101,11 +103,12 @@ def measure_sharing(
     unclear = ~doubtful & (share - margin <= 0.5)
     share[unclear], doubtful[unclear], margin[unclear] = judge(unclear)
     confirmed = ~doubtful & (share > _CONFIRMING * margin)
-    silent = ~confirmed & ~doubtful & (variance(grid, estimate.split.distortion) > _AUDIBLE * estimate.noise_power)
+    silent = ~doubtful & (variance(grid, estimate.split.distortion) > _AUDIBLE * estimate.noise_power)
     if silent.any():
-        verdict = sharpens(raw, estimate.split, np.flatnonzero(silent)[:2])
-        confirmed[silent], doubtful[silent] = verdict > 0, verdict < 0
-        share[silent] *= verdict >= 0
+        verdict, is_sluggish = _ask_fine_spectrum(raw, estimate.split, np.flatnonzero(silent)[:2])
+        share[silent & ~confirmed] *= verdict >= 0
+        confirmed[silent] = verdict > 0 or confirmed[silent] & (verdict == 0 and not is_sluggish)
+        doubtful[silent] = verdict < 0
     carry_over = None
     if slopes.parts == 1:
         # Weighted by what is left, the slow jitter counts most, which is read best.
@@ -117,6 +120,23 @@ def measure_sharing(
             estimate, smoothed, sharper * predicted, sharper * found, is_shifted
         )
     return Sharing(share, margin / _CONFIDENCE, doubtful, confirmed, carry_over)
+
+
+def _ask_fine_spectrum(raw: Split, corrected: Split, channels: np.ndarray) -> tuple[int, bool]:
+    """Return the vote on the jitter that is too slow to leave the payload's edges.
+
+    Also tell whether most of it is so slow that the faster part cannot vouch for it.
+    """
+    grid, rows = raw.grid, raw.state.reshape(raw.parts, -1, raw.grid.size)[:, channels]
+    spectrum = scipy.fft.rfft(rows)
+    power = np.abs(spectrum[..., 1:]) ** 2
+    is_sluggish = power[..., : int(_SLUGGISH * grid.size)].sum() > _MOSTLY * power.sum()
+    slow = scipy.fft.irfft(spectrum[..., : _BLIND_CELLS * grid.size // grid.cells], grid.size)
+    after = corrected.spectrum[channels]
+    levers = (1j * grid.omega, 1j)[: raw.parts]
+    change = sum(grid.inverse(after * lever) * part for lever, part in zip(levers, slow, strict=True))
+    wave = grid.inverse(after)
+    return sharpens(grid, wave + change, wave), bool(is_sluggish)
 
 
 def _carry_over(

@@ -7,7 +7,7 @@ shares it, and blurs them if not. Only a long, windowed spectrum resolves that.
 import numpy as np
 import scipy.fft
 
-from ..estimate.state import Split
+from ...dsp.grid import Grid
 
 _GROUP = 16
 _CLEAR = np.log(12)
@@ -19,9 +19,14 @@ def usable_length(length: int) -> int:
     return _GROUP * scipy.fft.prev_fast_len(length // _GROUP)
 
 
+def _window(length: int) -> np.ndarray:
+    """Nearly Kaiser's for β = 14, at a fraction of its cost."""
+    return np.exp(14 * (np.sqrt(1 - np.linspace(-1, 1, length) ** 2) - 1))
+
+
 def log_spectrum(rows: np.ndarray) -> np.ndarray:
     """Return it in the FFT's order, for rows of a `usable_length`."""
-    window = np.kaiser(rows.shape[-1], 14).astype(rows.real.dtype)
+    window = _window(rows.shape[-1]).astype(rows.real.dtype)
     power = np.abs(scipy.fft.fft(np.nan_to_num(rows) * window)) ** 2
     return np.log(power.reshape(*rows.shape[:-1], -1, _GROUP).mean(axis=-1, dtype=float) + 1e-300)
 
@@ -33,11 +38,8 @@ def vote(before: np.ndarray, after: np.ndarray) -> int:
     return int(sharper > _DECISIVE + 2 * blurred) - int(blurred > _DECISIVE + 2 * sharper)
 
 
-def sharpens(before: Split, after: Split, channels: np.ndarray) -> int:
-    """Return the `vote` on what these channels hold besides their pilots."""
-    grid, length = before.grid, usable_length(before.grid.length)
-    levels = (
-        log_spectrum(grid.inverse(each.spectrum[channels])[:, grid.inside][:, :length])
-        for each in (before, after)
-    )
+def sharpens(grid: Grid, before: np.ndarray, after: np.ndarray) -> int:
+    """Return the `vote` on samples that lie on the grid."""
+    record = slice(grid.inside.start, grid.inside.start + usable_length(grid.length))
+    levels = (log_spectrum(each[:, record]) for each in (before, after))
     return vote(*(each[:, : each.shape[1] * grid.parts // 2] for each in levels))

@@ -147,6 +147,11 @@ class _Refinement:
             self.window, self.seen
         )
 
+    def is_sharper(self, split: Split) -> bool:
+        grid, timed = split.grid, np.flatnonzero(self.roles.is_timed)[:2]
+        waves = (grid.inverse(each.spectrum[timed]) for each in (self.start.split, split))
+        return sharpens(grid, *waves) > 0
+
     def as_read(self, information: np.ndarray) -> np.ndarray:
         """Return each row's information, or for a timed row that of all rows that it follows."""
         parts = np.split(information, len(information) // len(self.roles.is_timed))
@@ -216,8 +221,7 @@ def refine(
         if _has_settled(progress):
             break
     _log.info("joint estimate: its steps gained %s dB", np.round(progress, 1).tolist())
-    timed = np.flatnonzero(roles.is_timed)[:2]
-    if work.differs and sum(progress) < 2 * _WORTHWHILE_DB and sharpens(start.split, split, timed) < 1:
+    if work.differs and sum(progress) < 2 * _WORTHWHILE_DB and not work.is_sharper(split):
         # Chirps and bursts have a fine structure that passes for jitter.
         return refine(seen, start, smoothed, replace(roles, may_differ=False), always=always)
     if taken is None:

@@ -254,6 +254,7 @@ class SentFollower:
         is_first, is_settled, is_bent = not len(self.taps), False, np.ptp(np.diff(delay)) > 1e-6
         for _ in range(_MOST_STEPS):
             heard, base = self._placed(seen, start, knots, Trace(delay, phase, known))
+            before = self.misfit
             if is_first:
                 self._refit(seen, heard, base, _TRACKING_TAPS[is_settled or not is_bent])
             sums = self._sums(seen, heard, base, int(knots[0] - start + LEAD), len(knots))
@@ -268,7 +269,9 @@ class SentFollower:
             delay, phase = delay + step[:, 0], phase + step[:, 1]
             # Once most of it fits, what does not is another signal.
             was_settled, is_settled = is_settled or not is_bent, sums.phase_of(step) < _SETTLED
-            if is_settled and was_settled and np.sum(known != found) <= 2:
+            changes = np.sum(known != found)
+            improves = self.misfit > _CLOSE and (changes or self.misfit < 0.7 * before)
+            if is_settled and was_settled and not improves and changes <= 2:
                 break
             known = found if is_settled else known | found
         return Trace(delay, phase, found) if self.misfit < _POOREST else None

@@ -55,9 +55,10 @@ def _slow_spurs(magnitude: np.ndarray, phase: np.ndarray, known: np.ndarray) -> 
             centre, reach = min(tried, key=lambda each: fitted(each)[0]), reach / 3
         _, parts, rest = fitted(centre)
         in_amplitude, in_phase = parts[0] - 1j * parts[1]
-        for side in (1, -1):
-            if abs(in_phase + 1j * side * in_amplitude) ** 2 < _UNMATCHED * abs(in_amplitude) ** 2:
-                found.append(side * centre)
+        side = min((1, -1), key=lambda each: abs(in_phase + 1j * each * in_amplitude))
+        if abs(in_phase + 1j * side * in_amplitude) ** 2 > _UNMATCHED * abs(in_amplitude) ** 2:
+            break  # The amplitude itself swings, and what else it shows belongs to that.
+        found.append(side * centre)
     return found
 
 

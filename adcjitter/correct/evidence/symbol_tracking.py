@@ -26,7 +26,7 @@ _TIMING_SYMBOLS = 128
 _ROUNDS = 3
 _FIRST_TAPS = 100
 _OFFSET_TOLERANCE = 0.004
-"""Of the carriers' spacing: how well the prefix shows the frequency offset."""
+"""Of the carriers' spacing: how well the prefix shows the frequency offset at best."""
 
 
 def _smoothed(values: np.ndarray, weight: np.ndarray, width: int) -> np.ndarray:
@@ -186,13 +186,14 @@ class SymbolFollower:
             return float(spins[np.argmin(misfit + 1e-9 * np.arange(len(spins)))])
         carriers = spins * size / (2 * np.pi)
         off = carriers - np.rint(carriers)
+        tolerance = max(_OFFSET_TOLERANCE, 0.7 / np.sqrt(self.occupied.sum() * len(gaps)))
         cost = (
             misfit / 0.05
-            + np.minimum((2 * off / _OFFSET_TOLERANCE) ** 2, 4)
+            + np.minimum((2 * off / tolerance) ** 2, 4)
             + 3 * (np.abs(carriers) > 0.5)
         )
         best = int(np.argmin(cost + 1e-6 * np.abs(carriers)))
-        rest = 2 * np.pi * off[best] / size if abs(off[best]) < _OFFSET_TOLERANCE else 0.0
+        rest = 2 * np.pi * off[best] / size if abs(off[best]) < tolerance else 0.0
         self._turn += rest
         return float(spins[best] - rest)
 

@@ -14,6 +14,7 @@ from .overview import NAMING_TOLERANCE, Overview, Tone
 _EXCERPT = 2**18
 _SMEARED = 0.5
 """RMS phase, in radians, beyond which a line has to be followed before it can be read."""
+_OWN_SIDEBANDS = 30.0
 _WIDEST_NAMED, _WIDEST_UNNAMED = 0.3, 0.05
 """Of a smeared tone's frequency. A wider one that nobody named is a modulated payload."""
 
@@ -25,7 +26,7 @@ def aliases_of(cycles: float, source: Source, sampling: Sampling) -> list[float]
         return [alias if source.is_complex else abs(alias)]
     # Analog with either sign, or else as it appears after the mixer.
     options = (cycles - sampling.shift, -cycles - sampling.shift, cycles)
-    return [each for each in options if -0.5 * source.is_complex <= each <= 0.5][:1]
+    return [each for each in options if -0.5 * source.is_complex <= each <= 0.5]
 
 
 def excerpt_search(source: Source, channel: int) -> CarrierSearch:
@@ -73,7 +74,9 @@ class Chooser:
         found = self._search.near(alias, reach, widest)
         if found is None:
             return None
-        return Tone(found.alias, found.power, 0.0, False, found.wander > _SMEARED)
+        # What is added to a tone moves its envelope as much as its phase; its own sidebands do not.
+        is_buried = found.wander**2 < min(_OWN_SIDEBANDS * found.unsteadiness, _SMEARED**2)
+        return Tone(found.alias, found.power, 0.0, is_buried, found.wander > _SMEARED)
 
     def _whole(self, tone: Tone, *, named: bool) -> Tone:
         """Return the smeared tone of which this line is a part, or else the line."""
@@ -95,7 +98,7 @@ class Chooser:
             return None, ""
         if best is None or best.buried:
             carriers = (self._carrier(alias, named=False) for alias in overview.humps())
-            best = next(filter(None, carriers), best)
+            best = next((replace(each, buried=False) for each in carriers if each), best)
         if best is None:
             mend = "name it with --pilot, or choose the channel that has one"
             return None, (
@@ -120,14 +123,15 @@ class Chooser:
                 f"the pilot at {name} lies outside the band around the centre frequency; check "
                 "--pilot, --centre-frequency and --sample-rate"
             )
-        alias = aliases[0]
-        tone = overview.tone_near(alias, float(overview.sampling.analog(np.array(alias))))
+        sampling = overview.sampling
+        tones = [overview.tone_near(each, float(sampling.analog(np.array(each)))) for each in aliases]
+        alias, tone = max(zip(aliases, tones, strict=True), key=lambda pair: pair[1] is not None)
         if tone and not tone.buried:
             return self._whole(tone, named=True), ""
         is_buried = bool(tone) or overview.is_occupied(alias)
         carrier = self._carrier(alias, named=True)
         # A line stands out of a payload too, in a band narrow enough; but it has no gaps beside it.
-        if carrier and (carrier.is_smeared or not is_buried or overview.has_gaps_near(alias)):
+        if carrier and (not (is_buried and carrier.buried) or overview.has_gaps_near(alias)):
             return replace(carrier, buried=False), ""
         if is_buried:
             return None, _buried(name)
