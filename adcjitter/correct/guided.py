@@ -56,6 +56,7 @@ def correct_by_payload(
     template = guide.template(plain, list(paths.values()))
     if template is None:
         return None
+    template = replace(template, is_free=recipe.is_whole)
     is_narrow = template.is_locally_narrow
     pilots = Pilots.none(grid, len(channels))
     if earlier is not None and earlier.estimate.split.parts == 1:

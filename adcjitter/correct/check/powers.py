@@ -18,7 +18,7 @@ from .sharing import Sharing
 
 _MATTERS = 0.05
 """Jitter whose distortion is below this share of the noise changes no figure noticeably."""
-_LEAST_LEFT, _MOST_LEFT = 0.25, 1.5
+_LEAST_LEFT, _MOST_LEFT = 0.35, 1.25
 """Factors on the predicted error in the output. Both were measured on random scenes."""
 _LEAST_ERROR, _MOST_ERROR = 0.2, 3.0
 """The same for the jitter's own error, which also counts where the payload is weak."""
@@ -145,7 +145,7 @@ def _noise_range(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the factors by which a floor may be off. It is measured in the quiet cells alone."""
     quiet = np.maximum(np.mean(density < 2.5 * level[:, None], axis=1), 1 / grid.cells)
-    spread = 0.06 + 3 / np.sqrt(quiet * grid.length * grid.parts / 2)
+    spread = 0.05 + 3 / np.sqrt(quiet * grid.length * grid.parts / 2)
     return 1 / (1 + spread) * np.where(quiet < 0.1, 0.5, 1), 1 + spread
 
 
@@ -243,7 +243,7 @@ def estimate_powers(
     base = level[:, None] * shape
     in_clicks = spectrum.like(slopes.per_channel(clicks / (1.02 - clicks) * slope * own_var), spectrum.signal)
     least = np.minimum(split.density, base + _LEAST_LEFT * left)
-    most = np.minimum(split.density / estimate.kept, base + _MOST_LEFT * left + hidden / 2)
+    most = np.minimum(split.density / estimate.kept, base + _MOST_LEFT * left + hidden / 3)
     after = np.stack(
         [
             spectrum.like(estimate.leftover_power, left) + in_clicks,

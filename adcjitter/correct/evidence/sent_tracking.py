@@ -274,7 +274,9 @@ class SentFollower:
             if is_settled and was_settled and not improves and changes <= 2:
                 break
             known = found if is_settled else known | found
-        return Trace(delay, phase, found) if self.misfit < _POOREST else None
+        # With a free delay and a free phase, a wrong part of a chirp can be bent to fit roughly.
+        poorest = _CLOSE if self._is_turned and (wanders or np.ptp(np.diff(phase)) > 1e-6) else _POOREST
+        return Trace(delay, phase, found) if self.misfit < poorest else None
 
     def _rest(self, seen: Observation, heard: Gaps, base: np.ndarray) -> tuple[np.ndarray, ...]:
         """Return the spectra of the expected waveform and of the rest, and the weight of each cell."""

@@ -72,6 +72,8 @@ class Template(Known):
     parts: int = 1
     distortion_density: np.ndarray | None = None
     refits: int = 0
+    is_free: bool = False
+    """Whether it may take up a delay and a rate, as it may where no other block follows."""
     sets_time: ClassVar[bool] = True
 
     @classmethod
@@ -181,6 +183,8 @@ class Template(Known):
 
     def _without_delay(self, change: np.ndarray, base: np.ndarray) -> np.ndarray:
         """Leave to the state what it can express, so that all blocks keep one origin of time."""
+        if self.is_free:
+            return change
         omega, power = self.grid.omega, np.abs(base) ** 2
         if self.parts == 2:
             weight = power * np.abs(self.response) ** 2
@@ -254,7 +258,7 @@ class Template(Known):
                 if self.parts == 1
                 else [np.array([1j, 0]), np.array([-gram[0, 1].imag / gram[0, 0].real * 1j, 1])]
             )
-            for direction in ramps:
+            for direction in [] if self.is_free else ramps:
                 weighted = direction.conj() @ gram[:2, :2]
                 levels[:2] -= direction * (weighted @ levels[:2]).real / (weighted @ direction).real
             added[row] = levels[:2] @ basis[:2] + distortion[row]
