@@ -4,7 +4,22 @@ from collections.abc import Collection
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the cause and the mend."""
+    """Input that cannot be used. It is a `ValueError`.
+
+    Parameters
+    ----------
+    message : str
+        The cause, then the mend.
+
+    Examples
+    --------
+    >>> import adcjitter
+    >>> try:
+    ...     adcjitter.Capture([0.0, 1.0], sample_rate_hz=-1)
+    ... except adcjitter.InputError as error:
+    ...     print(error)
+    sample_rate_hz is -1; it must be positive
+    """
 
 
 def describe_failure(error: BaseException) -> str:

@@ -40,10 +40,33 @@ def smooth(
 ) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
     """Return the Rauch-Tung-Striebel estimate of ξ from ``measured_s = ξ + white noise``.
 
-    ``measured_s`` is ``(channels, samples)`` in seconds, with NaN for a missing reading.
-    ``noise_cov_s2`` is the noise's covariance matrix, or one variance per channel. The prior is
-    the model's steady state, and the estimate is exact up to both ends. With ``return_variance``
-    the posterior variance of every sample, in s², is returned too.
+    The prior is the model's steady state, and the estimate is exact up to both ends.
+
+    Parameters
+    ----------
+    measured_s : array_like
+        ``(channels, samples)`` in seconds, with NaN for a missing reading.
+    model : Var1Model
+    noise_cov_s2 : array_like
+        The noise's covariance matrix, or one variance per channel.
+    return_variance : bool
+        Whether the posterior variance is returned too.
+
+    Returns
+    -------
+    estimate_s : ndarray
+        ``(channels, samples)``.
+    variance_s2 : ndarray
+        Of every sample; only with ``return_variance``.
+
+    Examples
+    --------
+    White jitter under noise of the same variance is best estimated as half of each reading:
+
+    >>> import adcjitter
+    >>> white = adcjitter.Var1Model([[0.0]], [[1e-24]])
+    >>> (adcjitter.smooth([[2e-12, -4e-12]], white, [1e-24]) / 1e-12).round(6)
+    array([[ 1., -2.]])
     """
     if not isinstance(model, Var1Model):
         raise InputError(f"model is a {type(model).__name__}; give an adcjitter.Var1Model")

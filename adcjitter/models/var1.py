@@ -16,10 +16,21 @@ from ..validation import as_covariance, as_real_array, as_square
 
 @dataclass(frozen=True, eq=False, init=False)
 class Var1Model:
-    """A stable VAR(1) jitter process, one step per sample.
+    """A stable VAR(1) jitter process, ``ξ[n] = V ξ[n−1] + ε[n]``, with one step per sample.
 
-    ``transition`` is V and ``innovation_cov_s2`` the covariance of ε in s², both
-    ``(channels, channels)``. The covariance may be singular: channels may share one jitter.
+    Parameters
+    ----------
+    transition : array_like
+        V, ``(channels, channels)``, with every eigenvalue inside the unit circle.
+    innovation_cov_s2 : array_like
+        The covariance of ε in s². It may be singular: channels may share one jitter.
+
+    Examples
+    --------
+    >>> import adcjitter
+    >>> model = adcjitter.Var1Model([[0.8]], [[0.36e-24]])
+    >>> (model.rms_s / 1e-12).round(6)
+    array([1.])
     """
 
     transition: np.ndarray

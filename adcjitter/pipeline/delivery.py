@@ -22,7 +22,25 @@ from .tally import MOST_LISTED_GAPS, NOISE_OFFSETS, Counts, Findings
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """A stretch of corrected samples and its jitter, from sample number ``start`` on."""
+    """A stretch of a corrected stream, as `dejitter_blocks` yields it.
+
+    Attributes
+    ----------
+    start : int
+        The number of its first sample in the stream.
+    samples : ndarray
+        ``(channels, samples)``, in the input's units.
+    jitter_s : ndarray
+        The estimate for each of them; positive is late.
+
+    Examples
+    --------
+    >>> import adcjitter
+    >>> capture = adcjitter.simulate(adcjitter.Design({"channels": 2, "samples": 8192}))
+    >>> block = next(adcjitter.dejitter_blocks([capture.samples], capture.sample_rate_hz))
+    >>> block.start, block.jitter_s.shape
+    (0, (2, 8192))
+    """
 
     start: int
     samples: np.ndarray

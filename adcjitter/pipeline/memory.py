@@ -23,7 +23,30 @@ from .summary import Summary
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """A corrected capture. Arrays are ``(channels, samples)``."""
+    """A corrected capture, as `dejitter` returns it. `save` writes it, and `make_report` shows it.
+
+    Attributes
+    ----------
+    samples : ndarray
+        ``(channels, samples)`` in the input's units, without the pilots unless they were kept.
+        NaN where the input had none.
+    jitter_s : ndarray
+        The estimate for each sample; positive is late. Zero where none was tracked.
+    model : Var1Model or None
+        The model that was given or fitted; ``None`` if no jitter was tracked.
+    summary : dict
+        Figures, their intervals and warnings, under the keys of ``adcjitter process --json``.
+    capture : Capture or None
+        The input, with the options that describe it.
+
+    Examples
+    --------
+    >>> import adcjitter
+    >>> capture = adcjitter.simulate(adcjitter.Design({"channels": 2, "samples": 8192}))
+    >>> result = adcjitter.dejitter(capture)
+    >>> result.jitter_s.shape, result.summary["evidence"]
+    ((2, 8192), ['pilot'])
+    """
 
     samples: np.ndarray
     """In the input's units, without the pilot unless it was kept; NaN where the input had none."""
@@ -100,16 +123,60 @@ def dejitter(
     band_hz: Sequence[float] | None = None,
     progress: bool | Progress = False,
 ) -> Result:
-    """Estimate the jitter from the pilot, remove the pilot and correct the payload.
+    """Estimate the jitter, and move the samples to their ideal instants.
 
-    ``method`` is ``"rts"`` (the paper's multichannel smoother), ``"kalman"`` (its filter alone),
-    ``"siso"`` (each channel alone), ``"joint"`` (``rts``, then the estimate that reaches the noise
-    floor), ``"auto"`` (``joint`` only where it helps) or ``"static"`` (interleaving mismatch only).
-    ``model`` overrides the capture's own; with neither, it is estimated. The pilot, interleaving
-    and Nyquist zone are fields of the capture. ``threads`` defaults to all cores, and does not
-    change the result.
+    The evidence is a pilot beside the payload, a reference channel, the waveform that was sent,
+    or the payload's OFDM symbols. Rate, pilot, interleaving and zone are fields of the capture.
 
-    Raises `InputError` where there is no usable pilot, no rate, or too short a record.
+    Parameters
+    ----------
+    capture : Capture
+    method : {"auto", "rts", "kalman", "siso", "joint", "static"}
+        ``rts`` is the multichannel smoother, ``kalman`` its filter alone, and ``siso`` takes each
+        channel alone. ``joint`` goes on from ``rts`` to the noise floor, and ``auto`` does so where
+        that helps. ``static`` corrects interleaving mismatch only.
+    model : Var1Model, optional
+        By default the capture's own, or else a fitted one.
+    keep_pilot : bool
+        Whether the pilots stay in the result, de-jittered.
+    block_samples : int, optional
+        How many samples are corrected at a time.
+    threads : int, optional
+        By default one for each core. It does not change the result.
+    reference_channel : int, str or sequence, optional
+        The channels whose tone times the others, by number from 0 or by name.
+    drift : {"auto", "apply", "ignore"}, optional
+        Whether the tone's slow wander is the clock's, and so is corrected. By default ``apply``
+        with a reference channel, and otherwise ``auto``.
+    centre_frequency_hz : float, optional
+        The analog frequency that a digital mixer moved to 0 Hz; negative if it is mirrored.
+    also_pilot_hz : float or sequence of float, optional
+        Further pilots on every channel.
+    sent : path, Capture or array_like, optional
+        The waveform that was sent, at the capture's rate: one row, or one per channel.
+    ofdm : sequence of int, optional
+        The FFT size, then the repeating pattern of cyclic prefixes, in samples.
+    band_hz : (low, high), optional
+        The analog band of the in-band figures; by default the payload's.
+    progress : bool or callable
+        True shows a percentage on standard error. A function is called with ``(done, total)``.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    InputError
+        If there is no usable evidence, no sample rate, or too short a record.
+
+    Examples
+    --------
+    >>> import adcjitter
+    >>> capture = adcjitter.simulate(adcjitter.Design({"channels": 2, "samples": 8192}))
+    >>> result = adcjitter.dejitter(capture)
+    >>> result.samples.shape, min(result.summary["gain_db"]) > 0
+    ((2, 8192), True)
     """
     capture = _described(
         capture,
@@ -162,11 +229,35 @@ def dejitter_blocks(
     also_pilot_hz: float | Sequence[float] = (),
     band_hz: Sequence[float] | None = None,
 ) -> BlockStream:
-    """De-jitter a stream of consecutive ``(channels, any)`` chunks, in bounded memory.
+    """De-jitter a stream while it arrives, in bounded memory.
 
     The call waits for the first block, which settles the pilot and any interleaving mismatch.
-    After that each `Block` comes as soon as 2048 samples beyond it have arrived. The options are
-    those of `dejitter`.
+    After that each `Block` comes as soon as 2048 samples beyond it have arrived.
+
+    Parameters
+    ----------
+    chunks : iterable of array_like
+        Consecutive ``(channels, any)`` pieces of one capture.
+    sample_rate_hz, pilot_hz, interleave, nyquist_zone
+        As for `Capture`.
+    method, model, keep_pilot, block_samples, threads
+        As for `dejitter`.
+    reference_channel, centre_frequency_hz, also_pilot_hz, band_hz
+        As for `dejitter`; channels go by number.
+
+    Returns
+    -------
+    iterator of Block
+        In order. Its attribute ``summary`` describes the blocks delivered so far.
+
+    Examples
+    --------
+    >>> import adcjitter
+    >>> capture = adcjitter.simulate(adcjitter.Design({"channels": 2, "samples": 8192}))
+    >>> chunks = (capture.samples[:, at : at + 1024] for at in range(0, 8192, 1024))
+    >>> stream = adcjitter.dejitter_blocks(chunks, capture.sample_rate_hz)
+    >>> sum(block.samples.shape[1] for block in stream), stream.summary["samples"]
+    (8192, 8192)
     """
     settings = Settings(method, keep_pilot, block_samples, threads, band_hz=band_hz)
     arrays = (Capture(np.array(chunk, subok=True)).samples for chunk in chunks if np.size(chunk))
