@@ -25,7 +25,7 @@ _HOMES = {
     "load_design": "synth.design",
     "make_report": "report.report",
     "predict": "study.prediction",
-    "save": "capture.writing",
+    "save": "pipeline.saving",
     "simulate": "synth.simulate",
     "smooth": "models.smoothing",
     "sweep": "study.sweep",
@@ -37,7 +37,6 @@ __all__ = sorted(_HOMES)
 if TYPE_CHECKING:
     from .capture.opening import load as load
     from .capture.types import Capture as Capture
-    from .capture.writing import save as save
     from .errors import InputError as InputError
     from .metrics.tone import tone_figures as tone_figures
     from .models.smoothing import smooth as smooth
@@ -46,6 +45,7 @@ if TYPE_CHECKING:
     from .pipeline.memory import Result as Result
     from .pipeline.memory import dejitter as dejitter
     from .pipeline.memory import dejitter_blocks as dejitter_blocks
+    from .pipeline.saving import save as save
     from .report.report import Report as Report
     from .report.report import make_report as make_report
     from .study.prediction import predict as predict

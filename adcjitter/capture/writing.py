@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..files.atomic import PathArg, atomic_outputs, check_output, writing
 from .detection import sigmf_pair
 from .layout import SAMPLES, stored_keys, stored_model
-from .types import Capture, Metadata, Truth
+from .types import Metadata, Source, Truth
 from .writers.sink import Output, Sink
 
 FORMATS = {".h5": "hdf5", ".hdf5": "hdf5", ".hdf": "hdf5", ".npy": "npy", ".mat": "matlab"}
@@ -157,20 +157,14 @@ def open_writer(
             raise ValueError("the writer was left before finish()")
 
 
-def save(path: PathArg, capture: Capture, *, force: bool = False) -> None:
-    """Write a capture as HDF5, SigMF, .npy, .mat or CSV, by the extension of ``path``.
-
-    An existing file is replaced only with ``force``, and only by a complete one.
-    """
-    if not isinstance(capture, Capture):
-        raise InputError(
-            f"a {type(capture).__name__} is not a capture; give save(path, "
-            "adcjitter.Capture(samples, sample_rate_hz=...))"
-        )
-    source = capture.as_source()
+def write_source(path: PathArg, source: Source, *, force: bool = False) -> tuple[str, ...]:
+    """Write all that a source holds. Return notes on what the format could not keep."""
     step = max(2**20 // source.channels, 1)
     with open_writer(path, channels=source.channels, length=source.length, force=force) as writer:
         for start in range(0, source.length, step):
-            truth = source.read_truth(start, start + step) if source.read_truth else None
-            writer.append(source.read(start, start + step), truth=truth)
-        writer.finish(capture)
+            span = start, min(start + step, source.length)
+            jitter_s = source.read_jitter_s(*span) if source.read_jitter_s else None
+            truth = source.read_truth(*span) if source.read_truth else None
+            writer.append(source.read(*span), jitter_s, truth)
+        writer.finish(source, source.records, source.arrays)
+    return writer.notes
