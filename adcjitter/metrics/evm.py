@@ -14,10 +14,9 @@ import numpy as np
 import scipy.fft
 
 from ..capture.types import Source
-from ..errors import InputError
 from ..synth.design import Design
 from ..synth.ofdm import Payload
-from ..synth.simulate import MAX_SEED
+from ..synth.record import recorded_design
 from ..synth.sinusoids import tone
 
 _MOST_VALUES = 2**19
@@ -164,16 +163,8 @@ def constellation(source: Source) -> Constellation | None:
     Returns ``None`` where the symbols are not known: without that record or a payload, or when
     the samples no longer have the design's shape.
     """
-    record = source.records.get("design")
-    if not isinstance(record, dict) or not isinstance(record.get("values"), dict):
+    recorded = recorded_design(source)
+    if recorded is None or not recorded[0].payload or source.length < 16:
         return None
-    try:
-        design, seed = Design(record["values"]), record.get("seed")
-    except InputError:
-        return None
-    shape = design.channels, design.samples, not design.converter.zone.real
-    fits = shape == (source.channels, source.length, source.is_complex) and source.length >= 16
-    if not (fits and design.payload and isinstance(seed, int) and 0 <= seed <= MAX_SEED):
-        return None
-    receiver = Receiver(design, seed)
+    receiver = Receiver(*recorded)
     return receiver.demodulate(source.read(0, receiver.stop))

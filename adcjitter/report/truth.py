@@ -5,9 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..capture.types import Source
-from ..errors import InputError
-from ..synth.design import Design
-from ..synth.simulate import MAX_SEED
+from ..synth.record import recorded_design
 
 Reader = Callable[[int, int], np.ndarray]
 
@@ -23,15 +21,8 @@ def true_jitter_reader(source: Source) -> Reader | None:
 
 def _drawn_again(source: Source) -> Reader | None:
     """A result holds no truth, but the design and the seed that made it."""
-    record = source.records.get("design")
-    if not isinstance(record, dict) or not isinstance(record.get("values"), dict):
+    if (recorded := recorded_design(source)) is None:
         return None
-    try:
-        design, seed = Design(record["values"]), record.get("seed")
-    except InputError:
-        return None
-    fits = (design.channels, design.samples) == (source.channels, source.length)
-    if not (fits and isinstance(seed, int) and 0 <= seed <= MAX_SEED):
-        return None
+    design, seed = recorded
     draw, rate = design.clock.start(seed), source.required_rate_hz()
     return lambda start, stop: draw(start, stop) / rate

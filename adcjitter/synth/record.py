@@ -1,0 +1,20 @@
+"""Read back the design and the seed that a simulated capture, or its result, carries."""
+
+from ..capture.types import Source
+from ..errors import InputError
+from .design import Design
+from .simulate import MAX_SEED
+
+
+def recorded_design(source: Source) -> tuple[Design, int] | None:
+    """Return ``None`` without a sound record, or if the samples no longer have its shape."""
+    record = source.records.get("design")
+    if not isinstance(record, dict) or not isinstance(record.get("values"), dict):
+        return None
+    try:
+        design, seed = Design(record["values"]), record.get("seed")
+    except InputError:
+        return None
+    shape = design.channels, design.samples, not design.converter.zone.real
+    fits = shape == (source.channels, source.length, source.is_complex)
+    return (design, seed) if fits and isinstance(seed, int) and 0 <= seed <= MAX_SEED else None
