@@ -157,7 +157,7 @@ def plot_tone(report: _Subject, channel: Channel = None, *, ax: Axes | None = No
 def plot_ratios(
     report: _Subject, quantity: Literal["sinadr", "sjdr"] = "sinadr", *, ax: Axes | None = None
 ) -> Axes:
-    """Draw each channel's SINADR or SJDR before and after the correction.
+    """Draw each channel's SINADR or SJDR before and after the correction, with its interval.
 
     Parameters
     ----------
@@ -184,7 +184,7 @@ def plot_ratios(
 def plot_jitter(
     report: _Subject, channel: Channel = None, *, detail: bool = False, ax: Axes | None = None
 ) -> Axes:
-    """Draw the estimated jitter with ±2 standard deviations of its error.
+    """Draw the estimated jitter with ±2 times its RMS error, at that figure's upper end.
 
     Parameters
     ----------
@@ -220,8 +220,9 @@ def plot_phase_noise(
 ) -> Axes:
     """Draw the jitter's spectrum as single-sideband phase noise in dBc/Hz.
 
-    ``L(f) = (2π carrier_hz)² S(f)``, with S two-sided. Over it lie the model, a simulation's truth,
-    and the datasheet that `make_report` got as ``phase_noise``.
+    ``L(f) = (2π carrier_hz)² S(f)``, with S two-sided. The curve stops where it meets the
+    measurement's floor. Over it lie the model, a simulation's truth, and the datasheet that
+    `make_report` got as ``phase_noise``.
 
     Parameters
     ----------
@@ -308,12 +309,12 @@ def plot_mismatch(
 def plot_constellation(
     report: _Subject, channel: Channel = None, *, ax: Axes | None = None
 ) -> Axes:
-    """Draw the demodulated symbols of a simulated payload, scaled to a mean power of 1.
+    """Draw the demodulated OFDM symbols, scaled to a mean power of 1.
 
     Parameters
     ----------
-    report : Report
-        Of a file from ``adcjitter simulate`` or of its result, which hold the design.
+    report : Report or Result
+        Made with ``ofdm``, or of a file from ``adcjitter simulate``, which holds the design.
     channel : int or str, optional
         A number from 0 or a name; by default the worst channel.
     ax : Axes, optional

@@ -17,7 +17,8 @@ def command(path: str, read_options: Any, as_json: bool) -> None:
     """Show how a capture is read, and what is missing.
 
     It gives the layout, rate, levels, clipping, candidate pilots and occupied band. Without a
-    rate, frequencies are fractions of it (fs).
+    rate, frequencies are fractions of it (fs). It suggests --reference-channel or --ofdm where
+    the samples call for one.
 
     \b
     Examples:
@@ -25,7 +26,8 @@ def command(path: str, read_options: Any, as_json: bool) -> None:
       adcjitter inspect dump.bin --dtype int16 --channels 4 --sample-rate 250MHz
     """
     from ..capture.opening import open_capture
-    from ..report.inspection import describe, description_lines
+    from ..report.inspection import describe
+    from ..report.inspection_text import description_lines
 
     with open_capture(path, read_options) as source:
         found = describe(source)

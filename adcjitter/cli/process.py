@@ -126,7 +126,7 @@ def _many(
     tasks: "list[FileTask]", workers: int | None, scheduler: str | None, as_json: bool
 ) -> None:
     from ..pipeline.files import process_files
-    from ..report.terminal import verdict
+    from ..report.correction_verdict import verdict
 
     done = {}
     with progress_bar("Correcting") as progress:

@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from .evidence import evidence_options
 from .options import Quantity, force_option, json_option
 from .output import print_json, progress_bar, warn
 from .reading import reader_options
@@ -35,6 +36,7 @@ from .reading import reader_options
     help="A datasheet's phase noise, to lay over the measured one.",
 )
 @click.option("--carrier", type=Quantity("Hz"), help="That table's carrier, unless it states it.")
+@evidence_options
 @reader_options
 @force_option
 @json_option
@@ -44,6 +46,7 @@ def command(
     jitter_band: str | None,
     phase_noise: str | None,
     carrier: float | None,
+    read_options: Any,
     **options: Any,
 ) -> None:
     """Report on a result, a raw capture or a sweep's folder.
@@ -57,15 +60,19 @@ def command(
       adcjitter report clean.h5 -o report.html
       adcjitter report clean.h5 --jitter-band 12kHz,20MHz
       adcjitter report tone.csv --sample-rate 2.048GHz --full-scale 32768
+      adcjitter report iq.sigmf-meta --centre-frequency 3.5GHz --ofdm 1024,72 -o report.html
       adcjitter report study --figures plots --figure-format pdf
     """
+    from ..pipeline.settings import Settings
     from ..report.clock_options import clock_options
     from ..report.report import report_file
     from ..report.table import printable
 
     clock = clock_options(jitter_band, phase_noise, carrier)
+    evidence = {name: options.pop(name) for name in ("sent", "ofdm", "drift", "band_hz")}
+    settings = Settings(**evidence, reader=read_options)
     with progress_bar("Measuring") as progress:
-        report = report_file(path, clock=clock, progress=progress, **options)
+        report = report_file(path, settings=settings, clock=clock, progress=progress, **options)
     warn(map(printable, report.document["warnings"]))
     if as_json:
         print_json(report.document)

@@ -8,6 +8,7 @@ import numpy as np
 from .. import __version__
 from ..files.strict_json import plain
 from ..metrics.tone import ToneFigures
+from .figures import entry, is_tracked, references
 from .measurements import Measurements
 from .spectra import leakage_db, noise_density_dbfs_hz
 from .verdicts import capture_verdict
@@ -102,21 +103,34 @@ def capture_document(found: Measurements, name: str | None, reader: Mapping[str,
         "warnings": found.warnings,
         "version": summary.get("version", __version__),
     }
+    latest = found.symbols.get("after", found.symbols.get("before"))
+    document["modulation"] = latest and latest.modulation
+    document["evm_basis"] = latest and latest.basis
+    if found.is_result:
+        document["input"] = summary.get("input")
     for when in ("before", "after"):
-        symbols = found.constellations.get(when)
+        symbols = found.symbols.get(when)
         document[f"evm_{when}_db"] = symbols and symbols.evm_db
         document[f"aclr_{when}_db"] = _if_any(leakage_db(found, when))
     if not found.is_result:
-        document["settings"] = {**summary.get("settings", {}), "reader": reader}
+        timing = {"reference_channel": source.reference_channel}
+        document["settings"] = {**timing, **summary.get("settings", {}), "reader": reader}
     return plain(document)
 
 
 def worst_channel(document: Mapping[str, Any]) -> int:
-    """Return the channel with the lowest SINADR, or else the lowest SINAD or the most jitter."""
-    for key, sign in (("sinadr_after_db", 1), ("sinad_db", 1), ("jitter_rms_s", -1)):
-        values = sign * np.array(document[key] or [None], float)
-        if key == "sinadr_after_db" and any(document["jitter_rms_s"] or ()):
-            values = values + 0 * np.array(document["jitter_rms_s"], float)  # Tracked ones only.
-        if np.isfinite(values).any():
-            return int(np.nanargmin(values))
-    return 0
+    """Return the channel with the lowest SINADR, or else the lowest SINAD or the most jitter.
+
+    A reference channel is not among them, and a corrected channel goes before any other.
+    """
+    channels = [each for each in range(document["channels"]) if each not in references(document)]
+    tracked = [each for each in channels if is_tracked(document, each)] or channels
+    for key, sign, among in (
+        ("sinadr_after_db", 1, tracked),
+        ("sinad_db", 1, channels),
+        ("jitter_rms_s", -1, channels),
+    ):
+        values = {each: x for each in among if (x := entry(document, key, each)) is not None}
+        if values:
+            return min((sign * value, channel) for channel, value in values.items())[1]
+    return channels[0] if channels else 0

@@ -6,18 +6,22 @@ from typing import Any
 
 import numpy as np
 
+from ..capture.joining import stretch
 from ..capture.types import Source
 from ..dsp.averaged import averaged_density
 from ..errors import InputError, name_channels
 from ..metrics.evm import constellation
 from ..metrics.tone import check_length
-from ..pipeline.job import Block, Job, Progress, Settings
+from ..pipeline.job import Block, Job, Progress
 from ..pipeline.memory import Result
+from ..pipeline.settings import Settings
 from ..units import format_quantity
 from .clock_options import ClockOptions
+from .figures import Summary, references
 from .jitter_digest import JitterDigest, JitterDigester, copy_overlap
-from .measurements import Measurements
+from .measurements import Measurements, Symbols
 from .spectra import error_density, payload_bands
+from .stored import Arrays, decided_symbols, jitter_floor, rows_of
 from .terminal import summary_lines
 from .tone_channels import Tones, find_tones, without_mismatch
 from .truth import true_jitter_reader
@@ -65,7 +69,20 @@ def _spans(source: Source, progress: Progress | None = None) -> Iterator[tuple[i
 def _look_at(found: Measurements, source: Source, when: str) -> None:
     found.density[when] = averaged_density(source)
     if (symbols := constellation(source)) and np.isfinite(symbols.evm_db).any():
-        found.constellations[when] = symbols
+        names = [symbols.modulation if len(each) else None for each in symbols.received]
+        found.symbols[when] = Symbols(names, symbols.received, symbols.evm_db, "truth")
+
+
+def _take_summary(found: Measurements, summary: Any, arrays: Arrays) -> None:
+    """The correction may have found the spectrum mirrored, and its own symbols come first."""
+    centre_hz = summary["settings"].get("centre_frequency_hz", found.source.centre_frequency_hz)
+    found.source, found.summary = replace(found.source, centre_frequency_hz=centre_hz), summary
+    found.jitter_floor = jitter_floor(arrays, found.source.channels)
+    found.symbols = decided_symbols(summary, arrays) or found.symbols
+
+
+def _is_not_reference(source: Source) -> np.ndarray:
+    return ~np.isin(np.arange(source.channels), source.reference_channel)
 
 
 def _digest(found: Measurements, jitter_s: Iterable[np.ndarray]) -> JitterDigest | None:
@@ -116,14 +133,20 @@ def _pass(progress: Progress | None, index: int) -> Progress:
 def gather(
     source: Source,
     clock: ClockOptions,
+    settings: Settings,
     result: Result | None = None,
     progress: Progress | None = None,
 ) -> Measurements:
     """Read a result file, or correct a raw capture in passing unless its ``result`` is given."""
     check_length(source)
     stored = source.records.get("summary")
+    if names_evidence(settings) and (stored is not None or result is not None):
+        raise InputError(
+            "this is already corrected, and --sent, --ofdm, --drift and --band are for a raw "
+            "capture; give them to process or dejitter, or report on the original"
+        )
     if stored is None:
-        found = _of_capture(source, clock, result, progress)
+        found = _of_capture(source, clock, settings, result, progress)
     else:
         found = _of_result(source, clock, stored, progress)
     found.payload_bands = payload_bands(found)
@@ -139,12 +162,16 @@ def gather(
 
 
 def _of_capture(
-    source: Source, clock: ClockOptions, result: Result | None, progress: Progress | None
+    source: Source,
+    clock: ClockOptions,
+    settings: Settings,
+    result: Result | None,
+    progress: Progress | None,
 ) -> Measurements:
     found, excerpts = Measurements(source, clock, is_result=False), _Excerpts(source)
     _look_at(found, excerpts.input, "before")
-    everyone = np.ones(source.channels, bool)
-    found.tones = find_tones(source, found.density["before"], everyone, _pass(progress, 0))
+    allowed = _is_not_reference(source)
+    found.tones = find_tones(source, found.density["before"], allowed, _pass(progress, 0))
 
     def take(blocks: Iterable[Block]) -> None:
         found.jitter = _digest(found, (excerpts.keep(block).jitter_s for block in blocks))
@@ -152,10 +179,12 @@ def _of_capture(
 
     if result is not None:
         take(Block(a, result.samples[:, a:b], result.jitter_s[:, a:b]) for a, b in _spans(source))
-        found.summary, found.model = result.summary, result.model
-    elif job := _job(found):
+        _take_summary(found, result.summary, result._arrays)
+        found.model = result.model
+    elif job := _job(found, settings):
         take(job.blocks(_pass(progress, 1)))
-        found.summary, found.model = job.summary(), job.model
+        _take_summary(found, job.summary(), job.arrays())
+        found.model = job.model
     found.error_density = error_density(found, excerpts.output)
     if found.tones and found.summary:
         found.warnings += _pilot_as_spur(found.tones, found.summary)
@@ -164,10 +193,18 @@ def _of_capture(
     return found
 
 
-def _job(found: Measurements) -> Job | None:
+def names_evidence(settings: Settings) -> bool:
+    given = settings.sent, settings.ofdm, settings.drift, settings.band_hz
+    return any(each is not None for each in given)
+
+
+def _job(found: Measurements, settings: Settings) -> Job | None:
+    """A report does without the correction, unless the user asked something of it."""
     try:
-        return Job(found.source, Settings())
+        return Job(found.source, settings)
     except InputError as error:
+        if names_evidence(settings):
+            raise
         found.refusal = str(error)
     if found.source.read_jitter_s is not None:
         found.refusal = (
@@ -195,6 +232,17 @@ def _pilot_as_spur(tones: Tones, summary: dict[str, Any]) -> list[str]:
     )
 
 
+def _valid_part(source: Source, summary: Summary) -> Source:
+    """Leave out the ends that the correction did not reach, unless they are most of the record."""
+    start, stop = summary["valid_range"]
+    is_usable = start >= 0 and stop <= source.length and 2 * (stop - start) > source.length
+    return (
+        stretch(source, int(start), int(stop))
+        if is_usable and any(summary["jitter_rms_s"])
+        else source
+    )
+
+
 def _of_result(
     source: Source, clock: ClockOptions, summary: Any, progress: Progress | None
 ) -> Measurements:
@@ -213,19 +261,20 @@ def _of_result(
         is_sound = {len(row) for row in rows} == {source.channels}
         is_sound &= summary["samples"] == source.length
         kept = bool(summary["settings"]["keep_pilot"])
-        source = replace(source, sample_rate_hz=summary["sample_rate_hz"])
-    except (LookupError, TypeError, ValueError):
+        rate, timing = summary["sample_rate_hz"], references(summary)
+        source = replace(source, sample_rate_hz=rate, reference_channel=timing)
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError):
         is_sound = False
     if not is_sound:
         raise InputError(
             "the figures stored in this result are damaged, or do not fit its samples; process "
             "the original capture again"
         )
-    found = Measurements(source, clock, is_result=True, summary=summary, model=source.model)
-    before = source.arrays.get("input_density")
-    if before is not None and before.ndim == 2 and len(before) == source.channels:
+    found = Measurements(source, clock, is_result=True, model=source.model)
+    if (before := rows_of(source.arrays, "input_density", source.channels)) is not None:
         found.density["before"] = before
     _look_at(found, source, "after")
+    _take_summary(found, summary, source.arrays)
 
     if source.read_jitter_s is None:
         found.warnings.append("this format holds no jitter estimate to plot; a .h5 result does")
@@ -240,7 +289,11 @@ def _of_result(
             for jitter, payload in zip(summary["jitter_rms_s"], rows[1], strict=True)
         ]
     )
-    found.tones = find_tones(source, found.density["after"], ~is_pilot | kept, _pass(progress, 1))
+    is_pilot &= _is_not_reference(source) & np.isfinite(np.array(summary["pilot_hz"], float))
+    allowed = _is_not_reference(source) & (~is_pilot | kept)
+    found.tones = find_tones(
+        _valid_part(source, summary), found.density["after"], allowed, _pass(progress, 1)
+    )
     if is_pilot.any() and not kept:
         found.warnings.append(
             f"{name_channels(np.flatnonzero(is_pilot))}: the tone was removed as the pilot; for "

@@ -1,22 +1,25 @@
 """What was understood of a capture, what is missing, and the option that supplies it."""
 
+from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from ..capture.types import Source
+from ..correct.evidence.numerology_search import suggest_numerology
 from ..correct.stretch import clipped_samples
+from ..correct.survey.choice import aliases_of
 from ..correct.survey.overview import Overview
 from ..correct.survey.spectra import SHORTEST_RECORD, survey
 from ..errors import InputError
 from ..files.strict_json import plain
-from ..units import format_quantity
-from .table import Column, Table, printable
 
 _MOST_VALUES = 2**26
 """Levels are read from all of a capture up to this size, and from blocks spread over a larger."""
 _BLOCK_VALUES = 2**20
 _MOST_PILOTS = 4
+_OFDM_SAMPLES, _OFDM_CHANNELS = 2**18, 2
 
 
 def _levels(source: Source) -> dict[str, Any]:
@@ -53,44 +56,94 @@ def _levels(source: Source) -> dict[str, Any]:
     }
 
 
-def _content(source: Source, overview: Overview) -> dict[str, Any]:
-    """Frequencies are analog, in cycles per sample."""
+@dataclass(frozen=True)
+class _Content:
+    """One channel's. Frequencies are analog, in cycles per sample."""
+
+    pilots: list[dict[str, Any]] = field(default_factory=list)
+    band: list[float] | None = None
+    """Of the payload."""
+
+    @property
+    def has_clear_tone(self) -> bool:
+        return any(not pilot["buried"] for pilot in self.pilots)
+
+
+def _content(source: Source, channel: int, overview: Overview) -> _Content:
+    sampling, rate = overview.sampling, source.sample_rate_hz
 
     def analog(alias: float) -> float:
-        value = float(overview.sampling.analog(np.array(alias)))
-        return value if source.is_complex else abs(value)
+        return float(sampling.shown(sampling.analog(np.array(alias))))
 
-    tones = overview.candidates()[:_MOST_PILOTS]
-    pilot = tones[0] if tones and not tones[0].buried else None
-    band = sorted(map(analog, overview.occupied_band(pilot)))
-    return {
-        "pilots": [
+    is_reference = channel in source.reference_channel
+    tones = overview.candidates(is_reference=is_reference)[:_MOST_PILOTS]
+    taken = [tones[0]] if tones and not tones[0].buried else []
+    for cycles in (each / rate for each in source.also_pilot_hz if rate):
+        near = (overview.tone_near(x, cycles) for x in aliases_of(cycles, source, sampling))
+        taken += filter(None, near)
+    has_payload = not is_reference and overview.has_payload(*taken)
+    return _Content(
+        [
             {"cycles": analog(t.alias), "power_share": t.power / overview.power, "buried": t.buried}
             for t in tones
         ],
-        "band": band if overview.has_payload(pilot) else None,
-    }
+        sorted(map(analog, overview.occupied_band(*taken))) if has_payload else None,
+    )
+
+
+def _likely_references(contents: list[_Content]) -> list[int]:
+    """Return the channels with a lone tone, if no payload has a pilot of its own."""
+    payloads = [each for each in contents if each.band]
+    if not payloads or any(each.has_clear_tone for each in payloads):
+        return []
+    return [index for index, each in enumerate(contents) if each.has_clear_tone and not each.band]
+
+
+def _likely_ofdm(source: Source, contents: list[_Content]) -> list[int] | None:
+    """Look in the middle of the longest unbroken record, in the first channels with a payload."""
+    start, stop = max(pairwise([0, *source.joins, source.length]), key=lambda x: x[1] - x[0])
+    start = max(start, (start + stop - _OFDM_SAMPLES) // 2)
+    stop, step = min(stop, start + _OFDM_SAMPLES), max(_BLOCK_VALUES // source.channels, 1)
+    for channel in [index for index, each in enumerate(contents) if each.band][:_OFDM_CHANNELS]:
+        spans = ((at, min(at + step, stop)) for at in range(start, stop, step))
+        row = np.concatenate([source.read(*span)[channel].copy() for span in spans])
+        if found := suggest_numerology(row):
+            return [found.size, *found.prefixes]
+    return None
+
+
+def _missing_tone(source: Source, overviews: list[Overview], contents: list[_Content]) -> list[str]:
+    if source.reference_channel:
+        # Large timing errors smear a tone into a hump.
+        return [
+            f"a tone in reference channel {channel}: check --reference-channel"
+            for channel in source.reference_channel
+            if not (overviews[channel].tones or overviews[channel].humps())
+        ]
+    if any(each.has_clear_tone for each in contents):
+        return []
+    return [
+        "a pilot: add a tone beside the payload, or name a weak one with --pilot; or do without, "
+        "by --reference-channel, --sent or --ofdm"
+    ]
 
 
 def describe(source: Source) -> dict[str, Any]:
     """Return the document that ``adcjitter inspect --json`` prints."""
-    rate = source.sample_rate_hz
-    missing = []
+    rate, is_raw = source.sample_rate_hz, "summary" not in source.records
+    missing, contents = [], [_Content()] * source.channels
     if rate is None:
         missing.append("the sample rate: give --sample-rate, such as --sample-rate 100MHz")
-    contents: list[dict[str, Any]] = [{"pilots": [], "band": None}] * source.channels
     try:
-        contents = [_content(source, overview) for overview in survey(source)[0]]
+        overviews = survey(source, source.joins)[0]
+        contents = [_content(source, *each) for each in enumerate(overviews)]
     except InputError as error:
         missing.append(
             ("a longer record: " if source.length < SHORTEST_RECORD else "") + str(error)
         )
     else:
-        clear = any(not pilot["buried"] for each in contents for pilot in each["pilots"])
-        if not clear and "summary" not in source.records:
-            missing.append(
-                "a pilot: add a tone beside the payload, or name a weak one with --pilot"
-            )
+        missing += _missing_tone(source, overviews, contents) if is_raw else []
+    is_open = is_raw and not source.reference_channel
     hertz = np.nan if rate is None else rate
     return plain(
         {
@@ -103,73 +156,28 @@ def describe(source: Source) -> dict[str, Any]:
             "dtype": source.dtype.name,
             "channel_names": source.channel_names,
             "pilot_hz": None if source.pilot_hz is None else np.ravel(source.pilot_hz),
+            "also_pilot_hz": source.also_pilot_hz,
+            "reference_channel": source.reference_channel,
+            "centre_frequency_hz": source.centre_frequency_hz,
+            "joins": source.joins,
             "interleave": source.interleave,
             "nyquist_zone": source.nyquist_zone,
             "full_scale": source.full_scale,
-            "is_result": "summary" in source.records,
+            "is_result": not is_raw,
             "has_model": source.model is not None,
             "has_truth": source.read_truth is not None,
             **_levels(source),
             "candidate_pilots": [
-                [{"frequency_hz": pilot["cycles"] * hertz} | pilot for pilot in each["pilots"]]
+                [{"frequency_hz": pilot["cycles"] * hertz} | pilot for pilot in each.pilots]
                 for each in contents
             ],
-            "occupied_band_cycles": [each["band"] for each in contents],
+            "occupied_band_cycles": [each.band for each in contents],
             "occupied_band_hz": [
-                np.multiply(each["band"], rate) if each["band"] and rate else None
-                for each in contents
+                np.multiply(each.band, rate) if each.band and rate else None for each in contents
             ],
+            "suggested_reference_channel": _likely_references(contents) if is_open else [],
+            "suggested_ofdm": _likely_ofdm(source, contents) if is_raw else None,
             "missing": missing,
             "warnings": source.notes,
         }
     )
-
-
-def description_lines(found: dict[str, Any]) -> list[str]:
-    """Return `describe`'s document for a terminal."""
-    rate = found["sample_rate_hz"]
-
-    def frequency(cycles: float, digits: int) -> str:
-        return format_quantity(cycles * rate, "Hz", digits) if rate else f"{cycles:.{digits}f} fs"
-
-    def pilot(tone: dict[str, Any]) -> str:
-        buried = ", buried" * tone["buried"]
-        return f"{frequency(tone['cycles'], 5)} ({100 * tone['power_share']:.2g} %{buried})"
-
-    kind = "complex" if found["is_complex"] else "real"
-    stored = [
-        key[key.index("_") + 1 :] for key in ("is_result", "has_model", "has_truth") if found[key]
-    ]
-    facts = {
-        "Layout": printable(found["layout"]),
-        "Samples": f"{found['channels']} x {found['samples']}, {kind} ({found['dtype']})",
-        "Rate": format_quantity(rate, "S/s", 7) if rate else "not stated",
-        "Duration": rate and format_quantity(found["duration_s"], "s"),
-        "Named pilot": ", ".join(format_quantity(f, "Hz", 7) for f in found["pilot_hz"] or ()),
-        "Interleave": found["interleave"] > 1 and found["interleave"],
-        "Nyquist zone": found["nyquist_zone"] > 1 and found["nyquist_zone"],
-        "Full scale": found["full_scale"],
-        "Also holds": ", ".join(stored),
-        "Levels from": found["examined_samples"] < found["samples"]
-        and f"{found['examined_samples']} samples a channel, spread over the record",
-    }
-    names = enumerate(found["channel_names"] or [""] * found["channels"])
-    levels = {"RMS": "rms", "Mean": "mean", "Min": "min", "Max": "max"}
-    bands = [
-        " to ".join(frequency(edge, 3) for edge in band) if band else "none"
-        for band in found["occupied_band_cycles"]
-    ]
-    pilots = [", ".join(map(pilot, tones)) or "none" for tones in found["candidate_pilots"]]
-    table = Table(
-        [Column("Channel", [f"{channel} {name}" for channel, name in names])],
-        [
-            *(Column(title, found[key], "{:.5g}".format) for title, key in levels.items()),
-            Column("Clipped", found["clipped_samples"]),
-            Column("Missing", found["missing_samples"]),
-            Column("Payload", bands),
-            Column("Pilots", pilots),
-        ],
-    )
-    lines = [f"{name + ':':14}{value}" for name, value in facts.items() if value]
-    lines += ["", *table.lines(), ""]
-    return lines + ([f"Missing {each}" for each in found["missing"]] or ["Nothing is missing."])

@@ -1,15 +1,15 @@
 """What was measured of a capture or a result: all that its figures and plots are made from."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from ..capture.types import Source
+from ..correct.survey.choice import aliases_of
 from ..correct.survey.spectra import sampling_of
 from ..dsp.grid import Sampling
 from ..errors import InputError
-from ..metrics.evm import Constellation
 from ..metrics.tone import ToneFigures
 from ..metrics.wideband import Band
 from ..models.var1 import Var1Model
@@ -18,9 +18,19 @@ from .jitter_digest import JitterDigest
 from .tone_channels import Tones
 
 
+@dataclass(frozen=True, eq=False)
+class Symbols:
+    """Each channel's received points, scaled to an alphabet of power 1, and their error."""
+
+    modulation: list[str | None]
+    points: list[np.ndarray]
+    evm_db: np.ndarray
+    basis: Literal["decisions", "truth"]
+
+
 @dataclass(eq=False)
 class Measurements:
-    """``density`` and ``constellations`` are keyed "before" and "after"."""
+    """``density`` and ``symbols`` are keyed "before" and "after"."""
 
     source: Source
     """For its metadata: the file behind it may be closed."""
@@ -36,8 +46,10 @@ class Measurements:
     """By channel, of the error that the estimated jitter puts on the corrected samples."""
     payload_bands: dict[int, Band] = field(default_factory=dict)
     """By channel, for the wideband payloads that have an adjacent channel."""
-    constellations: dict[str, Constellation] = field(default_factory=dict)
+    symbols: dict[str, Symbols] = field(default_factory=dict)
     jitter: JitterDigest | None = None
+    jitter_floor: tuple[np.ndarray, np.ndarray] | None = None
+    """Offsets, and each channel's noise in reading the jitter there; scaled as the digest."""
     true_jitter: JitterDigest | None = None
     tones: Tones | None = None
     tones_without_mismatch: ToneFigures | None = None
@@ -52,18 +64,15 @@ class Measurements:
 
     def analog(self, alias: np.ndarray | float) -> np.ndarray:
         """Return the frequency to show for an alias, both in cycles per sample."""
-        cycles = self.sampling.analog(np.asarray(alias, float))
-        return cycles if self.source.is_complex else np.abs(cycles)
+        return self.sampling.shown(self.sampling.analog(np.asarray(alias, float)))
 
     def pilot_aliases(self, channel: int) -> list[float]:
-        named = [self.summary["pilot_hz"][channel]] if self.summary else []
-        if not (rate := self.source.sample_rate_hz):
-            return []
-        pilots = np.array([f for f in (*named, *self.source.also_pilot_hz) if f is not None])
-        shift = self.sampling.shift
-        if self.source.is_complex:
-            return (pilots / rate - shift).tolist()
-        return np.abs(pilots / rate - abs(shift)).tolist()
+        rate, named = self.source.sample_rate_hz, list(self.source.also_pilot_hz)
+        if self.summary:
+            own = self.summary["pilot_hz"][channel]
+            named = [] if own is None else [own, *self.summary.get("also_pilot_hz", ())]
+        found = (aliases_of(each / rate, self.source, self.sampling) for each in named if rate)
+        return [aliases[0] for aliases in found if aliases]
 
     def has_payload(self, channel: int) -> bool:
         """Whether the correction found one."""

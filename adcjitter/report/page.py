@@ -3,6 +3,7 @@
 It is built as a tree, so that whatever came from a file can only become text.
 """
 
+import re
 from base64 import b64encode
 from collections.abc import Iterable, Iterator, Mapping
 from importlib import resources
@@ -12,10 +13,12 @@ from xml.etree.ElementTree import Element, tostring
 from matplotlib.figure import Figure
 
 from .. import __version__
-from ..study.table import sweep_notes, sweep_table, sweep_verdicts
+from ..study.table import sweep_design, sweep_notes, sweep_table, sweep_verdicts
 from ..units import format_quantity
 from . import recipe, tables
+from .circumstances import circumstances
 from .contents import Channel, Contents
+from .figures import centre_text
 from .pictures import Picture, file_bytes, is_wide, pictures, stack
 from .table import Column, Table, printable
 
@@ -27,12 +30,19 @@ _HALF_WIDTH = ("correlation", "constellation")
 
 
 def _tag(name: str, /, *content: Element | str, **attributes: str) -> Element:
-    """Return an element with either text or children."""
+    """Return an element with its text, and then its children."""
     element = Element(name, {key.rstrip("_"): printable(x) for key, x in attributes.items()})
     lines = "".join(each for each in content if isinstance(each, str)).split("\n")
     element.text = "\n".join(map(printable, lines))
     element.extend(each for each in content if not isinstance(each, str))
     return element
+
+
+def _cell(heading: str, text: str) -> Element:
+    """A figure's interval is set apart, and wraps as a whole."""
+    found = re.fullmatch(r"(.* )(\((?:at |.* to )[^()]*\))", text)
+    content = [found[1], _tag("span", found[2], class_="ends")] if found else [text]
+    return _tag("td", *content, **{"data-heading": heading})
 
 
 def _table(table: Table) -> list[Element]:
@@ -41,13 +51,7 @@ def _table(table: Table) -> list[Element]:
         return []
     headings = table.headings
     head = _tag("thead", _tag("tr", *(_tag("th", each, scope="col") for each in headings)))
-    rows = (
-        _tag(
-            "tr",
-            *(_tag("td", x, **{"data-heading": h}) for h, x in zip(headings, row, strict=True)),
-        )
-        for row in table.rows
-    )
+    rows = (_tag("tr", *map(_cell, headings, row)) for row in table.rows)
     element = _tag("div", _tag("table", head, _tag("tbody", *rows)), class_="table")
     return [element, _note(table.note)] if table.note else [element]
 
@@ -94,8 +98,10 @@ def _capture_sections(contents: Contents, channel: Channel) -> Iterator[Element]
     def take(name: str) -> list[Element]:
         return [_picture(drawn.pop(name))] if name in drawn else []
 
-    channels = [*_table(tables.correction_table(document)), *take("ratios")]
-    channels += _table(tables.signal_table(document))
+    channels = [part for table in tables.correction_tables(document) for part in _table(table)]
+    channels += [*take("ratios"), *_table(tables.signal_table(document))]
+    if document["basis"] is not None:
+        channels.insert(0, _facts(circumstances(document)))
     tone = [*_table(tables.tone_table(document)), *_table(tables.harmonics_table(document))]
     if matched := _table(tables.matched_tone_table(document)):
         tone += [_tag("h3", "With the interleaving mismatch corrected"), *matched]
@@ -107,19 +113,20 @@ def _capture_sections(contents: Contents, channel: Channel) -> Iterator[Element]
     below = {
         "mismatch": _table(tables.mismatch_table(document)),
         "phase_noise": _table(tables.band_jitter_table(document)),
+        "constellation": _table(tables.evm_table(document)),
     }
     for name, picture in list(drawn.items()):
         width = "half" if name in _HALF_WIDTH else "full"
         yield _section(picture.title, *take(name), *below.pop(name, ()), class_=width)
-    if below.get("phase_noise"):  # The plotted channel has no jitter, but another has.
-        yield _section("Phase noise", *below["phase_noise"])
+    for name, content in below.items():  # The plotted channel has no such figure, but another has.
+        if content:
+            yield _section(name.replace("_", " ").capitalize(), *content)
 
 
 def _capture_settings(contents: Contents, channel: Channel) -> list[Element]:
     found, number, document = contents.measured, contents.number(channel), contents.document
-    source, valid = found.source, document.get("valid_range")
-    pilots = (format_quantity(each, "Hz", 6) for each in document["pilot_hz"] or () if each)
-    rate = source.sample_rate_hz
+    source, rate = found.source, found.source.sample_rate_hz
+    is_worst = channel is None and source.channels - len(source.reference_channel) > 1
     facts = {
         "Input": document["input"],
         "Read as": source.layout,
@@ -128,12 +135,10 @@ def _capture_settings(contents: Contents, channel: Channel) -> list[Element]:
         "Sample rate": format_quantity(rate, "S/s", 7) if rate else "not stated",
         "Interleave": source.interleave > 1 and source.interleave,
         "Nyquist zone": source.nyquist_zone > 1 and source.nyquist_zone,
+        "Digital mixer": source.centre_frequency_hz and centre_text(source.centre_frequency_hz, 7),
         "Full scale": source.full_scale and f"{source.full_scale:.10g}",
-        "Pilot": ", ".join(dict.fromkeys(pilots)),
-        "Method": document.get("method"),
-        "Full accuracy": valid and f"samples {valid[0]} to {valid[1] - 1}",
         "Plotted channel": source.channels > 1
-        and tables.channel_label(document, number) + ", the worst" * (channel is None),
+        and tables.channel_label(document, number) + ", the worst" * is_worst,
     }
     content = [_facts(facts | _version(document))]
     if commands := recipe.capture_commands(document):
@@ -158,6 +163,7 @@ def _version(document: Mapping[str, Any]) -> dict[str, str]:
 
 def _sweep_sections(contents: Contents) -> Iterator[Element]:
     sweep = contents.document
+    yield _section("Design", _facts(dict(sweep_design(sweep))))
     if answers := sweep_verdicts(sweep):
         yield _section("Best pilot", _list(answers))
     for picture in pictures(contents):

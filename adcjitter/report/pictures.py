@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from ..study.plots import sweep_panels
 from ..study.quantities import QUANTITIES
 from .contents import Channel, Contents
+from .figures import entry, is_tracked, references
 from .plots.channels import draw_constellation, draw_mismatch, draw_ratios
 from .plots.jitter import draw_correlation, draw_jitter, draw_phase_noise
 from .plots.spectra import draw_error, draw_spectra, draw_tone
@@ -100,7 +101,8 @@ def _of_capture(contents: Contents, wanted: Channel) -> Iterator[Picture]:
         yield Picture(
             "ratios",
             "SJDR and SINADR",
-            "SJDR is the payload over the jitter's distortion alone. SINADR counts noise too.",
+            "SJDR is the payload over the jitter's distortion alone. SINADR counts noise too."
+            + " Bars are intervals." * (document["basis"] != "truth" and "intervals" in document),
             _panels(*(of(draw_ratios, quantity=name) for name in ratios), size=(9, 2.7)),
         )
     if found.tones and (wanted is None or channel in found.tones.spectra):
@@ -110,8 +112,11 @@ def _of_capture(contents: Contents, wanted: Channel) -> Iterator[Picture]:
             "The fitted tones, and the highest lines of what is left without them and the offset.",
             _panels(of(draw_tone, channel=wanted)),
         )
-    is_tracked = document["jitter_rms_s"] and document["jitter_rms_s"][channel] is not None
-    has_lost_pilot = bool(is_tracked) and not document["settings"]["keep_pilot"]
+    has_lost_pilot = (
+        entry(document, "pilot_hz", channel) is not None
+        and is_tracked(document, channel)
+        and not (document["settings"]["keep_pilot"] or channel in references(document))
+    )
     yield Picture(
         "spectra",
         "Spectra before and after" if len(found.density) > 1 else "Spectrum",
@@ -135,15 +140,17 @@ def _of_capture(contents: Contents, wanted: Channel) -> Iterator[Picture]:
         yield Picture(
             "jitter",
             "Jitter",
-            "Positive is late. The band is the estimator's own uncertainty, averaged over the "
-            "record; it is wider than drawn at the ends and where samples are missing.",
+            "Positive is late. The band is twice the estimate's RMS error, at the upper end of "
+            "its interval where it has one. The true band is wider "
+            "than drawn at the ends and where samples are missing.",
             _panels(*traces, widths=(3, 2)),
         )
         yield Picture(
             "phase_noise",
             "Phase noise",
-            "The jitter as single-sideband phase noise of the sampling clock. Where noise hides "
-            "the jitter, the estimate falls below the model, and the model is an extrapolation."
+            "The jitter as single-sideband phase noise of the sampling clock. The floor is the "
+            "noise with which the samples show it. Where the jitter lies below that, nothing is "
+            "known of it, and the curve stops."
             + " The datasheet is scaled to this carrier." * bool(found.clock.phase_noise)
             + " The shaded offsets are integrated." * bool(document["jitter_band_hz"]),
             _panels(of(draw_phase_noise, channel=channel)),
@@ -167,12 +174,13 @@ def _of_capture(contents: Contents, wanted: Channel) -> Iterator[Picture]:
             "this is higher than the true jitter's.",
             _panels(of(draw_correlation), size=_SQUARE),
         )
-    if found.constellations and all(len(c.sent[channel]) for c in found.constellations.values()):
+    if found.symbols and all(len(each.points[channel]) for each in found.symbols.values()):
         yield Picture(
             "constellation",
             "Constellation",
-            "The simulation's known symbols, demodulated from the start of the record, with their "
-            "error vector magnitude.",
+            "Symbols from the start of the record, with their error vector magnitude."
+            + " The points after lie closer than that figure says, since the fit used them."
+            * (document["evm_basis"] == "decisions"),
             _panels(of(draw_constellation, channel=channel), size=_SQUARE),
         )
 

@@ -9,21 +9,30 @@ from typing import Any
 from ..study.request import label
 from .clock_options import ClockOptions
 
-_FLAGS = {"keep_pilot": "--keep-pilot", "pilot_hz": "--pilot", "sample_rate_hz": "--sample-rate"}
+_FLAGS = {"with_file": "--with"}
+_COMMA_SEPARATED = ("pilot_hz", "ofdm", "band_hz")
 
 
 def _flags(settings: Mapping[str, Any]) -> list[str]:
     words = []
     for name, value in settings.items():
-        flag = _FLAGS.get(name, "--" + name.replace("_", "-"))
+        flag = _FLAGS.get(name, "--" + name.removesuffix("_hz").replace("_", "-"))
         values = [f"{x:.15g}" if isinstance(x, float) else str(x) for x in _listed(value)]
+        if name == "with_file":  # Like the input, these go by their names alone.
+            values = [Path(each).name for each in values]
         if value is True:
             words.append(flag)
-        elif value and name == "pilot_hz":
+        elif value and name in _COMMA_SEPARATED:
             words += [flag, ",".join(values)]
         elif value:
             words += [word for each in values for word in (flag, each)]
     return words
+
+
+def _evidence_flags(settings: Mapping[str, Any]) -> list[str]:
+    usual = "apply" if settings.get("reference_channel") else "auto"
+    names = ["sent", "ofdm", "band_hz", *["drift"] * (settings.get("drift") != usual)]
+    return _flags({name: settings.get(name) for name in names})
 
 
 def _listed(value: Any) -> list[Any]:
@@ -39,12 +48,14 @@ def capture_commands(document: Mapping[str, Any]) -> list[str]:
     settings = document["settings"]
     if document["file"] is None:
         return []
-    reader = _flags(settings.get("reader", {}))
+    options = _evidence_flags(settings) + _flags(settings.get("reader", {}))
     report = ["adcjitter", "report", _path(document["file"])]
+    if document["input"] is None:  # The result was saved from Python.
+        return [shlex.join([*report, "-o", "report.html"])]
     if document["kind"] == "capture":
-        return [shlex.join([*report, *reader, "-o", "report.html"])]
+        return [shlex.join([*report, *options, "-o", "report.html"])]
     chosen = _flags({key: settings.get(key) for key in ("method", "keep_pilot", "block_samples")})
-    process = ["adcjitter", "process", _path(document["input"]), "-o", report[2], *chosen, *reader]
+    process = ["adcjitter", "process", _path(document["input"]), "-o", report[2], *chosen, *options]
     note = "  # with the jitter model in that file, or in --model" * bool(
         settings.get("model_given")
     )

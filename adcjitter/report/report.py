@@ -8,23 +8,28 @@ from typing import Any, Literal
 
 from ..capture.opening import open_capture
 from ..capture.options import ReadOptions
-from ..capture.types import Capture, Metadata, Source
+from ..capture.types import Capture
+from ..correct.check.drift import Drift
 from ..errors import InputError
 from ..files.atomic import PathArg
 from ..files.strict_json import plain
 from ..files.toml import check_keys
 from ..models.phase_noise import PhaseNoise
 from ..pipeline.job import Progress
-from ..pipeline.memory import Result
+from ..pipeline.memory import Result, _described
+from ..pipeline.saving import as_stored
+from ..pipeline.settings import Settings
 from ..study.folder import is_sweep, load_sweep
 from .clock_options import ClockOptions, clock_options
 from .contents import Channel, Contents, channel_number
 from .document import capture_document
 from .files import check_outputs, write_outputs
-from .gathering import gather
+from .gathering import gather, names_evidence
 from .measurements import Measurements
 from .terminal import capture_text, sweep_report_text
 from .verdicts import sweep_verdict
+
+_OF_A_CAPTURE = ("reference_channel", "centre_frequency_hz", "also_pilot_hz")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -129,57 +134,43 @@ def _of_sweep(sweep: Mapping[str, Any], name: str | None, inputs: tuple[PathArg,
         ) from None
 
 
-def _of_measurements(found: Measurements, name: str | None, options: ReadOptions) -> Report:
+def _of_measurements(found: Measurements, name: str | None, settings: Settings) -> Report:
+    options = settings.reader
     given = {key: value for key, value in asdict(options).items() if value}
     given |= {"dtype": str(options.dtype)} if "dtype" in given else {}
     document = capture_document(found, name, plain(given))
-    inputs = (*found.source.files, *filter(None, [found.clock.path]))
+    sent = settings.sent if isinstance(settings.sent, str | os.PathLike) else None
+    inputs = (*found.source.files, *filter(None, [found.clock.path, sent]))
     return Report(document, capture_text(document), found, inputs)
-
-
-def _as_stored(result: Result) -> Source:
-    """Return a result as its file would hold it."""
-    known = {item.name for item in fields(Metadata)}
-    stated = {key: value for key, value in result.summary["settings"].items() if key in known}
-    capture = Capture(
-        result.samples,
-        sample_rate_hz=result.summary["sample_rate_hz"],
-        model=result.model,
-        **stated,
-    )
-    return replace(
-        capture.as_source(),
-        read_jitter_s=lambda start, stop: result.jitter_s[:, start:stop],
-        records={"summary": result.summary},
-    )
 
 
 def _refuse_for_sweep(name: object, is_given: bool) -> None:
     if is_given:
         raise InputError(
             f"{name} is a sweep, which has no samples; leave out the reader options, "
-            "--plot-channel, --jitter-band and --phase-noise"
+            "--plot-channel, --jitter-band, --phase-noise, --sent, --ofdm, --drift and --band"
         )
 
 
 def _of_path(
     path: PathArg,
-    options: ReadOptions,
+    settings: Settings,
     clock: ClockOptions,
     progress: Progress | None = None,
     channel: Channel = None,
 ) -> Report:
     """A wrong ``channel`` is refused before the work."""
-    name = Path(os.path.abspath(path)).name
+    name, options = Path(os.path.abspath(path)).name, settings.reader
     if is_sweep(path):
-        _refuse_for_sweep(path, (channel, options, clock) != (None, ReadOptions(), ClockOptions()))
+        is_given = (channel, options, clock) != (None, ReadOptions(), ClockOptions())
+        _refuse_for_sweep(path, is_given or names_evidence(settings))
         folder = Path(path) if Path(path).is_dir() else Path(path).parent
         own = (folder / each for each in ("sweep.json", "sweep.csv", "runs.jsonl"))
         return _of_sweep(load_sweep(path), name, tuple(own))
     with open_capture(path, options) as source:
         if channel is not None:
             channel_number(source, channel)
-        return _of_measurements(gather(source, clock, progress=progress), name, options)
+        return _of_measurements(gather(source, clock, settings, progress=progress), name, settings)
 
 
 def make_report(
@@ -188,6 +179,10 @@ def make_report(
     *,
     jitter_band_hz: Sequence[float | str] | None = None,
     phase_noise: PhaseNoise | PathArg | None = None,
+    sent: Any = None,
+    ofdm: Sequence[int] | None = None,
+    drift: Drift | None = None,
+    band_hz: Sequence[float | str] | None = None,
     **options: Any,
 ) -> Report:
     """Report on a result, a raw capture or a sweep.
@@ -203,8 +198,11 @@ def make_report(
         The offsets over which the jitter is integrated, for ``band_jitter_rms_s``.
     phase_noise : path or adcjitter.clocks.PhaseNoise, optional
         A datasheet's table, to lay over the measured phase noise.
+    sent, ofdm, drift, band_hz
+        As for `dejitter`, for a raw capture.
     **options
-        Those of `load`, for a file.
+        For a file, those of `load`. For a `Capture` without its result, ``reference_channel``,
+        ``centre_frequency_hz`` and ``also_pilot_hz``.
 
     Returns
     -------
@@ -218,8 +216,10 @@ def make_report(
     >>> [round(edge) for edge in report.document["jitter_band_hz"]]
     [100000, 20000000]
     """
-    if options and not isinstance(subject, str | os.PathLike):
-        raise InputError(f"{', '.join(options)} is for a file; set it on the Capture instead")
+    is_raw = isinstance(subject, Capture) and result is None
+    unfit = [name for name in options if not (is_raw and name in _OF_A_CAPTURE)]
+    if unfit and not isinstance(subject, str | os.PathLike):
+        raise InputError(f"{', '.join(unfit)} is for a file; set it on the Capture instead")
     if result is not None and not (
         isinstance(subject, Capture)
         and isinstance(result, Result)
@@ -227,30 +227,34 @@ def make_report(
     ):
         raise InputError("give a Capture, and as its result what dejitter returned for it")
     clock = clock_options(jitter_band_hz, phase_noise)
+    settings = Settings(drift=drift, band_hz=band_hz, sent=sent, ofdm=ofdm)
     if isinstance(subject, str | os.PathLike):
         check_keys(options, [item.name for item in fields(ReadOptions)], "make_report()")
-        return _of_path(subject, ReadOptions(**options), clock)
+        return _of_path(subject, replace(settings, reader=ReadOptions(**options)), clock)
     if isinstance(subject, Mapping):
-        _refuse_for_sweep("the mapping", clock != ClockOptions())
+        _refuse_for_sweep("the mapping", clock != ClockOptions() or names_evidence(settings))
         return _of_sweep(subject, None, ())
     if isinstance(subject, Capture):
-        found = gather(subject.as_source(), clock, result)
+        if result is not None:
+            used: Mapping[str, Any] = result.summary["settings"]
+            options = {name: used.get(name) for name in _OF_A_CAPTURE}
+        found = gather(_described(subject, **options).as_source(), clock, settings, result)
     elif not isinstance(subject, Result):
         raise InputError(
             f"a {type(subject).__name__} cannot be reported on; give a path, a Capture, a Result "
             "or a sweep"
         )
     elif capture := getattr(subject, "capture", None):
-        found = gather(capture.as_source(), clock, subject)
+        found = gather(capture.as_source(), clock, settings, subject)
     else:
-        found = gather(_as_stored(subject), clock)
-    return _of_measurements(found, None, ReadOptions())
+        found = gather(as_stored(subject), clock, settings)
+    return _of_measurements(found, None, settings)
 
 
 def report_file(
     path: PathArg,
     *,
-    read_options: ReadOptions,
+    settings: Settings,
     clock: ClockOptions,
     page: PathArg | None,
     folder: PathArg | None,
@@ -263,7 +267,7 @@ def report_file(
     if file_format is not None and folder is None:
         raise InputError("--figure-format is for the pictures' files; give --figures DIR too")
     check_outputs(page, folder, force, path)
-    report = _of_path(path, read_options, clock, progress, channel)
+    report = _of_path(path, settings, clock, progress, channel)
     if page is not None or folder is not None:
         write_outputs(
             contents_of(report),

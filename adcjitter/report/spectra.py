@@ -26,7 +26,10 @@ def error_density(found: Measurements, corrected: Source) -> dict[int, np.ndarra
     segments, weights = spread_segments(corrected, _SEGMENTS)
     jitter_s = spread_segments(replace(corrected, read=corrected.read_jitter_s), _SEGMENTS)[0].real
     length, rate = segments.shape[2], corrected.required_rate_hz()
-    omega = 2 * np.pi * rate * found.sampling.analog(scipy.fft.fftfreq(length))
+    sampling, measured = found.sampling, found.summary.get("measured_centre_frequency_hz")
+    if measured is not None:
+        sampling = replace(sampling, shift=measured / rate)
+    omega = 2 * np.pi * rate * sampling.analog(scipy.fft.fftfreq(length))
     # The ends must meet for the slope. They lie where the spectrum's window is nearly zero.
     from_end = 0.5 - np.abs(np.linspace(-0.5, 0.5, length))
     taper = np.sin(np.pi / 2 * np.minimum(from_end / _TAPER, 1)) ** 2
@@ -48,6 +51,7 @@ def payload_bands(found: Measurements) -> dict[int, Band]:
         channel: payload_band(row, found.source.is_complex)
         for channel, row in enumerate(density)
         if (found.summary is None or found.has_payload(channel))
+        and channel not in found.source.reference_channel
         and not (found.tones and channel in found.tones.spectra)
     }
     return {channel: band for channel, band in bands.items() if band}

@@ -1,9 +1,13 @@
 """The one table builder: columns of figures become the cells of the terminal and of the page."""
 
+import re
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from math import isfinite
 from typing import Any
+
+from .figures import Figure
 
 _TERMINAL_WIDTH = 80
 _GAP = "  "
@@ -14,32 +18,42 @@ def printable(text: object) -> str:
     return "".join(each if each.isprintable() else "?" for each in str(text))
 
 
-@dataclass(frozen=True)
-class Cell:
-    """A figure, and what is known of its error."""
+def wrapped(text: str, indent: str = "") -> list[str]:
+    """Return a text as lines that fit a terminal, each sentence from a new one."""
+    # A short bracket stays on one line.
+    joined = re.sub(r"\([^()]{,30}\)", lambda found: found[0].replace(" ", "\0"), printable(text))
+    return [
+        line.replace("\0", " ")
+        for sentence in re.split(r"(?<=\.) (?=[A-Z0-9])", joined)
+        for line in textwrap.wrap(
+            sentence, _TERMINAL_WIDTH, subsequent_indent=indent, break_on_hyphens=False
+        )
+    ]
 
-    value: Any
-    interval: Sequence[float | None] | None = None
-    """Its low and high end; an open one is ``None``."""
-    is_lower_bound: bool = False
 
-    def text(self, write: Callable[[Any], str]) -> str:
-        if self.value is None:
-            return "-"
-        figure = ">" * self.is_lower_bound + write(self.value)
-        low, high = (None if end is None else write(end) for end in self.interval or (None, None))
-        if low and high:
-            return f"{figure} ({low} to {high})"
-        if low or high:
-            return f"{figure} (at least {low})" if low else f"{figure} (at most {high})"
-        return figure
+def interval_text(figure: Figure, write: Callable[[float], str]) -> str:
+    if isfinite(figure.low) and isfinite(figure.high):
+        return f"{write(figure.low)} to {write(figure.high)}"
+    if isfinite(figure.high):
+        return f"at most {write(figure.high)}"
+    return f"at least {write(figure.low)}" if isfinite(figure.low) else "unbounded"
+
+
+def _cell(value: Any, write: Callable[[Any], str]) -> str:
+    if not isinstance(value, Figure):
+        return "-" if value is None else write(value)
+    if value.low == value.high:
+        return write(value.value)
+    if value.value == value.low and not isfinite(value.high):
+        return interval_text(value, write)
+    return f"{write(value.value)} ({interval_text(value, write)})"
 
 
 @dataclass(frozen=True)
 class Column:
     title: str
     values: Sequence[Any] | None
-    """A figure or a `Cell` for each row; ``None`` where there is none."""
+    """A value or a `Figure` for each row; ``None`` where there is none."""
     write: Callable[[Any], str] = str
     note: str = ""
     """In brackets after the title: the unit, unless each cell has its own."""
@@ -49,12 +63,8 @@ class Column:
         return f"{self.title} ({self.note})" if self.note else self.title
 
     @property
-    def cells(self) -> list[Cell]:
-        return [each if isinstance(each, Cell) else Cell(each) for each in self.values or ()]
-
-    @property
     def texts(self) -> list[str]:
-        return [printable(cell.text(self.write)) for cell in self.cells]
+        return [printable(_cell(each, self.write)) for each in self.values or ()]
 
     def lines(self) -> tuple[list[str], list[str]]:
         """Return the heading, wrapped to about the cells' width, and the cells."""
@@ -68,7 +78,7 @@ class Table:
 
     def __init__(self, names: Sequence[Column], figures: Iterable[Column], note: str = "") -> None:
         self._names, self.note = list(names), note
-        self._figures = [each for each in figures if any(c.value is not None for c in each.cells)]
+        self._figures = [each for each in figures if any(x is not None for x in each.values or ())]
 
     def __bool__(self) -> bool:
         return bool(self._figures)

@@ -3,10 +3,12 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
+from math import log10
 from typing import Any
 
 from ..units import format_quantity
-from .table import Cell, Column, Table, printable
+from .figures import assumed_frequency, figure, gain, references
+from .table import Column, Table, printable
 
 Document = Mapping[str, Any]
 
@@ -14,53 +16,81 @@ _WHEN = ("before", "after")
 _tenths, _hundredths = "{:z.1f}".format, "{:z.2f}".format
 _seconds = partial(format_quantity, unit="s", digits=3)
 _hertz = partial(format_quantity, unit="Hz", digits=6)
+_MEANING = "In brackets is the interval that is meant to hold the truth 95 times in 100."
 _BASES = {
-    "truth": "Errors and ratios are measured against the simulation's truth.",
-    "estimated": "There is no truth to compare with, so errors and ratios are estimated from the "
-    "fitted model.",
+    "truth": "Figures marked est. are estimated, and the others measured against the truth.",
+    "estimated": "There is no truth to compare with, so these figures are estimated.",
 }
 
 
-def _band(edges: Iterable[float]) -> str:
-    return " to ".join(_hertz(edge, digits=4) for edge in edges)
+def band_text(edges: Iterable[float]) -> str:
+    low, high = edges
+    digits = 4 + int(log10(max(abs(high) / (high - low), 1))) if high > low else 4
+    return f"{_hertz(low, digits=digits)} to {_hertz(high, digits=digits)}"
 
 
 def channel_label(document: Document, channel: int) -> str:
     names = document.get("channel_names")
-    return f"{channel} {printable(names[channel])}".strip() if names else str(channel)
+    label = f"{channel} {printable(names[channel])}".strip() if names else str(channel)
+    return label + " (reference)" * (channel in references(document))
 
 
 def _column(
     document: Document, key: str, title: str, write: Callable[[Any], str], note: str = ""
 ) -> Column:
     """Return a key's figure for each channel, with its interval where the document has one."""
-    values = document.get(key) or ()
-    intervals = (document.get("intervals") or {}).get(key) or [None] * len(values)
-    return Column(title, [Cell(*pair) for pair in zip(values, intervals, strict=True)], write, note)
+    channels = range(len(document.get(key) or ()))
+    return Column(title, [figure(document, key, each) for each in channels], write, note)
 
 
 def _per_channel(document: Document, columns: Iterable[Column], note: str = "") -> Table:
-    labels = [channel_label(document, channel) for channel in range(document["channels"])]
-    return Table([Column("Channel", labels)], columns, note)
+    """A reference channel is listed only where it has a figure."""
+    filled, timing = [each for each in columns if each.values], references(document)
+    rows = [list(each.values or ()) for each in filled]
+    channels = [
+        channel
+        for channel in range(document["channels"])
+        if channel not in timing or any(row[channel] is not None for row in rows)
+    ]
+    labels = Column("Channel", [channel_label(document, channel) for channel in channels])
+    pairs = zip(filled, rows, strict=True)
+    return Table(
+        [labels], [replace(c, values=[row[k] for k in channels]) for c, row in pairs], note
+    )
 
 
-def correction_table(document: Document) -> Table:
+def _milliradians(phase: float) -> str:
+    return f"{1e3 * phase:.3g} mrad" if phase < 0.9995 else f"{phase:.3g} rad"
+
+
+def correction_tables(document: Document) -> list[Table]:
+    """Return the jitter, SJDR, SINADR and in-band SINADR; the last of them explains all."""
     if document["basis"] is None:
-        return _per_channel(document, [])
+        return []
     is_estimated, column = document["basis"] != "truth", partial(_column, document)
     unit = "dB" + ", est." * is_estimated
-    columns = [
-        column("jitter_rms_s", "Jitter RMS", _seconds),
+    jitter = [
+        column("jitter_rms_s", "Jitter RMS", _seconds, "est."),
         column("jitter_rmsd_s", "Error RMSD", _seconds, "est." * is_estimated),
+        column("mixer_phase_rms_rad", "Mixer phase RMS", _milliradians, "est."),
     ]
-    for when in _WHEN:
-        sjdr = column(f"sjdr_{when}_db", f"SJDR {when}", _tenths, unit)
-        pairs = zip(sjdr.cells, document["sjdr_is_bound"], strict=False)
-        columns.append(replace(sjdr, values=[replace(c, is_lower_bound=x) for c, x in pairs]))
-    columns += [column(f"sinadr_{when}_db", f"SINADR {when}", _tenths, unit) for when in _WHEN]
-    has_bound = any(text.startswith(">") for each in columns for text in each.texts)
-    note = _BASES.get(document["basis"], "") + " An SJDR with > is a lower bound." * has_bound
-    return _per_channel(document, columns, note)
+    assumed = f"Jitter in seconds assumes {assumed_frequency(document)}."
+    sjdr = [column(f"sjdr_{when}_db", f"SJDR {when}", _tenths, unit) for when in _WHEN]
+    has_seconds = any(each is not None for each in document["jitter_rms_s"])
+    tables = [_per_channel(document, jitter, assumed * has_seconds), _per_channel(document, sjdr)]
+    for key, name, gained in (("", "", "Gain"), ("inband_", "In-band ", "In-band gain")):
+        columns = [
+            column(f"{key}sinadr_{when}_db", f"{name}SINADR {when}", _tenths, unit)
+            for when in _WHEN
+        ]
+        gains = [gain(document, channel, key) for channel in range(document["channels"])]
+        tables.append(_per_channel(document, [*columns, Column(gained, gains, _tenths, unit)]))
+    tables = [each for each in tables if each]
+    if tables:
+        meaning = _MEANING * bool(document.get("intervals"))
+        notes = (tables[-1].note, _BASES.get(document["basis"]), meaning)
+        tables[-1].note = " ".join(filter(None, notes))
+    return tables
 
 
 def mismatch_table(document: Document) -> Table:
@@ -84,11 +114,18 @@ def mismatch_table(document: Document) -> Table:
     return Table(names, columns)
 
 
+def evm_table(document: Document) -> Table:
+    columns = [Column("Modulation", document.get("modulation"))]
+    columns += [_column(document, f"evm_{when}_db", f"EVM {when}", _tenths, "dB") for when in _WHEN]
+    note = "EVM is against the simulation's symbols."
+    if document.get("evm_basis", "decisions") == "decisions":
+        note = "EVM is against the decided symbols. EVM after holds for data left out of the fit."
+    return _per_channel(document, columns, note)
+
+
 def signal_table(document: Document) -> Table:
-    column = partial(_column, document)
-    columns = [column(f"evm_{when}_db", f"EVM {when}", _tenths, "dB") for when in _WHEN]
-    columns += [column(f"aclr_{when}_db", f"ACLR {when}", _tenths, "dB") for when in _WHEN]
-    columns.append(column("payload_band_hz", "Payload", _band))
+    columns = [_column(document, f"aclr_{x}_db", f"ACLR {x}", _tenths, "dB") for x in _WHEN]
+    columns.append(Column("Payload", document["payload_band_hz"], band_text))
     note = (
         "ACLR is the payload's power over that in the worse adjacent channel, which is as wide "
         "and lies 1.11 widths away. Noise counts, and a pilot does not."
@@ -145,6 +182,6 @@ def band_jitter_table(document: Document) -> Table:
         return _per_channel(document, [])
     sources = {"band": "Estimate", "true_band": "Truth", "datasheet": "Datasheet"}
     columns = [_column(document, f"{k}_jitter_rms_s", v, _seconds) for k, v in sources.items()]
-    band = _band(document["jitter_band_hz"])
-    note = f"RMS jitter at offsets from {band}. The estimate lacks what noise hides."
+    band, assumed = band_text(document["jitter_band_hz"]), assumed_frequency(document)
+    note = f"RMS jitter at offsets from {band} ({assumed}). The estimate lacks what noise hides."
     return _per_channel(document, columns, note)

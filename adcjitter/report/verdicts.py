@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..units import format_quantity
+from .correction_verdict import jitter_text, verdict
+from .figures import Figure, Summary, figure, is_tracked
+from .limits import HALF_DB
 from .measurements import Measurements
-from .terminal import verdict
-
-_HALF_DB = 3.01
 
 
 def _at(found: Measurements, alias: float) -> str:
@@ -36,15 +36,20 @@ def _two_tone_verdict(found: Measurements, channel: int) -> str:
     )
 
 
+def _tone_level(found: Measurements, channel: int) -> str:
+    assert found.tones is not None
+    figures, alias = found.tones.figures, found.tones.spectra[channel].tones[0]
+    return (
+        f"tone at {_at(found, alias)} has a measured SINAD of {figures.sinad_db[channel]:.2f} dB, "
+        f"or {figures.enob_bits[channel]:.2f} effective bits{_in_channel(found, channel)}."
+    )
+
+
 def _tone_verdict(found: Measurements, channel: int) -> str:
     assert found.tones is not None
     figures, summary, rate = found.tones.figures, found.summary, found.source.sample_rate_hz
-    sinad, alias = figures.sinad_db[channel], found.tones.spectra[channel].tones[0]
-    cycles = float(found.analog(alias))
-    level = (
-        f"The tone at {_at(found, alias)} has a measured SINAD of {sinad:.2f} dB, or "
-        f"{figures.enob_bits[channel]:.2f} effective bits{_in_channel(found, channel)}."
-    )
+    sinad, level = figures.sinad_db[channel], f"The {_tone_level(found, channel)}"
+    cycles = float(found.analog(found.tones.spectra[channel].tones[0]))
 
     # Each cause's share of the error's power.
     harmonics = 10 ** ((figures.thd_db[channel] + sinad) / 10)
@@ -54,31 +59,40 @@ def _tone_verdict(found: Measurements, channel: int) -> str:
         corrected = found.tones_without_mismatch.sinad_db[channel]
         mismatch = 1 - 10 ** ((sinad - corrected) / 10)
         remarks.append(f"Correcting the interleaving mismatch gives {corrected:.2f} dB.")
-    rms_s = summary and not found.is_result and summary["jitter_rms_s"][channel]
-    if summary and rate and isinstance(rms_s, float):
-        jitter = (2 * np.pi * cycles * rate * rms_s) ** 2 * 10 ** (sinad / 10)
-        if summary["payload_power"][channel] is None:
-            remarks.append(_lone_jitter(rms_s, jitter))
+    rms_s = figure(summary, "jitter_rms_s", channel) if summary and not found.is_result else None
+    if summary and rate and rms_s:
+        is_lone = summary["payload_power"][channel] is None
+        # A lone tone's low end is open only because the jitter may be its generator's.
+        low = 2 * rms_s.value - rms_s.high if is_lone else rms_s.low
+        ends = np.maximum([rms_s.value, low, rms_s.high], 0)
+        jitter = Figure(*((2 * np.pi * cycles * rate * ends) ** 2 * 10 ** (sinad / 10)))
+        if is_lone:
+            remarks.append(_lone_jitter(summary, rms_s, jitter))
     causes = {
         "is limited by interleaving mismatch": mismatch,
         "is limited by harmonic distortion": harmonics,
-        "is jitter-limited": jitter or 0,
+        "is jitter-limited": jitter.low if jitter else 0,
         "is limited by a spur": spur,
     }
-    rest = "is noise-limited" if jitter is not None else "is limited by noise, any jitter included"
+    if jitter is None:
+        rest = "is limited by noise, any jitter included"
+    elif jitter.high < 0.5:
+        rest = "is noise-limited"
+    else:
+        rest = "cannot tell whether jitter or noise limits the tone"
     limit = next((text for text, share in causes.items() if share > 0.5), rest)
     return " ".join([f"The {'result' if found.is_result else 'capture'} {limit}.", level, *remarks])
 
 
-def _lone_jitter(rms_s: float, share: float) -> str:
-    if not rms_s:
+def _lone_jitter(summary: Summary, rms_s: Figure, share: Figure) -> str:
+    if not rms_s.value:
         return "Its jitter is too small to detect."
-    cost = "makes up most of the error"
-    if share < 0.8:
-        cost = f"costs about {-10 * np.log10(1 - share):.1f} dB"
+    cost = "makes up most of the error" if share.low > 0.5 else "may make up most of the error"
+    if share.value < 0.8:
+        cost = f"costs about {-10 * np.log10(1 - share.value):.1f} dB"
     return (
-        f"Its jitter, estimated at {format_quantity(rms_s, 's', 3)} RMS with the generator's "
-        f"phase noise, {cost}. With no payload, no gain is claimed."
+        f"Its jitter, estimated at {jitter_text(summary, rms_s)} with the generator's phase "
+        f"noise, {cost}. With no payload, no gain is claimed."
     )
 
 
@@ -89,11 +103,16 @@ def capture_verdict(found: Measurements) -> str:
         parts.append(_two_tone_verdict(found, two))
     if summary and (summary["sinadr_after_db"] or not found.tones):
         # The correction takes one of two tones for its pilot. That leads only if it was named.
-        if parts and summary["settings"]["pilot_hz"] is None:
+        is_named = summary["settings"]["pilot_hz"] is not None
+        if parts and not is_named and summary.get("evidence", ["pilot"]) == ["pilot"]:
             parts += ["What follows takes one as a pilot, and omits distortion.", verdict(summary)]
         else:
             parts.insert(0, verdict(summary))
-    if one is not None:
+    if one is not None and summary and found.has_payload(one) and is_tracked(summary, one):
+        # The correction's verdict has named this channel's limit.
+        when = "After" if found.is_result else "Before"
+        parts.append(f"{when} the correction, the {_tone_level(found, one)}")
+    elif one is not None:
         parts.append(_tone_verdict(found, one))
     return " ".join(parts) or (
         f"No verdict on jitter can be given. It was not measured: {found.refusal}."
@@ -130,7 +149,7 @@ def sweep_verdict(sweep: Mapping[str, Any]) -> str:
         if point["noise_limit_db"] is not None:
             margins.setdefault(point["method"], []).append(after - point["noise_limit_db"])
         gains.setdefault(point["method"], []).append(after - before)
-        limited[repr(point["values"])] = sjdr is not None and sjdr - before < _HALF_DB
+        limited[repr(point["values"])] = sjdr is not None and sjdr - before < HALF_DB
     if not gains:
         return "The sweep has no SINADR to compare. Its settings have no payload, or were refused."
     count = sum(limited.values())

@@ -1,6 +1,9 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from receivers import ofdm
+
+import adcjitter
 
 LENGTH = 8192
 
@@ -65,3 +68,44 @@ def test_names_do_not_steer_the_terminal(run, hdf5, codes):
     path = hdf5({"x\x1b[2J": codes}, fs=1e6, channel_names=["a\x1b]0;title\x07", "b", "c"])
     assert "\x1b" not in run("inspect", path).stdout
     assert "x?[2J" in run("inspect", path).stdout
+
+
+def test_a_lone_tone_beside_payloads_is_suggested_as_their_reference(run, hdf5):
+    rows = np.array([band(-0.3, 0.3), tone(0.21) + 1e-3 * band(-0.5, 0.5), band(-0.3, 0.3, 1)])
+    path = hdf5({"x": rows}, fs=1e8)
+    assert run.json("inspect", path)["suggested_reference_channel"] == [1]
+    assert "--reference-channel 1\n" in run("inspect", path).stdout
+    named = run.json("inspect", path, "--reference-channel", 1)
+    assert (named["reference_channel"], named["suggested_reference_channel"]) == ([1], [])
+    assert named["missing"] == []
+    text = run("inspect", path, "--reference-channel", 0).stdout
+    assert "0 (reference)" in text
+    assert "Missing a tone in reference channel 0" in text
+
+    rows[0] += tone(0.4)  # A payload with a pilot needs no reference.
+    assert run.json("inspect", hdf5({"x": rows}, fs=1e8))["suggested_reference_channel"] == []
+
+
+@pytest.mark.parametrize(
+    ("centre", "pilot_hz", "edges_hz"),
+    [("3.5GHz", 3.53e9, [3.505e9, 3.52e9]), ("-3.5GHz", 3.47e9, [3.48e9, 3.495e9])],
+)
+def test_frequencies_are_those_before_the_mixer(run, hdf5, centre, pilot_hz, edges_hz):
+    path = hdf5({"x": band(0.05, 0.2) + 0.3 * tone(0.3)}, fs=1e8)
+    seen = run.json("inspect", path, "--centre-frequency", centre)
+    assert seen["candidate_pilots"][0][0]["frequency_hz"] == pytest.approx(pilot_hz, abs=1e3)
+    assert_allclose(seen["occupied_band_hz"], [edges_hz], atol=0.5e6)
+
+
+def test_ofdm_is_suggested_from_the_longest_segment(run, tmp_path):
+    symbols = ofdm(np.random.default_rng(0), 1, LENGTH, (-0.3, 0.3), fft=64, prefixes=(16,))[0]
+    samples = np.r_[symbols[7:1000], symbols]
+    adcjitter.save(
+        path := tmp_path / "x.h5", adcjitter.Capture(samples, sample_rate_hz=2e7, joins=[993])
+    )
+    seen, text = run.json("inspect", path), run("inspect", path).stdout
+    assert (seen["suggested_ofdm"], seen["joins"]) == ([64, 16], [993])
+    assert "--ofdm 64,16\n" in text
+    assert "at sample 993" in text
+    assert all(flag in seen["missing"][0] for flag in ("--reference-channel", "--sent", "--ofdm"))
+    assert max(map(len, text.splitlines())) <= 80

@@ -21,7 +21,9 @@ class Page(HTMLParser):
         self.tags.append((tag, dict(attrs)))
 
     def handle_data(self, data):
-        if data.strip():
+        if data.strip() and self.tags[-1][0] == "span":  # It continues its cell.
+            self.texts[-1] = (self.texts[-1][0], self.texts[-1][1] + data)
+        elif data.strip():
             self.texts.append((self.tags[-1][0], data))
 
     def text_of(self, tag):

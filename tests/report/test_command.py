@@ -220,6 +220,7 @@ def test_a_sweeps_page_holds_what_repeats_it(run, demo, read_page, tmp_path, mod
     assert ("predicted" in report["verdict"]) == (len(mode) == 1)
     page = read_page("page.html")
     assert "sinadr" in page.pictures
+    assert {"Clock", "Noise", "Varied"} <= set(page.text_of("dt"))
 
     command, design = page.text_of("pre")
     (tmp_path / "design.toml").write_text(design)

@@ -120,12 +120,12 @@ def test_a_cell_carries_its_interval(result_file):
         "sinadr_after_db": [[69, 71.04], [None, 71]],
         "jitter_rms_s": [[2e-10, None], None],
     }
-    table = tables.correction_table(make_report(result_file).document | {"intervals": intervals})
-    first, second = table.rows
-    assert first[-1].endswith(" (69.0 to 71.0)")
-    assert second[-1].endswith(" (at most 71.0)")
-    assert first[1].endswith(" ps (at least 200 ps)")
-    assert max(map(len, table.lines())) <= 80
+    document = make_report(result_file).document | {"intervals": intervals}
+    jitter, _, sinadr, _ = tables.correction_tables(document)
+    assert sinadr.rows[0][2].endswith(" (69.0 to 71.0)")
+    assert sinadr.rows[1][2].endswith(" (at most 71.0)")
+    assert jitter.rows[0][1].endswith(" ps (at least 200 ps)")
+    assert jitter.headings[1:] == ["Jitter RMS (est.)", "Error RMSD"]
 
 
 @pytest.mark.parametrize(

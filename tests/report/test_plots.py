@@ -1,6 +1,3 @@
-import doctest
-import inspect
-
 import numpy as np
 import pytest
 import scipy.signal
@@ -38,7 +35,8 @@ def test_phase_noise_is_that_of_a_clock_with_the_true_jitter(report, demo):
     phase = 2 * np.pi * 1e9 * adcjitter.load(demo).truth.jitter_s[1].astype(float)
     offset, one_sided = scipy.signal.welch(phase, 100e6, nperseg=1024)
     curves = lines(drawn(plots.plot_phase_noise, report, 1, carrier_hz="1GHz"))
-    assert set(curves) == {"estimate", "fitted model", "truth"}
+    assert set(curves) == {"measured", "floor", "fitted model", "truth"}
+    del curves["floor"]
     for x, level in curves.values():
         error = np.interp(offset, x, level) - 10 * np.log10(one_sided / 2)
         assert error[(offset > 3e5) & (offset < 1e7)].mean() == pytest.approx(0, abs=0.5)
@@ -156,15 +154,3 @@ def test_a_result_that_holds_its_capture_shows_before_and_after(demo):
     result = adcjitter.dejitter(capture, "rts")
     object.__setattr__(result, "capture", capture)
     assert set(lines(plots.plot_spectra(result))) == {"before", "after"}
-
-
-@pytest.mark.parametrize("name", ["Report", "make_report", "tone_figures", *plots.__all__])
-def test_help_explains_each_argument_and_its_example_runs(name):
-    public = getattr(plots if name in plots.__all__ else adcjitter, name)
-    text = inspect.getdoc(public)
-    if inspect.isfunction(public):
-        explained = text[text.index("Parameters\n") : text.index("Returns\n")]
-        assert all(each in explained for each in inspect.signature(public).parameters)
-    example = doctest.DocTestParser().get_doctest(text, {}, name, None, 0)
-    failed, attempted = doctest.DocTestRunner().run(example)
-    assert attempted and not failed

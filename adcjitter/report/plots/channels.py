@@ -8,6 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ...errors import InputError
 from ..contents import Channel, Contents
+from ..figures import figure, references
 from .style import BLUE, COLOURS, RED, finish, needed, unit_for
 
 _MOST_SYMBOLS = 8000
@@ -26,10 +27,24 @@ def draw_ratios(
     ax.vlines(channels, rows["before"], rows["after"], color="0.75", zorder=1)
     for (when, row), marker in zip(rows.items(), "so", strict=True):
         ax.plot(channels, row, marker, ms=5, color=COLOURS[when], label=when)
+    ends = {
+        (channel, when): (found.low, found.high)
+        for when in COLOURS
+        for channel in channels.tolist()
+        if (found := figure(contents.document, f"{quantity}_{when}_db", channel))
+    }
+    ax.update_datalim([(0, end) for pair in ends.values() for end in pair if np.isfinite(end)])
+    ax.autoscale_view()
     low, high = ax.get_ylim()
     room = max(3 - (high - low) / 2, 0)  # A tenth of a decibel must not look like a gain.
     ax.set(xlabel="Channel", ylabel="dB", xlim=(-0.5, len(channels) - 0.5))
     ax.set_ylim(low - room, high + room)
+    for (channel, when), pair in ends.items():  # An open end runs off the plot.
+        bar = np.clip(pair, *ax.get_ylim())
+        ax.vlines(channel, *bar, color=COLOURS[when], lw=7, alpha=0.3, zorder=1)
+    for channel in references(contents.document):
+        place = ax.get_xaxis_transform()
+        ax.text(channel, 0.5, "reference", transform=place, ha="center", va="center", rotation=90)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     finish(ax, name + ", estimated" * (contents.document["basis"] != "truth"))
 
@@ -71,8 +86,8 @@ def draw_mismatch(
 
 def draw_constellation(ax: Axes, contents: Contents, channel: Channel) -> None:
     found, channel = contents.measured, contents.number(channel)
-    for when, symbols in needed(found.constellations, "known symbols").items():
-        points = symbols.received[channel]
+    for when, symbols in needed(found.symbols, "known symbols").items():
+        points = symbols.points[channel]
         needed(len(points), f"symbols in channel {channel}")
         points = points[:: -(-len(points) // _MOST_SYMBOLS)]
         size = 3.5 if symbols.evm_db[channel] < -45 else 1.5  # Clouds that have shrunk to points.
@@ -87,7 +102,7 @@ def draw_constellation(ax: Axes, contents: Contents, channel: Channel) -> None:
     ax.set(
         xlabel="In-phase", ylabel="Quadrature", aspect="equal", xlim=(-1.5, 1.5), ylim=(-1.5, 1.5)
     )
-    finish(ax, f"{symbols.modulation}, channel {channel}", legend=False)
+    finish(ax, f"{symbols.modulation[channel]}, channel {channel}", legend=False)
     legend = ax.legend(
         loc="upper center",
         ncols=2,

@@ -1,5 +1,7 @@
 """Plots of the jitter estimate."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter, MaxNLocator
@@ -8,8 +10,10 @@ from ...errors import InputError
 from ...models.var1 import Var1Model
 from ...units import format_quantity, parse_quantity
 from ..contents import Channel, Contents
+from ..figures import assumed_frequency, figure
 from ..jitter_digest import JitterDigest
 from ..measurements import Measurements
+from ..phase_noise import measured_spectrum
 from .style import BLUE, GREEN, PURPLE, RED, finish, needed, unit_for
 
 _MOST_LABELLED_CHANNELS = 12
@@ -22,9 +26,16 @@ def _estimate(contents: Contents, channel: Channel) -> tuple[Measurements, Jitte
     return found, jitter, channel
 
 
+def _title(name: str, contents: Contents, channel: int) -> str:
+    assumed = assumed_frequency(contents.document).partition(",")[0].replace(" frequency", "")
+    return f"{name}, channel {channel}, {assumed}"
+
+
 def draw_jitter(ax: Axes, contents: Contents, channel: Channel, *, detail: bool = False) -> None:
     found, jitter, channel = _estimate(contents, channel)
-    reach = 2 * (contents.document["jitter_std_s"][channel] or 0)
+    error = figure(contents.document, "jitter_rmsd_s", channel) or ()
+    stated = contents.document["jitter_std_s"][channel] or 0
+    reach = 2 * max([stated, *filter(np.isfinite, error)])
     low, high = jitter.low_s[channel], jitter.high_s[channel]
     size, unit = unit_for(max(-low.min(), high.max()) + reach, "s")
     if detail:
@@ -52,7 +63,7 @@ def draw_jitter(ax: Axes, contents: Contents, channel: Channel, *, detail: bool 
         name = None if index else "missing"
         ax.axvspan(first * step, stop * step, color=RED, alpha=0.3, lw=0.5, label=name)
     ax.set(ylabel=f"Jitter ({unit})", xlim=(x[0], x[-1]))
-    finish(ax, "Detail" if detail else f"Jitter, channel {channel}")
+    finish(ax, "Detail" if detail else _title("Jitter", contents, channel))
 
 
 def _model_density(model: Var1Model, channel: int, offset: np.ndarray) -> np.ndarray:
@@ -79,29 +90,37 @@ def draw_phase_noise(
         ax.semilogx(offset * rate, level, **style)
         return level
 
-    draw(jitter.offset, jitter.density_s2[channel], color=BLUE, lw=0.9, label="estimate", zorder=3)
-    offset, smooth = np.geomspace(jitter.offset[0], 0.5, 120), []
+    density, floor = measured_spectrum(found, jitter, channel)
+    is_known = np.isfinite(density)
+    style: dict[str, Any] = {"color": BLUE, "lw": 0.9, "marker": ".", "ms": 1.5, "zorder": 3}
+    levels = [*draw(jitter.offset, density, **style, label="measured")]
+    lowest = np.nanmin([*draw(jitter.offset, floor, color="0.45", ls=":", label="floor"), np.inf])
+    levels += [lowest, lowest + 10]
     if found.model is not None and found.model.channels == found.source.channels:
         name = "given model" if contents.document["settings"].get("model_given") else "fitted model"
-        density = _model_density(found.model, channel, offset)
-        smooth += [*draw(offset, density, color="black", ls="--", lw=1.1, label=name, zorder=4)]
+        density = np.where(is_known, _model_density(found.model, channel, jitter.offset), np.nan)
+        if np.any(is_known & ~(density < floor)):  # It lacks the large errors, undone before it.
+            draw(jitter.offset, density, color="black", ls="--", lw=1.1, label=name, zorder=4)
     if (truth := found.true_jitter) and channel in truth.channels:
         density = truth.density_s2[channel]
-        draw(truth.offset, density, color=GREEN, lw=2.5, alpha=0.5, label="truth")
+        level = draw(truth.offset, density, color=GREEN, lw=2.5, alpha=0.5, label="truth")
+        levels += [*np.maximum(level, lowest - 30)]
     if table := found.clock.phase_noise:
         # All of its points, so that a table beside the measured offsets is seen too.
         density = table.jitter_density_s2_hz(table.offset_hz) * rate / 2
         style = {"color": PURPLE, "marker": "o", "ms": 3, "zorder": 5, "label": "datasheet"}
-        smooth += [*draw(table.offset_hz / rate, density, **style)]
-    if np.isfinite(smooth).any():  # A smoothed estimate falls without end.
-        ax.set_ylim(bottom=max(ax.get_ylim()[0], np.nanmin(smooth) - 30))
+        levels += [*draw(table.offset_hz / rate, density, **style)]
+    if shown := list(filter(np.isfinite, levels)):  # The floor rises without end where it is blind.
+        ax.set_ylim(min(shown) - 8, max(shown) + 5)
+    if not is_known.any():
+        ax.text(0.5, 0.8, "no jitter above the floor", ha="center", transform=ax.transAxes)
     if jitter.band:
         ax.axvspan(jitter.band[0] * rate, jitter.band[1] * rate, color="0.5", alpha=0.12, lw=0)
     ends = [jitter.offset[0] * rate, rate / 2, *(table.offset_hz[[0, -1]] if table else ())]
     ax.xaxis.set_major_formatter(EngFormatter(sep=""))
     ax.set(xlabel="Offset (Hz)", xlim=(min(ends), max(ends)))
     ax.set_ylabel(f"dBc/Hz at {format_quantity(carrier, 'Hz')}")
-    finish(ax, f"Phase noise, channel {channel}")
+    finish(ax, _title("Phase noise", contents, channel))
 
 
 def draw_correlation(ax: Axes, contents: Contents) -> None:

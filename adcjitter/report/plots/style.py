@@ -27,7 +27,8 @@ def unit_for(largest: float, unit: str) -> tuple[float, str]:
 
 def finish(ax: Axes, title: str, *, legend: bool = True) -> None:
     """The legend gets a line of its own below the title, so that a narrow plot has room."""
-    ax.set_title(title, loc="left", fontsize="medium", pad=20 if legend else None)
+    is_long = len(ax.get_legend_handles_labels()[0]) > 4
+    ax.set_title(title, loc="left", fontsize="medium", pad=20 + 13 * is_long if legend else None)
     ax.grid(alpha=0.25)
     ax.set_axisbelow(True)
     if legend:
@@ -35,7 +36,7 @@ def finish(ax: Axes, title: str, *, legend: bool = True) -> None:
             loc="lower left",
             bbox_to_anchor=(0, 1),
             borderaxespad=0,
-            ncols=4,
+            ncols=3 if is_long else 4,
             frameon=False,
             fontsize="small",
             columnspacing=0.8,

@@ -1,0 +1,136 @@
+"""The verdict rests on the cautious end of each interval."""
+
+import numpy as np
+import pytest
+
+import adcjitter
+from adcjitter.report.correction_verdict import verdict
+from adcjitter.report.figures import assumed_frequency
+from adcjitter.report.terminal import summary_lines
+
+
+def decibels(power):
+    return None if power in (0, np.inf) else float(-10 * np.log10(power))
+
+
+def summary(*channels, noise=1e-6):
+    """Each channel is its jitter's error power as (value, low, high), and then its gain in dB."""
+    count = len(channels)
+    found = {
+        "channels": count,
+        "samples": 65536,
+        "sample_rate_hz": 1e8,
+        "basis": "estimated",
+        "method": "rts",
+        "valid_range": [0, 65536],
+        "pilot_hz": [3e7] * count,
+        "jitter_rms_s": [1e-12] * count,
+        "jitter_is_shared": [None] * count,
+        "settings": {"pilot_hz": None, "nyquist_zone": 1, "block_samples": 65536},
+        "intervals": {},
+    }
+    for (value, low, high), gain in channels:
+        before = decibels(value + noise)
+        for key, (figure, *ends) in {
+            "sjdr_before_db": [decibels(each) for each in (value, high, low)],
+            "sinadr_before_db": [decibels(each + noise) for each in (value, high, low)],
+            "sinadr_after_db": [None if each is None else before + each for each in gain],
+            "gain_db": gain,
+        }.items():
+            found.setdefault(key, []).append(figure)
+            found["intervals"].setdefault(key, []).append(ends)
+    return found
+
+
+STRONG, WEAK = (1e-4, 0.9e-4, 1.1e-4), (1e-7, 0, 2e-7)
+
+
+@pytest.mark.parametrize(
+    ("jitter", "headline"),
+    [
+        ((2e-6, 1.1e-6, 3e-6), "was jitter-limited"),
+        ((2e-6, 0.9e-6, 3e-6), "cannot tell"),
+        ((1e-4, 0, 1.1e-4), "cannot tell"),
+        ((1e-7, 0, 0.9e-6), "was noise-limited"),
+        ((1e-7, 0, 1.1e-6), "cannot tell"),
+        ((1e-7, 0, np.inf), "cannot tell"),
+    ],
+)
+def test_a_limit_is_named_only_if_it_holds_at_both_ends(jitter, headline):
+    assert verdict(summary((jitter, (1, 0.5, 2)))).startswith(f"The capture {headline}")
+
+
+@pytest.mark.parametrize(
+    ("gain", "words"),
+    [
+        ((10, 8, 11), "a gain of 10.0 dB (8.0 to 11.0)"),
+        ((10, 8, None), "a gain of 10.0 dB (at least 8.0)"),
+        ((10, 0, 11), "no gain is claimed"),
+        ((10, 0.04, 11), "no gain is claimed"),
+        ((10, None, 11), "(at most 11.0 dB)"),
+        ((0, -1, 1), "stayed at 40.0 dB (39.0 to 41.0)"),
+        ((-2, -3, -1), "SINADR fell"),
+    ],
+)
+def test_a_gain_is_claimed_only_if_its_interval_stays_above_zero(gain, words):
+    text = verdict(summary((STRONG, gain)))
+    assert words in text
+    assert ("a gain of" in text) == ("a gain of" in words)
+
+
+def test_a_doubtful_channel_neither_hides_a_gain_nor_shares_it():
+    text = verdict(summary((STRONG, (18, 17, 19)), (WEAK, (2, None, 3)), (STRONG, (16, 15, 17))))
+    assert text.startswith("The capture was jitter-limited in 2 of 3 channels.")
+    assert "a gain of 17.0 dB (16.0 to 18.0). That leaves out channel 1, where it may" in text
+
+
+def test_the_terminal_shows_open_ends_within_80_columns():
+    lines = summary_lines(summary((STRONG, (18, None, 19)), (WEAK, (0.3, None, None))))
+    assert max(map(len, lines)) <= 80
+    for words in ("18.0 (at most 19.0)", "70.0 (at least 67.0)", "0.3 (unbounded)"):
+        assert words in "\n".join(lines)
+
+
+@pytest.mark.parametrize(
+    ("settings", "measured_hz", "words"),
+    [
+        ({"nyquist_zone": 3}, None, "Nyquist zone 3"),
+        ({"centre_frequency_hz": -3.5e9}, None, "centre frequency 3.5 GHz, mirrored"),
+        ({"centre_frequency_hz": 1e9}, 697.3e6, "centre frequency 697 MHz, as measured"),
+        ({}, -1e8, "Nyquist zone 2, as measured"),
+    ],
+)
+def test_the_frequency_behind_the_seconds(settings, measured_hz, words):
+    found = {"settings": settings, "sample_rate_hz": 1e8}
+    assert assumed_frequency(found | {"measured_centre_frequency_hz": measured_hz}) == words
+
+
+@pytest.mark.parametrize("has_truth", [True, False])
+def test_an_oversampled_payload_is_judged_in_its_band(simulated, has_truth):
+    changes = {"channels": 1, "samples": 65536, "payload.bandwidth": "100MHz", "noise.snr_db": 44}
+    capture = simulated("direct-rf", changes | {"clock.jitter_rms": "170fs", "pilot.power": "20%"})
+    if not has_truth:
+        capture = adcjitter.Capture(capture.samples, **capture.metadata())
+    found = adcjitter.dejitter(capture).summary
+    assert found["gain_db"][0] < 2
+    text = verdict(found)
+    assert f"to {found['inband_sinadr_after_db'][0]:.1f} dB in band" in text
+    assert found["inband_gain_db"][0] > 4
+    assert "noise-limited" not in text
+    assert text.startswith("The capture was jitter-limited.") or not has_truth
+
+
+@pytest.mark.parametrize(
+    ("jitter", "headline"),
+    [
+        ((4e-7, 3e-7, 5e-7), "was jitter-limited"),
+        ((4e-7, 0, 5e-7), "cannot tell"),
+        ((1e-8, 0, 2e-8), "was noise-limited"),
+    ],
+)
+def test_the_limit_in_a_band_that_holds_a_twentieth_of_the_noise(jitter, headline):
+    found, inside = summary((jitter, (1, 0.5, 2))), summary((jitter, (5, 1, 6)), noise=5e-8)
+    for key in ("sinadr_before_db", "sinadr_after_db", "gain_db"):
+        found[f"inband_{key}"] = inside[key]
+        found["intervals"][f"inband_{key}"] = inside["intervals"][key]
+    assert verdict(found | {"band_hz": [[0, 5e6]]}).startswith(f"The capture {headline}")
