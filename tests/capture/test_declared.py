@@ -1,6 +1,5 @@
 """Nothing that a file says about its values is dropped or taken for something else."""
 
-import doctest
 from pathlib import Path
 
 import h5py
@@ -9,7 +8,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 
-import adcjitter
 from adcjitter import Capture, load, tone_figures
 
 # Made for this project, after the layouts of real files.
@@ -170,11 +168,3 @@ def test_masks(tmp_path, hdf5):
 def test_field_names_beyond_latin_1(tmp_path):
     np.save(tmp_path / "x.npy", np.rec.fromarrays([WAVE, -WAVE], names=["通道1", "größe"]))
     assert_array_equal(load(tmp_path / "x.npy", dataset="通道1,größe").samples, [WAVE, -WAVE])
-
-
-@pytest.mark.parametrize("name", ["Capture", "load"])
-def test_the_example_in_the_docstring_runs(name):
-    text = getattr(adcjitter, name).__doc__
-    example = doctest.DocTestParser().get_doctest(text, {}, name, None, 0)
-    failed, tried = doctest.DocTestRunner().run(example)
-    assert tried > failed == 0

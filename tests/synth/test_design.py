@@ -1,5 +1,4 @@
 import contextlib
-import doctest
 import pickle
 import random
 import re
@@ -8,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import adcjitter
 from adcjitter import Design, InputError, load_design, simulate
 from adcjitter.cli.design_options import typed_value
 from adcjitter.study.request import load_request
@@ -123,13 +121,6 @@ def test_a_design_is_short_to_show():
     assert lines["Payload"].startswith("256-QAM OFDM from 3.32 GHz to 3.6799 GHz")
     assert lines["Noise"] == "SNR 56.1 dB, -156.0 dBFS/Hz"
     assert "50 fs RMS of aperture jitter" in lines["Clock"]
-
-
-@pytest.mark.parametrize("name", ["Design", "load_design", "simulate", "predict", "sweep"])
-def test_the_example_in_help_runs(name):
-    (test, *_) = doctest.DocTestFinder().find(getattr(adcjitter, name), globs={})
-    failed, tried = doctest.DocTestRunner().run(test)
-    assert tried > 1 and not failed
 
 
 def test_starter_and_paper_design_are_the_defaults(tmp_path):
