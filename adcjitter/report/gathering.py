@@ -17,8 +17,9 @@ from ..pipeline.memory import Result
 from ..pipeline.settings import Settings
 from ..units import format_quantity
 from .clock_options import ClockOptions
+from .excerpts import Excerpts
 from .figures import Summary, references
-from .jitter_digest import JitterDigest, JitterDigester, copy_overlap
+from .jitter_digest import JitterDigest, JitterDigester
 from .measurements import Measurements, Symbols
 from .spectra import error_density, payload_bands
 from .stored import Arrays, decided_symbols, jitter_floor, rows_of
@@ -28,34 +29,6 @@ from .truth import true_jitter_reader
 
 _BLOCK_VALUES = 2**19
 _PASSES = 3
-
-
-class _Excerpts:
-    """Notes which stretches of an input are read, and keeps the same ones of its correction."""
-
-    def __init__(self, source: Source) -> None:
-        self._source = source
-        self._samples: dict[tuple[int, int], np.ndarray] = {}
-        self._jitter_s: dict[tuple[int, int], np.ndarray] = {}
-        self.input = replace(source, read=self._note)
-        self.output = replace(
-            source,
-            read=lambda *span: self._samples[span],
-            read_jitter_s=lambda *span: self._jitter_s[span],
-        )
-
-    def _note(self, start: int, stop: int) -> np.ndarray:
-        samples = self._source.read(start, stop)
-        dtype = samples.dtype if samples.dtype.kind in "fc" else float
-        self._samples[start, stop] = np.empty(samples.shape, np.result_type(dtype, np.float32))
-        self._jitter_s[start, stop] = np.empty(samples.shape, np.float32)
-        return samples
-
-    def keep(self, block: Block) -> Block:
-        for span, samples in self._samples.items():
-            copy_overlap(samples, span[0], block.samples, block.start)
-            copy_overlap(self._jitter_s[span], span[0], block.jitter_s, block.start)
-        return block
 
 
 def _spans(source: Source, progress: Progress | None = None) -> Iterator[tuple[int, int]]:
@@ -168,7 +141,7 @@ def _of_capture(
     result: Result | None,
     progress: Progress | None,
 ) -> Measurements:
-    found, excerpts = Measurements(source, clock, is_result=False), _Excerpts(source)
+    found, excerpts = Measurements(source, clock, is_result=False), Excerpts(source)
     _look_at(found, excerpts.input, "before")
     allowed = _is_not_reference(source)
     found.tones = find_tones(source, found.density["before"], allowed, _pass(progress, 0))

@@ -6,6 +6,7 @@ It is built as a tree, so that whatever came from a file can only become text.
 import re
 from base64 import b64encode
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from importlib import resources
 from typing import Any
 from xml.etree.ElementTree import Element, tostring
@@ -13,6 +14,7 @@ from xml.etree.ElementTree import Element, tostring
 from matplotlib.figure import Figure
 
 from .. import __version__
+from ..errors import InputError
 from ..study.table import sweep_design, sweep_notes, sweep_table, sweep_verdicts
 from ..units import format_quantity
 from . import recipe, tables
@@ -163,7 +165,8 @@ def _version(document: Mapping[str, Any]) -> dict[str, str]:
 
 def _sweep_sections(contents: Contents) -> Iterator[Element]:
     sweep = contents.document
-    yield _section("Design", _facts(dict(sweep_design(sweep))))
+    with suppress(InputError):  # The settings below hold a design that cannot be built here.
+        yield _section("Design", _facts(dict(sweep_design(sweep))))
     if answers := sweep_verdicts(sweep):
         yield _section("Best pilot", _list(answers))
     for picture in pictures(contents):

@@ -45,7 +45,8 @@ def test_memory_does_not_grow_with_the_file(run, tmp_path, monkeypatch):
     monkeypatch.setattr("adcjitter.metrics.tone._LONGEST_RECORD", 2**14)
     monkeypatch.setattr("adcjitter.report.gathering._BLOCK_VALUES", 2**14)
     monkeypatch.setattr(
-        "adcjitter.report.report.Settings", lambda **given: Settings(block_samples=2**14, **given)
+        "adcjitter.report.report.Settings",
+        lambda **given: Settings(block_samples=2**14, threads=1, **given),
     )
 
     def peaks(length):
