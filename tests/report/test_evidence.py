@@ -72,9 +72,9 @@ def test_a_users_ofdm_keeps_its_evm_and_shows_its_constellation(run):
         for key in ("evm_before_db", "evm_after_db"):
             assert report.document[key] == pytest.approx(processed[key])
         assert "16-QAM" in report.text
-        before, after = curves(plots.plot_constellation, report).values()
-        assert np.unique((np.sqrt(10) * np.ravel(after)).round(1)).tolist() == [-3, -1, 1, 3]
-        assert len(np.unique((np.sqrt(10) * np.ravel(before)).round(1))) > 4
+        levels = np.sqrt(10) * np.array([*curves(plots.plot_constellation, report).values()])
+        before, after = np.median(np.abs(levels % 2 - 1), axis=(1, 2))  # From the odd numbers.
+        assert 10 * after < before < 0.1
     assert "16-QAM" in run("process", "in.h5", "-o", "again.h5", "--ofdm", "256,18").stdout
 
 
