@@ -73,11 +73,10 @@ def correct_by_payload(
     split = split_up(seen, pilots, template.following(plain.samples), state, 0 * seen.samples)
     for number in range(_MOST_PASSES):  # The first estimate is blurred by the jitter's own size.
         payload, weight = split.payload(seen), _weight(seen, split)
-        if not number and template.lost.any():
-            template = template.trusted(payload, weight)
-        # The response has to fit before the jitter is estimated, which would take up its errors.
-        for _ in range(1 if number else 2):
+        if number:
             template = template.refitted(payload, weight) or template
+        else:
+            template = template.settled(payload, weight)
         template = template.trusted(payload, weight)
         if template.unknown.mean(axis=1).max() > 1 - _LEAST_KNOWN:
             lost = channels[template.unknown.mean(axis=1) > 1 - _LEAST_KNOWN]

@@ -114,7 +114,7 @@ def _omitted(
     if correction.impulses is not None:
         # A converter's first samples are often strays, which would outweigh all the rest.
         undone, left = (
-            np.mean(np.abs(each[:, grid.length // 64 :]) ** 2, axis=1)
+            np.mean(np.abs(each[:, grid.length // 64 : -grid.length // 64]) ** 2, axis=1)
             for each in (correction.impulses.distortion[:, grid.inside], correction.impulses.left)
         )
         found = replace(found, impulse_power=undone, lasting_power=left)
@@ -128,6 +128,7 @@ def _omitted(
         found = replace(
             found, coarse_var=np.resize(recipe.warp.variance, len(plan.scale))[channels]
         )
+        found = replace(found, is_vouched=recipe.drift is None or recipe.drift.is_confirmed)
     if recipe.drift is not None and recipe.drift.is_assumed:
         late = np.mean(np.square(recipe.drift.bend), axis=1) / (2 * np.pi * plan.lines.analog) ** 2
         own = [late[plan.is_timed[each] | (plan.lines.channel == each)] for each in channels]

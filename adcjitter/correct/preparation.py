@@ -15,11 +15,11 @@ from ..models.var1 import Var1Model
 from .apply.mismatch import Mismatch, fit_mismatch, remove_mismatch
 from .apply.warp import Warp, retimed
 from .block import correct_block
-from .check.drift import DriftChoice, choose_drift, wander_limit
+from .check.drift import DriftChoice, choose_drift, sharpened_by, wander_limit
 from .evidence.carriers import follow_carriers
 from .evidence.guide import Guide, find_route
 from .evidence.joins import find_joins
-from .evidence.sighting import sight_pilots
+from .evidence.spurs import sight_without_spurs
 from .evidence.timebase import PhaseSurvey, Wander
 from .recipe import Recipe, Request
 from .spans import OVERLAP, Span, block_edges, spans_of
@@ -59,6 +59,9 @@ def make_recipe(source: Source, request: Request, joins: tuple[int, ...] = ()) -
                 "innovation_cov_s2 in seconds squared, such as 1e-26, and check the rate"
             )
         model = Var1Model(model.transition, model.innovation_cov_s2 * rate**2)
+        if not np.diag(model.innovation_cov_s2).all():
+            remark = "the model gives a channel no jitter at all, so one was fitted in its place"
+            model, plan = None, replace(plan, warnings=[*plan.warnings, remark])
     if noise_power is not None:
         if len(noise_power) not in (1, source.channels):
             raise InputError(
@@ -120,7 +123,7 @@ def _follow(
     survey = PhaseSurvey(len(plan.lines), source.length, plan.hop)
     for span in spans_of(source, block_edges(source.length, recipe.request.block)):
         part = prepare(span.raw, span.first, plan)
-        sighting = sight_pilots(part, plan)
+        sighting = sight_without_spurs(part, plan)[0]
         survey.add(sighting.trace, sighting.lines)
         joins += [at for at in find_joins(part, plan, sighting) if span.start <= at < span.stop]
         progress(span.stop)
@@ -148,6 +151,7 @@ def _with_timebase(source: Source, recipe: Recipe, wander: Wander | None) -> tup
             ", by assumption" * choice.is_assumed,
         )
     if choice.is_large and (followed := follow_carriers(source, plan)):
+        choice = replace(choice, is_confirmed=sharpened_by(followed[0], source, plan))
         source, recipe = _undone(source, recipe, followed[0])
         recipe = replace(recipe, plan=resurveyed(plan, source, followed[1]))
         wander = None

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from receivers import ofdm
+from tests.receivers import ofdm
 
 import adcjitter
 

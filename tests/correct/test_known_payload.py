@@ -25,7 +25,9 @@ def test_what_is_found_from_the_data(name, guide):
     scene, options, least_db = CHANGES[name]
     reception = receive(**SCENE | scene)
     result = corrected(reception, **GUIDES[guide] | options)
-    assert reception.sinadr_db(result.samples).min() > least_db
+    start, stop = result.summary["valid_range"]
+    margin = max(start, len(result.samples[0]) - stop)
+    assert reception.sinadr_db(result.samples, margin).min() > least_db
 
 
 @pytest.mark.parametrize(("guide", "least_db"), [("sent", 66), ("ofdm", 55)])
@@ -79,7 +81,7 @@ def test_a_waveform_that_does_not_match_is_refused():
     [(1024, (80, *[72] * 6), 64, "64-QAM"), (256, (32,), 4, "QPSK"), (64, (16,), 16, "16-QAM")],
 )
 def test_numerologies_and_constellations(size, prefixes, qam, name):
-    reception = receive(fft=size, prefixes=prefixes, qam=qam, **SCENE)
+    reception = receive(fft=size, prefixes=prefixes, qam=qam, **SCENE | {"echo_db": None})
     result = corrected(reception, ofdm=(size, *prefixes))
     summary = result.summary
     assert summary["modulation"] == [name]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import scipy.signal
-from receivers import ofdm, receive
+from tests.receivers import ofdm, receive
 
 from adcjitter.correct.evidence.numerology_search import suggest_numerology
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import scipy.signal
 from matplotlib.figure import Figure
-from receivers import RATE, receive
+from tests.receivers import RATE, receive
 
 import adcjitter
 from adcjitter import make_report, plots

@@ -9,7 +9,7 @@ from ...capture.types import Source
 from ..apply.warp import Warp, read_moved
 from ..evidence.timebase import Wander
 from ..survey.plan import Plan
-from .sharpness import log_spectrum, usable_length, vote
+from .sharpness import group_aliases, usable_length, vote
 
 Drift = Literal["auto", "apply", "ignore"]
 
@@ -29,6 +29,8 @@ class DriftChoice:
     """The wander that was in question, as each pilot's phase at the knots."""
     is_large: bool = False
     """Whether it is applied, and too large for the fine estimate alone."""
+    is_confirmed: bool = False
+    """Whether undoing that made the payload sharper."""
 
 
 def wander_limit(plan: Plan, most: float = LARGEST_WANDER) -> np.ndarray:
@@ -36,37 +38,51 @@ def wander_limit(plan: Plan, most: float = LARGEST_WANDER) -> np.ndarray:
     return most / np.maximum(plan.leverage, 1e-9)
 
 
-def _levels(source: Source, plan: Plan, wander: Wander, phase: np.ndarray) -> np.ndarray:
-    """Return the log spectrum of two payloads, once this phase of the pilots is taken out."""
-    start = max(source.length - _EXCERPT, 0) // 2
-    size = usable_length(min(source.length, _EXCERPT))
-    lines, levels = plan.lines, []
-    timed = (
-        plan.is_timed if plan.is_reference.any() else np.isin(range(source.channels), lines.channel)
-    )
-    for channel in np.flatnonzero(timed & plan.has_payload)[:2]:
-        line = int(np.argmax(lines.channel == channel))
-        late = phase[[line]] / (2 * np.pi * lines.analog[line])
+class _Excerpt:
+    """The middle of two payloads, to compare them under different timings."""
 
-        def read(first: int, stop: int, channel: int = channel) -> np.ndarray:
+    def __init__(self, source: Source, plan: Plan, spread: float) -> None:
+        """``spread`` is how far the wander moves the pilots, in cycles per sample."""
+        self._source, self._plan, self._spread = source, plan, spread
+        self._start = max(source.length - _EXCERPT, 0) // 2
+        self._size = usable_length(min(source.length, _EXCERPT))
+        has_pilot = np.isin(range(source.channels), plan.lines.channel)
+        timed = plan.is_timed if plan.is_reference.any() else has_pilot
+        self._channels = np.flatnonzero(timed & plan.has_payload)[:2].tolist()
+
+    def _row(self, channel: int, warp: Warp) -> np.ndarray:
+        source, plan = self._source, self._plan
+
+        def read(first: int, stop: int) -> np.ndarray:
             spans = ((at, min(at + 2**16, stop)) for at in range(first, stop, 2**16))
-            return np.hstack(
-                [source.read(*span)[[channel]] - plan.offset[channel] for span in spans]
-            )
+            return np.hstack([source.read(*span)[[channel]] for span in spans]) - plan.offset[channel]
 
-        offset = Warp(wander.knots[1], late, source.length).offsets(start, start + size)
-        level = log_spectrum(read_moved(replace(source, read=read), start, offset, plan.sampling)[0])
-        # A pilot and its harmonics share the wander whatever its cause.
-        spread = 4 / len(level) + np.abs(np.diff(wander.rest[line])).max() / wander.knots[1]
-        for order in (1,) if source.is_complex else (1, 2, 3, -1, -2, -3):
-            apart = (
-                np.fft.fftfreq(len(level))[:, None] - order * lines.alias[lines.channel == channel]
-            )
-            level[
-                (np.abs(apart - np.rint(apart)) < spread + 0.003 * (order**2 == 1)).any(axis=1)
-            ] = 0
-        levels.append(level[: len(level) // (2 - source.is_complex)])
-    return np.concatenate([np.zeros(0), *levels])
+        own = replace(warp, late=warp.late[[channel % len(warp.late)]])
+        offset = own.offsets(self._start, self._start + self._size)
+        return read_moved(replace(source, read=read), self._start, offset, plan.sampling)[0]
+
+    def _is_payload(self, channel: int) -> np.ndarray:
+        """A pilot and its harmonics share the wander whatever its cause."""
+        lines, aliases = self._plan.lines, group_aliases(self._size)
+        orders = np.array([1] if self._source.is_complex else [1, 2, 3, -1, -2, -3])[:, None]
+        reach = 4 * (aliases[1] - aliases[0]) + self._spread + 0.003 * (orders**2 == 1)
+        apart = aliases[:, None, None] - orders * lines.alias[lines.channel == channel]
+        return np.all(np.abs(apart - np.rint(apart)) > reach, axis=(1, 2))
+
+    def vote(self, before: Warp, after: Warp) -> int:
+        """Compare the payloads with each of these errors undone."""
+        if not self._channels:
+            return 0
+        rows = (np.array([self._row(c, each) for c in self._channels]) for each in (before, after))
+        return vote(next(rows), next(rows), np.array([*map(self._is_payload, self._channels)]))
+
+
+def sharpened_by(warp: Warp, source: Source, plan: Plan) -> bool:
+    """Whether the payload bears out the large errors that the pilots show."""
+    middle = warp.late[:, max(warp.late.shape[1] - _EXCERPT // int(warp.spacing), 0) // 2 :]
+    steepest = np.abs(np.diff(middle[:, : _EXCERPT // int(warp.spacing)])).max() / warp.spacing
+    excerpt = _Excerpt(source, plan, steepest * np.abs(plan.lines.analog).max())
+    return excerpt.vote(Warp(source.length, np.zeros((1, 2)), source.length), warp) > 0
 
 
 def choose_drift(source: Source, plan: Plan, wander: Wander, drift: Drift) -> DriftChoice:
@@ -81,12 +97,15 @@ def choose_drift(source: Source, plan: Plan, wander: Wander, drift: Drift) -> Dr
     bend = smooth + excess
     if drift == "ignore" or not bend.any():
         return DriftChoice(False, False, bend)
-    whole, unbent = (
-        _levels(source, plan, wander, each) for each in (wander.rest, wander.rest - bend)
+    lines = [int(np.argmax(plan.lines.channel == each)) for each in range(source.channels)]
+    none, unbent, whole = (
+        Warp(wander.knots[1], (phase / (2 * np.pi * plan.lines.analog[:, None]))[lines], source.length)
+        for phase in (0 * bend, wander.rest - bend, wander.rest)
     )
-    if verdict := vote(unbent, whole):
+    excerpt = _Excerpt(source, plan, np.abs(np.diff(wander.rest)).max() / wander.knots[1])
+    if verdict := excerpt.vote(unbent, whole):
         return DriftChoice(verdict > 0, False, bend, is_large and verdict > 0)
     # Slow wander that is no more than unusual goes with the faster part, if that is the clock's.
     is_applied = not (wander.is_extreme or excess.any())
-    is_applied = is_applied and vote(_levels(source, plan, wander, 0 * bend), unbent) >= 0
+    is_applied = is_applied and excerpt.vote(none, unbent) >= 0
     return DriftChoice(is_applied, True, bend, is_large and is_applied)

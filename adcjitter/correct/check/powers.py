@@ -193,6 +193,8 @@ class Omitted:
     """Per row, of the line through the state: a delay and a rate offset, and no jitter."""
     coarse_var: np.ndarray | float = 0.0
     """Of the large errors that were undone first."""
+    is_vouched: bool = False
+    """Whether the payload has borne those out, and with them the pilot."""
     undecided_var: np.ndarray | float = 0.0
     """Of drift that may be the clock's or not."""
     lasting_power: np.ndarray | float = 0.0
@@ -251,7 +253,8 @@ def estimate_powers(
             spectrum.power(most - base) + 3 * in_clicks,
         ]
     )
-    after[2] = np.maximum(after[2], after[0])
+    after[0, 1] = (spectrum.power(np.minimum(split.density, base + left) - base) + in_clicks)[1]
+    after[1], after[2] = np.minimum(after[1], after[0]), np.maximum(after[2], after[0])
     spread = slopes.spread(slopes.payload, bands, estimate.prior_density)
     before = np.stack([spectrum.like(each, spread) for each in jitter_before])
     for each, whole in (
@@ -272,7 +275,8 @@ def estimate_powers(
     jitter_var = (_scaled(own_var, 0.85, 1.15) + error_var)[:, :count]
     # Impulses were read off the payload itself.
     matters = slopes.per_channel(slope * (own_var - extra)) > _MATTERS * noise[0, 0]
-    unchecked = matters & ~sharing.doubtful & ~sharing.confirmed
+    confirmed = sharing.confirmed | omitted.is_vouched
+    unchecked = (matters | np.greater(omitted.coarse_var, 0)) & ~sharing.doubtful & ~confirmed
     # A doubted pilot bounds the clock's jitter from above, and no gain is claimed.
     share = np.where(sharing.doubtful, sharing.share.clip(0, 1), 1)
     kept_out = sharing.doubtful | ~sharing.confirmed
@@ -316,8 +320,8 @@ def estimate_powers(
         jitter_before=jitter_before,
         jitter_after=jitter_after,
         band=spectrum.band,
-        doubtful=(sharing.doubtful & matters) * 1.0,
-        confirmed=sharing.confirmed * 1.0,
+        doubtful=(sharing.doubtful & matters & (not omitted.is_vouched)) * 1.0,
+        confirmed=confirmed * 1.0,
         unchecked=unchecked * 1.0,
         unheard=omitted.unheard_share * np.ones(count),
     )

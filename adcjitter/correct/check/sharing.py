@@ -20,8 +20,8 @@ _CONFIDENCE = 4.0
 _CONFIRMING = 0.7
 """Of the margin. A pilot is rarely wrong, so it takes less to confirm it than to doubt it."""
 _AUDIBLE = 0.05
-_SLUGGISH, _MOSTLY = 3e-4, 0.6
-"""Cycles per sample, and a share of the jitter's power."""
+_SLUGGISH, _SLUGGISH_BINS, _MOSTLY = 3e-4, 8, 0.6
+"""Cycles per sample, cycles per stretch, and a share of the jitter's power."""
 _SHARED = (0.75, 1.5)
 _ALLOWANCE = 1.15
 """For the error in the predicted effect of the estimate's own noise."""
@@ -85,12 +85,16 @@ def measure_sharing(
     predicted *= left_by_pilot
     information, evidence = predicted.sum(axis=1), found.sum(axis=1)
     expected = np.ones(len(evidence))
+    # Where the pilot was read poorly, the estimate is cautious and the payload shows more than it.
+    missed = slopes.spread(slopes.payload, bands, estimate.error_density)
+    is_cautious = np.sum(predicted * (missed > 0.3 * of_payload), axis=1) > 0.3 * information
 
     def judge(rows: np.ndarray) -> tuple[float, bool, float]:
         """Return the share in these channels, whether it is clearly off, and its margin."""
         known = max(information[rows] @ expected[rows] ** 2, 1e-300)
         share, margin = evidence[rows] @ expected[rows] / known, _CONFIDENCE / np.sqrt(known)
         most = _SHARED[1] * (information[rows] @ expected[rows]) / known
+        most = np.inf if is_cautious[rows].any() else most
         return share, margin < 1 and not _SHARED[0] - margin < share < most + margin, margin
 
     singles = np.arange(len(evidence))[:, None]
@@ -130,7 +134,7 @@ def _ask_fine_spectrum(raw: Split, corrected: Split, channels: np.ndarray) -> tu
     grid, rows = raw.grid, raw.state.reshape(raw.parts, -1, raw.grid.size)[:, channels]
     spectrum = scipy.fft.rfft(rows)
     power = np.abs(spectrum[..., 1:]) ** 2
-    is_sluggish = power[..., : int(_SLUGGISH * grid.size)].sum() > _MOSTLY * power.sum()
+    is_sluggish = power[..., : min(int(_SLUGGISH * grid.size), _SLUGGISH_BINS)].sum() > _MOSTLY * power.sum()
     slow = scipy.fft.irfft(spectrum[..., : _BLIND_CELLS * grid.size // grid.cells], grid.size)
     after = corrected.spectrum[channels]
     levers = (1j * grid.omega, 1j)[: raw.parts]
@@ -171,7 +175,7 @@ def _carry_over(
         lower * (2 * pull[0] - lower * normal[0, 0]),
         pull[1] ** 2 / normal[1, 1],
     )
-    if not is_shifted and by_centre < max(by_generator + 2 * _CONFIDENCE**2, 1.05 * by_generator):
+    if not is_shifted and by_centre < max(by_generator + _CONFIDENCE**2, 1.05 * by_generator):
         return None
     cov = np.linalg.inv(normal + np.diag([_SHARE_BIAS**-2, 0]))
     b = (cov @ pull)[1]
@@ -196,7 +200,7 @@ def shared_state(raw: Split, smoothed: Smoothed, sharing: Sharing) -> np.ndarray
     """Return the part of the estimate that is safe to apply to the payload."""
     bands, spectrum = smoothed.bands, scipy.fft.rfft(smoothed.state)
     share, doubtful = (
-        np.tile(each, raw.parts)[:, None] for each in (sharing.share, sharing.doubtful)
+        np.tile(each, raw.parts)[:, None] for each in (sharing.share - 2 * sharing.margin, sharing.doubtful)
     )
     density = np.maximum(bands.cross(spectrum, spectrum), 1e-300)
     # Nothing vouches for slow components, so they are held near the level of those that were seen.

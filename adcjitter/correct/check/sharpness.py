@@ -1,45 +1,67 @@
 """Tell whether a correction sharpens a payload.
 
 Slow jitter smears a payload's lines and edges. Taking it out makes them sharper if the payload
-shares it, and blurs them if not. Only a long, windowed spectrum resolves that.
+shares it, and blurs them if not. Only a long, windowed spectrum resolves that, and the slowest
+jitter shows only in the phase of a line.
 """
 
 import numpy as np
 import scipy.fft
 
 from ...dsp.grid import Grid
+from ..survey.carrier import CarrierSearch
 
 _GROUP = 16
 _CLEAR = np.log(12)
 """Two spectra of one noise differ this much in one group of 50000."""
 _DECISIVE = 5.0
+_LINE = np.log(100)
+"""How far a line stands above the groups around it."""
+_STEADIER = 0.6
 
 
 def usable_length(length: int) -> int:
     return _GROUP * scipy.fft.prev_fast_len(length // _GROUP)
 
 
-def _window(length: int) -> np.ndarray:
-    """Nearly Kaiser's for β = 14, at a fraction of its cost."""
-    return np.exp(14 * (np.sqrt(1 - np.linspace(-1, 1, length) ** 2) - 1))
+def group_aliases(length: int) -> np.ndarray:
+    return np.fft.fftfreq(length // _GROUP) + _GROUP / 2 / length
 
 
-def log_spectrum(rows: np.ndarray) -> np.ndarray:
-    """Return it in the FFT's order, for rows of a `usable_length`."""
-    window = _window(rows.shape[-1]).astype(rows.real.dtype)
-    power = np.abs(scipy.fft.fft(np.nan_to_num(rows) * window)) ** 2
-    return np.log(power.reshape(*rows.shape[:-1], -1, _GROUP).mean(axis=-1, dtype=float) + 1e-300)
+def _levels(rows: np.ndarray) -> np.ndarray:
+    # Nearly Kaiser's window for β = 14, at a fraction of its cost.
+    window = np.exp(14 * (np.sqrt(1 - np.linspace(-1, 1, rows.shape[1]) ** 2) - 1))
+    power = np.abs(scipy.fft.fft(np.nan_to_num(rows) * window.astype(rows.real.dtype))) ** 2
+    return np.log(power.reshape(len(rows), -1, _GROUP).mean(axis=2, dtype=float) + 1e-300)
 
 
-def vote(before: np.ndarray, after: np.ndarray) -> int:
-    """Return 1 if these log spectra are clearly sharper afterwards, and −1 if clearly blurred."""
-    change = before - after
+def _by_line(before: np.ndarray, after: np.ndarray, level: np.ndarray) -> int:
+    """Compare the phase of the strongest line in ``level``, if there is one."""
+    peak = int(level.argmax())
+    if level[peak] - level.take(peak + np.array([-4, -3, 3, 4]), mode="wrap").max() < _LINE:
+        return 0
+    alias, width = group_aliases(len(before))[peak], 2 * _GROUP / len(before)
+    old, new = (CarrierSearch(each).near(alias, width, width) for each in (before, after))
+    if old is None or new is None:
+        return 0
+    return int(new.wander < _STEADIER * old.wander) - int(old.wander < _STEADIER * new.wander)
+
+
+def vote(before: np.ndarray, after: np.ndarray, counts: np.ndarray | bool = True) -> int:
+    """Return 1 if these rows are clearly sharper afterwards, and −1 if clearly blurred.
+
+    They have a `usable_length`, and ``counts`` marks those of the `group_aliases` that count.
+    """
+    counts = counts & (np.iscomplexobj(before) | (group_aliases(before.shape[1]) > 0))
+    level = _levels(before)
+    change = (level - _levels(after)) * counts
     sharper, blurred = change[change > _CLEAR].sum(), -change[change < -_CLEAR].sum()
-    return int(sharper > _DECISIVE + 2 * blurred) - int(blurred > _DECISIVE + 2 * sharper)
+    verdict = int(sharper > _DECISIVE + 2 * blurred) - int(blurred > _DECISIVE + 2 * sharper)
+    line = _by_line(before[0], after[0], np.where(counts, level, level.min())[0])
+    return line or verdict
 
 
 def sharpens(grid: Grid, before: np.ndarray, after: np.ndarray) -> int:
     """Return the `vote` on samples that lie on the grid."""
     record = slice(grid.inside.start, grid.inside.start + usable_length(grid.length))
-    levels = (log_spectrum(each[:, record]) for each in (before, after))
-    return vote(*(each[:, : each.shape[1] * grid.parts // 2] for each in levels))
+    return vote(before[:, record], after[:, record])

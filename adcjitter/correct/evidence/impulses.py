@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...dsp.filling import within
+from ...dsp.grid import LEAD
 from ...dsp.resample import derivatives
 from ..stretch import Observation
 from .clicks import MOST_SHARE, peaks, whitened_power
@@ -106,9 +107,11 @@ def _change(terms: list[np.ndarray], offset: np.ndarray) -> np.ndarray:
 
 def _are_single(before: np.ndarray, after: np.ndarray, marks: np.ndarray) -> bool:
     """Whether bridging the marked samples alone quietens those around. At an edge it does not."""
+    if marks.sum() < 8:
+        return False
     near = within(marks, 3)
     left, whole = (np.sum(each[near] / np.median(each)) - near.sum() for each in (after, before))
-    return bool(marks.sum() >= 8 and left < _SINGLE * whole)
+    return bool(left < _SINGLE * whole)
 
 
 def find_impulses(seen: Observation, tones: np.ndarray, *, shared: bool) -> Impulses | None:
@@ -134,7 +137,8 @@ def find_impulses(seen: Observation, tones: np.ndarray, *, shared: bool) -> Impu
         if number == 0:
             is_signal = np.sum(np.abs(difference) ** 2) > 0.05 * np.sum(np.abs(seen.samples) ** 2)
             is_timing = _follow_the_slope(difference, _terms(seen, filled, tones, 1)[0], found)
-            are_single = _are_single(before, power, found)
+            inner = np.s_[:, LEAD:-LEAD]  # Where a filter was undone, the ends ring.
+            are_single = _are_single(before[inner], power[inner], found[inner])
             if is_signal or not (is_timing or are_single):
                 return None
         if found.sum() <= 0.02 * marks.sum():

@@ -198,11 +198,9 @@ class OfdmDecisions:
         ):
             assert each.decided is not None
             trust, points = each.decided.trust, each.decided.points
-            used = (
-                (trust.mean(axis=1, keepdims=True) > _LEAST_TRUST)
-                & (trust.mean(axis=0) > 0.5)
-                & (trust > 0.01)
-            )
+            # A symbol beside an unknown one holds that one's ringing.
+            unknown = np.pad(trust.mean(axis=1) <= _LEAST_TRUST, 1, constant_values=len(trust) > 4)
+            used = ~within(unknown[None], 1).T[1:-1] & (trust.mean(axis=0) > 0.5) & (trust > 0.01)
             if not used.any():
                 found.append(None)
                 continue

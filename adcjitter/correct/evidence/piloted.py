@@ -13,9 +13,9 @@ from .impulses import Impulses, find_impulses
 from .known import Known
 from .pilots import Pilots
 from .readings import Readings, combined, disagree, read_pilots
-from .sighting import Sighting, sight_pilots
+from .sighting import Sighting
 from .slow import denoised, narrowband, trend, usable
-from .spurs import near_spurs
+from .spurs import sight_without_spurs
 from .timebase import RunningTimebase, Timebase
 
 _log = logging.getLogger(__name__)
@@ -55,14 +55,11 @@ def read_tones(
 
     In a stretch that ``is_whole`` a record, the pilots' phase and frequency may be fitted again.
     """
-    grid, sighting = stretch.grid, sight_pilots(stretch, plan)
+    grid, (sighting, spurs) = stretch.grid, sight_without_spurs(stretch, plan)
     if not len(sighting.lines):
         return None
-    spurs = near_spurs(stretch, plan, sighting)
     if spurs is not None:
         _log.info("sample %d: a spur beside a pilot is kept out of its reading", stretch.start)
-        cleared = replace(stretch, samples=stretch.samples - grid.observed(spurs))
-        sighting = sight_pilots(cleared, plan)
     channels = np.union1d(plan.lines.channel[sighting.lines], np.flatnonzero(plan.is_timed))
     if stretch.absent is not None:
         channels = channels[~stretch.absent[channels].all(axis=1)]

@@ -109,7 +109,6 @@ def combined(readings: Readings, pilots: Pilots, levers: np.ndarray) -> Readings
         (2, parts, len(channels), readings.phase.shape[1]), readings.phase.dtype
     )
     usable = np.zeros((parts, len(channels), len(bands)), bool)
-    expected = np.zeros(usable.shape)
     for row, channel in enumerate(channels):
         own = pilots.channel == channel
         # In each band: the least-squares solution, weighted by each pilot's noise.
@@ -118,18 +117,18 @@ def combined(readings: Readings, pilots: Pilots, levers: np.ndarray) -> Readings
         normal = np.einsum("ap,bp,pf->fab", design, design, weight)
         normal += 1e-12 * normal * np.eye(parts)
         gains = np.linalg.solve(normal, design * weight.T[:, None]).transpose(1, 2, 0)
-        expected[:, row] = np.sum(gains**2 * readings.noise_density[own], axis=1)
         for part, gain in enumerate(gains):
             phase[part, row] = bands.scale(gain, readings.phase[own]).sum(axis=0)
             amplitude[part, row] = bands.scale(gain, readings.amplitude[own]).sum(axis=0)
-        usable[:, row] = readings.usable[own].sum(axis=0) >= parts
+        # Further out, the pilots read each other's sidebands, and all alike.
+        spacing = np.diff(np.sort(pilots.alias[own]), append=pilots.alias[own].min() + 1).min()
+        usable[:, row] = (readings.usable[own].sum(axis=0) >= parts) & (bands.frequency < spacing / 2)
+        usable[:, row, 0] = True
     rows, scale = parts * len(channels), np.tile(readings.scale[first], (parts, 1))
     found = as_readings(
         phase.reshape(rows, -1), amplitude.reshape(rows, -1), scale, pilots.grid.size
     )
-    # One pilot's sidebands reach the other. What of that cancels in the amplitude adds in the phase.
-    noise = np.maximum(found.noise_density, 2 * expected.reshape(rows, -1) - found.noise_density)
-    return replace(found, noise_density=noise, usable=found.usable & usable.reshape(rows, -1))
+    return replace(found, usable=found.usable & usable.reshape(rows, -1))
 
 
 def stands_out(readings: Readings) -> np.ndarray:

@@ -81,7 +81,8 @@ class _Sums:
         # Where another signal merely resembles it, far more is left than usual.
         fits &= (self.left < 10 * usual) | (strength > 30 * self.left)
         # A pause in the waveform is no mismatch, if the capture is as quiet there.
-        return fits | (self.left < 2 * usual) & within(fits[None], 16)[0]
+        fits |= (self.left < 2 * usual) & within(fits[None], 16)[0]
+        return fits | ~within(~within(fits[None], 2), 2)[0]  # Nor is a moment of large jitter.
 
     def along_lines(self, is_turned: bool) -> np.ndarray:
         basis = np.stack([np.ones(len(self.left)), np.linspace(-1, 1, len(self.left))])

@@ -4,12 +4,14 @@ Jitter moves a pilot's phase alone, and drift its amplitude alone. A spur stands
 moves both alike, a quarter of a cycle apart. The amplitude, which holds no jitter, shows where.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.fft
 
 from ..stretch import Stretch
 from ..survey.plan import Plan
-from .sighting import Sighting
+from .sighting import Sighting, sight_pilots
 
 _MOST_SPURS = 4
 _OUTSTANDING = 40.0
@@ -62,15 +64,17 @@ def _slow_spurs(magnitude: np.ndarray, phase: np.ndarray, known: np.ndarray) -> 
     return found
 
 
-def near_spurs(stretch: Stretch, plan: Plan, sighting: Sighting) -> np.ndarray | None:
-    """Return each channel's analytic sum of the spurs beside its pilots, on the grid, if any."""
+def _spur_waves(
+    stretch: Stretch, plan: Plan, sighting: Sighting, found: dict[int, list[float]]
+) -> np.ndarray | None:
+    """Return each channel's analytic sum of the spurs that were ``found`` beside these lines."""
     grid, trace, spurs = stretch.grid, sighting.trace, None
     for row, line in enumerate(sighting.lines):
-        offsets = _slow_spurs(sighting.magnitude[row], trace.phase[row], trace.known[row])
-        if not offsets:
+        if not (offsets := found.get(line)):
             continue
         channel = plan.lines.channel[line]
-        spurs = np.zeros(stretch.samples.shape, grid.complex_type) if spurs is None else spurs
+        is_other = (plan.lines.channel == channel) & (np.arange(len(plan.lines)) != line)
+        others = plan.lines.alias[is_other] - plan.lines.alias[line]
         index, present = np.arange(grid.size), np.zeros(grid.size)
         present[grid.inside] = True if stretch.absent is None else ~stretch.absent[channel]
         window = present * np.sin(np.pi * (index - grid.inside.start) / grid.length) ** 2
@@ -80,7 +84,13 @@ def near_spurs(stretch: Stretch, plan: Plan, sighting: Sighting) -> np.ndarray |
         mixed, waves = stretch.samples[channel] * window * pilot.conj(), []
         for offset in offsets:  # The slow points cannot tell a spur from its aliases.
             options = np.exp(2j * np.pi * (offset + np.arange(-2, 3))[:, None] / plan.hop * index)
-            waves.append(options[np.abs(options.conj() @ mixed).argmax()])
+            best = np.abs(options.conj() @ mixed).argmax()
+            apart = others - (offset + best - 2) / plan.hop
+            if np.all(np.abs(apart - np.rint(apart)) > 0.5 / plan.hop):
+                waves.append(options[best])
+        if not waves:
+            continue
+        spurs = np.zeros(stretch.samples.shape, grid.complex_type) if spurs is None else spurs
         # Beside the spurs: their mirror images about the pilot, the pilot, and its frequency.
         basis = np.array([*waves, *np.conj(waves), np.ones(grid.size), index / grid.size - 0.5])
         levels = np.linalg.lstsq(basis.conj() * window @ basis.T, basis.conj() @ mixed)[0]
@@ -89,3 +99,16 @@ def near_spurs(stretch: Stretch, plan: Plan, sighting: Sighting) -> np.ndarray |
         own_levels = levels[:count] + levels[count : 2 * count].conj() * turn
         spurs[channel] += own_levels @ basis[:count] * pilot * (2 / grid.parts)
     return spurs
+
+
+def sight_without_spurs(stretch: Stretch, plan: Plan) -> tuple[Sighting, np.ndarray | None]:
+    """Follow the pilots as they are without the spurs beside them, and return those too."""
+    sighting = sight_pilots(stretch, plan)
+    rows = zip(sighting.magnitude, sighting.trace.phase, sighting.trace.known, strict=True)
+    found = {line: _slow_spurs(*row) for line, row in zip(sighting.lines, rows, strict=True)}
+    for _ in range(2):  # A spur within a few bins also pulls the pilot's frequency.
+        if (spurs := _spur_waves(stretch, plan, sighting, found)) is None:
+            break
+        cleared = replace(stretch, samples=stretch.samples - stretch.grid.observed(spurs))
+        sighting = sight_pilots(cleared, plan)
+    return sighting, spurs

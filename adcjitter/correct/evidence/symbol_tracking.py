@@ -136,10 +136,13 @@ class SymbolFollower:
         steps = (fourth[1:] * fourth[:-1].conj()).sum(axis=1)
         self.spin = self._spin(np.diff(bodies), steps, np.full(len(steps), 1.0), snaps=False)
 
-        centres, _, phase, trust = self._track(signal, start, is_first=True)
+        centres, delay, phase, trust = self._track(signal, start, is_first=True)
         good = np.flatnonzero(trust > 0.3)
         if len(good) < 3:
             return False
+        # A rate offset moves the band's centre, which the prefix took for a frequency offset.
+        rate = np.polyfit(centres[good] - self._time, delay[good], 1)[0]
+        self._turn -= rate * layout.omega[self.occupied].mean()
         # Now that each symbol's phase is known, the turn from one to the next tells the offset.
         total = phase[good] - self._turn * (centres[good] - self._time) + self.spin * bodies[good]
         gaps = np.diff(bodies[good])

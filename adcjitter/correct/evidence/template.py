@@ -159,6 +159,22 @@ class Template(Known):
             unknown = unknown | self.decisions.unlike(rest if self.refits > 2 else None)
         return replace(self, unknown=unknown).following(payload)
 
+    def settled(self, payload: np.ndarray, weight: np.ndarray) -> "Template":
+        """Refit until that gains little. An estimate of the jitter would take up what is left."""
+        fitted = self.trusted(payload, weight) if self.lost.any() else self
+        left = fitted._left(payload)
+        for number in range(_MOST_REFITS + 2):
+            fitted = replace(fitted, refits=min(number, 1)).refitted(payload, weight) or fitted
+            before, left = left, fitted._left(payload)
+            if number and np.all(left > 0.8 * before):
+                break
+        return fitted
+
+    def _left(self, payload: np.ndarray) -> np.ndarray:
+        rest = payload - self.predicted
+        self.heard.clear(rest)
+        return np.vecdot(rest, rest).real
+
     def refitted(self, payload: np.ndarray, weight: np.ndarray) -> "Template | None":
         if self.refits >= _MOST_REFITS and self.decisions is None and not self.unknown.any():
             return None
