@@ -1,7 +1,7 @@
 """One run of the correction over one capture, delivered block by block."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from threading import Lock
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..cores import usable_cores
 from ..correct.check.drift import wander_limit
 from ..correct.evidence.timebase import RunningTimebase
 from ..correct.preparation import Record, make_recipe, records, settled
+from ..correct.recipe import Recipe
 from ..correct.spans import Span, block_edges, spans_of
 from ..correct.stream import in_order, one_blas_thread
 from ..errors import InputError
@@ -18,14 +19,34 @@ from ..models.var1 import Var1Model
 from .delivery import Block, Delivery, with_large_errors
 from .settings import Settings
 from .summary import Summary, summarise
-from .tally import NOISE_OFFSETS, Tally
+from .tally import NOISE_OFFSETS, Findings, Tally
 
 Progress = Callable[[int, int], None]
+Corrected = tuple[Block, Findings, Recipe]
 _SURVEY_SHARE = 0.1
 """Of the progress bar, for the pass that follows the pilot's phase."""
 
 
-def _one_reader(source: Source) -> Source:
+@dataclass(frozen=True, eq=False)
+class Work:
+    """All that it takes to correct any of one record's blocks."""
+
+    record: Record
+    correct: Callable[[Span], Corrected]
+
+    @property
+    def edges(self) -> list[int]:
+        return block_edges(self.record.source.length, self.record.recipe.request.block)
+
+    def spans(self, edges: list[int]) -> Iterator[Span]:
+        return spans_of(self.record.source, edges, self.record.recipe.request.overlap)
+
+
+Corrector = Callable[[Iterator[Work]], Iterable[tuple[Work, Iterable[Corrected]]]]
+"""Yields each record's work with its corrected blocks, all in order."""
+
+
+def one_reader(source: Source) -> Source:
     """Return the source for several threads, which read it in turn."""
     lock = Lock()
 
@@ -52,7 +73,7 @@ class Job:
     """Surveys a capture when made. Its `summary` and `model` cover the blocks delivered so far."""
 
     def __init__(self, source: Source, settings: Settings) -> None:
-        self.source, self.settings = _one_reader(source), settings
+        self.source, self.settings = one_reader(source), settings
         with one_blas_thread():
             self._survey()
         self._tally = Tally(source.channels, self._recipe)
@@ -74,21 +95,23 @@ class Job:
                 raise error from None
             self.source = source
 
-    def blocks(self, progress: Progress | None = None) -> Iterator[Block]:
-        """Correct the whole source."""
-        return _on_one_blas_thread(self._blocks(progress or (lambda done, total: None)))
+    def blocks(
+        self, progress: Progress | None = None, corrector: Corrector | None = None
+    ) -> Iterator[Block]:
+        """Correct the whole source, by default in this process."""
+        progress = progress or (lambda done, total: None)
+        return _on_one_blas_thread(self._blocks(progress, corrector or self._here))
 
-    def _blocks(self, progress: Progress) -> Iterator[Block]:
+    def _blocks(self, progress: Progress, corrector: Corrector) -> Iterator[Block]:
         length = self.source.length
         lead = round(_SURVEY_SHARE * length)
 
         def surveyed(done: int) -> None:
             progress(round(_SURVEY_SHARE * done), lead + length)
 
-        for record in records(self.source, self._recipe, surveyed):
-            edges = block_edges(record.source.length, record.recipe.request.block)
-            spans = spans_of(record.source, edges, record.recipe.request.overlap)
-            for block in self._deliver(record, spans, serial=len(edges) == 2):
+        works = map(self._work, records(self.source, self._recipe, surveyed))
+        for work, corrected in corrector(works):
+            for block in self._deliver(work.record, corrected):
                 progress(lead + block.start + block.samples.shape[1], lead + length)
                 yield block
 
@@ -104,23 +127,31 @@ class Job:
                 trial = RunningTimebase(wander_limit(recipe.plan))
                 recipe = settled(replace(recipe, timebase=trial), first)
             recipe = replace(recipe, timebase=RunningTimebase(wander_limit(recipe.plan)))
-        return _on_one_blas_thread(
-            self._deliver(Record(0, self.source, recipe), spans, serial=True)
-        )
+        work = self._work(Record(0, self.source, recipe))
+        corrected = self._in_threads(work, spans, serial=True)
+        return _on_one_blas_thread(self._deliver(work.record, corrected))
 
-    def _deliver(self, record: Record, spans: Iterable[Span], *, serial: bool) -> Iterator[Block]:
+    def _work(self, record: Record) -> Work:
+        return Work(record, Delivery(self.source, record, self.settings.keep_pilot).correct)
+
+    def _here(self, works: Iterator[Work]) -> Iterator[tuple[Work, Iterator[Corrected]]]:
+        for work in works:
+            yield work, self._in_threads(work, work.spans(work.edges), serial=len(work.edges) == 2)
+
+    def _in_threads(
+        self, work: Work, spans: Iterable[Span], *, serial: bool
+    ) -> Iterator[Corrected]:
+        return in_order(work.correct, spans, self.settings.threads or usable_cores(), serial=serial)
+
+    def _deliver(self, record: Record, corrected: Iterable[Corrected]) -> Iterator[Block]:
         tally, warp = self._tally, record.recipe.warp
-        delivery = Delivery(self.source, record, self.settings.keep_pilot)
         tally.joins += [record.first] * (record.first > 0)
         if warp is not None:
             tally.covered[0] += warp.covered[0] * (record.first == 0)
             tally.covered[1] = warp.length - warp.covered[1]
 
         def blocks() -> Iterator[Block]:
-            threads = self.settings.threads or usable_cores()
-            for block, findings, recipe in in_order(
-                delivery.correct, spans, threads, serial=serial
-            ):
+            for block, findings, recipe in corrected:
                 tally.add(findings)
                 tally.recipe = recipe
                 yield block
