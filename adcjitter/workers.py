@@ -1,21 +1,18 @@
 """Where independent tasks run: in this process, on the local cores, or on a Dask cluster."""
 
-import logging
 import multiprocessing.connection
-import pickle
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from itertools import islice
-from queue import Empty, SimpleQueue
 from typing import Any, NoReturn, TypeVar
 
-from . import __version__
+from .cluster import Call, connected
 from .cores import usable_cores
 from .errors import InputError
 from .interrupts import on_stop, stop, stop_on_signals, uninterrupted
@@ -25,20 +22,20 @@ Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 IfFatal = Callable[[Task, InputError], Outcome]
 
-_CONNECT_S = 10
-_ANSWER_S = 30
-_WORKER_WAIT_S = 60
 _POLL_S = 1.0
-_CLUSTER_BACKLOG = 4096
 _DIED = (
     "a worker process ended unexpectedly; if memory ran out, use fewer --workers (a script must "
     "start its work under `if __name__ == '__main__':`)"
 )
-_LOST = "lost the Dask scheduler at {}; restart it and run the command again"
 
 
 def _give_up(task: object, error: InputError) -> NoReturn:
     raise error from None
+
+
+def check_one_place(workers: int | None, scheduler: str | None) -> None:
+    if scheduler is not None and workers is not None:
+        raise InputError("--workers counts local processes; leave it out with --scheduler")
 
 
 def run_tasks(
@@ -58,10 +55,9 @@ def run_tasks(
     gives the outcome of a task that kills its worker.
     """
     pending = list(tasks)
-    if scheduler is not None and workers is not None:
-        raise InputError("--workers counts local processes; leave it out with --scheduler")
+    check_one_place(workers, scheduler)
     count = usable_cores() if workers is None else as_count(workers, "workers", 1, 4096)
-    call = partial(_with_one_thread, function)
+    call = partial(with_one_thread, function)
     if scheduler is not None and pending:
         return _on_cluster(call, pending, scheduler, if_fatal)
     if min(count, len(pending)) <= 1:
@@ -69,7 +65,7 @@ def run_tasks(
     return _on_cores(call, pending, min(count, len(pending)), if_fatal)
 
 
-def _with_one_thread(function: Callable[[Task], Outcome], task: Task) -> Outcome:
+def with_one_thread(function: Callable[[Task], Outcome], task: Task) -> Outcome:
     # SciPy brings a BLAS of its own, and only a loaded library can be limited.
     import scipy.linalg  # noqa: F401
     from threadpoolctl import threadpool_limits
@@ -162,120 +158,6 @@ def _on_cluster(
     address: str,
     if_fatal: IfFatal[Task, Outcome],
 ) -> Iterator[tuple[int, Outcome]]:
-    """Watch the cluster from here, while a thread makes the calls that can block for ever."""
-    client = _connect(address)
-    arrivals: SimpleQueue[tuple[int, Outcome] | BaseException] = SimpleQueue()
-
-    def collect() -> None:
-        try:
-            for arrival in _outcomes(client, address, call, tasks, if_fatal):
-                arrivals.put(arrival)
-        except BaseException as error:
-            arrivals.put(error)
-
-    try:
-        threading.Thread(target=collect, daemon=True).start()
-        for _ in tasks:
-            arrival = _next_arrival(arrivals, client, address)
-            if isinstance(arrival, BaseException):
-                if not isinstance(arrival, InputError):
-                    _has_workers(client, address)  # A lost scheduler shows as many errors.
-                raise arrival
-            yield arrival
-    finally:
-        with suppress(OSError):
-            client.close(timeout=_CONNECT_S)
-
-
-def _connect(address: str) -> Any:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError(
-            "--scheduler needs Dask; install it with: pip install 'adcjitter[cluster]'"
-        ) from None
-    try:
-        return distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
-    except (OSError, ValueError, TypeError):
-        raise InputError(
-            f"no Dask scheduler answers at {address!r}; start one with `dask scheduler`, and give "
-            "the address that it prints, such as tcp://127.0.0.1:8786"
-        ) from None
-
-
-def _next_arrival(arrivals: SimpleQueue[Outcome], client: Any, address: str) -> Outcome:
-    """Wait as long as the scheduler answers and has workers."""
-    deadline = None
-    while True:
-        with suppress(Empty):
-            return arrivals.get(timeout=_POLL_S)
-        if _has_workers(client, address):
-            deadline = None
-        elif deadline is None:
-            deadline = time.monotonic() + _WORKER_WAIT_S
-            message = "Warning: the Dask scheduler has no workers; waiting up to %g s for one"
-            logging.getLogger(__name__).warning(message, _WORKER_WAIT_S)
-        elif time.monotonic() > deadline:
-            raise InputError(
-                f"the scheduler has no workers; start some with `dask worker {address}`, and run "
-                "the command again"
-            )
-
-
-def _has_workers(client: Any, address: str) -> bool:
-    with suppress(Exception):
-        if client.status == "running":
-            return bool(client.nthreads(callback_timeout=_ANSWER_S))
-    raise InputError(_LOST.format(address))
-
-
-def _outcomes(
-    client: Any,
-    address: str,
-    call: Callable[[Task], Outcome],
-    tasks: list[Task],
-    if_fatal: IfFatal[Task, Outcome],
-) -> Iterator[tuple[int, Outcome]]:
-    import distributed
-
-    # Nested, so that it travels as code and runs where adcjitter is absent. Every task makes the
-    # check, since workers may join at any time.
-    def run_if_fit(version: str, work: bytes) -> tuple[str | None, Any]:
-        from distributed import get_worker
-
-        try:
-            import adcjitter
-
-            found = getattr(adcjitter, "__version__", "without a version")
-            if found == version:
-                return None, pickle.loads(work)()
-            fault = f"has adcjitter {found}"
-        except ImportError as error:
-            fault = f"cannot import adcjitter ({error})"
-        return f"the Dask worker at {get_worker().address} {fault}", None
-
-    finished = distributed.as_completed(loop=client.loop)
-    waiting = enumerate(tasks)
-    running: dict[Any, int] = {}
-    while True:
-        for index, task in islice(waiting, _CLUSTER_BACKLOG - len(running)):
-            work = pickle.dumps(partial(call, task))
-            future = client.submit(run_if_fit, __version__, work, pure=False)
-            running[future] = index
-            finished.add(future)
-        if not running:
-            return
-        future = next(finished)
-        index = running.pop(future)
-        try:
-            fault, outcome = future.result()
-        except distributed.KilledWorker:
-            error = InputError(
-                "one task ended several Dask workers in a row; give them more memory"
-            )
-            fault, outcome = None, if_fatal(tasks[index], error)
-        except (distributed.CancelledError, distributed.comm.CommClosedError):
-            raise InputError(_LOST.format(address)) from None
-        if fault:
-            raise InputError(f"{fault}; install adcjitter {__version__} there, and restart it")
-        yield index, outcome
+    with connected(address) as cluster:
+        calls = (Call(partial(call, task)) for task in tasks)
+        yield from cluster.as_finished(calls, lambda index, error: if_fatal(tasks[index], error))

@@ -52,7 +52,11 @@ if TYPE_CHECKING:
     help="The format of results in a folder.  [default: h5]",
 )
 @click.option("--workers", type=int, metavar="N", help="Files at a time.  [default: cores]")
-@click.option("--scheduler", metavar="ADDRESS", help="Send the files to this Dask cluster.")
+@click.option(
+    "--scheduler",
+    metavar="ADDRESS",
+    help="Use this Dask cluster: for the blocks of one input, or for several inputs whole.",
+)
 @force_option
 @json_option
 def command(
@@ -130,7 +134,9 @@ def _many(
 
     done = {}
     with progress_bar("Correcting") as progress:
-        for index, summary in process_files(tasks, workers=workers, scheduler=scheduler):
+        for index, summary in process_files(
+            tasks, workers=workers, scheduler=scheduler, progress=progress
+        ):
             done[index] = summary
             progress(len(done), len(tasks))
     results = [done[index] for index in sorted(done)]

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +11,12 @@ from ..capture.opening import load_model, open_capture
 from ..capture.options import ReadOptions
 from ..capture.types import Metadata, Source
 from ..capture.writing import check_capture_output, open_writer
+from ..cluster import Cluster, connected
 from ..dsp.averaged import averaged_density
 from ..errors import InputError, describe_failure
 from ..files.strict_json import plain
-from ..workers import run_tasks
-from .job import Job, Progress
+from ..workers import check_one_place, run_tasks
+from .job import Corrector, Job, Progress
 from .settings import Settings
 from .summary import Summary
 
@@ -66,8 +68,18 @@ def _given(options: ReadOptions) -> dict[str, Any]:
     return plain(given | ({"dtype": str(options.dtype)} if "dtype" in given else {}))
 
 
-def process_file(task: FileTask, progress: Progress | None = None) -> dict[str, Any]:
-    """Write the result of one capture, and return its summary."""
+def _spread_over(cluster: Cluster, task: FileTask, source: Source) -> Corrector:
+    from .spread import SharedFile, fingerprint, on_cluster  # Needs the cluster extra.
+
+    remote = _for_worker(task, remote=True)
+    file = SharedFile(remote.input, remote.options, fingerprint(source))
+    return partial(on_cluster, cluster, file, source)
+
+
+def process_file(
+    task: FileTask, progress: Progress | None = None, cluster: Cluster | None = None
+) -> dict[str, Any]:
+    """Write the result of one capture, and return its summary. A cluster corrects its blocks."""
     protected = [task.input, *filter(None, [task.model_path, task.settings.sent])]
     check_capture_output(task.output, force=task.force, inputs=protected)
     with open_capture(task.input, task.options) as opened:
@@ -81,7 +93,8 @@ def process_file(task: FileTask, progress: Progress | None = None) -> dict[str, 
             inputs=[*protected, *source.files],
             vector=source.is_vector,
         ) as writer:
-            for block in job.blocks(progress):
+            corrector = _spread_over(cluster, task, job.source) if cluster else None
+            for block in job.blocks(progress, corrector):
                 writer.append(block.samples, block.jitter_s)
             summary = job.summary()
             summary["input"] = Path(task.input).name
@@ -96,9 +109,11 @@ def process_file(task: FileTask, progress: Progress | None = None) -> dict[str, 
     return {**summary, "input": task.input, "output": task.output, "warnings": warnings}
 
 
-def _attempt(task: FileTask) -> dict[str, Any]:
+def _attempt(
+    task: FileTask, progress: Progress | None = None, cluster: Cluster | None = None
+) -> dict[str, Any]:
     try:
-        return process_file(task)
+        return process_file(task, progress, cluster)
     except Exception as error:  # Whatever one file does to a reader, the others go on.
         return _failure(task, error)
 
@@ -122,9 +137,18 @@ def outputs_in(folder: str, inputs: Sequence[str], extension: str) -> list[str]:
 
 
 def process_files(
-    tasks: Sequence[FileTask], *, workers: int | None = None, scheduler: str | None = None
+    tasks: Sequence[FileTask],
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
 ) -> Iterator[tuple[int, dict[str, Any]]]:
-    """Yield each task's number and summary as it finishes. A failure has an ``error`` instead."""
+    """Yield each task's number and summary as it finishes. A failure has an ``error`` instead.
+
+    Several captures go to the workers whole. A cluster shares out the blocks of a single one,
+    which ``progress`` then follows.
+    """
+    check_one_place(workers, scheduler)
     inputs = [task.input for task in tasks]
     for model_path in {task.model_path for task in tasks if task.model_path}:
         load_model(model_path)
@@ -137,6 +161,11 @@ def process_files(
             yield index, _failure(task, error)
         else:
             sent[index] = _for_worker(task, remote=scheduler is not None)
+    if scheduler is not None and len(tasks) == len(sent) == 1:
+        with connected(scheduler) as cluster:
+            summary = _attempt(tasks[0], progress, cluster)
+        yield 0, summary
+        return
     indices = list(sent)
     for position, summary in run_tasks(
         _attempt, sent.values(), workers=workers, scheduler=scheduler, if_fatal=_failure

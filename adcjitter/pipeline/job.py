@@ -166,7 +166,8 @@ class Job:
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Return the small arrays that a result keeps for its report's plots."""
-        tally, rate, arrays = self._tally, self.source.required_rate_hz(), {}
+        tally, rate = self._tally, self.source.required_rate_hz()
+        arrays: dict[str, np.ndarray] = {}
         if np.isfinite(tally.reading_noise).any() and tally.model is not None:
             arrays["jitter_floor_offset"] = NOISE_OFFSETS
             arrays["jitter_floor_s2"] = tally.reading_noise / rate**2

@@ -1,4 +1,4 @@
-"""Sweeps and many-file runs on a real Dask scheduler and workers, started here on loopback."""
+"""Sweeps and captures on a real Dask scheduler and workers, started here on loopback."""
 
 import json
 import os
@@ -8,16 +8,24 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 
 import adcjitter
+from adcjitter.capture.joining import stretch
+from adcjitter.cluster import Call, connected
+from adcjitter.pipeline.job import Job
 from adcjitter.study.sweep import sweep
 from adcjitter.workers import run_tasks
 
 distributed = pytest.importorskip("distributed")
+
+from adcjitter.pipeline.packing import pack, pack_array, unpack  # noqa: E402
 
 DESIGN = adcjitter.Design({"channels": 1, "samples": 4096, "payload.symbol_samples": 1024})
 PATIENCE_S = 120
@@ -32,6 +40,20 @@ def die(*arguments, **options):
     os.kill(os.getpid(), signal.SIGKILL)
 
 adcjitter.pipeline.job.Job.summary = die
+"""
+# This one finishes two blocks, and is killed in its third.
+DOOMED_LATER = """
+import itertools, os, signal
+from adcjitter.pipeline.delivery import Delivery
+
+blocks, real = itertools.count(), Delivery.correct
+
+def correct(self, span):
+    if next(blocks) == 2:
+        os.kill(os.getpid(), signal.SIGKILL)
+    return real(self, span)
+
+Delivery.correct = correct
 """
 OTHER_VERSION = "import adcjitter; adcjitter.__version__ = '0.0.1'"
 WITHOUT_ADCJITTER = "import sys; sys.modules['adcjitter'] = None"
@@ -62,6 +84,9 @@ class Cluster:
         self._stack.callback(process.kill)
         return process
 
+    def evaluate(self, expression):
+        return self._client.run(eval, expression).values()
+
     def add_worker(self, preload="import sys"):
         before = set(self._client.nthreads())
         quiet = ("--no-dashboard", "--dashboard-address", "127.0.0.1:0")
@@ -84,7 +109,7 @@ def cluster(tmp_path_factory):
 
 @pytest.fixture
 def empty_cluster(tmp_path, monkeypatch):
-    monkeypatch.setattr("adcjitter.workers._POLL_S", 0.05)
+    monkeypatch.setattr("adcjitter.cluster._POLL_S", 0.05)
     with ExitStack() as stack:
         yield Cluster(tmp_path, stack)
 
@@ -113,13 +138,123 @@ def test_many_files_survive_a_lost_worker_and_a_bad_file(cluster, run, tmp_path,
         np.testing.assert_allclose(adcjitter.load(f"out/{name}").samples, expected, atol=1e-6)
 
 
+LONG = {"channels": 2, "samples": 2**15, "payload.symbol_samples": 2048, "payload.taper": 0.1}
+BLOCKS = ("--block-samples", 8192, "--method", "rts")
+
+
+def stored(path):
+    """Every dataset and attribute of a result, as bytes."""
+    found = {}
+
+    def keep(name, item):
+        parts = dict(item.attrs) | ({"": item[()]} if isinstance(item, h5py.Dataset) else {})
+        for key, value in parts.items():
+            value = np.asarray(value)
+            found[name, key] = value.tolist() if value.dtype == object else value.tobytes()
+
+    with h5py.File(path) as file:
+        keep("/", file)
+        file.visititems(keep)
+    return found
+
+
+def same_as_here(run, cluster, *options):
+    here = run.json("process", *options, "-o", "here.h5")
+    there = run.json("process", *options, "-o", "there.h5", "--scheduler", cluster.address)
+    assert (there.pop("failed"), len(there.pop("results"))) == (0, 1)
+    assert there == here | {"output": "there.h5"}
+    assert stored("there.h5") == stored("here.h5")
+    return here
+
+
+def test_one_capture_survives_a_worker_killed_part_way(cluster, run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    adcjitter.save("long.h5", adcjitter.simulate(adcjitter.Design(LONG | {"samples": 2**17})))
+    doomed = cluster.add_worker(DOOMED_LATER)
+    monkeypatch.setattr("adcjitter.cluster._CALLS_PER_THREAD", 4)
+    assert min(same_as_here(run, cluster, "long.h5", *BLOCKS)["gain_db"]) > 10
+    assert doomed.wait(PATIENCE_S) == -9
+
+
+@pytest.mark.parametrize("kind", ["joins", "large errors", "mismatch", "mirrored", "sent", "text"])
+def test_workers_rebuild_every_kind_of_source(cluster, run, tmp_path, monkeypatch, kind):
+    monkeypatch.chdir(tmp_path)
+    wander = {"clock.jitter_rms": "1000%", "clock.poles": 0.99999}
+    values = {
+        "large errors": wander | {"reference_channel": 0, "clock.correlation": 1},
+        "mismatch": wander | {"channels": 1, "interleave": 2},
+        "mirrored": {"centre_frequency_hz": "-1GHz", "clock.jitter_rms": "0.1%"},
+        "sent": {"pilot.power": 0},
+    }
+    design = adcjitter.Design(LONG | values.get(kind, {}))
+    capture, name, options = adcjitter.simulate(design), "in.h5", ()
+    if kind == "joins":
+        samples = np.hstack([capture.samples, adcjitter.simulate(design, seed=1).samples[:, :9000]])
+        capture = replace(capture, samples=samples, truth=None)
+    elif kind == "mirrored":
+        options = ("--centre-frequency", "1GHz")
+    elif kind == "sent":
+        np.save("sent.npy", capture.truth.payload)
+        options = ("--sent", "sent.npy")
+    elif kind == "text":
+        name, options = "in.csv", ("--select", 1)
+    adcjitter.save(name, capture)
+    summary = same_as_here(run, cluster, name, *BLOCKS, *options)
+    assert summary["gain_db"][-1] > 10
+    assert len(summary["joins"]) == (kind == "joins")
+    assert (summary["jitter_rms_s"][-1] > 5e-9) == (kind in ("large errors", "mismatch"))
+
+
+@pytest.mark.parametrize("words", ["finds other samples", "could not open"])
+def test_a_worker_must_see_the_same_capture(cluster, run, tmp_path, monkeypatch, words):
+    def swap_after_the_survey(job, *arguments):
+        other.replace(path) if "other" in words else path.unlink()
+        return blocks(job, *arguments)
+
+    path, other, blocks = tmp_path / "in.npy", tmp_path / "other.npy", Job.blocks
+    monkeypatch.setattr(Job, "blocks", swap_after_the_survey)
+    for seed, each in enumerate((path, other)):
+        np.save(each, adcjitter.simulate(DESIGN, seed=seed).samples)
+    options = ("--sample-rate", "100MHz", "--scheduler", cluster.address)
+    message = run("process", path, "-o", tmp_path / "out.h5", *options, status=2).stderr
+    assert words in message and "same absolute path" in message
+    assert not list(tmp_path.glob("*out*"))
+
+
+def test_workers_close_the_capture_afterwards(cluster, run, tmp_path):
+    adcjitter.save(path := tmp_path / "in.h5", adcjitter.simulate(DESIGN))
+    run("process", path, "-o", tmp_path / "out.h5", "--scheduler", cluster.address)
+    deadline = time.monotonic() + PATIENCE_S
+    while any(cluster.evaluate("__import__('adcjitter').pipeline.spread._open_sources != {}")):
+        assert time.monotonic() < deadline, "a worker still has the file open"
+        time.sleep(0.05)
+
+
+def test_calls_are_drawn_only_a_little_ahead_of_their_use(cluster):
+    drawn = []
+    calls = (drawn.append(n) or Call(partial(abs, -n)) for n in range(12))
+    with connected(cluster.address) as dask:
+        ahead = [(n, len(drawn) - n) for n in dask.in_order(calls)]
+    assert [n for n, _ in ahead] == list(range(12)) and max(lead for _, lead in ahead) <= 3
+
+
+def test_packing_sets_large_arrays_apart_and_keeps_strides():
+    source, other = (adcjitter.Capture(np.full(4, n)).as_source() for n in (1, 2))
+    large, view = np.arange(1e5), np.arange(24.0).reshape(4, 6)[::-1, ::2]
+    packed, arrays = pack((stretch(source, 1, 3), large, large, view), source)
+    assert len(packed) < 5000 and len(arrays) == 1
+    part, first, second, copy = unpack(packed, [pack_array(arrays[0])], other)
+    assert part.read(0, 9).tolist() == [[2, 2]] and first is second and (first == large).all()
+    assert (copy.strides, copy.tolist()) == (view.strides, view.tolist())
+
+
 def test_local_workers_and_a_scheduler_exclude_each_other(cluster, run, tmp_path):
     options = ("--scheduler", cluster.address, "--workers", 2)
     assert "leave it out" in run.error("sweep", "-o", tmp_path, *options)
 
 
 def test_a_port_without_a_scheduler_is_named(run, tmp_path, monkeypatch):
-    monkeypatch.setattr("adcjitter.workers._CONNECT_S", 0.2)
+    monkeypatch.setattr("adcjitter.cluster._CONNECT_S", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
@@ -143,7 +278,7 @@ def test_unfit_and_lost_workers_are_named(empty_cluster, run, tmp_path, monkeypa
         assert "the Dask worker at tcp://127.0.0.1:" in message and words in message
         worker.kill()
     empty_cluster.add_worker()
-    monkeypatch.setattr("adcjitter.workers._WORKER_WAIT_S", 0.2)
+    monkeypatch.setattr("adcjitter.cluster._WORKER_WAIT_S", 0.2)
     with pytest.raises(adcjitter.InputError, match="has no workers"):
         list(run_tasks(os._exit, [1, 1], scheduler=empty_cluster.address))
     assert "waiting up to" in caplog.text
@@ -152,15 +287,15 @@ def test_unfit_and_lost_workers_are_named(empty_cluster, run, tmp_path, monkeypa
 @pytest.mark.parametrize("name", ["SIGKILL", "SIGSTOP"])
 def test_a_dead_or_frozen_scheduler_is_given_up(empty_cluster, monkeypatch, name):
     empty_cluster._client.close()
-    monkeypatch.setattr("adcjitter.workers._ANSWER_S", 0.2)
-    connect = adcjitter.workers._connect
+    monkeypatch.setattr("adcjitter.cluster._ANSWER_S", 0.2)
+    connect = adcjitter.cluster._connect
 
     def connect_and_lose(address):
         client = connect(address)
         empty_cluster.scheduler.send_signal(getattr(signal, name))
-        monkeypatch.setattr("adcjitter.workers._CONNECT_S", 0.2)
+        monkeypatch.setattr("adcjitter.cluster._CONNECT_S", 0.2)
         return client
 
-    monkeypatch.setattr("adcjitter.workers._connect", connect_and_lose)
+    monkeypatch.setattr("adcjitter.cluster._connect", connect_and_lose)
     with pytest.raises(adcjitter.InputError, match="lost the Dask scheduler"):
         list(run_tasks(abs, [1], scheduler=empty_cluster.address))
