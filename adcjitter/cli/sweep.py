@@ -21,6 +21,12 @@ from .output import print_json, progress_bar, warn
     help="Values to try for a design key, such as pilot.power=1%,5%. Repeatable.",
 )
 @set_option
+@click.option(
+    "--compare",
+    is_flag=True,
+    help="Tell whether a pilot is needed: try one, a reference channel, the sent waveform, "
+    "OFDM decisions and no correction. Short for --vary evidence=all.",
+)
 @click.option("--method", metavar="A,B,...", help="Methods to compare.  [default: rts,auto]")
 @click.option("--runs", type=int, help="Simulated captures per point.  [default: 10]")
 @click.option("--seed", type=int, help="Draws symbols, jitter and noise.  [default: 0]")
@@ -40,6 +46,7 @@ def command(
     output: str,
     vary: dict[str, Any],
     changes: dict[str, Any],
+    compare: bool,
     predict_only: bool,
     workers: int | None,
     scheduler: str | None,
@@ -56,6 +63,7 @@ def command(
     \b
     Examples:
       adcjitter sweep array.toml -o study
+      adcjitter sweep array.toml -o needed --compare
       adcjitter sweep array.toml -o quick --predict-only
       adcjitter sweep -o snr --vary noise.snr_db=40,60,80 --method rts,joint --runs 20
     """
@@ -68,6 +76,8 @@ def command(
         if options["runs"] is not None:
             raise click.UsageError("--predict-only simulates nothing; leave out --runs")
         options["runs"] = 0
+    if compare:
+        vary = {"evidence": "all"} | vary
     request = load_request(design_path, changes=changes, vary=vary, **options)
     try:
         with progress_bar("Sweeping") as progress:

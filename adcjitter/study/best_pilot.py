@@ -1,55 +1,36 @@
-"""Which pilot is best for a design, and what it gains over giving the payload all the power.
-
-Where the payload is oversampled, a receiver filters away whatever lies outside its band, so the
-search goes by the in-band SINADR: the inverse of the EVM. Elsewhere it goes by the whole band's.
-"""
+"""Which pilot is best for a design, and what it gains over giving the payload all the power."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..synth.design import Design
 from ..units import format_quantity
+from .evidence import KEY
 from .intervals import mean_interval
 from .prediction import Predictor, noise_limit_db
 from .request import Point, SweepRequest, describe_values
 from .runs import Runs
+from .scores import Score, is_oversampled
 from .spectra import free_frequencies
 
 _LEAST_GAIN_DB = 0.1
-_FULL_BAND = 0.9
-"""The share of the sampled band from which a payload does not count as oversampled."""
 _POWERS = [m * 10.0**e for e in (-4, -3, -2, -1) for m in (1, 1.5, 2, 3, 5, 7)]
-
-
-@dataclass(frozen=True)
-class _Score:
-    """A design's SINADR in each run, over the whole band and within the payload's."""
-
-    whole_db: np.ndarray
-    inband_db: np.ndarray
-    evm_db: float | None
-
-    def mean_db(self, inband: bool) -> float:
-        return float(np.mean(self.inband_db if inband else self.whole_db))
-
-
-def is_oversampled(design: Design) -> bool:
-    assert design.payload is not None
-    low, high = design.payload.band
-    return (high - low) * (2 if design.payload.zone.real else 1) < _FULL_BAND
 
 
 def best_pilots(request: SweepRequest, runs: Runs) -> Iterator[dict[str, Any]]:
     """Yield, for each setting of the other keys, every method's answer and the closed form's."""
-    groups: dict[str, list[Point]] = {}
+    groups: dict[str, dict[str, Point]] = {}
     for point in request.points:
         if point.design.pilot and point.design.payload:
-            groups.setdefault(describe_values(point.setting), []).append(point)
-    for points in groups.values():
-        answers = [_simulated(points, method, runs) for method in request.methods if request.runs]
+            # Points can differ in a key that their design ignores, and then count once.
+            same = groups.setdefault(describe_values(point.setting), {})
+            same.setdefault(describe_values(point.design.values), point)
+    for points in ([*group.values()] for group in groups.values()):
+        # Of a single pilot, a comparison has already said all that the runs show.
+        is_open = request.runs and (len(points) > 1 or KEY not in request.vary)
+        answers = [_simulated(points, method, runs) for method in request.methods if is_open]
         is_reference = bool(points[0].design.pilot and points[0].design.pilot.references)
         for answer in filter(None, [*answers, _predicted(points[0])]):
             verdict = _verdict(answer, len(points), is_reference)
@@ -58,20 +39,9 @@ def best_pilots(request: SweepRequest, runs: Runs) -> Iterator[dict[str, Any]]:
 
 def _simulated(points: list[Point], method: str, runs: Runs) -> dict[str, Any] | None:
     """Return the best point of those that no run refused."""
-
-    def score(design: Design) -> _Score:
-        sinadr_db, evm_db = (
-            np.array([run.get(name) for run in runs.of(design, method)], float)
-            for name in ("sinadr_after_db", "evm_after_db")
-        )
-        # The fit absorbs a little noise, which is no jitter removed: stop at the noise limit.
-        whole_db, inband_db = (
-            values - max(values.mean() - noise_limit_db(design, inband), 0)
-            for values, inband in ((sinadr_db, False), (-evm_db, True))
-        )
-        return _Score(whole_db, inband_db, evm_db.mean())
-
-    baseline, scores = score(points[0].without_pilot), [score(point.design) for point in points]
+    baseline, *scores = (
+        Score.of_runs(each.design, runs.of(each, method)) for each in (points[0].baseline, *points)
+    )
     inband = is_oversampled(points[0].design) and not np.isnan(baseline.mean_db(True))
     means = [each.mean_db(inband) for each in scores]
     if np.isnan(means).all() or np.isnan(baseline.mean_db(inband)):
@@ -85,16 +55,18 @@ def _predicted(point: Point) -> dict[str, Any] | None:
     """Search the whole free band and all powers, by turns, for the smoother's best pilot."""
     design, inband = point.design, is_oversampled(point.design)
     assert design.pilot is not None
+    if design.mixer:
+        return None
     is_reference = bool(design.pilot.references)
     predictor, free = Predictor(design), free_frequencies(design)
     limits_db = np.array([noise_limit_db(point.without_pilot, each) for each in (False, True)])
 
-    def score(power: float, frequency: float) -> _Score:
+    def score(power: float, frequency: float) -> Score:
         figures = predictor.figures(power, frequency)
         cost_db = 0 if is_reference else 10 * np.log10(1 - power)
         ratios_db = [figures["sinadr_after_db"], -figures["evm_after_db"]]
         whole_db, inband_db = np.minimum(ratios_db, limits_db + cost_db)[:, None]
-        return _Score(whole_db, inband_db, figures["evm_after_db"])
+        return Score(whole_db, inband_db, figures["evm_after_db"])
 
     baseline = score(0, 0)
     if not len(free) or np.isnan(baseline.mean_db(inband)):
@@ -112,7 +84,7 @@ def _predicted(point: Point) -> dict[str, Any] | None:
     return {"method": "rts", "basis": "predicted", **answer, "caveats": Predictor(chosen).caveats()}
 
 
-def _answer(design: Design, best: _Score, baseline: _Score, inband: bool) -> dict[str, Any]:
+def _answer(design: Design, best: Score, baseline: Score, inband: bool) -> dict[str, Any]:
     assert design.pilot is not None
     whole_gain = mean_interval((best.whole_db - baseline.whole_db).tolist())
     inband_gain = mean_interval((best.inband_db - baseline.inband_db).tolist())
@@ -154,7 +126,7 @@ def _verdict(answer: dict[str, Any], tried: int, is_reference: bool) -> str:
     if answer["helps"]:
         text = (
             f"use {pilot}, {which}. It gains {gain['mean']:.1f}{spread} dB over no {kind} "
-            f"({levels})"
+            f"and no correction ({levels})"
         )
     elif gain["mean"] >= _LEAST_GAIN_DB:
         text = f"no gain is shown yet. {which.capitalize()}, {pilot}, gives {levels}; add runs"

@@ -16,7 +16,8 @@ def broken_assumptions(design: Design, *, jitter_rms: float, is_slow: bool) -> l
     """
     ofdm, pilot, converter = design.payload, design.pilot, design.converter
     zone, roll_off = converter.zone, converter.roll_off
-    tops = np.array([*(ofdm.band if ofdm else ()), *(pilot.nominal if pilot else ())])
+    tones = np.concatenate([pilot.nominal, pilot.further]) if pilot else np.zeros(0)
+    tops = np.array([*(ofdm.band if ofdm else ()), *tones])
     rail_rms = converter.channel_gain.max() / (1 if zone.real else 2**0.5)
     cases = {
         "the clock is not VAR(1), which the smoother assumes": design.clock.model is None,
@@ -27,14 +28,16 @@ def broken_assumptions(design: Design, *, jitter_rms: float, is_slow: bool) -> l
         "the pilot lies in the payload's band": ofdm
         and pilot
         and not pilot.references
-        and ((ofdm.band[0] < pilot.nominal) & (pilot.nominal < ofdm.band[1])).any(),
+        and ((ofdm.band[0] < tones) & (tones < ofdm.band[1])).any(),
         "the payload comes in bursts": ofdm and ofdm.bursts[1],
         "the symbols' edges spread the payload's spectrum": ofdm and ofdm.taper < 64,
         "spurs are left out": design.spurs,
         "the DC line is left out": converter.noise.dc.any(),
         "the generator's noise and drift are left out": design.generator or (pilot and pilot.drift),
-        "the mixer's phase noise is left out": design.mixer,
-        "the first pilot is given the power of all": pilot and len(pilot.further),
+        "with a mixer's phase noise, only the figures before the correction are predicted": (
+            pilot and design.mixer
+        ),
+        "three or more pilots are read as if each were alone": pilot and len(pilot.further) > 1,
         "the correlation with the reference channel is taken as known": pilot
         and pilot.references
         and (design.clock.correlation < 1).any(),

@@ -16,6 +16,7 @@ from matplotlib.ticker import LogFormatter
 from ..errors import InputError
 from ..synth.keys import KEYS, units_of
 from ..units import format_quantity, parse_quantity
+from .evidence import KEY
 from .quantities import QUANTITIES
 from .request import METHODS, describe_values, first_design, label
 
@@ -38,8 +39,8 @@ def plot_sweep(
 ) -> None:
     """Draw each method's ``quantity`` against the varied key ``x``, with confidence intervals.
 
-    ``x`` is by default ``pilot.power``, or else the key with the most values. ``where`` fixes the
-    other varied keys, by default at their first values. Predictions are dashed.
+    ``x`` is by default ``evidence``, ``pilot.power``, or else the key with the most values.
+    ``where`` fixes the other varied keys, by default at their first values. Predictions are dashed.
     """
     if quantity not in QUANTITIES:
         raise InputError(f"quantity is {quantity!r}; choose from {', '.join(QUANTITIES)}")
@@ -62,24 +63,34 @@ def plot_sweep(
             values = [row[name][part] if part else row[name] for row in rows]
         return np.array(values, float)[order] / scale
 
-    def line(values: np.ndarray, text: str, **style: Any) -> None:
+    def line(values: np.ndarray, text: str, aside: float = 0, **style: Any) -> None:
+        if x == KEY:  # Kinds of evidence have nothing between them.
+            style = {"marker": "_", "markersize": 16} | style | {"ls": "none"}
         if np.isfinite(values).any():
             style.setdefault("marker", "_" if len(values) == 1 else None)
-            ax.plot(positions[order], values, label=text, **style)
+            ax.plot(positions[order] + aside, values, label=text, **style)
 
     methods = sweep["methods"]
-    for method in methods:
-        colour = _COLOURS[method]
+    for index, method in enumerate(methods):
+        colour, aside = _COLOURS[method], 0.14 * (index - (len(methods) - 1) / 2) * (x == KEY)
         mean, low, high = (series(method, after, part) for part in ("mean", "low", "high"))
-        line(mean, method, color=colour, marker=_MARKERS[method], markersize=4)
-        ax.vlines(positions[order], low, high, color=colour)
+        line(mean, method, aside, color=colour, marker=_MARKERS[method], markersize=4)
+        ax.vlines(positions[order] + aside, low, high, color=colour)
         line(
-            series(method, after, "predicted"), f"{method}, predicted", color=colour, ls="--", lw=1
+            series(method, after, "predicted"),
+            f"{method}, predicted",
+            aside,
+            color=colour,
+            ls="--",
+            lw=1,
         )
     uncorrected = [series(each, before, part) for part in ("mean", "predicted") for each in methods]
     line(max(uncorrected, key=lambda each: np.isfinite(each).sum()), "uncorrected", color="0.45")
     if quantity == "sinadr":
-        line(series(methods[0], "no_pilot_sinadr_db", "mean"), "no pilot", color="0.45", ls="-.")
+        if x != KEY:
+            line(
+                series(methods[0], "no_pilot_sinadr_db", "mean"), "no pilot", color="0.45", ls="-."
+            )
         line(series(methods[0], "noise_limit_db", ""), "noise limit", color="black", ls=":")
     if quantity == "jitter_rmsd" and any((each.get_ydata() > 0).any() for each in ax.lines):  # type: ignore[operator, union-attr]
         ax.set_yscale("log", nonpositive="mask")
@@ -94,8 +105,9 @@ def plot_sweep(
 
 def _main_key(sweep: Sweep) -> str:
     vary = sweep["vary"]
-    if len(vary.get("pilot.power", ())) > 1:
-        return "pilot.power"
+    for key in (KEY, "pilot.power"):
+        if len(vary.get(key, ())) > 1:
+            return key
     return max(vary, key=lambda key: len(vary[key]))
 
 
@@ -116,7 +128,8 @@ def _set_x_axis(ax: Axes, sweep: Sweep, key: str) -> np.ndarray:
     units = units_of(first_design(sweep).values)
     units = replace(units, clip_level=units.clip_level or 1)  # Any full scale orders dBFS values.
     read = [
-        set(np.ravel(KEYS[key][1](v, key, units)).tolist()) if v is not None else () for v in values
+        set(np.ravel(KEYS[key][1](v, key, units)).tolist()) if v is not None and key in KEYS else ()
+        for v in values
     ]
     numbers = [number for each in read if len(each) == 1 for number in each]
     positions = np.arange(len(values), dtype=float)

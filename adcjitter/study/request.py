@@ -16,6 +16,7 @@ from ..synth.design import Design, flattened, read_design_file, with_tables_read
 from ..synth.keys import TABLE_KEYS, check_key, overridden
 from ..units import format_quantity
 from ..validation import as_count
+from .evidence import GUIDES, KEY, NAMES, arranged, without_pilot
 from .spectra import free_frequencies
 
 METHODS = ("auto", "rts", "siso", "kalman", "joint")
@@ -36,6 +37,14 @@ class Point:
 
     values: dict[str, Any]
     design: Design
+    """As it is built for the point's evidence."""
+    obstacle: str | None = None
+    """Why the design cannot give that evidence. Such a point is not run."""
+
+    @property
+    def guide(self) -> str | None:
+        """What the estimator is told of the payload."""
+        return self.values[KEY] if self.values.get(KEY) in GUIDES else None
 
     @property
     def setting(self) -> dict[str, Any]:
@@ -44,9 +53,12 @@ class Point:
 
     @cached_property
     def without_pilot(self) -> Design:
-        """The design with all the power in the payload, on every channel."""
-        unset = dict.fromkeys(("pilot.frequency", "also_pilot_hz", "reference_channel"))
-        return self.design.with_values({"pilot.power": 0, **unset})
+        return without_pilot(self.design)
+
+    @cached_property
+    def baseline(self) -> "Point":
+        """The same without a pilot, and with the jitter left in."""
+        return Point({}, self.without_pilot)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,8 +99,12 @@ def describe_values(values: Mapping[str, Any]) -> str:
 
 
 def first_design(sweep: Mapping[str, Any]) -> Design:
-    """Return the design at the first point of a sweep's result."""
-    return Design(overridden(sweep["design"], sweep["points"][0]["values"]))
+    """Return the design at the first point of a sweep's result, whatever its evidence."""
+    return _stated(sweep["design"], sweep["points"][0]["values"])
+
+
+def _stated(base: Mapping[str, Any], values: Mapping[str, Any]) -> Design:
+    return Design(overridden(base, {key: each for key, each in values.items() if key != KEY}))
 
 
 def make_request(
@@ -107,6 +123,7 @@ def make_request(
         if not isinstance(flag, bool):
             raise InputError(f"{name} is {flag!r}; write true or false, without quotes")
     axes = {key: _axis(key, each) for key, each in flattened(vary)} or _pilot_axes(Design(values))
+    axes = dict(sorted(axes.items(), key=lambda axis: axis[0] != KEY))
     count = math.prod(map(len, axes.values()))
     if count > _MAX_POINTS or count * runs > _MAX_RUNS:
         raise InputError(
@@ -118,12 +135,15 @@ def make_request(
         _point(base, dict(zip(axes, chosen, strict=True)), runs, true_model)
         for chosen in product(*axes.values())
     ]
-    fixed = {key: value for key, value in points[0].design.values.items() if key not in axes}
+    first = _stated(base, points[0].values)
+    fixed = {key: value for key, value in first.values.items() if key not in axes}
     return SweepRequest(fixed, axes, _methods(method), runs, seed, true_model, evm, points)
 
 
 def _axis(key: str, given: Any) -> list[Any]:
-    check_key(key, also=_OPTIONS)
+    if key == KEY:
+        return _kinds(given)
+    check_key(key, also=(*_OPTIONS, KEY))
     if key in _OPTIONS:
         raise InputError(f"{key} is no design key; give it as an option of its own")
     given = list(given) if isinstance(given, range) else given
@@ -134,6 +154,16 @@ def _axis(key: str, given: Any) -> list[Any]:
     if len(set(map(label, values))) < len(values):
         raise InputError(f"{key} lists a value twice; give each once")
     return values
+
+
+def _kinds(given: Any) -> list[str]:
+    listed = given if isinstance(given, list | tuple) else str(given).split(",")
+    chosen = list(dict.fromkeys(str(name).strip().lower() for name in listed))
+    if chosen == ["all"]:
+        return list(NAMES)
+    if not chosen or not set(chosen) <= set(NAMES):
+        raise InputError(f"{KEY} is {given!r}; give all, or choose from {', '.join(NAMES)}")
+    return chosen
 
 
 def _pilot_axes(design: Design) -> dict[str, list[Any]]:
@@ -165,7 +195,9 @@ def _methods(method: str | Sequence[str]) -> tuple[str, ...]:
 
 def _point(base: dict[str, Any], values: dict[str, Any], runs: int, true_model: bool) -> Point:
     try:
-        design = Design(overridden(base, values))
+        design, obstacle = _stated(base, values), None
+        if KEY in values:
+            design, obstacle = arranged(design, values[KEY], values)
         if runs and design.channels * design.samples > _MAX_CAPTURE_VALUES:
             raise InputError(
                 f"a sweep holds each capture in memory; give at most "
@@ -177,7 +209,7 @@ def _point(base: dict[str, Any], values: dict[str, Any], runs: int, true_model: 
             raise InputError("no VAR(1) model describes this clock; leave out true_model")
     except InputError as error:
         raise InputError(f"with {describe_values(values)}: {error}") from None
-    return Point(values, design)
+    return Point(values, design, obstacle)
 
 
 def load_request(

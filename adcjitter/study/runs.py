@@ -8,9 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from ..synth.design import Design
 from ..workers import run_tasks
-from .request import SweepRequest
+from .request import Point, SweepRequest
 from .trial import Trial, run_trial
 
 Outcome = dict[str, Any]
@@ -23,31 +22,40 @@ class Runs:
         self._request = request
         self._outcomes: dict[str, Outcome] = {}
 
-    def of(self, design: Design, method: str) -> list[Outcome]:
+    def of(self, point: Point, method: str) -> list[Outcome]:
         """Return the outcomes in the order of the runs."""
-        return [self._outcomes[key] for key in self._keys(design, method)]
+        return [self._outcomes[key] for key in self._keys(point, method)]
 
-    def _keys(self, design: Design, method: str) -> list[str]:
+    def _keys(self, point: Point, method: str) -> list[str]:
         """Name each run by all that decides it, so that another sweep can reuse it."""
         request = self._request
-        used = _used(design, method)
-        inputs = [__version__, dict(design.values), used, request.true_model, request.evm]
+        if point.obstacle:
+            return []
+        used = [_used(point, method), point.guide]
+        inputs = [__version__, dict(point.design.values), used, request.true_model, request.evm]
         digest = hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()[:20]
         return [f"{digest}-{request.capture_seed(run)}" for run in range(request.runs)]
 
     def _trials(self) -> Iterator[tuple[Trial, list[str]]]:
         """Yield the trials that are still to run, each with a key per method."""
         request, planned = self._request, set(self._outcomes)
-        for design in (each for p in request.points for each in (p.design, p.without_pilot)):
-            keys = {_used(design, method): self._keys(design, method) for method in request.methods}
-            for run in range(request.runs):
+        for point in (each for p in request.points for each in (p, p.baseline)):
+            keys = {_used(point, method): self._keys(point, method) for method in request.methods}
+            for run in range(0 if point.obstacle else request.runs):
                 wanted = {
                     name: each[run] for name, each in keys.items() if each[run] not in planned
                 }
                 if wanted:
                     planned.update(wanted.values())
                     seed = request.capture_seed(run)
-                    trial = Trial(design, seed, tuple(wanted), request.true_model, request.evm)
+                    trial = Trial(
+                        point.design,
+                        seed,
+                        tuple(wanted),
+                        request.true_model,
+                        request.evm,
+                        point.guide,
+                    )
                     yield trial, list(wanted.values())
 
     def complete(
@@ -79,9 +87,9 @@ class Runs:
                     progress(done, total)
 
 
-def _used(design: Design, method: str) -> str:
-    """Without a pilot, every method comes down to the static correction."""
-    return method if design.pilot else "static"
+def _used(point: Point, method: str) -> str:
+    """With nothing that shows the jitter, every method comes down to the static correction."""
+    return method if point.design.pilot or point.guide else "static"
 
 
 def _entries(journal: Path) -> Iterator[tuple[str, Outcome]]:

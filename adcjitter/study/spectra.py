@@ -12,6 +12,7 @@ from ..models.phase_noise import PhaseNoise
 from ..models.var1 import Var1Model
 from ..synth.design import Design
 from ..synth.noise import FLICKER_LOWEST
+from ..synth.oscillators import table_density
 
 CELLS = 4096
 """The band is cut into this many cells, in FFT order."""
@@ -53,6 +54,13 @@ def jitter_density(design: Design, frequency: np.ndarray, weight: np.ndarray) ->
     nearest = np.argmin(np.abs(frequency - alias))
     density[nearest] += clock.spur_amplitude**2 / 2 / weight[nearest]
     return density
+
+
+def mixer_density(design: Design, frequency: np.ndarray) -> np.ndarray:
+    """Return the density of an analog mixer's phase, in radians, on the grid of `offsets`."""
+    if (mixer := design.mixer) is None:
+        return np.zeros(len(frequency))
+    return table_density(mixer.table, mixer.rate_hz, mixer.decimation)(frequency) / 2
 
 
 def cell_of(frequency: np.ndarray) -> np.ndarray:

@@ -10,8 +10,10 @@ from ..files.atomic import PathArg
 from ..files.strict_json import plain
 from ..synth.design import Design, as_design
 from .best_pilot import best_pilots
+from .evidence import KEY
 from .folder import FORMAT_VERSION, SweepFolder
 from .intervals import CONFIDENCE, mean_interval
+from .need import comparisons
 from .prediction import PREDICTED_METHODS, noise_limit_db, predict
 from .quantities import FIGURES
 from .request import (
@@ -52,6 +54,7 @@ def sweep(
         By default, the paper's array.
     vary : mapping, optional
         Lists of values by design key; by default, the pilot's power and frequency.
+        ``{"evidence": "all"}`` compares a pilot with the other ways to find the jitter.
     method : str or sequence of str
         Any of "auto", "rts", "siso", "kalman" and "joint".
     runs : int
@@ -77,7 +80,7 @@ def sweep(
     -------
     dict
         What ``adcjitter sweep --json`` prints: the request, ``points`` with each one's figures,
-        ``best_pilot`` and ``warnings``.
+        ``best_pilot``, ``comparison`` and ``warnings``.
 
     Examples
     --------
@@ -117,17 +120,22 @@ def run_sweep(
     runs.complete(journal, workers=workers, scheduler=scheduler, progress=progress)
     points = [_row(point, method, runs) for point in request.points for method in request.methods]
     answers = {"points": points, "best_pilot": list(best_pilots(request, runs))}
-    result = plain(asked | {"confidence": CONFIDENCE} | answers | {"warnings": _warnings(points)})
+    answers |= {"comparison": list(comparisons(request, runs))}
+    warnings = _warnings(points)
+    if KEY in request.vary and not request.runs:
+        warnings.append("only runs can tell whether a pilot is needed; leave out --predict-only")
+    result = plain(asked | {"confidence": CONFIDENCE} | answers | {"warnings": warnings})
     if place:
         place.write(result)
     return result
 
 
 def _row(point: Point, method: str, runs: Runs) -> dict[str, Any]:
-    design, outcomes = point.design, runs.of(point.design, method)
+    design, outcomes = point.design, runs.of(point, method)
     refusals = [run["refusal"] for run in outcomes if "refusal" in run]
     remarks = Counter([*refusals, *(text for run in outcomes for text in run.get("warnings", ()))])
-    baseline = runs.of(point.without_pilot, method)
+    baseline = runs.of(point.baseline, method)
+    is_predicted = method in PREDICTED_METHODS and not (point.guide or point.obstacle)
     return {
         "values": point.values,
         "method": method,
@@ -138,9 +146,11 @@ def _row(point: Point, method: str, runs: Runs) -> dict[str, Any]:
         **{name: mean_interval([run.get(name) for run in outcomes]) for name in FIGURES},
         "no_pilot_sinadr_db": mean_interval([run.get("sinadr_after_db") for run in baseline]),
         "noise_limit_db": noise_limit_db(design),
-        "predicted": predict(design, method) if method in PREDICTED_METHODS else None,  # type: ignore[arg-type]
-        "notes": [text for text, _ in remarks.most_common(3)],
-        "refusal": refusals[0] if refusals else None,
+        "predicted": predict(design, method) if is_predicted else None,  # type: ignore[arg-type]
+        "notes": [point.obstacle]
+        if point.obstacle
+        else [text for text, _ in remarks.most_common(3)],
+        "refusal": refusals[0] if refusals else point.obstacle,
     }
 
 

@@ -1,12 +1,13 @@
 """A sweep's result in words and cells, for a terminal or a page."""
 
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import groupby
 from typing import Any
 
 from ..synth.summary import design_summary
 from ..units import format_quantity
+from .evidence import KEY, ignores
 from .request import describe_values, first_design, label
 
 WIDTH = 80
@@ -27,21 +28,25 @@ def sweep_table(sweep: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]:
     simulated = sweep["runs"] > 0
     header = [*sweep["vary"], "method", "SINADR before", "SINADR after", *["predicted"] * simulated]
     header += ["EVM before", "EVM after", "SJDR before", "SJDR after", "jitter RMSD"]
-    rows = []
+    rows: dict[tuple[str, ...], list[str]] = {}
     for point in sweep["points"]:
         predicted = {
             name: {"mean": value, "high": None}
             for name, value in (point["predicted"] or {}).items()
         }
         figures = point if simulated else predicted
-        if not figures:
+        if not figures or (point.get("refusal") and not point["refused"]):
             continue
+        evidence = point["values"].get(KEY)
+        # Keys that this evidence ignores would only repeat the row.
+        names = ["-" if ignores(evidence, k) else label(v) for k, v in point["values"].items()]
+        names.append("-" if evidence == "none" else point["method"])
         rmsd_s = figures["jitter_rmsd_s"]["mean"]
         expected = _decibels(predicted.get("sinadr_after_db", {"mean": None}))
-        rows.append(
+        rows.setdefault(
+            tuple(names),
             [
-                *(_short(label(value), _LONGEST_VALUE) for value in point["values"].values()),
-                point["method"],
+                *(_short(name, _LONGEST_VALUE) for name in names),
                 _decibels(figures["sinadr_before_db"]),
                 _decibels(figures["sinadr_after_db"], spread=True),
                 *[expected + "*" * bool(predicted and predicted["caveats"]["mean"])] * simulated,
@@ -50,9 +55,9 @@ def sweep_table(sweep: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]:
                 _decibels(figures["sjdr_before_db"]),
                 _decibels(figures["sjdr_after_db"], spread=True),
                 "-" if rmsd_s is None else format_quantity(rmsd_s, "s", 3),
-            ]
+            ],
         )
-    return header, rows
+    return header, list(rows.values())
 
 
 def _short(text: str, most: int) -> str:
@@ -85,13 +90,22 @@ def sweep_notes(sweep: Mapping[str, Any]) -> list[str]:
 
 
 def sweep_verdicts(sweep: Mapping[str, Any]) -> list[str]:
-    """Return the answers on the best pilot, each with the setting that it holds for."""
+    """Return the answers on whether a pilot is needed, then those on the best one."""
+    return _verdicts(sweep.get("comparison", ())) + _verdicts(sweep["best_pilot"])
+
+
+def _verdicts(answers: Iterable[Mapping[str, Any]]) -> list[str]:
+    """Give each answer with the setting that it holds for."""
     return [
-        f"With {describe_values(answer['values'])}; {answer['verdict']}"
+        f"With {describe_values(answer['values'])}; {_continuing(answer['verdict'])}"
         if answer["values"]
         else answer["verdict"]
-        for answer in sweep["best_pilot"]
+        for answer in answers
     ]
+
+
+def _continuing(sentence: str) -> str:
+    return sentence[:1].lower() + sentence[1:]
 
 
 def _terminal_tables(header: list[str], rows: list[list[str]], keys: int) -> Iterator[str]:
@@ -108,7 +122,8 @@ def _terminal_tables(header: list[str], rows: list[list[str]], keys: int) -> Ite
         for setting, group in groupby(
             zip(rows, lines[2:], strict=True), lambda x: x[0][: keys - 1]
         ):
-            yield from _wrapped(describe_values(dict(zip(header, setting, strict=False))))
+            named = {k: value for k, value in zip(header, setting, strict=False) if value != "-"}
+            yield from _wrapped(describe_values(named))
             yield from (line for _, line in group)
         yield ""
 
@@ -129,6 +144,7 @@ def sweep_text(sweep: Mapping[str, Any]) -> str:
     """Return the tables, their notes and the verdicts, at most `WIDTH` columns wide."""
     lines = [*_terminal_tables(*sweep_table(sweep), len(sweep["vary"]))]
     lines += [line for note in sweep_notes(sweep) for line in _wrapped(note)]
-    if verdicts := sweep_verdicts(sweep):
-        lines += ["", "Best pilot", *(line for each in verdicts for line in _wrapped(each, "  "))]
+    for title, key in (("Is a pilot needed?", "comparison"), ("Best pilot", "best_pilot")):
+        if verdicts := _verdicts(sweep.get(key, ())):
+            lines += ["", title, *(line for each in verdicts for line in _wrapped(each, "  "))]
     return "\n".join(lines)

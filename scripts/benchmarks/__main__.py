@@ -4,7 +4,7 @@ import click
 
 from adcjitter.cores import usable_cores
 
-from . import commands, library, peers, tracking
+from . import cluster, commands, library, peers, tracking
 
 PARTS = {
     "peers": peers.main,
@@ -12,6 +12,7 @@ PARTS = {
     "scaling": library.scaling,
     "startup": commands.startup,
     "memory": commands.memory,
+    "cluster": cluster.main,
     "tracking": tracking.main,
 }
 

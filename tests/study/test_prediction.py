@@ -29,6 +29,9 @@ BASE = Design(
         ({"real": True, "bits": 10}, "rts"),
         ({"real": True, "nyquist_zone": 2, "clock.jitter_rms": "0.3%"}, "rts"),
         ({"real": True, "interleave": 4, "channels": 1}, "rts"),
+        ({"pilot.frequency": "18MHz", "also_pilot_hz": "-42MHz"}, "rts"),
+        ({"centre_frequency_hz": "-712MHz", "clock.jitter_rms": "0.05%"}, "rts"),
+        ({"reference_channel": 0, "clock.correlation": 1, "clock.poles": 0.98}, "rts"),
     ],
     ids=str,
 )
@@ -73,7 +76,7 @@ def test_a_lone_tone_leaves_the_error_of_a_scalar_wiener_smoother():
         ({"clip_level": 2}, "clipping"),
         ({"mixer.phase_noise": [[1e3, -90], [1e6, -120]]}, "mixer"),
         ({"pilot.phase_noise": [[1e3, -90], [1e6, -120]]}, "generator"),
-        ({"also_pilot_hz": "-30MHz"}, "first pilot"),
+        ({"also_pilot_hz": ["-30MHz", "40MHz"]}, "three or more"),
         ({"reference_channel": 0, "pilot.frequency": "5MHz"}, "correlation"),
         ({"decimation.passband": "25%"}, "roll-off"),
         ({"noise.dc_db": -40}, "DC line"),
@@ -100,6 +103,7 @@ HARMONICS |= {"noise.snr_db": 90, "pilot.power": "30%", "pilot.frequency": "23MH
         {"reference_channel": 1, "payload.bandwidth": "80%"},
         {"decimation.passband": "32%", "clock.jitter_rms": 0, "bits": 11},
         {"noise.flicker_corner": "1%", "clock.jitter_rms": 0, "payload.centre": "-15MHz"},
+        {"mixer.phase_noise": [[1e5, -95], [1e6, -95], [1e7, -125]]},
         HARMONICS,
         HARMONICS | {"real": True, "payload.centre": "10MHz", "channel_gain": 0.7},
         HARMONICS | {"real": True, "distortion.hd2_dbc": None},
@@ -130,6 +134,24 @@ def test_a_reference_channel_leaves_the_jitter_that_is_not_shared():
     assert noise_limit_db(design) == pytest.approx(100)
     alone = predict(design, "siso")
     assert alone["sinadr_after_db"] == pytest.approx(alone["sinadr_before_db"])
+
+
+def test_a_mixers_phase_noise_adds_its_integrated_power():
+    flat = {"mixer.phase_noise": [[1e5, -100], [1e6, -100], [1.001e6, -300]]}
+    design = BASE.with_values(flat | {"clock.jitter_rms": 0, "noise.snr_db": 100})
+    figures, bare = predict(design), predict(design.with_values({"pilot.power": 0}))
+    expected = -10 * np.log10(2 * 0.9e6 * 1e-10)
+    assert figures["sinadr_before_db"] == pytest.approx(expected, abs=0.5)
+    assert figures["sinadr_after_db"] is None
+    assert bare["sinadr_after_db"] == pytest.approx(figures["sinadr_before_db"], abs=0.01)
+
+
+def test_in_white_noise_pilots_add_their_power_times_frequency_squared():
+    tones = BASE.with_values({"channels": 1, "pilot.power": 1, "noise.snr_db": 20})
+    tones = tones.with_values({"clock.jitter_rms": "1%"})
+    two = predict(tones.with_values({"pilot.frequency": "5MHz", "also_pilot_hz": "-35MHz"}))
+    one = predict(tones.with_values({"pilot.frequency": "25MHz"}))  # 25² is their mean square.
+    assert two["jitter_rmsd_s"] == pytest.approx(one["jitter_rmsd_s"], rel=0.01, abs=0)
 
 
 def test_a_huge_shared_error_gets_a_caveat():

@@ -1,0 +1,114 @@
+"""Whether a design needs a pilot at all: each kind of evidence at its best, on the same seeds."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .evidence import KEY, NAMES
+from .intervals import Interval, mean_interval
+from .request import Point, SweepRequest, describe_values
+from .runs import Runs
+from .scores import Score, is_oversampled
+
+_AS_GOOD_DB = 1.0
+"""A pilot that gains less than this over another way is not worth its generator and combiner."""
+_CONDITIONS = {"sent": "you know the sent waveform", "reference": "you can spare a channel"}
+
+
+@dataclass(frozen=True, eq=False)
+class _Best:
+    point: Point
+    method: str
+    runs_db: np.ndarray
+
+
+def comparisons(request: SweepRequest, runs: Runs) -> Iterator[dict[str, Any]]:
+    """Yield an answer for each setting of the keys that are not the pilot's."""
+    groups: dict[str, list[Point]] = {}
+    for point in request.points if KEY in request.vary and request.runs else ():
+        groups.setdefault(describe_values(_setting(point)), []).append(point)
+    for points in groups.values():
+        yield {"values": _setting(points[0]), **_compare(points, request, runs)}
+
+
+def _setting(point: Point) -> dict[str, Any]:
+    return {key: value for key, value in point.setting.items() if key != KEY}
+
+
+def _compare(points: list[Point], request: SweepRequest, runs: Runs) -> dict[str, Any]:
+    inband = request.evm and is_oversampled(points[0].without_pilot)
+    best: dict[str, _Best] = {}
+    reasons: dict[str, str] = {}
+    for point, method in ((point, method) for point in points for method in request.methods):
+        name, outcomes = point.values[KEY], runs.of(point, method)
+        score = Score.of_runs(point.design, outcomes).runs_db(inband) if outcomes else None
+        if score is None or np.isnan(score).any():
+            refusals = (f"refused: {run['refusal']}" for run in outcomes if "refusal" in run)
+            reasons.setdefault(name, point.obstacle or next(refusals, "there is no payload"))
+        elif name not in best or score.mean() > best[name].runs_db.mean():
+            best[name] = _Best(point, method, score)
+    best = dict(sorted(best.items(), key=lambda item: -item[1].runs_db.mean()))
+    reasons = {name: reason for name, reason in reasons.items() if name not in best}
+    leads = {
+        name: mean_interval((best["pilot"].runs_db - each.runs_db).tolist())
+        for name, each in best.items()
+        if "pilot" in best and name != "pilot"
+    }
+    as_good = [name for name, lead in leads.items() if (lead["mean"] or 0) < _AS_GOOD_DB]
+    sentences = [_answer(leads, as_good, list(best)), _ranking(best, inband)]
+    sentences += [f"No figure for {NAMES[name]}: {reason}." for name, reason in reasons.items()]
+    return {
+        "criterion": "inband" if inband else "whole_band",
+        "ranking": [_entry(name, each, leads.get(name)) for name, each in best.items()],
+        "unavailable": reasons,
+        "as_good_as_pilot": as_good,
+        "pilot_needed": not as_good if leads else None,
+        "verdict": " ".join(filter(None, sentences)),
+    }
+
+
+def _entry(name: str, best: _Best, lead: Interval | None) -> dict[str, Any]:
+    design = best.point.design
+    return {
+        KEY: name,
+        "method": None if name == "none" else best.method,
+        "pilot_power": design.pilot.power if design.pilot else 0.0,
+        "pilot_hz": design.pilot.nominal * design.sample_rate_hz if design.pilot else None,
+        "sinadr_db": mean_interval(best.runs_db.tolist()),
+        "pilot_gain_db": lead,
+    }
+
+
+def _answer(leads: dict[str, Interval], as_good: list[str], ranked: list[str]) -> str:
+    """``leads`` is what the pilot gains over each other way, the strongest of them first."""
+    if not leads:
+        return f"Of those with a figure, the best is {NAMES[ranked[0]]}." if ranked[1:] else ""
+    within = f"within {_AS_GOOD_DB:g} dB of a pilot, or better"
+    if "none" in as_good:
+        deciding = ["none"]
+        text = f"No pilot is needed: without any correction the design is {within}."
+    elif "ofdm" in as_good:
+        deciding = ["ofdm"]
+        text = f"No pilot is needed: the payload's own OFDM decisions come {within}."
+    elif as_good:
+        deciding = as_good
+        conditions = " or ".join(_CONDITIONS[name] for name in as_good)
+        text = f"No pilot is needed if {conditions}: that comes {within}. Otherwise use a pilot."
+    else:
+        deciding = list(leads)
+        name, lead = next(iter(leads.items()))
+        text = (
+            f"A pilot is needed: it gains {lead['mean']:.1f} dB over the next best, {NAMES[name]}."
+        )
+    ends = [(leads[name]["low"], leads[name]["high"]) for name in deciding]
+    is_open = any(low is None or high is None or low < _AS_GOOD_DB < high for low, high in ends)
+    return text + " More runs could change this answer." * is_open
+
+
+def _ranking(best: dict[str, _Best], inband: bool) -> str:
+    levels = ", ".join(
+        f"{each.runs_db.mean():.1f} dB with {NAMES[name]}" for name, each in best.items()
+    )
+    return levels and f"The best {'in-band ' * inband}SINADR is {levels}."
