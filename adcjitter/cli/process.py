@@ -74,7 +74,8 @@ def command(
     """Remove the jitter from captures.
 
     With a pilot tone beside the payload, samples and a rate are enough. Otherwise name what shows
-    the jitter: --reference-channel, --sent or --ofdm. With several inputs, one bad file does not stop the rest, and the exit status is 2.
+    the jitter: --reference-channel, --sent or --ofdm. With several inputs, one bad file does not
+    stop the rest, and the exit status is 2.
 
     \b
     Examples:
@@ -109,7 +110,8 @@ def _check_folder_name(output: str) -> None:
 
     if os.path.exists(output.rstrip("/")) or os.path.splitext(output)[1].lower() in FORMATS:
         raise InputError(
-            f"{output} names a file; give a folder, such as -o cleaned/. For files that are channels of one recording, give the further ones with --with"
+            f"{output} names a file; give a folder, such as -o cleaned/. For files that are "
+            "channels of one recording, give the further ones with --with"
         )
 
 
