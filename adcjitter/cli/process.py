@@ -52,7 +52,11 @@ if TYPE_CHECKING:
     help="The format of results in a folder.  [default: h5]",
 )
 @click.option("--workers", type=int, metavar="N", help="Files at a time.  [default: cores]")
-@click.option("--scheduler", metavar="ADDRESS", help="Send the files to this Dask cluster.")
+@click.option(
+    "--scheduler",
+    metavar="ADDRESS",
+    help="Use this Dask cluster: for the blocks of one input, or for several inputs whole.",
+)
 @force_option
 @json_option
 def command(
@@ -70,7 +74,8 @@ def command(
     """Remove the jitter from captures.
 
     With a pilot tone beside the payload, samples and a rate are enough. Otherwise name what shows
-    the jitter: --reference-channel, --sent or --ofdm. With several inputs, one bad file does not stop the rest, and the exit status is 2.
+    the jitter: --reference-channel, --sent or --ofdm. With several inputs, one bad file does not
+    stop the rest, and the exit status is 2.
 
     \b
     Examples:
@@ -105,7 +110,8 @@ def _check_folder_name(output: str) -> None:
 
     if os.path.exists(output.rstrip("/")) or os.path.splitext(output)[1].lower() in FORMATS:
         raise InputError(
-            f"{output} names a file; give a folder, such as -o cleaned/. For files that are channels of one recording, give the further ones with --with"
+            f"{output} names a file; give a folder, such as -o cleaned/. For files that are "
+            "channels of one recording, give the further ones with --with"
         )
 
 
@@ -130,7 +136,9 @@ def _many(
 
     done = {}
     with progress_bar("Correcting") as progress:
-        for index, summary in process_files(tasks, workers=workers, scheduler=scheduler):
+        for index, summary in process_files(
+            tasks, workers=workers, scheduler=scheduler, progress=progress
+        ):
             done[index] = summary
             progress(len(done), len(tasks))
     results = [done[index] for index in sorted(done)]
