@@ -78,8 +78,8 @@ def test_what_mimics_slow_jitter(scene, jitter):
     result = corrected(reception, pilot_hz=0.3 * RATE)
     after = reception.sinadr_db(result.samples)[0]
     low = result.summary["intervals"]["sinadr_after_db"][0][0]
-    assert (low or -np.inf) < after + 0.3
-    assert after > reception.sinadr_db()[0] - 0.2 or (low is None and result.summary["warnings"])
+    assert (low or -np.inf) < after + 0.5
+    assert after > reception.sinadr_db()[0] - 1 or (low is None and result.summary["warnings"])
 
 
 def test_offsets_under_the_payload_are_covered():

@@ -51,7 +51,7 @@ def _has_settled(progress_db: list[float]) -> bool:
     if len(progress_db) < 2:  # The first step has only the model for a prior.
         return False
     before, last = progress_db[-2:]
-    if len(progress_db) > 3 and last > before:  # The fit has begun to feed on the noise.
+    if len(progress_db) > 3 and before < last < 3 * _WORTHWHILE_DB:  # The fit has begun to feed on the noise.
         return True
     return last < _WORTHWHILE_DB or (len(progress_db) > 2 and last**2 < _WORTHWHILE_DB * before)
 

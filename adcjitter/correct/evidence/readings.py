@@ -21,6 +21,8 @@ _IMPULSIVE = 6.0
 _MOST_ALLOWANCE = 2.5
 _OUTSTANDING = 2.0
 _STRONG_NEIGHBOUR = 0.25
+_LEAST_SPAN = 0.1
+"""Pilots nearer than this share of the rate cannot tell a phase from a time."""
 _SHUT_OUT = 1e6
 """Bands this far above the quietest tell nothing about the jitter."""
 
@@ -109,6 +111,7 @@ def combined(readings: Readings, pilots: Pilots, levers: np.ndarray) -> Readings
         (2, parts, len(channels), readings.phase.shape[1]), readings.phase.dtype
     )
     usable = np.zeros((parts, len(channels), len(bands)), bool)
+    expected = np.zeros(usable.shape)
     for row, channel in enumerate(channels):
         own = pilots.channel == channel
         # In each band: the least-squares solution, weighted by each pilot's noise.
@@ -117,6 +120,7 @@ def combined(readings: Readings, pilots: Pilots, levers: np.ndarray) -> Readings
         normal = np.einsum("ap,bp,pf->fab", design, design, weight)
         normal += 1e-12 * normal * np.eye(parts)
         gains = np.linalg.solve(normal, design * weight.T[:, None]).transpose(1, 2, 0)
+        expected[:, row] = np.sum(gains**2 * readings.noise_density[own], axis=1)
         for part, gain in enumerate(gains):
             phase[part, row] = bands.scale(gain, readings.phase[own]).sum(axis=0)
             amplitude[part, row] = bands.scale(gain, readings.amplitude[own]).sum(axis=0)
@@ -128,7 +132,9 @@ def combined(readings: Readings, pilots: Pilots, levers: np.ndarray) -> Readings
     found = as_readings(
         phase.reshape(rows, -1), amplitude.reshape(rows, -1), scale, pilots.grid.size
     )
-    return replace(found, usable=found.usable & usable.reshape(rows, -1))
+    # What cancels of those in the amplitude adds up in the phase.
+    noise = np.maximum(found.noise_density, 2 * expected.reshape(rows, -1) - found.noise_density)
+    return replace(found, noise_density=noise, usable=found.usable & usable.reshape(rows, -1))
 
 
 def stands_out(readings: Readings) -> np.ndarray:
@@ -142,7 +148,7 @@ def stands_out(readings: Readings) -> np.ndarray:
 def disagree(readings: Readings, pilots: Pilots) -> bool:
     """Whether the pilots of each channel differ by more than a clock's jitter would make them."""
     counts = np.bincount(pilots.channel)
-    if counts[counts > 0].min() < 2:
+    if counts[counts > 0].min() < 2 or np.ptp(pilots.alias) < _LEAST_SPAN:
         return False
     time_and_phase = combined(readings, pilots, pilots.levers(2))
     return bool(stands_out(time_and_phase)[np.count_nonzero(counts) :].any())

@@ -40,8 +40,12 @@ def _slow_spurs(magnitude: np.ndarray, phase: np.ndarray, known: np.ndarray) -> 
         angle = 2 * np.pi * frequency * time
         basis = np.column_stack([np.cos(angle), np.sin(angle), np.ones(len(time)), time / span])
         weighted = basis.T * window**2
-        parts = np.linalg.solve(weighted @ basis + 1e-12 * np.eye(4), weighted @ rest)
-        left = rest - basis @ parts
+        # The logarithm gives a spur a second harmonic, which would pull its frequency.
+        spur = [1, -1j] @ np.linalg.lstsq(weighted @ basis, weighted @ rest[:, 0])[0][:2]
+        harmonic = (spur * np.exp(1j * angle)) ** 2 / 2
+        own = rest + np.column_stack([harmonic.real, 0 * angle])
+        parts = np.linalg.solve(weighted @ basis + 1e-12 * np.eye(4), weighted @ own)
+        left = own - basis @ parts
         return float(np.sum((window * left[:, 0]) ** 2)), parts, left
 
     for _ in range(_MOST_SPURS):
@@ -52,7 +56,7 @@ def _slow_spurs(magnitude: np.ndarray, phase: np.ndarray, known: np.ndarray) -> 
         if power[peak] < _OUTSTANDING * np.median(around):
             break
         centre, reach = peak / size, 1 / span
-        for _ in range(4):
+        for _ in range(6):
             tried = np.maximum(centre + reach * np.linspace(-1, 1, 7), _NEAREST_BINS / span)
             centre, reach = min(tried, key=lambda each: fitted(each)[0]), reach / 3
         _, parts, rest = fitted(centre)
