@@ -98,7 +98,9 @@ class Trial:
     """How much worse the output is than the input with a notch at each pilot, or without them."""
 
     def interval(self, name):
-        rows = np.array(self.summary["intervals"].get(name, [[None, None]] * 64), float)[self.scored]
+        rows = np.array(self.summary["intervals"].get(name, [[None, None]] * 64), float)[
+            self.scored
+        ]
         return np.nan_to_num(rows[:, 0], nan=-np.inf), np.nan_to_num(rows[:, 1], nan=np.inf)
 
     def covers(self, name):
@@ -121,7 +123,11 @@ def run(seed):
     scene, options, evidence, fault = draw(seed)
     reception, length = receive(**scene), scene["length"]
     if fault == "gaps":
-        for samples in (reception.samples, reception.without_pilots, reception.without_steady_pilots):
+        for samples in (
+            reception.samples,
+            reception.without_pilots,
+            reception.without_steady_pilots,
+        ):
             samples[:, length // 3 : length // 3 + 200] = samples[:, length // 2] = np.nan
     elif fault == "part":
         options["sent"] = reception.sent[:, 1000 : 1000 + length // 2]

@@ -44,7 +44,9 @@ class Recordings:
         return [self.scorers.pi_db(each[channel], (15e3, 14e3)[channel]) for each in both]
 
     def tape(self, clip, evidence):
-        sent, left, right = (f"IO_{clip}_{each}.wav" for each in ("input_L", "target_L", "target_R"))
+        sent, left, right = (
+            f"IO_{clip}_{each}.wav" for each in ("input_L", "target_L", "target_R")
+        )
         tape = self.folder / "tape"
         options = {
             "reference": ("--with", tape / right, "--reference-channel", 1, "--pilot", "6kHz"),

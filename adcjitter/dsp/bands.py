@@ -11,7 +11,7 @@ class Bands:
 
     def __init__(self, size: int, narrowest: int) -> None:
         bins = size // 2 + 1
-        widest = max(size // 256, 16, narrowest)
+        widest = max(size // 256, 16, 6 * narrowest)
         edges = [0]
         while edges[-1] < bins:
             edges.append(edges[-1] + min(max(edges[-1] // 5, narrowest), widest))

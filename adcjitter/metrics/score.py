@@ -23,6 +23,7 @@ _LARGEST_TAYLOR = 1.0
 """Radians. Larger offsets are interpolated."""
 _MARGIN = 1024
 _SHORTEST = 64
+_CHANNELS_AT_ONCE = 4
 HIGHEST_DB = 200.0
 """What a ratio with no error at all is reported as."""
 
@@ -66,6 +67,18 @@ class Attempt:
     undone: np.ndarray | None = None
     """Large errors that ``raw`` and the truth's jitter no longer hold."""
 
+    def select(self, rows: slice) -> "Attempt":
+        tones = []
+        for each in self.tones:
+            first, stop = np.searchsorted(each.channel, [rows.start, rows.stop])
+            own = (part[first:stop] for part in (each.waveform, each.omega, each.jitter))
+            tones.append(Tones(each.channel[first:stop] - rows.start, *own))
+        names = "raw", "output", "scale", "jitter", "correction", "has_offset", "undone"
+        # A single row is shared by all channels.
+        arrays = {name: getattr(self, name) for name in names}
+        arrays = {k: v if v is None or len(v) == 1 else v[rows] for k, v in arrays.items()}
+        return replace(self, tones=tones, band=self.band[:, rows], **arrays)
+
 
 @dataclass(frozen=True, eq=False)
 class Scores:
@@ -80,6 +93,17 @@ class Scores:
             return {key: first.get(key, 0) + second.get(key, 0) for key in first | second}
 
         return Scores(added(self.energies, other.energies), added(self.grams, other.grams))
+
+    @classmethod
+    def stacked(cls, parts: list["Scores"]) -> "Scores":
+        """Return the scores of several groups of channels as one."""
+        return cls(
+            {
+                key: np.concatenate([each.energies[key] for each in parts])
+                for key in parts[0].energies
+            },
+            {key: np.concatenate([each.grams[key] for each in parts]) for key in parts[0].grams},
+        )
 
     def closed(self) -> "Scores":
         """Fit the terms out, at the end of a record. The next one has a delay of its own."""
@@ -136,124 +160,143 @@ class Scorer:
         self._line = sums * [1, 12] * self._rate / source.length
         """Through the true jitter. It is applied exactly, so that the fit has little left to find."""
 
-    def _payload_at(self, first: int, offset: np.ndarray, sampling: Sampling) -> np.ndarray:
-        """Return the true payload ``offset`` after each sample from ``first`` on; NaN off its ends."""
-        times = first + np.arange(offset.shape[1], dtype=float)
-        low = int(np.clip(first + offset.min() - _MARGIN, 0, max(self._length - _MARGIN, 0)))
-        high = int(np.clip(times[-1] + offset.max() + _MARGIN, low + _SHORTEST, self._length))
-        payload = self._read(low, high).payload
-        assert payload is not None
-        return resample(
-            payload if sampling.is_complex else payload.real, times - low, offset, sampling
-        )
-
     def scores(self, attempt: Attempt, first: int, scored: slice) -> Scores:
         """``first`` numbers the stretch's first sample, of which the part ``scored`` counts."""
-        is_single = attempt.raw.real.dtype == np.float32
-        grid = Grid(attempt.raw.shape[1], attempt.sampling, is_single)
-        if grid.length < _SHORTEST:
+        length = attempt.raw.shape[1]
+        if length < _SHORTEST:
             return Scores()
-        truth, basis = (
-            self._read(first, first + grid.length),
-            _line_basis(first, first + grid.length, self._length),
-        )
-        delay, unit, ramp = (
-            self._line @ basis,
-            attempt.scale[:, None],
-            basis[1].astype(grid.real_type),
-        )
-        reached = np.abs(basis[1] + delay / self._length) < 0.5
-        present = (np.isfinite(attempt.output) & reached)[:, scored]
-        found = Scores({"count": present.sum(axis=1)})
+        reach = np.abs(self._line).sum(axis=1).max() + _MARGIN
+        reach += 0 if attempt.undone is None else np.abs(attempt.undone).max()
+        low, high = max(int(first - reach), 0), min(int(first + length + reach), self._length)
+        truth, basis = self._read(low, high), _line_basis(first, first + length, self._length)
+        record, parts = slice(first - low, first - low + length), []
+        for start in range(0, len(attempt.raw), _CHANNELS_AT_ONCE):
+            rows = slice(start, start + _CHANNELS_AT_ONCE)
+            delay = self._line[rows] @ basis
+            is_reached = np.abs(basis[1] + delay / self._length) < 0.5
+            part = _Comparison(attempt.select(rows), basis, delay, is_reached, scored)
+            if truth.jitter_s is not None:
+                part.add_jitter(truth.jitter_s[rows, record] * self._rate)
+            if truth.payload is not None:
+                part.add_payload(truth.payload[rows], record)
+            parts.append(part.found)
+        return Scores.stacked(parts)
 
-        def gram(*columns: np.ndarray) -> np.ndarray:
-            result = np.empty((len(present), len(columns), len(columns)))
-            for channel, there in enumerate(present):
-                rows = np.stack([column[channel, scored] for column in columns])
-                rows = (rows if there.all() else rows[:, there].copy("C")).view(rows.real.dtype)
-                rows = rows.astype(np.float64, copy=False)
-                result[channel] = rows @ rows.T
-            return result
 
-        jitter, missed = None, np.zeros(delay.shape, grid.real_type)
-        if truth.jitter_s is not None:
-            jitter = (truth.jitter_s * self._rate - delay).astype(grid.real_type)
-            missed = jitter - attempt.jitter
-            found.grams["missed",] = gram(
-                *(np.broadcast_to(row, delay.shape) for row in basis), missed
+class _Comparison:
+    """Fills in `found` for some channels of a stretch. ``delay`` is the line through their jitter."""
+
+    def __init__(
+        self,
+        attempt: Attempt,
+        basis: np.ndarray,
+        delay: np.ndarray,
+        is_reached: np.ndarray,
+        scored: slice,
+    ) -> None:
+        is_single = attempt.raw.real.dtype == np.float32
+        self._grid = grid = Grid(attempt.raw.shape[1], attempt.sampling, is_single)
+        self._attempt, self._delay, self._scored = attempt, delay, scored
+        self._basis, self._ramp = basis, basis[1].astype(grid.real_type)
+        self._present = (np.isfinite(attempt.output) & is_reached)[:, scored]
+        self._jitter: np.ndarray | None = None
+        self._missed = np.zeros(delay.shape, grid.real_type)
+        self.found = Scores({"count": self._present.sum(axis=1)})
+
+    def _gram(self, *columns: np.ndarray) -> np.ndarray:
+        result = np.empty((len(self._present), len(columns), len(columns)))
+        for channel, there in enumerate(self._present):
+            rows = np.stack([column[channel, self._scored] for column in columns])
+            rows = (rows if there.all() else rows[:, there].copy("C")).view(rows.real.dtype)
+            rows = rows.astype(np.float64, copy=False)
+            result[channel] = rows @ rows.T
+        return result
+
+    def add_jitter(self, jitter: np.ndarray) -> None:
+        self._jitter = (jitter - self._delay).astype(self._grid.real_type)
+        self._missed = self._jitter - self._attempt.jitter
+        line = (np.broadcast_to(row, jitter.shape) for row in self._basis)
+        self.found.grams["missed",] = self._gram(*line, self._missed)
+
+    def add_payload(self, payload: np.ndarray, record: slice) -> None:
+        """``payload`` reaches past the stretch, which is its part ``record``."""
+        grid, attempt, jitter = self._grid, self._attempt, self._jitter
+        payload = payload if grid.sampling.is_complex else payload.real
+
+        def true_at(offset: np.ndarray | float) -> np.ndarray:
+            times, offset = np.arange(record.start, record.stop, 1.0), self._delay + offset
+            is_moved = np.any(offset)
+            values = (
+                resample(payload, times, offset, grid.sampling) if is_moved else payload[:, record]
             )
-        if truth.payload is None:
-            return found
+            return grid.padded(values / attempt.scale[:, None])[:, grid.inside]
 
-        steepest = np.abs(grid.cell_omega).max()
-        expected = truth.payload if grid.sampling.is_complex else truth.payload.real
-        if delay.any():
-            expected = self._payload_at(first, delay, grid.sampling)
-        clean = grid.padded(expected / unit)
-        expected = clean[:, grid.inside].copy()
+        expected = true_at(0.0)
+        offset_var = np.zeros(len(payload)) if jitter is None else np.mean(jitter**2, axis=1)
+        is_small = offset_var.max() * np.abs(grid.cell_omega).max() ** 2 < _LARGEST_TAYLOR**2
+        slopes, line = self._directions(expected, offset_var * is_small)
+        self._add_sinadr(expected, line)
+        if attempt.undone is not None:
+            self.found.energies["undone"] = self._gram(true_at(attempt.undone) - expected)[:, 0, 0]
+        if jitter is not None:
+            added = displacement(slopes, jitter) if is_small else true_at(jitter) - expected
+            correction = attempt.correction
+            left = slopes[0] * self._missed if correction is None else added - correction
+            errors = (each.astype(expected.dtype) for each in (added, left))
+            self.found.grams["sjdr_before", "sjdr_after"] = self._gram(*line, *errors)
+
+    def _directions(
+        self, expected: np.ndarray, offset_var: np.ndarray
+    ) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """Return the derivatives that such offsets need, and the terms that are fitted out."""
+        grid, has_offset, clean = self._grid, self._attempt.has_offset, self._grid.padded(expected)
         Gaps(grid).fill(clean)
         spectrum = grid.forward(clean)
         density = grid.density(spectrum)
-        offset_var = np.zeros(len(delay)) if jitter is None else np.mean(jitter**2, axis=1)
-        allowed = 1e-3 * np.mean(density * grid.cell_omega**2, axis=1) * np.var(missed, axis=1)
-        is_small = offset_var.max() * steepest**2 < _LARGEST_TAYLOR**2
-        order = needed_order(
-            grid, density, offset_var * is_small, allowed + 1e-13 * density.mean(axis=1)
+        allowed = (
+            1e-3 * np.mean(density * grid.cell_omega**2, axis=1) * np.var(self._missed, axis=1)
         )
+        order = needed_order(grid, density, offset_var, allowed + 1e-13 * density.mean(axis=1))
         slopes = [each[:, grid.inside] for each in derivatives(grid, spectrum.copy(), order)]
         turned = grid.inverse(1j * spectrum)[:, grid.inside]
-        line = [slopes[0], slopes[0] * ramp, turned, turned * ramp]
-        if attempt.has_offset.any():
-            constant = np.broadcast_to(attempt.has_offset[:, None], delay.shape).astype(clean.dtype)
-            line += [constant, 1j * constant] if grid.sampling.is_complex else [constant]
+        constant = np.broadcast_to(has_offset[:, None].astype(clean.dtype), expected.shape)
+        constants = [constant, 1j * constant][: grid.parts]
+        return slopes, [slopes[0], slopes[0] * self._ramp, turned, turned * self._ramp, *constants]
 
-        pilots, pilot_slope = np.zeros((2, *expected.shape), expected.dtype)
-        for tones in attempt.tones:
+    def _pilots(self, like: np.ndarray) -> list[np.ndarray]:
+        """Return the pilots under the true jitter, and how a delay and a rate change them."""
+        grid, (pilots, slope) = self._grid, np.zeros((2, *like.shape), like.dtype)
+        for tones in self._attempt.tones:
             rows = zip(tones.channel, tones.waveform, tones.omega, tones.jitter, strict=True)
             for channel, wave, omega, late in rows:
-                if jitter is not None:
-                    wave = wave * np.exp(1j * grid.real_type(omega) * (jitter[channel] - late))
+                if self._jitter is not None:
+                    wave = wave * np.exp(
+                        1j * grid.real_type(omega) * (self._jitter[channel] - late)
+                    )
                 pilots[channel] += grid.observed(wave)
-                pilot_slope[channel] += grid.observed(wave * grid.complex_type(1j * omega))
-        before, after = attempt.raw - expected - pilots, attempt.output - expected
-        pilot_terms = [pilots, pilot_slope, pilot_slope * ramp]
-        found.grams["sinadr_before",] = gram(*line, *pilot_terms, before)
-        found.grams["sinadr_after",] = gram(*line, after)
-        found.energies["signal"] = gram(expected)[:, 0, 0]
+                slope[channel] += grid.observed(wave * grid.complex_type(1j * omega))
+        return [pilots, slope, slope * self._ramp]
+
+    def _add_sinadr(self, expected: np.ndarray, line: list[np.ndarray]) -> None:
+        grid, attempt, found, pilots = self._grid, self._attempt, self.found, self._pilots(expected)
+        before, after = attempt.raw - expected - pilots[0], attempt.output - expected
+        found.grams["sinadr_before",] = self._gram(*line, *pilots, before)
+        found.grams["sinadr_after",] = self._gram(*line, after)
+        found.energies["signal"] = self._gram(expected)[:, 0, 0]
 
         alias = (np.fft.fftfreq if grid.sampling.is_complex else np.fft.rfftfreq)(grid.size)
         inside = ~((alias < attempt.band[0, :, None]) | (alias > attempt.band[1, :, None]))
 
         def in_band(rows: np.ndarray) -> np.ndarray:
-            return grid.inverse(grid.forward(grid.padded(np.nan_to_num(rows))) * inside)[
-                :, grid.inside
-            ]
+            spectrum = grid.forward(grid.padded(np.nan_to_num(rows)), overwrite=True)
+            return grid.inverse(spectrum * inside)[:, grid.inside]
 
-        names = "inband_sinadr_before", "inband_sinadr_after"
         own = [*map(in_band, line[:3:2])]
-        own = [*own, *(each * ramp for each in own), *map(in_band, line[4:])]
-        found.grams[names] = gram(*own, in_band(before), in_band(after))
-        found.energies["inband_signal"] = gram(in_band(expected))[:, 0, 0]
-
-        if attempt.undone is not None:
-            moved = self._payload_at(first, delay + attempt.undone, grid.sampling) / unit
-            found.energies["undone"] = gram(moved - expected)[:, 0, 0]
-        if jitter is not None:
-            if is_small:
-                distortion = displacement(slopes, jitter)
-            else:
-                distortion = (
-                    self._payload_at(first, delay + jitter, grid.sampling) / unit - expected
-                )
-            left = (
-                slopes[0] * missed
-                if attempt.correction is None
-                else distortion - attempt.correction
-            )
-            found.grams["sjdr_before", "sjdr_after"] = gram(
-                *line, distortion.astype(clean.dtype), left.astype(clean.dtype)
-            )
-        return found
+        constants = (in_band(each) if attempt.has_offset.any() else each for each in line[4:])
+        own = [*own, *(each * self._ramp for each in own), *constants]
+        names = "inband_sinadr_before", "inband_sinadr_after"
+        found.grams[names] = self._gram(*own, in_band(before), in_band(after))
+        found.energies["inband_signal"] = self._gram(in_band(expected))[:, 0, 0]
 
 
 def score_uncorrected(capture: Capture) -> tuple[list[float], list[float]]:

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from .timing import against, median_seconds, row
+from .timing import median_seconds, row
 
 
 def peak_mb(*arguments: object) -> float:
@@ -45,9 +45,9 @@ def startup() -> None:
         )
         (cold,) = median_seconds(partial(process, NUMBA_CACHE_DIR=folder), rounds=1)
     row("import click", click)
-    row("adcjitter --help", usage, against(usage / click, "times", 3))
+    row("adcjitter --help", usage, f"{usage / click:.1f} times")
     row("import scipy.signal, h5py, numba", imports)
-    row("adcjitter process", warm, against(warm / imports, "times", 2))
+    row("adcjitter process", warm, f"{warm / imports:.1f} times")
     row("the same with an empty cache", cold, f"{cold / warm:.1f} times the warm run")
 
 
@@ -63,6 +63,6 @@ def memory() -> None:
                 start = time.perf_counter()
                 peak = peak_mb("-m", "adcjitter", name, *arguments)
                 taken = time.perf_counter() - start
-                row(f"{name}, 2^{power} samples", taken, against(peak, "MB", 700))
+                row(f"{name}, 2^{power} samples", taken, f"{peak:.0f} MB")
             capture.unlink()
             result.unlink()

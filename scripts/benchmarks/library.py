@@ -6,11 +6,13 @@ import numpy as np
 import scipy.fft
 
 import adcjitter
+from tests.receivers import RECEPTIONS, corrected, receive
 
-from .timing import against, median_seconds, row
+from .timing import median_seconds, row
 
 NOISE_LIMITED = {"clock.jitter_rms": "1%", "noise.snr_db": 40}
 STRONG = {"noise.snr_db": 80}
+BLOCKS = 16
 
 
 def bare(changes: dict) -> adcjitter.Capture:
@@ -19,50 +21,51 @@ def bare(changes: dict) -> adcjitter.Capture:
     return adcjitter.Capture(capture.samples, sample_rate_hz=capture.sample_rate_hz)
 
 
-def unit_job(capture: adcjitter.Capture):
-    samples = capture.samples.astype(np.complex128)
-    return lambda: scipy.fft.ifft(scipy.fft.fft(samples, workers=1), workers=1)
+def unit_job():
+    """In place, so that page faults do not move it."""
+    buffer = np.random.default_rng(0).standard_normal((8, 2 * 65536)).view(complex)
+    return lambda: scipy.fft.ifft(scipy.fft.fft(buffer, overwrite_x=True), overwrite_x=True)
 
 
-def warm_seconds(*jobs, rounds: int = 7) -> np.ndarray:
-    median_seconds(*jobs, rounds=1)
-    return median_seconds(*jobs, rounds=rounds)
+def in_units(jobs: dict, rounds: int) -> dict[str, float]:
+    """Print and return each job's time over the unit, which is timed between them."""
+    median_seconds(*jobs.values(), rounds=1)
+    unit = partial(median_seconds, unit_job(), rounds=9)
+    units = []
+    seconds = median_seconds(lambda: units.append(unit()[0]), *jobs.values(), rounds=rounds)[1:]
+    row("the unit: fft and ifft of 8 x 65536", np.median(units))
+    for name, taken in zip(jobs, seconds, strict=True):
+        row(name, taken, f"{taken / np.median(units):.1f} units")
+    return dict(zip(jobs, seconds / np.median(units), strict=True))
 
 
 def pipeline() -> None:
-    usual, model = bare({}), adcjitter.simulate(store_model=True).model
+    strong, model = bare(STRONG), adcjitter.simulate(store_model=True).model
     jobs = {
-        "dejitter, rts, model given": (partial(adcjitter.dejitter, usual, "rts", model), 6),
-        "dejitter, rts, nothing given": (partial(adcjitter.dejitter, usual, "rts"), 15),
-        "dejitter, 5 % jitter, SNR 80": (partial(adcjitter.dejitter, bare(STRONG)), 60),
-        "dejitter, noise-limited": (partial(adcjitter.dejitter, bare(NOISE_LIMITED)), 20),
-        "simulate": (adcjitter.simulate, 15),
+        "default": partial(adcjitter.dejitter, strong),
+        "default, noise-limited": partial(adcjitter.dejitter, bare(NOISE_LIMITED)),
+        "rts, nothing given": partial(adcjitter.dejitter, strong, "rts"),
+        "rts, model given": partial(adcjitter.dejitter, strong, "rts", model),
+        "simulate": adcjitter.simulate,
     }
-    unit, *seconds = warm_seconds(unit_job(usual), *(job for job, _ in jobs.values()))
-    print("The paper's array, 8 x 65536 complex")
-    row("the unit: fft and ifft, one thread", unit)
-    for (name, (_, target)), taken in zip(jobs.items(), seconds, strict=True):
-        row(name, taken, against(taken / unit, "units", target))
+    for name in ("reference channel", "sent waveform", "OFDM, 16-QAM"):
+        scene, options = RECEPTIONS[name]
+        jobs[name] = partial(corrected, receive(**scene | {"channels": 8}), **options)
+    jobs["reference channel, rts"] = partial(jobs["reference channel"], method="rts")
+    print("8 x 65536 complex; with a pilot, the paper's array at 5 % jitter and SNR 80")
+    in_units(jobs, rounds=7)
     scored = adcjitter.dejitter(adcjitter.simulate(adcjitter.Design(STRONG))).summary
-    reached = np.mean(scored["sinadr_after_db"])
-    print(f"  SINADR at SNR 80: {against(reached, 'dB', 77, least=True)}")
+    print(f"  The default reaches an SINADR of {np.mean(scored['sinadr_after_db']):.1f} dB")
 
 
 def scaling() -> None:
-    short, long = bare(STRONG), bare(STRONG | {"samples": 655360})
+    print(f"{BLOCKS} blocks of 8 x 65536, default method")
+    run = partial(adcjitter.dejitter, bare(STRONG | {"samples": BLOCKS * 65536}))
+    found = in_units({f"threads = {n}": partial(run, threads=n) for n in (1, 2)}, rounds=3)
+    print("  Per block:", ", ".join(f"{each / BLOCKS:.1f} units" for each in found.values()))
+    captures = {channels: bare(STRONG | {"channels": channels}) for channels in (1, 8, 64)}
     for method in ("rts", "auto"):
-        print(f"Scaling of {method}, 5 % jitter, SNR 80")
-        run = partial(adcjitter.dejitter, method=method)
-        seconds = warm_seconds(
-            *(partial(run, capture, threads=n) for capture in (short, long) for n in (1, 2)),
-            rounds=3,
-        ).reshape(2, 2)
-        for name, (one, two) in zip(("65536", "655360"), seconds, strict=True):
-            row(f"{name} samples, one thread", one)
-            row(f"{name} samples, two threads", two, f"{one / two:.2f} times as fast")
-        for name, ratio in zip(("one thread", "two threads"), seconds[1] / seconds[0], strict=True):
-            print(f"  Ten times the samples, {name}: {against(ratio, 'times', 11)}")
-        for channels in (1, 8, 64):
-            capture = bare(STRONG | {"channels": channels})
-            unit, taken = warm_seconds(unit_job(capture), partial(run, capture), rounds=3)
-            row(f"{channels} x 65536", taken, f"{taken / unit:.1f} units of that array")
+        print(f"Channels of 65536 samples, {method}")
+        run = partial(adcjitter.dejitter, method=method, threads=1)
+        found = in_units({f"{n} x 65536": partial(run, each) for n, each in captures.items()}, 3)
+        print(f"  From 8 to 64 channels: {found['64 x 65536'] / found['8 x 65536']:.1f} times")

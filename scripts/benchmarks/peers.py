@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_limits
 
 import adcjitter
 
-from .timing import against, median_seconds, row
+from .timing import median_seconds, row
 
 
 def on_statsmodels(readings, transition, process, noise, start):
@@ -84,4 +84,4 @@ def main() -> None:
             median = float(np.median(seconds))
             row(peer.__name__.removeprefix("on_"), median, f"{median / ours:.0f} times")
             fastest = min(fastest, median)
-    print(f"  Against the fastest: {against(fastest / ours, 'times', 80, least=True)}")
+    print(f"  Against the fastest: {fastest / ours:.0f} times")

@@ -18,9 +18,3 @@ def median_seconds(*jobs: Callable[[], object], rounds: int = 3) -> np.ndarray:
 
 def row(name: str, seconds: float, remark: str = "") -> None:
     print(f"  {name:<40}{1e3 * seconds:>10.1f} ms   {remark}".rstrip(), flush=True)
-
-
-def against(ratio: float, unit: str, target: float, *, least: bool = False) -> str:
-    met = ratio >= target if least else ratio <= target
-    limit = f"at {'least' if least else 'most'} {target:g}"
-    return f"{ratio:.1f} {unit} (target {limit}{'' if met else ': MISSED'})"

@@ -38,7 +38,9 @@ def test_a_close_tone_is_not_the_pilots_jitter(pilot):
     strong = 1292 * np.sin(2 * np.pi * 0.131 * TIME + 0.3)
     noise = np.random.default_rng(0).normal(0, 0.5, len(TIME))
     samples = np.rint(strong + 325 * np.sin(2 * np.pi * pilot * TIME + 1) + noise)
-    result = adcjitter.dejitter(adcjitter.Capture(samples, sample_rate_hz=RATE, pilot_hz=pilot * RATE))
+    result = adcjitter.dejitter(
+        adcjitter.Capture(samples, sample_rate_hz=RATE, pilot_hz=pilot * RATE)
+    )
     assert np.std((result.samples[0] - strong)[256:-256]) < 1.02 * np.sqrt(0.25 + 1 / 12)
     assert result.summary["gain_db"][0] < 0.2
 
@@ -101,7 +103,9 @@ def test_a_model_without_variance_does_not_hide_the_jitter():
 def test_an_oversampled_payload_is_judged_in_its_own_band():
     reception = receive(channels=1, band=(0.15, 0.183), real=True, snr_db=50, jitter=0.002)
     result = corrected(reception, band_hz=(0.15 * RATE, 0.183 * RATE))
-    before, after = (reception.sinadr_db(each, band=(0.15, 0.183))[0] for each in (None, result.samples))
+    before, after = (
+        reception.sinadr_db(each, band=(0.15, 0.183))[0] for each in (None, result.samples)
+    )
     assert result.summary["inband_sinadr_before_db"][0] == pytest.approx(before, abs=1)
     assert holds(result.summary, "inband_sinadr_after_db", after)
     assert result.summary["inband_gain_db"][0] > result.summary["gain_db"][0] + 3

@@ -17,7 +17,9 @@ def test_errors_of_any_size(scene, size):
     start, stop = result.summary["valid_range"]
     margin = max(start, 2**17 - stop, 4096)
     assert reception.sinadr_db(result.samples, margin).min() > 67
-    assert result.summary["jitter_rms_s"][1] == pytest.approx(reception.jitter_rms()[-1] / RATE, rel=0.05)
+    assert result.summary["jitter_rms_s"][1] == pytest.approx(
+        reception.jitter_rms()[-1] / RATE, rel=0.05
+    )
 
 
 @pytest.mark.parametrize("length", [2**18 - 1, 2**18])

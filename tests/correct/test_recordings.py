@@ -41,7 +41,9 @@ def test_an_amplifiers_distortion_is_not_jitter(recordings):
 
 def test_two_tones_in_one_channel_are_limited_by_their_white_jitter(recordings):
     summed = recordings.scorers.read_pi(recordings.pi_file).sum(axis=0)
-    summary = adcjitter.dejitter(adcjitter.Capture(summed, sample_rate_hz=31250, pilot_hz=15e3)).summary
+    summary = adcjitter.dejitter(
+        adcjitter.Capture(summed, sample_rate_hz=31250, pilot_hz=15e3)
+    ).summary
     assert summary["sinadr_before_db"][0] == pytest.approx(35.2, abs=4)
     assert summary["jitter_rms_s"][0] == pytest.approx(137e-9, rel=0.15)
     assert np.all(np.array(summary["sjdr_before_db"]) < 42)

@@ -55,7 +55,9 @@ class _Excerpt:
 
         def read(first: int, stop: int) -> np.ndarray:
             spans = ((at, min(at + 2**16, stop)) for at in range(first, stop, 2**16))
-            return np.hstack([source.read(*span)[[channel]] for span in spans]) - plan.offset[channel]
+            return (
+                np.hstack([source.read(*span)[[channel]] for span in spans]) - plan.offset[channel]
+            )
 
         own = replace(warp, late=warp.late[[channel % len(warp.late)]])
         offset = own.offsets(self._start, self._start + self._size)
@@ -99,7 +101,11 @@ def choose_drift(source: Source, plan: Plan, wander: Wander, drift: Drift) -> Dr
         return DriftChoice(False, False, bend)
     lines = [int(np.argmax(plan.lines.channel == each)) for each in range(source.channels)]
     none, unbent, whole = (
-        Warp(wander.knots[1], (phase / (2 * np.pi * plan.lines.analog[:, None]))[lines], source.length)
+        Warp(
+            wander.knots[1],
+            (phase / (2 * np.pi * plan.lines.analog[:, None]))[lines],
+            source.length,
+        )
         for phase in (0 * bend, wander.rest - bend, wander.rest)
     )
     excerpt = _Excerpt(source, plan, np.abs(np.diff(wander.rest)).max() / wander.knots[1])

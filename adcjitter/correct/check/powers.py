@@ -157,7 +157,9 @@ def _unexplained(
     left = split.density / kept
     under = (split.known.density > 3 * left) & (split.known.share > 0.9)
     broad = np.minimum(left, around(left))
-    value, most = (spectrum.power(under * np.maximum(each - 2 * expected, 0)) for each in (broad, left))
+    value, most = (
+        spectrum.power(under * np.maximum(each - 2 * expected, 0)) for each in (broad, left)
+    )
     return np.stack([value, 0 * value, most])
 
 
@@ -243,7 +245,9 @@ def estimate_powers(
     left = slopes.spread(both, bands, estimate.error_density) * shape
     hidden = slopes.spread(both, bands, estimate.unseen_density) * shape
     base = level[:, None] * shape
-    in_clicks = spectrum.like(slopes.per_channel(clicks / (1.02 - clicks) * slope * own_var), spectrum.signal)
+    in_clicks = spectrum.like(
+        slopes.per_channel(clicks / (1.02 - clicks) * slope * own_var), spectrum.signal
+    )
     least = np.minimum(split.density, base + _LEAST_LEFT * left)
     most = np.minimum(split.density / estimate.kept, base + _MOST_LEFT * left + hidden / 3)
     after = np.stack(

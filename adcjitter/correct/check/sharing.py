@@ -107,7 +107,9 @@ def measure_sharing(
     unclear = ~doubtful & (share - margin <= 0.5)
     share[unclear], doubtful[unclear], margin[unclear] = judge(unclear)
     confirmed = ~doubtful & (share > _CONFIRMING * margin)
-    silent = ~doubtful & (variance(grid, estimate.split.distortion) > _AUDIBLE * estimate.noise_power)
+    silent = ~doubtful & (
+        variance(grid, estimate.split.distortion) > _AUDIBLE * estimate.noise_power
+    )
     if silent.any():
         verdict, is_sluggish = _ask_fine_spectrum(raw, estimate.split, np.flatnonzero(silent)[:2])
         share[silent & ~confirmed] *= verdict >= 0
@@ -134,11 +136,15 @@ def _ask_fine_spectrum(raw: Split, corrected: Split, channels: np.ndarray) -> tu
     grid, rows = raw.grid, raw.state.reshape(raw.parts, -1, raw.grid.size)[:, channels]
     spectrum = scipy.fft.rfft(rows)
     power = np.abs(spectrum[..., 1:]) ** 2
-    is_sluggish = power[..., : min(int(_SLUGGISH * grid.size), _SLUGGISH_BINS)].sum() > _MOSTLY * power.sum()
+    is_sluggish = (
+        power[..., : min(int(_SLUGGISH * grid.size), _SLUGGISH_BINS)].sum() > _MOSTLY * power.sum()
+    )
     slow = scipy.fft.irfft(spectrum[..., : _BLIND_CELLS * grid.size // grid.cells], grid.size)
     after = corrected.spectrum[channels]
     levers = (1j * grid.omega, 1j)[: raw.parts]
-    change = sum(grid.inverse(after * lever) * part for lever, part in zip(levers, slow, strict=True))
+    change = sum(
+        grid.inverse(after * lever) * part for lever, part in zip(levers, slow, strict=True)
+    )
     wave = grid.inverse(after)
     return sharpens(grid, wave + change, wave), bool(is_sluggish)
 
@@ -200,7 +206,8 @@ def shared_state(raw: Split, smoothed: Smoothed, sharing: Sharing) -> np.ndarray
     """Return the part of the estimate that is safe to apply to the payload."""
     bands, spectrum = smoothed.bands, scipy.fft.rfft(smoothed.state)
     share, doubtful = (
-        np.tile(each, raw.parts)[:, None] for each in (sharing.share - 2 * sharing.margin, sharing.doubtful)
+        np.tile(each, raw.parts)[:, None]
+        for each in (sharing.share - 2 * sharing.margin, sharing.doubtful)
     )
     density = np.maximum(bands.cross(spectrum, spectrum), 1e-300)
     # Nothing vouches for slow components, so they are held near the level of those that were seen.

@@ -51,7 +51,9 @@ def _has_settled(progress_db: list[float]) -> bool:
     if len(progress_db) < 2:  # The first step has only the model for a prior.
         return False
     before, last = progress_db[-2:]
-    if len(progress_db) > 3 and before < last < 3 * _WORTHWHILE_DB:  # The fit has begun to feed on the noise.
+    if (
+        len(progress_db) > 3 and before < last < 3 * _WORTHWHILE_DB
+    ):  # The fit has begun to feed on the noise.
         return True
     return last < _WORTHWHILE_DB or (len(progress_db) > 2 and last**2 < _WORTHWHILE_DB * before)
 
@@ -246,10 +248,15 @@ def _can_improve(work: _Refinement, step: Step, smoothed: Smoothed, always: bool
     # Cells are too coarse to see between lines, so beside a pulse train the pilot alone knows more.
     if after > 2 * before:
         return False
-    return always or work.differs or not work.is_timed.any() or _gains_enough(work.start, after / before)
+    return (
+        always
+        or work.differs
+        or not work.is_timed.any()
+        or _gains_enough(work.start, after / before)[work.roles.is_timed].any()
+    )
 
 
-def _gains_enough(start: Estimate, remaining: float) -> bool:
-    """Whether leaving only this share of the error would gain a decibel."""
+def _gains_enough(start: Estimate, remaining: float) -> np.ndarray:
+    """Whether leaving only this share of the error would gain a decibel, in each channel."""
     saved = (1 - remaining) * start.leftover_power
-    return bool(np.any(saved > 0.2 * (start.noise_power + start.leftover_power)))
+    return saved > 0.2 * (start.noise_power + start.leftover_power)

@@ -38,7 +38,10 @@ def _typical(power: np.ndarray, axis: int) -> np.ndarray:
     """Return the mean of exponentially distributed powers, from their median."""
     step = [slice(None), slice(None)]
     step[axis] = slice(None, None, 1 + power.shape[axis] // 128)
-    return np.median(power[tuple(step)], axis=axis, keepdims=True) / np.log(2) + 1e-20
+    ordered = np.sort(power[tuple(step)], axis=axis)  # Several times as fast as np.median.
+    count = ordered.shape[axis]
+    middle = ordered.take([(count - 1) // 2, count // 2], axis=axis)
+    return middle.mean(axis=axis, keepdims=True) / np.log(2) + 1e-20
 
 
 def decide(values: np.ndarray) -> Decided:

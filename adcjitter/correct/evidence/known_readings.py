@@ -2,7 +2,6 @@
 
 import numpy as np
 import scipy.fft
-from scipy.ndimage import uniform_filter1d
 
 from ...dsp.bands import bands_for
 from ..estimate.sidebands import information_in
@@ -11,7 +10,7 @@ from ..stretch import Observation
 from .readings import Readings, as_readings
 
 
-_LOCAL = 128
+_STEP = 32
 _WEAKEST = 0.5
 
 
@@ -26,7 +25,10 @@ def _local_strength(seen: Observation, slope: np.ndarray) -> np.ndarray:
     power, share = slope.real**2 + slope.imag**2, np.reshape(seen.gaps.share, (-1, 1))
     seen.gaps.clear(power)
     power /= power.sum(axis=1, keepdims=True) / (seen.gaps.grid.length * share) + 1e-30
-    return np.maximum(uniform_filter1d(power, _LOCAL), _WEAKEST)
+    steps = np.arange(0, power.shape[1], _STEP)
+    frames = np.pad(np.add.reduceat(power, steps, axis=1) / _STEP, ((0, 0), (2, 2)), "edge")
+    local = np.lib.stride_tricks.sliding_window_view(frames, 5, axis=1).mean(axis=2)
+    return np.maximum(local, _WEAKEST).repeat(_STEP, axis=1)[:, : power.shape[1]]
 
 
 def _read(

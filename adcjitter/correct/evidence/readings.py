@@ -126,7 +126,9 @@ def combined(readings: Readings, pilots: Pilots, levers: np.ndarray) -> Readings
             amplitude[part, row] = bands.scale(gain, readings.amplitude[own]).sum(axis=0)
         # Further out, the pilots read each other's sidebands, and all alike.
         spacing = np.diff(np.sort(pilots.alias[own]), append=pilots.alias[own].min() + 1).min()
-        usable[:, row] = (readings.usable[own].sum(axis=0) >= parts) & (bands.frequency < spacing / 2)
+        usable[:, row] = (readings.usable[own].sum(axis=0) >= parts) & (
+            bands.frequency < spacing / 2
+        )
         usable[:, row, 0] = True
     rows, scale = parts * len(channels), np.tile(readings.scale[first], (parts, 1))
     found = as_readings(
@@ -155,9 +157,10 @@ def disagree(readings: Readings, pilots: Pilots) -> bool:
 
 
 def _kurtosis(spectrum: np.ndarray) -> np.ndarray:
-    """Return the kurtosis of what lies near the pilot."""
-    power = scipy.fft.irfft(spectrum[:, : max(spectrum.shape[1] // 16, 32)]).astype(np.float64) ** 2
-    return np.mean(power**2, axis=1) / np.maximum(np.mean(power, axis=1) ** 2, 1e-300)
+    """Return the kurtosis of the rises near the pilot. Fast jitter itself makes only dips."""
+    near = scipy.fft.irfft(spectrum[:, : max(spectrum.shape[1] // 16, 32)]).astype(np.float64)
+    power = np.maximum(near, 0) ** 2
+    return np.mean(power**2, axis=1) / 2 / np.maximum(np.mean(power, axis=1) ** 2, 1e-300)
 
 
 def _click_allowance(

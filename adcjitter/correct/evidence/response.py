@@ -37,7 +37,8 @@ def around(cells: np.ndarray) -> np.ndarray:
     reach = cells.shape[1] // 32 + 1
     padded = np.pad(cells, ((0, 0), (reach, reach)), "wrap")
     windows = np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1, axis=1)
-    return np.median(windows[:, :, :: reach // 4 + 1], axis=2)
+    ordered = np.sort(windows[:, :, :: reach // 4 + 1], axis=2)
+    return ordered[:, :, ordered.shape[2] // 2]
 
 
 def _outstanding(cells: np.ndarray) -> np.ndarray:

@@ -72,7 +72,9 @@ class _Sums:
 
     def at(self, knots: np.ndarray) -> "_Sums":
         """Return the sums with all but these knots left out."""
-        return _Sums(self.normal * knots[:, None, None], self.pull * knots[:, None], self.left * knots)
+        return _Sums(
+            self.normal * knots[:, None, None], self.pull * knots[:, None], self.left * knots
+        )
 
     def fitting(self, trusted: np.ndarray) -> np.ndarray:
         """Mark the knots at which the capture is the waveform, as it is at most ``trusted`` ones."""
@@ -131,13 +133,17 @@ class SentFollower:
         was_turned, self._is_turned = self._is_turned, self._is_turned or match.turn != 0
         since = knots - match.time
         rough = Trace(
-            match.delay + match.rate * since, match.phase + match.turn * since, np.ones(len(knots), bool)
+            match.delay + match.rate * since,
+            match.phase + match.turn * since,
+            np.ones(len(knots), bool),
         )
-        if (steady := self._misfit_of(seen, start, knots, rough)) > _CLOSE:
-            windowed = self._correlate(signal, start, knots, match)
-            if windowed and self._misfit_of(seen, start, knots, windowed) < steady:
-                rough = windowed
-        trace = self._refine(seen, start, knots, rough)
+        is_first = not len(self.taps)
+        steady, taps = self._tried(seen, start, knots, rough)
+        if steady > _CLOSE and (windowed := self._correlate(signal, start, knots, match)):
+            other, other_taps = self._tried(seen, start, knots, windowed)
+            rough, taps = (windowed, other_taps) if other < steady else (rough, taps)
+        self.taps = taps
+        trace = self._refine(seen, start, knots, rough, is_first=is_first)
         if trace is None or trace.known.sum() < min(4, len(knots) // 2):
             if self._last is None:
                 self.taps, self._is_turned = np.zeros(0), was_turned
@@ -241,18 +247,23 @@ class SentFollower:
         base = grid.forward(received(grid, self.waveform, *moved)[None])
         return seen.gaps.including(doubted[None]), base
 
-    def _misfit_of(self, seen: Observation, start: int, knots: np.ndarray, trace: Trace) -> float:
-        taps, (heard, base) = self.taps, self._placed(seen, start, knots, trace)
-        if not len(taps):
+    def _tried(
+        self, seen: Observation, start: int, knots: np.ndarray, trace: Trace
+    ) -> tuple[float, np.ndarray]:
+        """Return the misfit under this trace, and the taps: those known, or else a first fit."""
+        known, (heard, base) = self.taps, self._placed(seen, start, knots, trace)
+        if not len(known):
             self._refit(seen, heard, base, _TRACKING_TAPS[0])
         self._rest(seen, heard, base)
-        self.taps = taps
-        return self.misfit
+        taps, self.taps = self.taps, known
+        return self.misfit, taps
 
-    def _refine(self, seen: Observation, start: int, knots: np.ndarray, trace: Trace) -> Trace | None:
+    def _refine(
+        self, seen: Observation, start: int, knots: np.ndarray, trace: Trace, *, is_first: bool
+    ) -> Trace | None:
         """Take Gauss-Newton steps. Frequencies that still fit badly weigh little in them."""
         delay, phase, known, wanders = trace.delay, trace.phase, trace.known, False
-        is_first, is_settled, is_bent = not len(self.taps), False, np.ptp(np.diff(delay)) > 1e-6
+        is_settled, is_bent = False, np.ptp(np.diff(delay)) > 1e-6
         for _ in range(_MOST_STEPS):
             heard, base = self._placed(seen, start, knots, Trace(delay, phase, known))
             before = self.misfit
@@ -276,7 +287,9 @@ class SentFollower:
                 break
             known = found if is_settled else known | found
         # With a free delay and a free phase, a wrong part of a chirp can be bent to fit roughly.
-        poorest = _CLOSE if self._is_turned and (wanders or np.ptp(np.diff(phase)) > 1e-6) else _POOREST
+        poorest = (
+            _CLOSE if self._is_turned and (wanders or np.ptp(np.diff(phase)) > 1e-6) else _POOREST
+        )
         return Trace(delay, phase, found) if self.misfit < poorest else None
 
     def _rest(self, seen: Observation, heard: Gaps, base: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -292,11 +305,12 @@ class SentFollower:
 
     def _refit(self, seen: Observation, heard: Gaps, base: np.ndarray, most: int) -> None:
         share = heard_share(heard, heard.grid.inverse(base.copy()))
-        for _ in range(1 if len(self.taps) else 2):
-            _, rest, weight = self._rest(seen, heard, base)
-            taps = (fit_taps(heard.grid, base, rest, weight, most) / share)[0]
-            size = max(len(taps), len(self.taps))
-            self.taps = sum(np.pad(e, (size - len(e)) // 2) for e in (taps, self.taps) if len(e))
+        _, rest, weight = self._rest(seen, heard, base)
+        taps = (fit_taps(heard.grid, base, rest, weight, most) / share)[0]
+        size = max(len(taps), len(self.taps))
+        self.taps = np.sum(
+            [np.pad(e, (size - len(e)) // 2) for e in (taps, self.taps) if len(e)], 0
+        )
 
     def _sums(
         self, seen: Observation, heard: Gaps, base: np.ndarray, first: int, count: int

@@ -191,9 +191,7 @@ class SymbolFollower:
         off = carriers - np.rint(carriers)
         tolerance = max(_OFFSET_TOLERANCE, 0.7 / np.sqrt(self.occupied.sum() * len(gaps)))
         cost = (
-            misfit / 0.05
-            + np.minimum((2 * off / tolerance) ** 2, 4)
-            + 3 * (np.abs(carriers) > 0.5)
+            misfit / 0.05 + np.minimum((2 * off / tolerance) ** 2, 4) + 3 * (np.abs(carriers) > 0.5)
         )
         best = int(np.argmin(cost + 1e-6 * np.abs(carriers)))
         rest = 2 * np.pi * off[best] / size if abs(off[best]) < tolerance else 0.0

@@ -124,7 +124,9 @@ class Chooser:
                 "--pilot, --centre-frequency and --sample-rate"
             )
         sampling = overview.sampling
-        tones = [overview.tone_near(each, float(sampling.analog(np.array(each)))) for each in aliases]
+        tones = [
+            overview.tone_near(each, float(sampling.analog(np.array(each)))) for each in aliases
+        ]
         alias, tone = max(zip(aliases, tones, strict=True), key=lambda pair: pair[1] is not None)
         if tone and not tone.buried:
             return self._whole(tone, named=True), ""
