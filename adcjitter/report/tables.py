@@ -16,7 +16,7 @@ _WHEN = ("before", "after")
 _tenths, _hundredths = "{:z.1f}".format, "{:z.2f}".format
 _seconds = partial(format_quantity, unit="s", digits=3)
 _hertz = partial(format_quantity, unit="Hz", digits=6)
-_MEANING = "In brackets is the interval that is meant to hold the truth 95 times in 100."
+_MEANING = "In brackets is the interval that is meant to hold the truth more than 9 times in 10."
 _BASES = {
     "truth": "Figures marked est. are estimated, and the others measured against the truth.",
     "estimated": "There is no truth to compare with, so these figures are estimated.",

@@ -37,25 +37,3 @@ def descend(
         for n in range(change.shape[1]):
             change[channel, n] += size * direction[channel, n]
             left[channel, n] -= size * curvature[channel, n]
-
-
-@kernel
-def redirect(
-    keep: float,
-    left: np.ndarray,
-    descent: np.ndarray,
-    information: np.ndarray,
-    direction: np.ndarray,
-    pull: np.ndarray,
-) -> None:
-    """Turn ``direction`` towards ``descent``, and keep ``pull`` at the prior's precision times it.
-
-    Since ``descent = (precision + information)⁻¹ left``, that takes no matrix product.
-    """
-    for channel in range(len(left)):
-        for n in range(left.shape[1]):
-            step = descent[channel, n]
-            direction[channel, n] = step + keep * direction[channel, n]
-            pull[channel, n] = (
-                left[channel, n] - information[channel, n] * step + keep * pull[channel, n]
-            )

@@ -1,7 +1,7 @@
 """One Gauss-Newton step of the joint estimate, solved by conjugate gradients.
 
-The preconditioner is the smoother that would be exact if the signal's slope were stationary.
-Vectors are real FFTs of a state.
+The preconditioner is the smoother that would be exact if the signal's slope were steady, between
+two factors in time that make it nearly so.
 """
 
 import numpy as np
@@ -13,7 +13,8 @@ from .posterior import Posterior, solve_posterior
 from .sidebands import Slopes
 from .state import Split, swelling
 
-_MOST_ITERATIONS = 7
+_MOST_ITERATIONS = 4
+_EVENED = 0.8
 _POOR = 0.003
 _LEAST_PRIOR = 0.01
 """The prior's floor, relative to the noise of the best reading. It keeps the prior invertible."""
@@ -114,38 +115,56 @@ class Step:
         steady = 1 / (prior + seen.mean(axis=1, keepdims=True))
         return np.mean(1 / (prior + seen), axis=1, keepdims=True) - steady
 
+    def _evening(self) -> np.ndarray:
+        """Return the factor at each sample that evens out how strongly the slope shows jitter."""
+        from .kernels import project
+
+        power = np.empty(self.slope.shape, self.grid.real_type)
+        project(self.slope, self.slope, power)
+        # Only the part of the precision that comes from the samples rises and falls with the slope.
+        variance = np.diagonal(self._posterior, axis1=1, axis2=2).T
+        share = _EVENED * (self.information * variance @ self.bands.share)[:, None]
+        mean = power.sum(axis=1, keepdims=True) / self.grid.length + 1e-30
+        power *= (share / mean).astype(power.dtype)
+        power += (1 - share).astype(power.dtype)
+        power[:, : self.grid.inside.start] = power[:, self.grid.inside.stop :] = 1
+        return np.reciprocal(np.sqrt(power, out=power), out=power)
+
     def solve(self, tolerance: float) -> np.ndarray:
         """Return the change of the state, to ``tolerance`` of the gain that it first promises."""
-        from .kernels import descend, modulate, redirect
+        from .kernels import descend, modulate, project
 
-        grid, real = self.grid, self.grid.real_type
+        grid, real, evening = self.grid, self.grid.real_type, self._evening()
+        precision = self._precision.astype(real)
 
-        def preconditioned(pairs: np.ndarray) -> np.ndarray:
-            return self.bands.apply(self._posterior, pairs)
+        def filtered(matrices: np.ndarray, rows: np.ndarray) -> np.ndarray:
+            return scipy.fft.irfft(self.bands.apply(matrices, scipy.fft.rfft(rows)))
 
-        # Spectra as (real, imaginary) pairs.
-        left = (self.score - self.bands.apply(self._precision.astype(real), self.state)).view(real)
-        information = np.repeat(self.information.astype(real), 2 * self.bands.counts, axis=1)
-        change, direction, pull = np.zeros((3, *left.shape), real)
+        def preconditioned(rows: np.ndarray) -> np.ndarray:
+            result = filtered(self._posterior, evening * rows)
+            result *= evening
+            return result
+
+        left = scipy.fft.irfft(self.score - self.bands.apply(precision, self.state))
+        change, curvature = np.zeros((2, *left.shape), real)
         moved = np.empty((len(self.weight), grid.size), self.slope.dtype)
-        descent = preconditioned(left)
-        promise, keep = _dot(left, descent), 0.0
-        enough = max(tolerance * promise, 0.001 * left.size * grid.length)
+        direction = preconditioned(left)
+        promise = _dot(left, direction)
+        enough = max(tolerance * promise, 0.002 * left.size)
         for remaining in reversed(range(_MOST_ITERATIONS)):
-            redirect(real(keep), left, descent, information, direction, pull)
-            modulate(self.slope, scipy.fft.irfft(direction.view(grid.complex_type)), moved)
+            modulate(self.slope, direction, moved)
             spectrum = grid.forward(moved, overwrite=True)
-            whitened = grid.inverse(
-                grid.weighted(spectrum, grid.parts * self.weight, overwrite=True)
-            )
-            curvature = self._project(whitened).view(real)
-            curvature += pull
+            grid.weighted(spectrum, grid.parts * self.weight, overwrite=True)
+            project(self.slope, grid.inverse(spectrum), curvature)
+            curvature += filtered(precision, direction)
             size = promise / max(_dot(direction, curvature), 1e-300)
             descend(real(size), direction, curvature, change, left)
-            if remaining:
-                descent = preconditioned(left)
-                promise, before = _dot(left, descent), promise
-                keep = promise / max(before, 1e-300)
+            if not remaining:
+                break
+            descent = preconditioned(left)
+            promise, before = _dot(left, descent), promise
             if promise <= enough:
                 break
-        return scipy.fft.irfft(change.view(grid.complex_type))
+            direction *= real(promise / before)
+            direction += descent
+        return change
