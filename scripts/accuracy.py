@@ -1,7 +1,7 @@
 """Print the tables of docs/accuracy.md: python -m scripts.accuracy [--seeds N] [--picture PNG]
 
 The scenes and the scorer are those of the tests, which share no code with the package. The
-estimator is given the samples, the rate and, where it applies, the number of sub-converters.
+recordings need ../shared/data.
 """
 
 import tempfile
@@ -12,6 +12,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import adcjitter
+from tests.conftest import OUTSIDE_DATA
+from tests.receivers import RECEPTIONS, corrected, receive
+from tests.recordings import Recordings
 from tests.scenes import SCENES, make_scene
 
 
@@ -23,6 +26,30 @@ def measure(name: str, seed: int) -> list[float]:
         figures.append(scene.sinadr_db(result.samples).mean())
     estimated = np.mean(result.summary["sjdr_after_db"])
     return [*figures, estimated - scene.sjdr_db(result.jitter_s).mean()]
+
+
+def print_receptions(seeds: int) -> None:
+    print("\n| Scene | Before | After | Worst seed | Estimated |\n|---|---|---|---|---|")
+    for name, (scene, options) in RECEPTIONS.items():
+        runs = []
+        for seed in range(1, seeds + 1):
+            reception = receive(seed=seed, **scene)
+            result = corrected(reception, **options)
+            said = np.array(result.summary["sinadr_after_db"], float)[reception.scored]
+            figures = reception.sinadr_db(), reception.sinadr_db(result.samples), said
+            runs.append(np.mean(figures, axis=1))
+        (before, after, said), worst = np.mean(runs, axis=0), np.min(runs, axis=0)[1]
+        print(f"| {name} | {before:.1f} | {after:.1f} | {worst:.1f} | {said:.1f} |", flush=True)
+
+
+def print_recordings(recordings: Recordings) -> None:
+    print("\n| Recording | Before | After |\n|---|---|---|")
+    tapes = [("tape", clip, evidence) for evidence in ("reference", "sent") for clip in (1, 2, 3)]
+    for name, *arguments in [("pi", 0), ("pi", 1), *tapes, ("ftir",), ("turntable",)]:
+        before, after = getattr(recordings, name)(*arguments)
+        print(
+            f"| {name} {', '.join(map(str, arguments))} | {before:.1f} | {after:.1f} |", flush=True
+        )
 
 
 def draw(path: Path) -> None:
@@ -48,6 +75,9 @@ def main(seeds: int, picture: Path | None) -> None:
         spread = f"{runs[:, 3].min():+.1f} to {runs[:, 3].max():+.1f}"
         cells.append("no jitter to estimate" if name == "no jitter" else spread)
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
+    print_receptions(seeds)
+    if OUTSIDE_DATA.is_dir():
+        print_recordings(Recordings(OUTSIDE_DATA))
     if picture:
         draw(picture)
 

@@ -58,7 +58,7 @@ _OPTIONS = (
 
 
 def evidence_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add the options, which the command receives as ``sent``, ``ofdm``, ``drift`` and ``band_hz``."""
+    """Add the options that arrive as ``sent``, ``ofdm``, ``drift`` and ``band_hz``."""
     for option in reversed(_OPTIONS):
         command = option(command)
     return command

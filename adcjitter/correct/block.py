@@ -32,7 +32,9 @@ def correct_block(stretch: Stretch, recipe: Recipe, settled: int) -> Outcome:
         gaps = Gaps(stretch.grid, stretch.unreliable())
         samples = remove_mismatch(samples, gaps, stretch.start, recipe.mismatch)
     correction = None
-    for tries in range(_MOST_SHIFTS + 1) if recipe.timebase else ():
+    for tries in range(_MOST_SHIFTS + 1):
+        if recipe.timebase is None:
+            break
         evidence = read_tones(
             stretch, samples, recipe.plan, recipe.timebase, settled, is_whole=recipe.is_whole
         )

@@ -61,7 +61,7 @@ def make_recipe(source: Source, request: Request, joins: tuple[int, ...] = ()) -
         model = Var1Model(model.transition, model.innovation_cov_s2 * rate**2)
         if not np.diag(model.innovation_cov_s2).all():
             remark = "the model gives a channel no jitter at all, so one was fitted in its place"
-            model, plan = None, replace(plan, warnings=[*plan.warnings, remark])
+            model, plan = None, replace(plan, warnings=(*plan.warnings, remark))
     if noise_power is not None:
         if len(noise_power) not in (1, source.channels):
             raise InputError(

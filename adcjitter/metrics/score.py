@@ -158,7 +158,7 @@ class Scorer:
                 break
             sums += np.nan_to_num(jitter_s) @ _line_basis(start, stop, source.length).T
         self._line = sums * [1, 12] * self._rate / source.length
-        """Through the true jitter. It is applied exactly, so that the fit has little left to find."""
+        """Through the true jitter. It is applied exactly, so the fit has little left to find."""
 
     def scores(self, attempt: Attempt, first: int, scored: slice) -> Scores:
         """``first`` numbers the stretch's first sample, of which the part ``scored`` counts."""
@@ -184,7 +184,7 @@ class Scorer:
 
 
 class _Comparison:
-    """Fills in `found` for some channels of a stretch. ``delay`` is the line through their jitter."""
+    """Fills in `found` for some channels. ``delay`` is the line through their jitter."""
 
     def __init__(
         self,

@@ -183,7 +183,9 @@ class Delivery:
             tones=tones,
             has_offset=plan.offset != 0,
             band=outcome.powers.band,
-            undone=warp and warp.late_at(span.first + np.arange(stretch.grid.length, dtype=float)),
+            undone=None
+            if warp is None
+            else warp.late_at(span.first + np.arange(0.0, stretch.grid.length)),
         )
         low, high = (0, length) if warp is None else warp.covered
         lead, tail = (max(min(length // 16, 1024), each) for each in outcome.margins)

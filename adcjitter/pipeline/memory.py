@@ -81,7 +81,7 @@ def with_model(source: Source, model: Var1Model | None) -> Source:
     return replace(source, model=model)
 
 
-def _described(capture: Capture, **given: Any) -> Capture:
+def described(capture: Capture, **given: Any) -> Capture:
     """Return the capture with those of its fields that were given as options."""
     if not isinstance(capture, Capture):
         raise InputError(
@@ -178,7 +178,7 @@ def dejitter(
     >>> result.samples.shape, min(result.summary["gain_db"]) > 0
     ((2, 8192), True)
     """
-    capture = _described(
+    capture = described(
         capture,
         reference_channel=reference_channel,
         centre_frequency_hz=centre_frequency_hz,

@@ -72,7 +72,7 @@ class Settings:
                 16 <= size <= 2**16 and prefixes and 0 < min(prefixes) <= max(prefixes) <= size
             ):
                 raise InputError(
-                    f"ofdm is {self.ofdm!r}; give the FFT size, 16 to 65536, and the lengths of the "
+                    f"ofdm is {self.ofdm!r}; give the FFT size, 16 to 65536, and the "
                     "cyclic prefixes in samples, such as --ofdm 1024,72 or --ofdm 1024,80,72,72"
                 )
             object.__setattr__(self, "ofdm", numbers)

@@ -96,13 +96,11 @@ class Tally:
             self.reading_noise = found.reading_noise
         for channel, new in found.symbols.items():
             old = self.symbols.get(channel, replace(new, count=0))
-            means = (
-                np.average(pair, weights=[old.count, new.count])
-                for pair in ((old.before, new.before), (old.after, new.after))
+            before, after = np.average(
+                [[old.before, old.after], [new.before, new.after]], 0, [old.count, new.count]
             )
-            self.symbols[channel] = Symbols(
-                old.modulation, old.count + new.count, *means, old.points
-            )  # type: ignore[call-arg, arg-type]
+            count = old.count + new.count
+            self.symbols[channel] = replace(old, count=count, before=before, after=after)
         for channel, start, stop in found.gaps:
             earlier = next((gap for gap in self.gaps if gap[::2] == [channel, start]), None)
             if earlier is not None:

@@ -61,12 +61,14 @@ def _of_channels(
         yield ~recipe.route.is_matched & ~plan.is_reference, recipe.route.failure
         yield (
             recipe.route.is_matched & ((powers.unheard > 0.15) | (counts.untracked > 0)),
-            "part of the capture is not the known payload. There the jitter is corrected only as far as any pilot shows it",
+            "part of the capture is not the known payload. There the jitter is corrected only "
+            "as far as any pilot shows it",
         )
         if recipe.route.bend is not None:
             yield (
-                recipe.route.bend.any(axis=1),
-                "the carrier's phase wanders too far to be corrected. Its slow part was followed, and stays in the output",
+                np.count_nonzero(recipe.route.bend, axis=1) > 0,
+                "the carrier's phase wanders too far to be corrected. Its slow part was "
+                "followed, and stays in the output",
             )
     if recipe.mismatch is not None:
         yield (
@@ -96,7 +98,7 @@ def _of_drift(recipe: Recipe) -> Iterator[str]:
         return
     if not choice.is_assumed:
         if not choice.is_applied:
-            yield f"{opening}, and the payload does not. That is the generator's drift, and was left out"
+            yield f"{opening}, and the payload does not; that is the generator's drift"
     elif choice.is_applied:
         yield (
             f"{opening}, and the payload cannot show whose drift that is. It was taken for the "
@@ -158,7 +160,8 @@ def collect_warnings(
     if joins := tally.joins:
         listed = ", ".join(map(str, joins[:5])) + ", ..." * (len(joins) > 5)
         lines.append(
-            f"the capture holds {len(joins) + 1} separate records, joined at sample{'s' * (len(joins) > 1)} {listed}. "
+            f"the capture holds {len(joins) + 1} separate records, joined at "
+            f"sample{'s' * (len(joins) > 1)} {listed}. "
             "Each was corrected by itself, and keeps its own delay"
         )
     return [*lines, *_of_drift(recipe), *_of_carry_over(source, recipe)]

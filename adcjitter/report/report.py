@@ -16,7 +16,7 @@ from ..files.strict_json import plain
 from ..files.toml import check_keys
 from ..models.phase_noise import PhaseNoise
 from ..pipeline.job import Progress
-from ..pipeline.memory import Result, _described
+from ..pipeline.memory import Result, described
 from ..pipeline.saving import as_stored
 from ..pipeline.settings import Settings
 from ..study.folder import is_sweep, load_sweep
@@ -238,7 +238,7 @@ def make_report(
         if result is not None:
             used: Mapping[str, Any] = result.summary["settings"]
             options = {name: used.get(name) for name in _OF_A_CAPTURE}
-        found = gather(_described(subject, **options).as_source(), clock, settings, result)
+        found = gather(described(subject, **options).as_source(), clock, settings, result)
     elif not isinstance(subject, Result):
         raise InputError(
             f"a {type(subject).__name__} cannot be reported on; give a path, a Capture, a Result "

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from tests.receivers import ofdm
 
 import adcjitter
+from tests.receivers import ofdm
 
 LENGTH = 8192
 

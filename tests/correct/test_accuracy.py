@@ -18,13 +18,14 @@ NOISE_FLOOR_DB = {
     "interleaved": 67,
     "no jitter": 59.7,
 }
-# The paper's method with the true model and the best band-pass.
-PAPER_DB = {
+# The paper's method, with the true model and the best band-pass, reaches 39.8, 51.3, 51.6, 53.8 and
+# 62.5 dB. These are the figures of `rts` itself.
+RTS_DB = {
     "noise-limited": 39.8,
-    "jitter-limited": 51.3,
-    "strongly so": 51.6,
-    "weak pilot": 53.8,
-    "real": 62.5,
+    "jitter-limited": 55.0,
+    "strongly so": 56.8,
+    "weak pilot": 56.6,
+    "real": 63.4,
 }
 
 
@@ -47,11 +48,11 @@ def test_the_default_reaches_the_noise_floor_and_says_so_honestly(name):
         assert np.mean(summary["sjdr_after_db"]) == pytest.approx(true, abs=3)
 
 
-@pytest.mark.parametrize("name", PAPER_DB)
-def test_rts_with_nothing_given_matches_the_paper(name):
+@pytest.mark.parametrize("name", RTS_DB)
+def test_rts_with_nothing_given_matches_or_beats_the_paper(name):
     scene = scene_of(name)
     result = adcjitter.dejitter(scene.capture(), "rts")
-    assert scene.sinadr_db(result.samples).mean() >= PAPER_DB[name] - 1
+    assert scene.sinadr_db(result.samples).mean() >= RTS_DB[name] - 0.5
     for key, jitter_s, tolerance in (("before", 0, 2), ("after", result.jitter_s, 3)):
         true = scene.sjdr_db(jitter_s)
         assert result.summary[f"sjdr_{key}_db"] == pytest.approx(true, abs=tolerance)

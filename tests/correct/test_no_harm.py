@@ -63,6 +63,9 @@ def test_never_worse_and_never_overstated(name, method):
     assert (after >= scene.sinadr_db() - 0.1).all()
     claimed = np.subtract(summary["sinadr_after_db"], summary["sinadr_before_db"])
     assert (claimed <= after - scene.sinadr_db() + 3).all()
+    lowest = np.array(summary["intervals"]["sinadr_after_db"], float)[:, 0]
+    assert not (lowest > after + 0.5).any()
+    assert (summary["sinadr_after_db"] < after + 3).all()
 
 
 @pytest.mark.parametrize("method", ["auto", "rts"])

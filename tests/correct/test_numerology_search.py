@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 import scipy.signal
-from tests.receivers import ofdm, receive
 
 from adcjitter.correct.evidence.numerology_search import suggest_numerology
+from tests.receivers import ofdm, receive
 
 LENGTH = 2**16
 TIME = np.arange(LENGTH)

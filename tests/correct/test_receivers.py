@@ -1,4 +1,4 @@
-"""Captures as receivers deliver them: timed by another channel, down-converted, or filling the band."""
+"""Captures as receivers deliver them: with a reference, down-converted, or filling the band."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""Real timing errors, corrected from the command line. The floors are a plain method's less 0.5 dB."""
+"""Real timing errors, corrected from the command line. The floors come from a plain method."""
 
 import numpy as np
 import pytest

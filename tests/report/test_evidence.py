@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 import scipy.signal
 from matplotlib.figure import Figure
-from tests.receivers import RATE, receive
 
 import adcjitter
 from adcjitter import make_report, plots
 from adcjitter.report.recipe import capture_commands
+from tests.receivers import RATE, receive
 
 SMALL = {"channels": 1, "length": 16384}
 OFDM = SMALL | {"payload": "ofdm", "width": 0.8, "pilots": (), "fft": 256, "prefixes": (18,)}

@@ -90,7 +90,7 @@ class Warp:
 
 
 def read_moved(source: Source, start: int, offset: np.ndarray, sampling: Sampling) -> np.ndarray:
-    """Return the source from ``start`` on, each sample read ``offset`` later; NaN beyond its ends."""
+    """Return the source from ``start`` on, each sample read ``offset`` later; NaN outside it."""
     times = start + np.arange(offset.shape[1], dtype=float)
     low, high = times[0] + offset[:, 0].min(), times[-1] + offset[:, -1].max()
     first = int(np.clip(low - _READ_MARGIN, 0, max(source.length - _READ_MARGIN, 0)))

@@ -32,7 +32,7 @@ _WORTHWHILE = 0.05
 """Of the noise: jitter that is left, or a gain that is expected, below this is not worth a step."""
 _RAMP = 0.1
 _MOST_ABSORBED = 0.95
-_RESTORED = 0.8
+_RESTORED = 0.72
 """The exponent with which the weights undo the absorbed noise. Below 0.6 the fit runs away."""
 
 
@@ -117,7 +117,8 @@ class _Refinement:
             shape = np.maximum(self.prior[:, rows[0], rows[0]], 1e-300)
             left = measured[block] - missed[rows[0], :, None, None]
             factors, hidden = own_jitter(left, noise[rows], shape, self.bands.counts)
-            factors *= self.roles.may_differ
+            if not self.roles.may_differ:
+                factors, hidden = 0 * factors, hidden + 3 * np.diag(factors)
             self.prior[block] += shape[:, None, None] * factors
             self.unseen[rows] += np.minimum(hidden, 2)[:, None] * shape
             self.differs |= bool(factors.any())
@@ -126,7 +127,7 @@ class _Refinement:
     def excess(self, step: Step) -> np.ndarray:
         """Return the jitter that the samples show beyond the prior."""
         measured, noise = step.readings(total=True)
-        # Where a timed row reads poorly, a false alarm would cost too much: it follows its reference.
+        # Where a timed row reads poorly, false alarms cost too much: it follows its reference.
         follows = self.is_timed[:, None] & (step.is_poor | (self.bands.counts < 64))
         deaf = step.slopes.per_row(self.roles.is_doubted)[:, None] & step.is_poor
         noise = np.where(follows | deaf, 1e6 * noise, noise)
@@ -225,7 +226,7 @@ def refine(
         if _has_settled(progress):
             break
     _log.info("joint estimate: its steps gained %s dB", np.round(progress, 1).tolist())
-    if work.differs and sum(progress) < 2 * _WORTHWHILE_DB and not work.is_sharper(split):
+    if work.differs and sum(progress) < _WORTHWHILE_DB and not work.is_sharper(split):
         # Chirps and bursts have a fine structure that passes for jitter.
         return refine(seen, start, smoothed, replace(roles, may_differ=False), always=always)
     if taken is None:

@@ -48,10 +48,10 @@ class Slopes:
     @cached_property
     def tones(self) -> np.ndarray:
         pilots, cells = self.pilots, self.pilots.grid.cells
-        density = np.zeros((self.parts, pilots.channels, cells))
-        at = slice(None), pilots.channel, np.floor(pilots.alias * cells).astype(int)
-        np.add.at(density, at, pilots.power * pilots.levers(self.parts) ** 2 * cells)
-        density = density.reshape(-1, cells)
+        density = np.zeros((self.parts * pilots.channels, cells))
+        rows = pilots.channel + pilots.channels * np.arange(self.parts)[:, None]
+        at = rows, np.floor(pilots.alias * cells).astype(int)
+        np.add.at(density, at, pilots.power * pilots.levers(self.parts) ** 2 * cells)  # type: ignore[arg-type]
         return density if pilots.grid.sampling.is_complex else (density + density[:, ::-1]) / 2
 
     def per_channel(self, rows: np.ndarray) -> np.ndarray:

@@ -13,8 +13,10 @@ from .posterior import Posterior, solve_posterior
 from .sidebands import Slopes
 from .state import Split, swelling
 
-_MOST_ITERATIONS = 4
+_MOST_ITERATIONS = 10
 _EVENED = 0.8
+_WEAK = 0.2
+"""Of the best band's information. Evening would mix weaker bands with the others."""
 _POOR = 0.003
 _LEAST_PRIOR = 0.01
 """The prior's floor, relative to the noise of the best reading. It keeps the prior invertible."""
@@ -93,9 +95,12 @@ class Step:
         unit = np.outer(root, root)
         values, vectors = np.linalg.eigh(prior * unit)
         precision = (vectors / np.maximum(values, _LEAST_PRIOR)[:, None, :]) @ vectors.mT
-        posterior = np.linalg.inv(
-            precision + np.eye(len(root)) * (self.information.T / root**2)[:, None]
-        )
+        information, identity = self.information.T / root**2, np.eye(len(root))
+        raised = np.maximum(information, _WEAK * information.max(axis=0))
+        posterior = np.linalg.inv(precision + identity * information[:, None])
+        broad, weak = posterior.copy(), np.any(raised > information, axis=1)
+        broad[weak] = np.linalg.inv(precision[weak] + identity * raised[weak, None])
+        self._broad = (broad / unit).astype(self.grid.real_type)
         self._precision = precision * unit
         self._posterior = (posterior / unit).astype(self.grid.real_type)
 
@@ -135,14 +140,16 @@ class Step:
         from .kernels import descend, modulate, project
 
         grid, real, evening = self.grid, self.grid.real_type, self._evening()
-        precision = self._precision.astype(real)
+        precision, narrow = self._precision.astype(real), self._posterior - self._broad
 
         def filtered(matrices: np.ndarray, rows: np.ndarray) -> np.ndarray:
             return scipy.fft.irfft(self.bands.apply(matrices, scipy.fft.rfft(rows)))
 
         def preconditioned(rows: np.ndarray) -> np.ndarray:
-            result = filtered(self._posterior, evening * rows)
+            result = filtered(self._broad, evening * rows)
             result *= evening
+            if narrow.any():
+                result += filtered(narrow, rows)
             return result
 
         left = scipy.fft.irfft(self.score - self.bands.apply(precision, self.state))

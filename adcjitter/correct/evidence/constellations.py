@@ -59,7 +59,7 @@ def decide(values: np.ndarray) -> Decided:
     power = error.real**2 + error.imag**2
     by_symbol = _typical(power, 1)
     by_carrier = _typical(power / by_symbol, 0)
-    # A carrier's own few symbols say less about its noise than its neighbours do, unless it is lost.
+    # Unless a carrier is lost, its neighbours show its noise better than its own few symbols.
     near = np.convolve(np.pad(by_carrier[0], 8, "edge"), np.ones(17) / 17, "valid")
     lost = (_typical(power, 0) > 1.5 * _DECIDABLE) & (len(values) >= 8)
     noise = np.where(lost, 1, by_symbol * np.maximum(near, by_carrier / 3))

@@ -69,7 +69,8 @@ class Path:
 
 
 class Guide(Protocol):
-    name: str
+    @property
+    def name(self) -> str: ...
 
     def follower(self, channel: int, grid: Grid) -> Follower: ...
 
@@ -170,7 +171,7 @@ def find_route(
             -(-span.first // SPACING), (span.first + stretch.grid.length) // SPACING + 1
         )
         own = (span.start <= knots * SPACING) & (knots * SPACING < span.stop)
-        for channel in np.flatnonzero(~plan.is_reference):
+        for channel in np.flatnonzero(~plan.is_reference).tolist():
             trace = followers[channel].follow(whole.select([channel]), span.first, knots * SPACING)
             if trace is not None:
                 for store, values in (

@@ -50,7 +50,8 @@ def _break_in(row: np.ndarray, inside: slice, start: int, stop: int) -> int | No
 
 def find_joins(stretch: Stretch, plan: Plan, sighting: Sighting) -> list[int]:
     """Return the sample numbers at which a new record begins."""
-    trace, inside, hop, joins = sighting.trace, stretch.grid.inside, plan.hop, []
+    trace, inside, hop = sighting.trace, stretch.grid.inside, plan.hop
+    joins: list[int] = []
     channels = plan.lines.channel[sighting.lines]
     steps = [_steps(*row) for row in zip(trace.phase, trace.known, strict=True)]
     for before, after, size in sorted((s for own in steps for s in own), key=lambda s: -s[2]):

@@ -1,5 +1,7 @@
 """Read the jitter off a known payload, as it is read off a pilot."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import scipy.fft
 
@@ -8,7 +10,6 @@ from ..estimate.sidebands import information_in
 from ..estimate.state import Split, swelling
 from ..stretch import Observation
 from .readings import Readings, as_readings
-
 
 _STEP = 32
 _WEAKEST = 0.5
@@ -34,7 +35,7 @@ def _local_strength(seen: Observation, slope: np.ndarray) -> np.ndarray:
 def _read(
     seen: Observation,
     split: Split,
-    levers: list[tuple[np.ndarray | float, float]],
+    levers: Sequence[tuple[np.ndarray | float, float]],
     state: np.ndarray | None,
 ) -> Readings:
     """Read along the slopes ``j (a ω + b)`` of the known payload, for each (a, b) in ``levers``."""

@@ -21,7 +21,7 @@ _LEAST_TRUST = 0.3
 """A symbol of which less was decided is left out as a whole."""
 _LOST = 0.03
 _EDGE = 8.0
-"""Where in the symbol the rest is this far above its usual power, the sender has shaped the edge."""
+"""Where the rest is this far above its usual power in every symbol, the sender shaped the edge."""
 _DRAWN = 4000
 _UNCHANGED = 1e-3
 """Of the rest's power: new decisions that change the waveform less are not worth modulating."""
@@ -210,7 +210,9 @@ class OfdmDecisions:
             errors = np.mean(np.abs(values - points[used]) ** 2, axis=1)
             side = np.bincount(each.decided.sides, used.sum(axis=1)).argmax()
             drawn = values[:, np.linspace(0, used.sum() - 1, _DRAWN).astype(int)]
-            found.append(Symbols(MODULATIONS[int(side)], int(used.sum()), *errors, drawn))
+            found.append(
+                Symbols(MODULATIONS[int(side)], int(used.sum()), errors[0], errors[1], drawn)
+            )
         return found
 
 

@@ -68,7 +68,7 @@ def read_tones(
     seen = observe(stretch, samples, plan, channels, faded)
     given, gaps = seen.samples, seen.gaps
 
-    known, beside = None, 0
+    known, beside = None, np.zeros(1, grid.real_type)
     if spurs is not None:
         beside = grid.observed(spurs[channels]).copy()
         grid.fade(beside)
@@ -82,7 +82,7 @@ def read_tones(
     if readings.impulsive.any():
         tones = pilots.observed(replace(pilots, phase=pilots.phase + followed).waveform()) + beside
         calm, impulses = _without_clicks(
-            seen, tones, pilots.total(readings.impulsive), shared=plan.is_reference.any()
+            seen, tones, pilots.total(readings.impulsive), shared=bool(plan.is_reference.any())
         )
         again = read(calm)
         if impulses or _noise_db(again) < _noise_db(readings):

@@ -85,7 +85,7 @@ class Pilots:
         return np.mean(self.amplitude**2, axis=1, where=self.known) * self.grid.parts / 2
 
     def select(self, names: np.ndarray, wanted: np.ndarray) -> "Pilots":
-        """Return the pilots of the ``wanted`` channels, where the present ones have these ``names``."""
+        """Return the pilots of the ``wanted`` channels; the present ones have these ``names``."""
         kept = np.isin(names[self.channel], wanted)
         rows = {
             name: getattr(self, name)[kept]

@@ -46,7 +46,7 @@ def _outstanding(cells: np.ndarray) -> np.ndarray:
 
 
 def misfit(left: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """Return the power that is left in the known waveform's band, other lines aside, over its own."""
+    """Return the power left in the known waveform's band, other lines aside, over its own."""
     left = np.minimum(left, around(left) * _outstanding(known))
     inside = known > 1e-3 * around(known).max()
     return np.sum(left * inside, axis=1) / (known.sum(axis=1) + 1e-300)
@@ -87,7 +87,7 @@ def fit_taps(
 
 
 def received(grid: Grid, waveform: np.ndarray, times: np.ndarray, phase: np.ndarray) -> np.ndarray:
-    """Return the looped ``waveform`` at these rising times and turned so, as samples on the grid."""
+    """Return the looped ``waveform`` at these rising times and with this phase, on the grid."""
     first = int(times[0]) - _MARGIN
     length = int(times[-1]) - first + _MARGIN - 2 * LEAD
     own = Grid(length, Sampling(np.iscomplexobj(waveform)), grid.single)

@@ -1,4 +1,4 @@
-"""Follow a sent waveform through a capture: roughly by correlation, then by Gauss-Newton steps.
+"""Follow a sent waveform through a capture, by Gauss-Newton steps from a rough start.
 
 Delay and phase are kept to straight lines for as long as those serve. Only wander that is too large
 for the fine estimate is followed from knot to knot.
@@ -7,22 +7,16 @@ for the fine estimate is followed from knot to knot.
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 
 from ...dsp.filling import Gaps, within
 from ...dsp.grid import LEAD, Grid
-from ...dsp.resample import turned
-from ...dsp.spectrum import peak_offset
 from ..stretch import Observation
 from .guide import SPACING, Trace
 from .response import fit_taps, heard_share, misfit, received, response_of
-from .search import LARGEST_RATE, LEVELLED, Match, Search
+from .search import LEVELLED, Match, Search
+from .sent_windows import WANDER, correlate, through
 from .slow import narrowband
 
-_WINDOW, _REACH = 1024, 96
-"""The windows in which the delay is first found, and how far from the expected one."""
-_WINDOWS_AT_ONCE = 32
-_JUMP = 6.0
 _FIRST_TRIES = 16
 _TRACKING_TAPS = (16, 128)
 """On either side. Until the delay has settled, a long filter would take up part of its wander."""
@@ -34,31 +28,6 @@ _POOREST = 0.1
 _MOST_STEPS = 14
 _SETTLED = 0.03
 """RMS radians by which a step still moves the payload."""
-_WANDER = 0.12
-"""RMS radians of error that the lines may leave."""
-
-
-def _through(times: np.ndarray, knots: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Interpolate in straight lines, and carry on at the mean rate past the ends."""
-    rate = (values[-1] - values[0]) / max(knots[-1] - knots[0], 1)
-    return np.interp(times, knots, values - rate * knots) + rate * times
-
-
-def _running_median(values: np.ndarray, width: int) -> np.ndarray:
-    padded = np.pad(values, width // 2, "symmetric")
-    return np.median(np.lib.stride_tricks.sliding_window_view(padded, width), axis=1)
-
-
-def _robust_line(times: np.ndarray, values: np.ndarray) -> np.ndarray:
-    half = max(len(times) // 2, 1)
-    rate = np.median((values[half:] - values[:-half]) / (times[half:] - times[:-half]))
-    return np.median(values - rate * times) + rate * times
-
-
-def _unwrapped(times: np.ndarray, phase: np.ndarray) -> np.ndarray:
-    """Unwrap a phase, carrying its usual rate across pauses."""
-    rate = np.median(np.diff(np.unwrap(phase)) / np.diff(times))
-    return np.unwrap(phase - rate * times) + rate * times
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +46,7 @@ class _Sums:
         )
 
     def fitting(self, trusted: np.ndarray) -> np.ndarray:
-        """Mark the knots at which the capture is the waveform, as it is at most ``trusted`` ones."""
+        """Mark the knots at which the waveform fits about as well as at the ``trusted`` ones."""
         strength, usual = self.normal[:, 1, 1], np.median(self.left[trusted])
         fits = strength > _COHERENT * (strength + self.left)
         # Where another signal merely resembles it, far more is left than usual.
@@ -139,7 +108,17 @@ class SentFollower:
         )
         is_first = not len(self.taps)
         steady, taps = self._tried(seen, start, knots, rough)
-        if steady > _CLOSE and (windowed := self._correlate(signal, start, knots, match)):
+        if steady > _CLOSE and (
+            windowed := correlate(
+                self._search,
+                signal,
+                start,
+                knots,
+                match,
+                is_turned=self._is_turned,
+                is_first=is_first,
+            )
+        ):
             other, other_taps = self._tried(seen, start, knots, windowed)
             rough, taps = (windowed, other_taps) if other < steady else (rough, taps)
         self.taps = taps
@@ -153,89 +132,6 @@ class SentFollower:
         self._last = Match(at[-1], delay[-1], phase[-1], *rates)
         return trace
 
-    def _correlate(
-        self, signal: np.ndarray, start: int, knots: np.ndarray, match: Match
-    ) -> Trace | None:
-        """Find the delay in each window, outwards from the match."""
-        window, search = min(_WINDOW, len(signal) // 4), self._search
-        firsts = np.arange(0, len(signal) - window + 1, window)
-        groups = np.array_split(firsts, -(-len(firsts) // _WINDOWS_AT_ONCE))
-        nearest = int(np.argmin([abs(start + each.mean() - match.time) for each in groups]))
-        rows = []
-        for order in (groups[nearest:], groups[:nearest][::-1]):
-            expected = match
-            for group in order:
-                rows.append(row := self._windows(signal, start, group, window, expected))
-                if row.shape[1] > 3:
-                    middle, level = np.median(row[0]), np.median(row[1])
-                    rate = (
-                        (level - match.delay) / (middle - match.time)
-                        if abs(middle - match.time) > 8 * window
-                        else match.rate
-                    )
-                    expected = Match(
-                        middle,
-                        level,
-                        0,
-                        float(np.clip(rate, -LARGEST_RATE, LARGEST_RATE)),
-                        match.turn,
-                    )
-        found = np.hstack(rows)
-        if found.shape[1] < 2:
-            return None
-        centres, delay, phase = found[:, np.argsort(found[0])]
-        line = _robust_line(centres, delay)
-        # Tones and notes match a whole cycle away too, so a window has to agree with those around.
-        agrees = np.abs(delay - line - _running_median(delay - line, 15)) < _JUMP
-        centres, delay, phase, line = (each[agrees] for each in (centres, delay, phase, line))
-        if len(centres) < 2:
-            return None
-        off = _running_median(delay - line, 5)
-        # A peak is placed only roughly, so a small scatter is no wander.
-        off = off * (np.median(np.abs(off)) * search.spread > _WANDER)
-        carried = match.phase + match.turn * (centres - match.time)
-        rest = _unwrapped(centres, phase + search.centre * (delay - line - off) - carried)
-        rest -= 2 * np.pi * np.rint(rest[np.argmin(np.abs(centres - match.time))] / (2 * np.pi))
-        bent = rest - _robust_line(centres, rest)
-        if self._is_turned:
-            phase = carried + rest - bent * (np.median(np.abs(bent)) < _WANDER)
-        else:  # In a narrow band, the carrier's phase shows the delay far better than the peak does.
-            phase = 0 * rest
-            if search.spread < 0.3 * search.centre:
-                off = off + (rest - rest.mean() * (not len(self.taps))) / search.centre
-        nearest_centre = np.abs(knots[:, None] - centres).min(axis=1)
-        return Trace(
-            _through(knots, centres, line + off),
-            _through(knots, centres, phase),
-            nearest_centre <= window,
-        )
-
-    def _windows(
-        self, signal: np.ndarray, start: int, firsts: np.ndarray, window: int, expected: Match
-    ) -> np.ndarray:
-        """Return time, delay and phase of the windows that match."""
-        centres, index = start + firsts + window / 2, np.arange(window)
-        lag = np.rint(expected.delay + expected.rate * (centres - expected.time)).astype(int)
-        own = signal[firsts[:, None] + index] * turned(-expected.turn * (index - window / 2))
-        where = (start + firsts + lag - _REACH)[:, None] + np.arange(window + 2 * _REACH)
-        sent = self._search.whitened.take(where, mode="wrap")
-        size = scipy.fft.next_fast_len(sent.shape[1])
-        values = scipy.fft.ifft(scipy.fft.fft(sent, size) * scipy.fft.fft(own, size).conj())
-        height, rows = np.abs(values[:, : 2 * _REACH + 1]), np.arange(len(firsts))
-        # Of peaks that are nearly equal, as those of tones are, the nearest.
-        peak = (height * (1 - 0.2 * np.abs(np.linspace(-1, 1, height.shape[1]))))[:, 1:-1].argmax(
-            axis=1
-        ) + 1
-        fraction = peak_offset(*(height[rows, peak + side] for side in (-1, 0, 1))).clip(-0.5, 0.5)
-        inner = sent[:, _REACH:-_REACH]
-        power = np.vecdot(inner, inner).real
-        matches = (
-            height[rows, peak] ** 2 > max(0.05, 25 / window) * power * np.vecdot(own, own).real
-        )
-        matches &= power > 0.02 * window * self._search.power
-        phase = -np.angle(values[rows, peak]) - self._search.centre * fraction
-        return np.stack([centres, lag + peak - _REACH + fraction, phase])[:, matches]
-
     def _placed(
         self, seen: Observation, start: int, knots: np.ndarray, trace: Trace
     ) -> tuple[Gaps, np.ndarray]:
@@ -243,7 +139,7 @@ class SentFollower:
         grid = seen.gaps.grid
         times = start - LEAD + np.arange(grid.size, dtype=float)
         doubted = np.interp(times[grid.inside], knots, trace.known) < 0.99
-        moved = times + _through(times, knots, trace.delay), _through(times, knots, trace.phase)
+        moved = times + through(times, knots, trace.delay), through(times, knots, trace.phase)
         base = grid.forward(received(grid, self.waveform, *moved)[None])
         return seen.gaps.including(doubted[None]), base
 
@@ -276,7 +172,7 @@ class SentFollower:
             sums, strength = sums.at(known), np.sum(sums.normal[known, 1, 1])
             straight, free = sums.along_lines(self._is_turned), sums.at_each_knot(self._is_turned)
             chance = np.sum(sums.left) / (0.3 * SPACING * strength + 1e-30)
-            wanders = wanders or sums.phase_of(free - straight) ** 2 > _WANDER**2 + 2 * chance
+            wanders = wanders or sums.phase_of(free - straight) ** 2 > WANDER**2 + 2 * chance
             step = free if wanders else straight
             delay, phase = delay + step[:, 0], phase + step[:, 1]
             # Once most of it fits, what does not is another signal.
@@ -293,7 +189,7 @@ class SentFollower:
         return Trace(delay, phase, found) if self.misfit < poorest else None
 
     def _rest(self, seen: Observation, heard: Gaps, base: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Return the spectra of the expected waveform and of the rest, and the weight of each cell."""
+        """Return the spectra of the expected waveform and of the rest, and each cell's weight."""
         grid = heard.grid
         expected = base * response_of(grid, self.taps[None]) if len(self.taps) else 0 * base
         rest = seen.samples - grid.inverse(expected.copy())

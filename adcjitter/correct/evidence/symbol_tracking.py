@@ -204,7 +204,7 @@ class SymbolFollower:
         return -np.square(np.square(scaled))
 
     def _blind(self, values: np.ndarray, *, is_first: bool) -> tuple[np.ndarray, np.ndarray]:
-        """Return each symbol's delay and phase from fourth powers. ``is_first`` finds the channel."""
+        """Return each symbol's delay and phase from fourth powers. At first, also the channel."""
         layout, fourth = self.numerology, self._fourth(values)
         step = -(-_GROUP_VALUES // int(self.occupied.sum()))
         firsts = np.arange(0, max(len(values) - step + 1, 1), step)

@@ -20,7 +20,7 @@ _SMOOTHING = 16
 
 @dataclass(frozen=True, eq=False)
 class Symbols:
-    """One channel's decided symbols, for its EVM and constellation. The alphabet has a power of 1."""
+    """One channel's decided symbols, for its EVM and constellation, at a power of 1."""
 
     modulation: str
     count: int
@@ -58,7 +58,7 @@ def _real_dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Template(Known):
-    """``spectrum`` is ``response · base + extra``, with the samples' own values where ``unknown``."""
+    """``spectrum`` is ``response · base + extra``, and the samples themselves where ``unknown``."""
 
     gaps: Gaps
     base: np.ndarray
@@ -111,7 +111,7 @@ class Template(Known):
     def is_locally_narrow(self) -> np.ndarray:
         """Where the payload has one frequency at a time, as a chirp or a tone has.
 
-        There a phase looks like a delay, and jitter that repeats with the waveform like the response.
+        There a phase looks like a delay, and jitter that repeats looks like the response.
         """
         grid = self.grid
         signal = grid.analytic(self.response * self.base)[:, grid.inside][

@@ -73,7 +73,7 @@ class CarrierSearch:
         )
 
     def near(self, alias: float, reach: float, widest: float) -> Carrier | None:
-        """Return the steadiest carrier within ``reach`` of ``alias``, in a band up to ``widest``."""
+        """Return the steadiest carrier within ``reach`` of ``alias``, at most ``widest`` wide."""
         narrowest = _FEWEST_BINS / len(self._spectrum)
         if not self._is_complex:
             widest = min(widest, abs(alias) / 1.5, (0.5 - abs(alias)) / 1.5)

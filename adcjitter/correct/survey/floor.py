@@ -61,7 +61,7 @@ class Floor:
         return signal_gain(density, level if self.ceiling is None else np.fmin(level, self.ceiling))
 
     def weight(self, density: np.ndarray, level: np.ndarray) -> np.ndarray:
-        """Return how much each cell's samples count. The stop band hides jitter as it does noise."""
+        """Return how much each cell counts. The stop band hides jitter as it does noise."""
         return np.maximum(self.passed(density.shape[1]), 1e-9) / np.maximum(density, level[:, None])
 
 

@@ -99,7 +99,7 @@ class Overview:
         """Return the tone that was meant: the nearest of the strong ones within reach."""
 
         def distance(tone: Tone) -> float:
-            return max(abs(_wrapped(tone.alias - alias)) - 1 / self.bins, 0) / max(
+            return max(abs(float(_wrapped(tone.alias - alias))) - 1 / self.bins, 0) / max(
                 abs(analog), 1e-9
             )
 
@@ -123,7 +123,8 @@ class Overview:
 
     def humps(self) -> list[float]:
         """Return where the spectrum rises far above both its sides, by falling slope power."""
-        density, found = self.density, []
+        density = self.density
+        found: list[float] = []
         reach = np.arange(1, max(self.bins // 20, 2))
         merit = density * self.sampling.analog(self.alias) ** 2
         merit *= (np.abs(self.alias) * self.bins > LINE_BINS) & (density > 30 * self.floor)

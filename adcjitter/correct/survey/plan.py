@@ -80,7 +80,7 @@ class Plan:
 
 
 def make_plan(source: Source, joins: tuple[int, ...] = (), *, is_guided: bool) -> Plan:
-    """Find the pilots. A capture that ``is_guided`` by its payload has only those that are named."""
+    """Find the pilots. A capture that ``is_guided`` by its payload has only the named ones."""
     rate = source.required_rate_hz()
     overviews, offset = survey(source, joins)
     sampling, named = overviews[0].sampling, _named(source)

@@ -1,0 +1,50 @@
+"""Print how the estimates fare on random scenes: python -m scripts.intervals [--scenes N]
+
+The scenes are those of tests/random_scenes.py. docs/accuracy.md holds the figures.
+"""
+
+from concurrent.futures import ProcessPoolExecutor
+
+import click
+import numpy as np
+
+from tests.random_scenes import FIGURES, draw, run
+
+
+def describe(seed: int) -> str:
+    scene, _, evidence, fault = draw(seed)
+    return f"seed {seed}: {evidence}, {scene['payload']}, {scene['clock']} clock, {fault}"
+
+
+@click.command(help=__doc__)
+@click.option("--scenes", default=600, type=click.IntRange(3), show_default=True)
+@click.option("--first", default=1000, type=click.IntRange(0), show_default=True, help="Seed.")
+def main(scenes: int, first: int) -> None:
+    seeds = range(first, first + scenes)
+    with ProcessPoolExecutor() as pool:
+        results = dict(zip(seeds, pool.map(run, seeds, chunksize=4), strict=True))
+    trials = {seed: each for seed, each in results.items() if not isinstance(each, str)}
+    print(f"{len(trials)} of {scenes} scenes were corrected")
+    for seed in sorted(results.keys() - trials.keys()):
+        print(f"  refused, {describe(seed)}: {results[seed]}")
+
+    print("The truth lies in the interval")
+    for name in FIGURES:
+        held = np.concatenate([each.covers(name) for each in trials.values() if name in each.truth])
+        print(f"  {name:<20}{held.mean():.1%}")
+    widths = np.concatenate([each.width_db for each in trials.values() if not each.fault])
+    print(f"Where the assumptions hold, its median width for SINADR is {np.median(widths):.1f} dB,")
+    print(f"  and {np.isinf(widths).mean():.0%} of the intervals have an open end")
+
+    harmed = {seed: each for seed, each in trials.items() if each.harm_db.max() > 0.2}
+    unwarned = [s for s, each in harmed.items() if np.any((each.harm_db > 0.2) & ~each.is_excused)]
+    print(
+        f"Worse by more than 0.2 dB: {len(harmed) - len(unwarned)} with an open end and a warning,"
+    )
+    print(f"  and {len(unwarned)} without")
+    for seed in unwarned:
+        print(f"  {harmed[seed].harm_db.max():.1f} dB, {describe(seed)}")
+
+
+if __name__ == "__main__":
+    main()
