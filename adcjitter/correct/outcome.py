@@ -18,6 +18,8 @@ from .recipe import Recipe
 from .stretch import Observation, Stretch
 
 _SHORTEST_MEASURED = 64
+_MISMATCH_LEFT = 2e-3
+"""Of its power, what may stay of a static mismatch that was fitted beside hard symbol edges."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -200,6 +202,8 @@ def assemble(
         Gaps(grid, stretch.unreliable()).clear(change)
         width = np.stack([np.ones(count), np.ptp(powers.band, axis=0) * 2 / grid.parts])
         powers.before[:] += np.multiply.outer([1, 0.7, 1.4], variance(grid, change) * width)
+        is_bridged = powers.unheard > 0.01
+        powers.after[2] += _MISMATCH_LEFT * is_bridged * variance(grid, change) * width
         left = np.outer([1, 0.05, 6], recipe.mismatch.offset_error)
         powers.noise[:] += left[:, None]
     return Outcome(stretch, recipe, corrections, payload[:, grid.inside], jitter, untracked, powers)

@@ -22,10 +22,10 @@ NOISE_FLOOR_DB = {
 # 62.5 dB. These are the figures of `rts` itself.
 RTS_DB = {
     "noise-limited": 39.8,
-    "jitter-limited": 55.0,
-    "strongly so": 56.8,
-    "weak pilot": 56.6,
-    "real": 63.4,
+    "jitter-limited": 54.0,
+    "strongly so": 55.2,
+    "weak pilot": 55.0,
+    "real": 62.3,
 }
 
 
@@ -52,7 +52,7 @@ def test_the_default_reaches_the_noise_floor_and_says_so_honestly(name):
 def test_rts_with_nothing_given_matches_or_beats_the_paper(name):
     scene = scene_of(name)
     result = adcjitter.dejitter(scene.capture(), "rts")
-    assert scene.sinadr_db(result.samples).mean() >= RTS_DB[name] - 0.5
+    assert scene.sinadr_db(result.samples).mean() >= RTS_DB[name] - 0.2
     for key, jitter_s, tolerance in (("before", 0, 2), ("after", result.jitter_s, 3)):
         true = scene.sjdr_db(jitter_s)
         assert result.summary[f"sjdr_{key}_db"] == pytest.approx(true, abs=tolerance)

@@ -108,7 +108,7 @@ def test_decisions_find_the_alphabet_and_distrust_what_fits_none(side):
 def test_sharpness_tells_a_smeared_payload_from_its_original(payload):
     band = scipy.fft.ifft(noise((1, 16384)) * (np.abs(np.fft.fftfreq(16384)) < 0.1))
     clean = (band if payload == "band" else np.exp(0.7j * TIME)) + 1e-4 * noise((1, 16384), 1)
-    smeared = clean * np.exp(0.05j * np.sin(TIME / 40))
+    smeared = clean * np.exp(0.05j * np.sin(TIME / 10))
     assert [vote(smeared, clean), vote(clean, smeared), vote(clean, clean)] == [1, -1, 0]
 
 

@@ -75,11 +75,15 @@ def correct_by_derivative(
     spread += slopes.spread(slopes.tones, bands, error)
     quiet = (raw.density < 2.5 * floor[:, None]) & seen.floor.passed(grid.cells)
     noise = np.maximum(floor - np.mean(spread, axis=1, where=quiet), 0.1 * floor)
+    # After the correction it holds what is left of them.
+    left = np.mean(slopes.spread(slopes.payload, bands, error), axis=1, where=quiet)
+    level = seen.floor.level(density)
+    noise = np.minimum(noise, np.maximum(1.05 * level - left, 0.5 * level))
     leftover = (slopes.payload + slopes.tones).mean(axis=1) * (error @ bands.share)
     return Estimate(
         split=replace(raw, distortion=distortion, spectrum=spectrum, density=density),
         slopes=slopes,
-        noise_power=np.minimum(noise, seen.floor.level(density) * 1.25),
+        noise_power=noise,
         kept=1.0,
         bands=bands,
         prior_density=smoothed.prior_density,

@@ -32,6 +32,8 @@ _WORTHWHILE = 0.05
 """Of the noise: jitter that is left, or a gain that is expected, below this is not worth a step."""
 _RAMP = 0.1
 _MOST_ABSORBED = 0.95
+_FEEDING = 0.7
+"""Once the fit takes up this share of the noise, gains that do not shrink come from the noise."""
 _RESTORED = 0.72
 """The exponent with which the weights undo the absorbed noise. Below 0.6 the fit runs away."""
 
@@ -46,14 +48,12 @@ def _level_db(density: np.ndarray, passed: np.ndarray) -> np.ndarray:
     return 10 * np.log10(np.maximum(density[:, passed], 1e-300)).mean(axis=1)
 
 
-def _has_settled(progress_db: list[float]) -> bool:
+def _has_settled(progress_db: list[float], absorbed: float) -> bool:
     """Whether the last step gained little, or the gains shrink so fast that the next one would."""
     if len(progress_db) < 2:  # The first step has only the model for a prior.
         return False
     before, last = progress_db[-2:]
-    if (
-        len(progress_db) > 3 and before < last < 3 * _WORTHWHILE_DB
-    ):  # The fit has begun to feed on the noise.
+    if len(progress_db) > 2 and last > 0.85 * before and absorbed > _FEEDING:
         return True
     return last < _WORTHWHILE_DB or (len(progress_db) > 2 and last**2 < _WORTHWHILE_DB * before)
 
@@ -223,7 +223,7 @@ def refine(
         split, taken = moved, (step, (1 - absorbed) * share)
         before, density = density, split.density / (1 - absorbed) ** _RESTORED / share
         progress.append((_level_db(before, work.passed) - _level_db(density, work.passed)).max())
-        if _has_settled(progress):
+        if _has_settled(progress, np.quantile(absorbed, 0.75, axis=1).max()):
             break
     _log.info("joint estimate: its steps gained %s dB", np.round(progress, 1).tolist())
     if work.differs and sum(progress) < _WORTHWHILE_DB and not work.is_sharper(split):

@@ -8,11 +8,12 @@ import scipy.fft
 
 from ...dsp.filling import within
 from ...dsp.grid import Grid
-from ...dsp.resample import turned
+from ...dsp.resample import interpolate, turned
 from ..stretch import Observation
 from .constellations import MODULATIONS, Decided, decide
 from .guide import Follower, Path
 from .response import received
+from .symbol_edges import Edges
 from .symbol_tracking import SymbolFollower
 from .symbols import Numerology, without_lines
 from .template import Symbols, Template
@@ -41,6 +42,7 @@ class _Channel:
     decided: Decided | None = None
     values: np.ndarray | None = None
     """The decisions where they are trusted, and otherwise what was received."""
+    taper: np.ndarray | None = None
 
     @classmethod
     def along(cls, grid: Grid, path: Path) -> "_Channel":
@@ -89,20 +91,41 @@ class _Channel:
             self, decided=decided, values=values + decided.trust * (decided.points - values)
         )
 
-    def waveform(self, grid: Grid) -> np.ndarray:
+    @property
+    def _times(self) -> np.ndarray:
+        """The index into `_hard_edged` at each index of the grid."""
+        return self.path.times - (self.bodies[0] - self.prefixes[0])
+
+    @cached_property
+    def _hard_edged(self) -> tuple[np.ndarray, Edges]:
+        assert self.values is not None
         layout = self.follower.numerology
-        values = np.zeros((len(self.bodies), layout.size), grid.complex_type)
+        values = np.zeros((len(self.bodies), layout.size), self.values.dtype)
         values[np.ix_(self.is_whole, self.follower.occupied)] = self.values
         values *= turned(self.follower.spin * self.bodies)[:, None]
-        times = self.path.times - (self.bodies[0] - self.prefixes[0])
         wave = layout.modulate(values, self.prefixes)
-        if (
-            not grid.sampling.is_complex
-        ):  # A filter ahead of the converter has left no mirror image.
+        bodies = (self.bodies - self.bodies[0] + self.prefixes[0])[self.is_whole].astype(int)
+        return wave, Edges.of(wave, bodies, layout.size, min(*layout.prefixes, layout.size // 3))
+
+    def tapered(self, grid: Grid, rest: np.ndarray, response: np.ndarray) -> "_Channel":
+        """Fit the taper to ``rest``, a spectrum, after taking that back to the sender."""
+        edges, times, power = self._hard_edged[1], self._times, np.abs(response) ** 2
+        at = np.interp(edges.index.ravel(), times, np.arange(grid.size))
+        usual = np.average(power, weights=power + 1e-30)
+        sent = interpolate(grid, (rest * response.conj() / (power + _LOST * usual))[None], at[None])
+        sent = sent[0] * turned(-np.interp(at, np.arange(grid.size), self.path.phase))
+        return replace(self, taper=edges.fitted(sent.reshape(edges.index.shape), self.taper))
+
+    def waveform(self, grid: Grid) -> np.ndarray:
+        wave, edges = self._hard_edged
+        if self.taper is not None:
+            wave = wave.copy()
+            wave[edges.index] = edges.shaped(self.taper)
+        if not grid.sampling.is_complex:  # A filter ahead of the converter left no mirror image.
             spectrum = scipy.fft.fft(wave, scipy.fft.next_fast_len(len(wave)))
             spectrum[len(spectrum) // 2 :] = 0
             wave = scipy.fft.ifft(spectrum, overwrite_x=True)
-        return received(grid, wave, times, self.path.phase)
+        return received(grid, wave, self._times, self.path.phase)
 
     def place(self, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
         """Return each sample's symbol, and how far it lies before that symbol's end."""
@@ -122,6 +145,7 @@ class _Channel:
 class OfdmDecisions:
     grid: Grid
     channels: list[_Channel]
+    is_first: bool = True
 
     def _analytic(self, samples: np.ndarray) -> np.ndarray:
         return (
@@ -131,15 +155,17 @@ class OfdmDecisions:
         )
 
     def again(self, rest: np.ndarray, response: np.ndarray) -> "OfdmDecisions":
-        channels, has_changed = [], False
-        for each, row, gain in zip(self.channels, self._analytic(rest), response, strict=True):
-            error = each.error(self.grid, without_lines(row, self.grid.inside), gain)
+        grid, channels, has_changed = self.grid, [], False
+        rows = zip(self.channels, self._analytic(rest), response, strict=True)
+        for number, (each, row, gain) in enumerate(rows):
+            error = each.error(grid, without_lines(row, grid.inside), gain)
+            if each.taper is not None or self.is_first:
+                each = each.tapered(grid, grid.forward(rest[[number]])[0], gain)
             channels.append(each.deciding(each.values + error))
             change = channels[-1].values - each.values  # type: ignore[operator]
-            has_changed |= bool(
-                np.vdot(change, change).real > _UNCHANGED * np.vdot(error, error).real
-            )
-        return replace(self, channels=channels) if has_changed else self
+            is_new = np.vdot(change, change).real > _UNCHANGED * np.vdot(error, error).real
+            has_changed |= bool(is_new) or each.taper is not None
+        return replace(self, channels=channels, is_first=False) if has_changed else self
 
     @cached_property
     def base(self) -> np.ndarray:

@@ -176,7 +176,7 @@ class Template(Known):
         return np.vecdot(rest, rest).real
 
     def refitted(self, payload: np.ndarray, weight: np.ndarray) -> "Template | None":
-        if self.refits >= _MOST_REFITS and self.decisions is None and not self.unknown.any():
+        if self.refits >= 2 * _MOST_REFITS and self.decisions is None and not self.unknown.any():
             return None
         grid, fitted = self.grid, self
         if self.decisions is not None and self.refits:

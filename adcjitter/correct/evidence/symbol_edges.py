@@ -1,0 +1,49 @@
+"""Learn how a sender fades each OFDM symbol into the next, as most do to keep their band clean."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+_SHARP = 4
+"""Samples beside an edge in which a filter's ringing can pass for a taper."""
+_EXPLAINED = 0.5
+_FEWEST_EDGES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Edges:
+    """The samples around the edges between decided symbols. Arrays are ``(edges, places)``."""
+
+    index: np.ndarray
+    """Into the hard-edged waveform."""
+    sides: np.ndarray
+    """The earlier symbol and the later one, each continued cyclically."""
+
+    @classmethod
+    def of(cls, wave: np.ndarray, bodies: np.ndarray, size: int, reach: int) -> "Edges":
+        """``bodies`` are where consecutive whole symbols' bodies begin in ``wave``."""
+        index = (bodies[:-1] + size)[:, None] + np.arange(-reach, reach)
+        starts = np.stack([bodies[:-1], bodies[1:]])[:, :, None]
+        return cls(index, wave[starts + (index - starts) % size])
+
+    def shaped(self, taper: np.ndarray) -> np.ndarray:
+        return np.sum(taper[:, None] * self.sides, axis=0)
+
+    def fitted(self, rest: np.ndarray, taper: np.ndarray | None) -> np.ndarray | None:
+        """Return both sides' weights at each place, given what ``taper`` leaves at `index`.
+
+        ``None`` stands for hard edges, which are kept unless a taper explains much more.
+        """
+        if len(self.index) < _FEWEST_EDGES:
+            return taper
+        normal = np.einsum("aep,bep->pab", self.sides.conj(), self.sides).real
+        normal += 1e-6 * normal.mean(axis=0) * np.eye(2) + 1e-30 * np.eye(2)
+        pull = np.einsum("aep,ep->pa", self.sides.conj(), rest).real
+        change = np.linalg.solve(normal, pull[..., None])[..., 0].T
+        if taper is not None:
+            return taper + change
+        place = np.arange(rest.shape[1]) - rest.shape[1] // 2
+        away = np.abs(place + 0.5) > _SHARP
+        explained = np.sum(change.T * pull, axis=1)[away].sum() / np.sum(np.abs(rest[:, away]) ** 2)
+        is_tapered = explained > _EXPLAINED + 1 / len(self.index)
+        return np.stack([place < 0, place >= 0]) + change if is_tapered else None
