@@ -27,6 +27,7 @@ _LEAST_KNOWN = 0.02
 _HIDDEN_BY_RESPONSE = 0.5
 """The most of the jitter's distortion that the fit of the response takes up, in a chirp."""
 _WELL_KNOWN = 0.05
+_NEARLY_WHOLE = 0.6
 
 
 def correct_by_payload(
@@ -178,8 +179,20 @@ def _first_estimate(
         None,
         np.zeros(len(readings.phase)),
     )
-    raw = split_up(seen, split.pilots, split.known, smoothed.state, 0 * split.distortion)
-    return smoothed, correct_by_derivative(seen, raw, smoothed)
+
+    def corrected(state: np.ndarray) -> Estimate:
+        raw = split_up(seen, split.pilots, split.known, state, 0 * split.distortion)
+        return correct_by_derivative(seen, raw, smoothed)
+
+    # Fast jitter is overcorrected wherever the slope is steep, so the step may be too long.
+    estimate, grid, weight = corrected(smoothed.state), split.grid, _weight(seen, split)
+    change = split.spectrum - estimate.split.spectrum
+    best = np.sum(weight * grid.density(change, split.spectrum), axis=1)
+    best /= np.sum(weight * grid.density(change), axis=1) + 1e-300
+    if np.all(best > _NEARLY_WHOLE):
+        return smoothed, estimate
+    length = np.tile(best.clip(0, 1), split.parts)[:, None].astype(grid.real_type)
+    return smoothed, corrected(split.state + length * (smoothed.state - split.state))
 
 
 def _symbols(raw: Observation, seen: Observation, estimate: Estimate) -> list[Symbols | None]:

@@ -18,7 +18,7 @@ from .recipe import Recipe
 from .stretch import Observation, Stretch
 
 _SHORTEST_MEASURED = 64
-_MISMATCH_LEFT = 2e-3
+_MISMATCH_LEFT = 4e-3
 """Of its power, what may stay of a static mismatch that was fitted beside hard symbol edges."""
 
 

@@ -14,6 +14,7 @@ CHANGES = {
     "a mixer's phase": ({"mixer": 0.02, "jitter": 0.01}, {}, 66),
     "beside a pilot": ({"pilots": (0.46,)}, {"pilot_hz": 0.46 * RATE}, 68),
     "several blocks": ({"length": 2**17, "frequency_offset": 1e-4}, {"block_samples": 32768}, 68),
+    "white jitter": ({"clock": "white", "jitter": 0.002}, {}, 62),
     "short": ({"length": 12000}, {}, 64),
     "errors of two samples": ({"clock": "flutter", "jitter": 2, "length": 2**17}, {}, 60),
 }
@@ -87,6 +88,15 @@ def test_numerologies_and_constellations(size, prefixes, qam, name):
     assert summary["modulation"] == [name]
     assert reception.sinadr_db(result.samples) > 55
     assert summary["evm_after_db"][0] < summary["evm_before_db"][0] - 15
+
+
+def test_tapered_symbols_are_followed_through_their_edges():
+    payload = {"bandwidth": "80MHz", "symbol_samples": 1024, "cyclic_prefix": 1 / 16, "taper": 1 / 32}
+    design = {"channels": 1, "pilot.power": 0, "noise.snr_db": 70, "clock.jitter_rms": "2%"}
+    design |= {f"payload.{key}": value for key, value in payload.items()}
+    summary = adcjitter.dejitter(adcjitter.simulate(adcjitter.Design(design)), ofdm=(1024, 96)).summary
+    assert summary["basis"] == "truth"
+    assert summary["sinadr_after_db"][0] > 64
 
 
 def test_a_wrong_numerology_is_refused():

@@ -20,7 +20,7 @@ _MATTERS = 0.05
 """Jitter whose distortion is below this share of the noise changes no figure noticeably."""
 _LEAST_LEFT, _MOST_LEFT = 0.35, 1.25
 """Factors on the predicted error in the output. Both were measured on random scenes."""
-_LEAST_ERROR, _MOST_ERROR = 0.2, 3.0
+_LEAST_ERROR, _MOST_ERROR = 0.15, 5.0
 """The same for the jitter's own error, which also counts where the payload is weak."""
 _FITTED = 0.9
 """A fit to a known payload may take up more of the noise than a stationary one would."""
@@ -237,7 +237,7 @@ def estimate_powers(
     removed = variance(grid, split.distortion) - slopes.per_channel(slope * omitted.line_var)
     removed = np.maximum(removed, 0) + slope[:count] * extra[:count]
     predicted = np.where(sharing.doubtful, slopes.per_channel(slope * own_var), removed)
-    chance = np.clip(0.15 + 2 * sharing.margin * ~sharing.confirmed, 0, 0.25)
+    chance = np.clip(0.2 + 2 * sharing.margin * ~sharing.confirmed, 0, 0.3)
     jitter_before = _scaled(predicted, 1 - chance, 1 + chance) + jitter_after
 
     # What is left. Quiet cells show it; under the payload it has to be predicted.
@@ -276,7 +276,7 @@ def estimate_powers(
         noise += _unexplained(spectrum, split, base + left, estimate.kept)
     noise += _scaled(spectrum.like(omitted.lasting_power * np.ones(count), shape), 0.3, 3)
 
-    jitter_var = (_scaled(own_var, 0.85, 1.15) + error_var)[:, :count]
+    jitter_var = (_scaled(own_var, 0.8, 1.2) + error_var)[:, :count]
     # Impulses were read off the payload itself.
     matters = slopes.per_channel(slope * (own_var - extra)) > _MATTERS * noise[0, 0]
     confirmed = sharing.confirmed | omitted.is_vouched

@@ -83,11 +83,13 @@ def measure_sharing(
         weight * grid.density(distortion, raw.spectrum),
     )
     predicted *= left_by_pilot
-    information, evidence = predicted.sum(axis=1), found.sum(axis=1)
+    telling = _beyond_white(slopes, smoothed, of_payload)
+    weight *= telling
+    information, evidence = (np.sum(each * telling, axis=1) for each in (predicted, found))
     expected = np.ones(len(evidence))
     # Where the pilot was read poorly, the estimate is cautious and the payload shows more than it.
     missed = slopes.spread(slopes.payload, bands, estimate.error_density)
-    is_cautious = np.sum(predicted * (missed > 0.3 * of_payload), axis=1) > 0.3 * information
+    is_cautious = np.sum(predicted * telling * (missed > 0.3 * of_payload), axis=1) > 0.3 * information
 
     def judge(rows: np.ndarray) -> tuple[float, bool, float]:
         """Return the share in these channels, whether it is clearly off, and its margin."""
@@ -126,6 +128,14 @@ def measure_sharing(
             estimate, smoothed, sharper * predicted, sharper * found, is_shifted
         )
     return Sharing(share, margin / _CONFIDENCE, doubtful, confirmed, carry_over)
+
+
+def _beyond_white(slopes: Slopes, smoothed: Smoothed, of_payload: np.ndarray) -> np.ndarray:
+    """Mark the cells that speak for most of the jitter. A white floor cannot vouch for the rest."""
+    density, bands = smoothed.prior_density, smoothed.bands
+    white = density.min(axis=1, keepdims=True)
+    white = white * (2 * white < (density @ bands.share)[:, None])
+    return of_payload >= 2 * slopes.spread(slopes.payload, bands, white + 0 * density)
 
 
 def _ask_fine_spectrum(raw: Split, corrected: Split, channels: np.ndarray) -> tuple[int, bool]:

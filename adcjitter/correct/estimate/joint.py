@@ -247,7 +247,8 @@ def _can_improve(work: _Refinement, step: Step, smoothed: Smoothed, always: bool
         for each in (read, step.information + shared)
     )
     # Cells are too coarse to see between lines, so beside a pulse train the pilot alone knows more.
-    if after > 2 * before:
+    known = work.start.split.known
+    if after > 2 * before and not (known and known.sets_time):
         return False
     return (
         always
