@@ -4,6 +4,7 @@ import ast
 import os
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import click
@@ -77,3 +78,15 @@ def test_every_command_shows_an_example(run):
     for path in paths:
         examples = run(*path, "--help").stdout.partition("Example")[2]
         assert " ".join(["adcjitter", *path]) in examples
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    def needs(path):
+        for node in ast.parse(path.read_text(encoding="utf-8")).body:
+            if isinstance(node, ast.ImportFrom) and node.level:
+                base = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+                yield from (each.with_suffix(".py") for each in (base, base / node.names[0].name))
+
+    graph = {path: list(needs(path)) for path in PACKAGE.rglob("*.py")}
+    assert len(list(TopologicalSorter(graph).static_order())) >= len(graph)
+    assert "study" not in set(imported_by("pipeline"))

@@ -41,7 +41,9 @@ def correct_block(stretch: Stretch, recipe: Recipe, settled: int) -> Outcome:
         if evidence is None:
             break
         first = _first_estimate(evidence, recipe)
-        found = None if recipe.is_settled or tries == _MOST_SHIFTS else first.sharing.carry_over
+        # Impulses that fit the payload's slope have shown that its frequencies are right.
+        is_settled = recipe.is_settled or tries == _MOST_SHIFTS or evidence.has_timed_impulses
+        found = None if is_settled else first.sharing.carry_over
         if found is None:
             correction = _refined(first, evidence, recipe, stretch.start)
             break

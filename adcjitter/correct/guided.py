@@ -186,6 +186,9 @@ def _first_estimate(
 
     # Fast jitter is overcorrected wherever the slope is steep, so the step may be too long.
     estimate, grid, weight = corrected(smoothed.state), split.grid, _weight(seen, split)
+    assert split.known is not None
+    usual = np.average(weight, axis=1, weights=split.known.density + 1e-300, keepdims=True)
+    weight = np.minimum(weight, usual)
     change = split.spectrum - estimate.split.spectrum
     best = np.sum(weight * grid.density(change, split.spectrum), axis=1)
     best /= np.sum(weight * grid.density(change), axis=1) + 1e-300

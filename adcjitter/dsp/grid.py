@@ -105,6 +105,10 @@ class Grid:
     def cell_omega(self) -> np.ndarray:
         return 2 * np.pi * self.sampling.analog(self.cell_alias)
 
+    @cached_property
+    def top_omega(self) -> float:
+        return float(np.abs(self.cell_omega).max())
+
     def padded(self, record: np.ndarray) -> np.ndarray:
         """Return ``record`` on this grid and in its precision, with zeros around it."""
         dtype = self.complex_type if np.iscomplexobj(record) else self.real_type

@@ -31,22 +31,25 @@ def turned(angle: np.ndarray, dtype: type[np.complexfloating] = np.complex64) ->
 def derivatives(
     grid: Grid, spectrum: np.ndarray, order: int, *, analytic: bool = False
 ) -> list[np.ndarray]:
-    """Return the first ``order`` derivatives of the analog signal. ``spectrum`` is used up."""
+    """Return the first ``order`` derivatives of the analog signal. ``spectrum`` is used up.
+
+    Each after the first is divided once more by `Grid.top_omega`, or high ones would overflow.
+    """
     factor, inverse = 1j * grid.omega, grid.analytic if analytic else grid.inverse
     found = []
     for remaining in reversed(range(order)):
-        spectrum *= factor
+        spectrum *= factor / grid.real_type(grid.top_omega) if found else factor
         found.append(inverse(spectrum.copy() if remaining else spectrum))
     return found
 
 
-def displacement(slopes: list[np.ndarray], offset: np.ndarray) -> np.ndarray:
-    """Return ``x(n + offset) − x(n)``, given the derivatives of x."""
+def displacement(grid: Grid, slopes: list[np.ndarray], offset: np.ndarray) -> np.ndarray:
+    """Return ``x(n + offset) − x(n)``, given the `derivatives` of x."""
     from .kernels import horner_step
 
     total = slopes[-1].copy()
     for order in reversed(range(len(slopes))):
-        factor = offset.dtype.type(1 / (order + 1))
+        factor = offset.dtype.type(grid.top_omega / (order + 1) if order else 1)
         horner_step(total, offset, factor, slopes[order - 1], order > 0)
     return total
 

@@ -233,13 +233,13 @@ class _Comparison:
 
         expected = true_at(0.0)
         offset_var = np.zeros(len(payload)) if jitter is None else np.mean(jitter**2, axis=1)
-        is_small = offset_var.max() * np.abs(grid.cell_omega).max() ** 2 < _LARGEST_TAYLOR**2
+        is_small = offset_var.max() * grid.top_omega**2 < _LARGEST_TAYLOR**2
         slopes, line = self._directions(expected, offset_var * is_small)
         self._add_sinadr(expected, line)
         if attempt.undone is not None:
             self.found.energies["undone"] = self._gram(true_at(attempt.undone) - expected)[:, 0, 0]
         if jitter is not None:
-            added = displacement(slopes, jitter) if is_small else true_at(jitter) - expected
+            added = displacement(grid, slopes, jitter) if is_small else true_at(jitter) - expected
             correction = attempt.correction
             left = slopes[0] * self._missed if correction is None else added - correction
             errors = (each.astype(expected.dtype) for each in (added, left))

@@ -91,10 +91,17 @@ def test_numerologies_and_constellations(size, prefixes, qam, name):
 
 
 def test_tapered_symbols_are_followed_through_their_edges():
-    payload = {"bandwidth": "80MHz", "symbol_samples": 1024, "cyclic_prefix": 1 / 16, "taper": 1 / 32}
+    payload = {
+        "bandwidth": "80MHz",
+        "symbol_samples": 1024,
+        "cyclic_prefix": 1 / 16,
+        "taper": 1 / 32,
+    }
     design = {"channels": 1, "pilot.power": 0, "noise.snr_db": 70, "clock.jitter_rms": "2%"}
     design |= {f"payload.{key}": value for key, value in payload.items()}
-    summary = adcjitter.dejitter(adcjitter.simulate(adcjitter.Design(design)), ofdm=(1024, 96)).summary
+    summary = adcjitter.dejitter(
+        adcjitter.simulate(adcjitter.Design(design)), ofdm=(1024, 96)
+    ).summary
     assert summary["basis"] == "truth"
     assert summary["sinadr_after_db"][0] > 64
 

@@ -7,6 +7,7 @@ import pytest
 import scipy.signal
 
 import adcjitter
+from tests.receivers import corrected, receive
 from tests.scenes import RATE, REAL, make_scene
 
 LENGTH = 16384
@@ -204,3 +205,13 @@ def test_random_designs(seed):
     after = scene.sinadr_db(result.samples)
     assert (after >= scene.sinadr_db() - 0.1).all()
     assert (result.summary["sinadr_after_db"] <= after + 3).all()
+
+
+@pytest.mark.parametrize("at", [6755, 6784])
+def test_one_missing_sample_does_not_kick_a_weak_pilots_phase(at):
+    reception = receive(
+        channels=2, length=13511, real=True, payload="tones", band=(0.1, 0.3), pilots=(0.445,),
+        pilot_power=0.017, jitter=0.0007, clock="ar1",
+    )  # fmt: skip
+    reception.samples[:, at] = np.nan
+    assert reception.sinadr_db(corrected(reception, pilot_hz=0.445 * RATE).samples).min() > 66

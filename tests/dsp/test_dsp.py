@@ -25,7 +25,7 @@ def test_a_real_tone_is_moved_at_its_analog_frequency(zone, analog):
     omega, index = 2 * np.pi * round(analog * grid.size) / grid.size, np.arange(grid.size)
     late = np.random.default_rng(0).normal(0, 0.003, (1, grid.size))
     slopes = derivatives(grid, grid.forward(np.cos(omega * index)[None]), 4)
-    moved = np.cos(omega * index) + displacement(slopes, late)
+    moved = np.cos(omega * index) + displacement(grid, slopes, late)
     assert moved == pytest.approx(np.cos(omega * (index + late)), abs=1e-6)
 
 

@@ -33,7 +33,7 @@ class Expansion:
 
     def change(self, state: np.ndarray) -> np.ndarray:
         """Return what sampling under ``state`` adds to the payload."""
-        moved = displacement(self._terms, state[: len(self._terms[0])])
+        moved = displacement(self._grid, self._terms, state[: len(self._terms[0])])
         if self._signal is None:
             return moved
         phase = state[len(moved) :]

@@ -89,7 +89,9 @@ def measure_sharing(
     expected = np.ones(len(evidence))
     # Where the pilot was read poorly, the estimate is cautious and the payload shows more than it.
     missed = slopes.spread(slopes.payload, bands, estimate.error_density)
-    is_cautious = np.sum(predicted * telling * (missed > 0.3 * of_payload), axis=1) > 0.3 * information
+    is_cautious = (
+        np.sum(predicted * telling * (missed > 0.3 * of_payload), axis=1) > 0.3 * information
+    )
 
     def judge(rows: np.ndarray) -> tuple[float, bool, float]:
         """Return the share in these channels, whether it is clearly off, and its margin."""
@@ -108,6 +110,9 @@ def measure_sharing(
     # Channels too noisy to tell alone are judged together.
     unclear = ~doubtful & (share - margin <= 0.5)
     share[unclear], doubtful[unclear], margin[unclear] = judge(unclear)
+    doubtful |= (
+        (share + margin / _CONFIDENCE < _SHARED[0]) & (margin < 1) & judge(singles.ravel())[1]
+    )
     confirmed = ~doubtful & (share > _CONFIRMING * margin)
     silent = ~doubtful & (
         variance(grid, estimate.split.distortion) > _AUDIBLE * estimate.noise_power

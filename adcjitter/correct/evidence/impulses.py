@@ -46,14 +46,13 @@ class Impulses:
 def _terms(
     seen: Observation, filled: np.ndarray, tones: np.ndarray, order: int
 ) -> list[np.ndarray]:
-    """Return the derivatives of the whole signal, within the record."""
+    """Return the whole signal's derivatives by the phase at the top of the band, in the record."""
     grid, tones = seen.gaps.grid, tones.copy()
     spectrum = grid.forward(filled)
     grid.fade(tones)
     spectrum = grid.weighted(spectrum, seen.floor.signal_gain(grid.density(spectrum)))
-    return [
-        each[:, grid.inside] for each in derivatives(grid, spectrum + grid.forward(tones), order)
-    ]
+    terms = derivatives(grid, spectrum + grid.forward(tones), order)
+    return [each[:, grid.inside] / grid.top_omega for each in terms]
 
 
 def _usual(power: np.ndarray) -> np.ndarray:
@@ -79,9 +78,7 @@ def _follow_the_slope(difference: np.ndarray, slope: np.ndarray, marks: np.ndarr
     return bool(np.average(steepness, weights=weight) > _STEEPER)
 
 
-def _best_offset(
-    terms: list[np.ndarray], difference: np.ndarray, noise: np.ndarray, largest: float
-) -> np.ndarray:
+def _best_offset(terms: list[np.ndarray], difference: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """Return the timing error that explains each column's differences best, and is small."""
 
     def cost(offset: np.ndarray) -> np.ndarray:
@@ -90,7 +87,7 @@ def _best_offset(
 
     slope = np.sum(np.abs(terms[0]) ** 2 / noise, axis=0) + 1e-30
     usual = np.median(np.sqrt(np.sum(np.abs(difference) ** 2 / noise, axis=0) / slope)) + 1e-30
-    best, reach = np.zeros(difference.shape[1]), largest
+    best, reach = np.zeros(difference.shape[1]), _LARGEST_PHASE
     for count in (65, 17, 17, 17, 17):
         tried = best + reach * np.linspace(-1, 1, count)[:, None]
         chosen = np.argmin([cost(each) for each in tried], axis=0)
@@ -144,10 +141,7 @@ def find_impulses(seen: Observation, tones: np.ndarray, *, shared: bool) -> Impu
         if found.sum() <= 0.02 * marks.sum():
             break
 
-    terms, largest = (
-        _terms(seen, filled, tones, _ORDER),
-        _LARGEST_PHASE / np.abs(grid.cell_omega).max(),
-    )
+    terms = _terms(seen, filled, tones, _ORDER)
     density = grid.density(grid.forward(filled))
     noise = 1 / np.mean(
         1 / np.maximum(density, 1e-30), axis=1, keepdims=True
@@ -160,7 +154,7 @@ def find_impulses(seen: Observation, tones: np.ndarray, *, shared: bool) -> Impu
             continue
         block = np.ix_(rows, at)
         own, seen_there = [each[block] for each in terms], difference[block]
-        offset = _best_offset(own, seen_there, noise[rows], largest) * np.ones((len(rows), 1))
+        offset = _best_offset(own, seen_there, noise[rows]) * np.ones((len(rows), 1))
         for index, row in enumerate(rows):
             one, wanted = [each[[index]] for each in own], seen_there[[index]]
             differs = (
@@ -168,7 +162,7 @@ def find_impulses(seen: Observation, tones: np.ndarray, *, shared: bool) -> Impu
             )
             if shared and differs.any():
                 alone = _best_offset(
-                    [each[:, differs] for each in one], wanted[:, differs], noise[[row]], largest
+                    [each[:, differs] for each in one], wanted[:, differs], noise[[row]]
                 )
                 offset[index, differs] = alone
         change = _change(own, offset)
@@ -176,7 +170,7 @@ def find_impulses(seen: Observation, tones: np.ndarray, *, shared: bool) -> Impu
             np.abs(seen_there - change) ** 2
             > _UNEXPLAINED * noise[rows] + 0.01 * np.abs(change) ** 2
         )
-        jitter[:, grid.inside][block] = offset * ~strays[block]
+        jitter[:, grid.inside][block] = offset / grid.top_omega * ~strays[block]
         distortion[:, grid.inside][block] = change * ~strays[block]
     if strays.sum() > _MOST_STRAYS * marks.sum() and not are_single:
         return None

@@ -41,6 +41,10 @@ class PilotEvidence:
     faded: np.ndarray | None
     """Marks the samples around which a channel's pilot dropped out."""
 
+    @property
+    def has_timed_impulses(self) -> bool:
+        return self.impulses is not None and bool(self.impulses.jitter.any())
+
 
 def read_tones(
     stretch: Stretch,

@@ -42,7 +42,7 @@ def complete_points(gaps: Gaps, hop: int) -> np.ndarray:
     if gaps.mask is None:
         return inside[None]
     absent = narrowband(gaps.mask.astype(np.float32), hop)
-    return inside & (absent < 0.02 + 2 * np.median(absent[:, inside], axis=1)[:, None].clip(0, 0.2))
+    return inside & (absent < 1e-4 + 2 * np.median(absent[:, inside], axis=1)[:, None].clip(0, 0.2))
 
 
 @lru_cache(maxsize=64)
