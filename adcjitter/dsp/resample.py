@@ -36,7 +36,7 @@ def derivatives(
     Each after the first is divided once more by `Grid.top_omega`, or high ones would overflow.
     """
     factor, inverse = 1j * grid.omega, grid.analytic if analytic else grid.inverse
-    found = []
+    found: list[np.ndarray] = []
     for remaining in reversed(range(order)):
         spectrum *= factor / grid.real_type(grid.top_omega) if found else factor
         found.append(inverse(spectrum.copy() if remaining else spectrum))

@@ -22,6 +22,7 @@ from ..units import format_quantity, parse_quantity
 from .sent import sent_waveforms
 
 _SYMBOLS_IN_A_BLOCK = 16
+_SHORTEST_FOR_SENT = 1024
 
 
 def _choice(name: str, value: object, kind: Any) -> None:
@@ -92,6 +93,11 @@ class Settings:
         drift = self.drift or ("apply" if source.reference_channel else "auto")
         guide: Guide | None = None
         if self.sent is not None:
+            if source.length < _SHORTEST_FOR_SENT:
+                raise InputError(
+                    f"the record is too short for --sent: {source.length} samples, where at least "
+                    f"{_SHORTEST_FOR_SENT} are needed; capture more"
+                )
             guide = SentGuide(sent_waveforms(self.sent, source, self.reader))
         elif self.ofdm is not None:
             guide = OfdmGuide(Numerology(self.ofdm[0], self.ofdm[1:]))

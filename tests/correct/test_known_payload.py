@@ -106,6 +106,11 @@ def test_tapered_symbols_are_followed_through_their_edges():
     assert summary["sinadr_after_db"][0] > 64
 
 
+def test_a_record_too_short_to_match_is_refused():
+    with pytest.raises(adcjitter.InputError, match="too short for --sent"):
+        corrected(receive(length=300, **SCENE), sent=True)
+
+
 def test_a_wrong_numerology_is_refused():
     with pytest.raises(adcjitter.InputError, match="no OFDM symbols of --ofdm 512,36"):
         corrected(receive(**SCENE), ofdm=(512, 36))

@@ -136,6 +136,14 @@ def test_white_jitter_is_read_from_a_real_tone_near_the_edge(clock):
     assert reception.sinadr_db(corrected(reception).samples) > reception.sinadr_db() + 15
 
 
+def test_a_dead_channel_beside_a_reference_stays_silent():
+    reception = receive(reference=(0,), own=0, channels=3, length=16384)
+    reception.samples[2] = 0
+    result = corrected(reception, method="joint")
+    assert not result.samples[2].any()
+    assert reception.sinadr_db(result.samples)[0] > 68
+
+
 def test_a_reference_works_on_a_live_stream():
     reception = receive(reference=(0,), own=0, width=0.6, channels=2, length=2**17)
     pieces = np.array_split(reception.samples, 13, axis=1)

@@ -11,6 +11,9 @@ from ..estimate.smoother import Smoothed
 from ..estimate.state import Estimate, Split, variance
 from ..stretch import Observation
 
+_LARGEST_PHASE = 3.0
+"""Radians at the payload's RMS frequency. A larger estimate is a glitch, and the series diverges."""
+
 
 class Expansion:
     """A payload's Taylor series, with enough terms to keep its error below ``allowed``."""
@@ -20,6 +23,9 @@ class Expansion:
     ) -> None:
         self._grid = grid = slopes.pilots.grid
         jitter_var = variance(grid, state[: len(spectrum)])
+        omega = np.sqrt(np.average(grid.cell_omega**2, weights=slopes.signal.sum(axis=0) + 1e-300))
+        self._reach = grid.real_type(_LARGEST_PHASE / omega)
+        jitter_var = np.minimum(jitter_var, self._reach**2)
         order = needed_order(grid, slopes.signal, jitter_var, allowed)
         self._signal = grid.analytic(spectrum.copy()) if slopes.parts == 2 else None
         self._terms = derivatives(grid, spectrum, order, analytic=slopes.parts == 2)
@@ -33,7 +39,8 @@ class Expansion:
 
     def change(self, state: np.ndarray) -> np.ndarray:
         """Return what sampling under ``state`` adds to the payload."""
-        moved = displacement(self._grid, self._terms, state[: len(self._terms[0])])
+        jitter = state[: len(self._terms[0])].clip(-self._reach, self._reach)
+        moved = displacement(self._grid, self._terms, jitter)
         if self._signal is None:
             return moved
         phase = state[len(moved) :]

@@ -18,7 +18,7 @@ from .sharing import Sharing
 
 _MATTERS = 0.05
 """Jitter whose distortion is below this share of the noise changes no figure noticeably."""
-_LEAST_LEFT, _MOST_LEFT = 0.35, 1.25
+_LEAST_LEFT, _MOST_LEFT = 0.42, 1.2
 """Factors on the predicted error in the output. Both were measured on random scenes."""
 _LEAST_ERROR, _MOST_ERROR = 0.15, 5.0
 """The same for the jitter's own error, which also counts where the payload is weak."""
@@ -158,7 +158,7 @@ def _unexplained(
     under = (split.known.density > 3 * left) & (split.known.share > 0.9)
     broad = np.minimum(left, around(left))
     value, most = (
-        spectrum.power(under * np.maximum(each - 2 * expected, 0)) for each in (broad, left)
+        spectrum.power(under * np.maximum(each - 2.5 * expected, 0)) for each in (broad, left)
     )
     return np.stack([value, 0 * value, most])
 
@@ -249,7 +249,7 @@ def estimate_powers(
         slopes.per_channel(clicks / (1.02 - clicks) * slope * own_var), spectrum.signal
     )
     least = np.minimum(split.density, base + _LEAST_LEFT * left)
-    most = np.minimum(split.density / estimate.kept, base + _MOST_LEFT * left + hidden / 3)
+    most = np.minimum(split.density / estimate.kept, base + _MOST_LEFT * left + hidden / 4)
     after = np.stack(
         [
             spectrum.like(estimate.leftover_power, left) + in_clicks,

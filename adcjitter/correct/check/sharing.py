@@ -19,6 +19,7 @@ from .sharpness import sharpens
 _CONFIDENCE = 4.0
 _CONFIRMING = 0.7
 """Of the margin. A pilot is rarely wrong, so it takes less to confirm it than to doubt it."""
+_MOST_RISE = 1.2
 _AUDIBLE = 0.05
 _SLUGGISH, _SLUGGISH_BINS, _MOSTLY = 3e-4, 8, 0.6
 """Cycles per sample, cycles per stretch, and a share of the jitter's power."""
@@ -113,6 +114,10 @@ def measure_sharing(
     doubtful |= (
         (share + margin / _CONFIDENCE < _SHARED[0]) & (margin < 1) & judge(singles.ravel())[1]
     )
+    # Moving samples in time keeps their power. A correction that adds to it has gone wrong.
+    has_failed = estimate.split.density.sum(axis=1) > _MOST_RISE * raw.density.sum(axis=1)
+    has_failed &= slopes.signal.mean(axis=1) > 10 * estimate.noise_power
+    share, doubtful = share * ~has_failed, doubtful | has_failed
     confirmed = ~doubtful & (share > _CONFIRMING * margin)
     silent = ~doubtful & (
         variance(grid, estimate.split.distortion) > _AUDIBLE * estimate.noise_power

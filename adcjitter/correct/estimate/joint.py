@@ -215,7 +215,7 @@ def refine(
         step.set_prior(prior)
         moved = work.moved(split, step, expansion)
         rise = _level_db(moved.density, work.passed) - _level_db(split.density, work.passed)
-        if rise.mean() > 0.5:
+        if not rise.mean() < 0.5:
             break
         # The fit has taken up a share of the noise. Put it back, or the next step trusts too much.
         absorbed = np.minimum(step.posterior(1 / step.weight).absorbed, _MOST_ABSORBED)

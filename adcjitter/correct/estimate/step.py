@@ -115,7 +115,7 @@ class Step:
         """
         squares = np.abs(self.slope[:, self.grid.inside][:, :: 1 + self.grid.length // 4096]) ** 2
         seen = np.median(known, axis=1, keepdims=True) * squares
-        seen /= np.maximum(squares.mean(axis=1, keepdims=True), 1e-300)
+        seen /= np.maximum(squares.mean(axis=1, keepdims=True), 1e-30)
         prior = (np.diagonal(self._precision, axis1=1, axis2=2).T @ self.bands.share)[:, None]
         steady = 1 / (prior + seen.mean(axis=1, keepdims=True))
         return np.mean(1 / (prior + seen), axis=1, keepdims=True) - steady

@@ -67,12 +67,14 @@ def _usual(power: np.ndarray) -> np.ndarray:
 def _follow_the_slope(difference: np.ndarray, slope: np.ndarray, marks: np.ndarray) -> bool:
     if marks.sum() < 8:
         return False
-    steepness = (np.abs(slope) ** 2 / np.mean(np.abs(slope) ** 2, axis=1, keepdims=True))[marks]
+    steepness = (np.abs(slope) ** 2 / (np.mean(np.abs(slope) ** 2, axis=1, keepdims=True) + 1e-30))[
+        marks
+    ]
     power = np.abs(difference[marks]) ** 2
-    weight = np.minimum(power, np.quantile(power, 0.9))  # So that no stray sample decides.
+    weight = np.minimum(power, np.quantile(power, 0.9)) + 1e-30  # So that no stray sample decides.
     if np.iscomplexobj(slope):
         along = (difference * slope.conj()).real[marks] ** 2 / (
-            power * np.abs(slope[marks]) ** 2 + 1e-300
+            power * np.abs(slope[marks]) ** 2 + 1e-30
         )
         return bool(np.average(along, weights=weight) > _ALONG_SLOPE)
     return bool(np.average(steepness, weights=weight) > _STEEPER)
@@ -107,7 +109,9 @@ def _are_single(before: np.ndarray, after: np.ndarray, marks: np.ndarray) -> boo
     if marks.sum() < 8:
         return False
     near = within(marks, 3)
-    left, whole = (np.sum(each[near] / np.median(each)) - near.sum() for each in (after, before))
+    left, whole = (
+        np.sum(each[near] / (np.median(each) + 1e-9)) - near.sum() for each in (after, before)
+    )
     return bool(left < _SINGLE * whole)
 
 

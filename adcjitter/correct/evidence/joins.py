@@ -39,7 +39,7 @@ def _break_in(row: np.ndarray, inside: slice, start: int, stop: int) -> int | No
     """Return the first sample between these that the ones before it cannot predict."""
     starts = inside.start + segment_starts(inside.stop - inside.start, 256, 32)
     density = np.median(mean_density(row[starts[:, None, None] + np.arange(256)]), axis=0)
-    lags = scipy.fft.ifft(density + 1e-9 * density.mean())[: _ORDER + 1]
+    lags = scipy.fft.ifft(density + 1e-9 * density.mean() + 1e-30)[: _ORDER + 1]
     taps = np.append(1, -scipy.linalg.solve_toeplitz(lags[:-1], lags[1:]))
     start = max(start, inside.start + _ORDER)
     error = np.abs(np.convolve(row[start - _ORDER : min(stop, inside.stop)], taps, "valid")) ** 2

@@ -88,6 +88,8 @@ class SentFollower:
 
     def follow(self, seen: Observation, start: int, knots: np.ndarray) -> Trace | None:
         grid = seen.gaps.grid
+        if len(knots) < 3:
+            return None
         spectrum = grid.forward(seen.filled())
         density = seen.density(grid, spectrum)
         peak = np.sort(density)[:, -max(grid.cells // 64, 1)]  # Of more than a pilot or a tone.

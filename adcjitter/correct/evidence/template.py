@@ -164,8 +164,11 @@ class Template(Known):
         fitted = self.trusted(payload, weight) if self.lost.any() else self
         left = fitted._left(payload)
         for number in range(_MOST_REFITS + 2):
-            fitted = replace(fitted, refits=min(number, 1)).refitted(payload, weight) or fitted
-            before, left = left, fitted._left(payload)
+            tried = replace(fitted, refits=min(number, 1)).refitted(payload, weight) or fitted
+            before, left = left, tried._left(payload)
+            if np.any(left > 2 * before):
+                break
+            fitted = tried
             if number and np.all(left > 0.8 * before):
                 break
         return fitted
@@ -242,6 +245,7 @@ class Template(Known):
             columns = [k * ramp, dk * ramp]
             if tries_distortion and self.refits:
                 envelope = k.real**2 + k.imag**2
+                envelope = np.minimum(envelope, envelope.max(where=ok, initial=0))
                 envelope /= envelope.mean() + 1e-30
                 mirrored = k * k * dk.conj() / grid.real_type(np.mean(np.abs(k) ** 2) + 1e-30)
                 columns += [

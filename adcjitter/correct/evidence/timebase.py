@@ -15,7 +15,7 @@ from numpy.polynomial import legendre
 
 _KNOTS = 2048
 _DRIFT_GROUPS = 64
-_SLOW_TERMS = 7
+_SLOW_TERMS, _TERMS_PER_SPAN = 7, 12
 _UNUSUAL, _EXTREME = 30.0, 350.0
 """A polynomial term's energy over that of the next ones. About one record in a hundred of a random
 walk passes the first, for which that ratio is scaled, and one in some thousands the second."""
@@ -122,7 +122,8 @@ class PhaseSurvey:
         line, slow, drift, whole = np.zeros((4, len(self._sums), len(knots)))
         for row, (at, phase, count) in series.items():
             for curve, order in ((line, 1), (slow, _SLOW_TERMS - 1), (drift, terms - 1)):
-                fitted = legendre.legfit(at, phase, min(order, len(at) // 4 + 1), w=np.sqrt(count))
+                order = min(order, len(at) // 4 + 1, int(_TERMS_PER_SPAN * np.ptp(at)) + 1)
+                fitted = legendre.legfit(at, phase, order, w=np.sqrt(count), full=True)[0]
                 curve[row] = legendre.legval(position, fitted)
             whole[row] = drift[row] + np.interp(position, at, phase - legendre.legval(at, fitted))
         return Wander(knots, line, whole - line, slow - line, drift - line, is_extreme)

@@ -10,6 +10,7 @@ from ...dsp.spectrum import noise_floor, signal_gain
 _LEAST_BEND_DB = 4.0
 """Skirts and sidebands flatten out as they fall. A filter's edge bulges above its chord."""
 _FLAT = 0.8
+_LOWEST = 1e-20
 _PASSED = 0.003
 """Down to this power gain, the filter is undone for the estimate. Below it lies the stop band."""
 
@@ -62,7 +63,9 @@ class Floor:
 
     def weight(self, density: np.ndarray, level: np.ndarray) -> np.ndarray:
         """Return how much each cell counts. The stop band hides jitter as it does noise."""
-        return np.maximum(self.passed(density.shape[1]), 1e-9) / np.maximum(density, level[:, None])
+        return np.maximum(self.passed(density.shape[1]), 1e-9) / np.maximum(
+            density, np.maximum(level, _LOWEST)[:, None]
+        )
 
 
 def find_roll_off(level_db: np.ndarray, start: int) -> np.ndarray | None:
