@@ -84,8 +84,10 @@ def _loudest(source: Source, plan: Plan, size: int) -> Span:
     spans = (Span(source.read(at, at + size), at, at, at + size) for at in starts)
     return max(
         spans,
-        key=lambda each: np.nanmin(
-            np.nansum(np.abs(each.raw - plan.offset[:, None]) ** 2, axis=1) / plan.scale**2
+        key=lambda each: np.min(
+            np.nansum(np.abs(each.raw - plan.offset[:, None]) ** 2, axis=1) / plan.scale**2,
+            where=np.isfinite(each.raw).any(axis=1),
+            initial=np.inf if np.isfinite(each.raw).any() else 0,
         ),
     )
 

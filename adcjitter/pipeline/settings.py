@@ -23,6 +23,7 @@ from .sent import sent_waveforms
 
 _SYMBOLS_IN_A_BLOCK = 16
 _SHORTEST_FOR_SENT = 1024
+_NEVER_SPLIT = 2**16
 
 
 def _choice(name: str, value: object, kind: Any) -> None:
@@ -102,6 +103,8 @@ class Settings:
         elif self.ofdm is not None:
             guide = OfdmGuide(Numerology(self.ofdm[0], self.ofdm[1:]))
         block = self.block_for(source.channels)
+        if not self.block_samples and source.length <= _NEVER_SPLIT:
+            block = max(block, source.length)
         overlap = OVERLAP
         if guide is not None and self.block_samples is None and source.channels <= 2:
             block *= (

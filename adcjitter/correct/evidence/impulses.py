@@ -52,7 +52,7 @@ def _terms(
     grid.fade(tones)
     spectrum = grid.weighted(spectrum, seen.floor.signal_gain(grid.density(spectrum)))
     terms = derivatives(grid, spectrum + grid.forward(tones), order)
-    return [each[:, grid.inside] / grid.top_omega for each in terms]
+    return [each[:, grid.inside] * (1 / grid.top_omega) for each in terms]
 
 
 def _usual(power: np.ndarray) -> np.ndarray:

@@ -115,10 +115,19 @@ def _without_clicks(
     seen: Observation, tones: np.ndarray, has_clicks: np.ndarray, *, shared: bool
 ) -> tuple[Observation, Impulses | None]:
     """Undo the impulses of jitter, and bridge whatever else stands out."""
-    if found := find_impulses(seen, tones, shared=shared):
+    rows = np.flatnonzero(has_clicks | shared).tolist()
+    own = seen.select(rows)
+
+    def in_all(part: np.ndarray) -> np.ndarray:
+        whole = np.zeros((len(tones), part.shape[1]), part.dtype)
+        whole[rows] = part
+        return whole
+
+    if found := find_impulses(own, tones[rows], shared=shared):
+        found = Impulses(*map(in_all, (found.jitter, found.distortion, found.strays, found.left)))
         gaps = seen.gaps.including(found.strays)
         return replace(seen, samples=seen.samples - found.distortion, gaps=gaps), found
-    clicks = find_clicks(seen.samples - tones, seen.gaps) & has_clicks[:, None]
+    clicks = in_all(find_clicks(own.samples - tones[rows], own.gaps)) & has_clicks[:, None]
     return replace(seen, gaps=seen.gaps.including(clicks)), None
 
 

@@ -16,8 +16,8 @@ from ...dsp.grid import close_loop
 from .pilots import Pilots
 
 _ENOUGH_BINS = 96
-_IMPULSIVE = 6.0
-"""A kurtosis; Gaussian noise has 3."""
+_IMPULSIVE, _IMPULSIVE_ALONE = 6.0, 10.0
+"""Kurtoses. Gaussian noise has 3, and a payload's distortion can reach 9 in some channel."""
 _MOST_ALLOWANCE = 2.5
 _OUTSTANDING = 2.0
 _STRONG_NEIGHBOUR = 0.25
@@ -91,7 +91,8 @@ def read_pilots(samples: np.ndarray, gaps: Gaps, pilots: Pilots, followed: np.nd
     lowest = np.min(found.phase_density, axis=1, keepdims=True, where=is_near, initial=np.inf)
     usable = found.usable & (is_near | (found.phase_density < 10 * lowest))
     usable[:, 0] = True
-    impulsive = _kurtosis(amplitude) > _IMPULSIVE
+    kurtosis = _kurtosis(amplitude)
+    impulsive = kurtosis > (_IMPULSIVE if np.median(kurtosis) > _IMPULSIVE else _IMPULSIVE_ALONE)
     if impulsive.any():
         allowance = _click_allowance(bands, found.phase_density, noise, usable)
         noise[impulsive] *= allowance[impulsive, None]
