@@ -18,9 +18,9 @@ from .sharing import Sharing
 
 _MATTERS = 0.05
 """Jitter whose distortion is below this share of the noise changes no figure noticeably."""
-_LEAST_LEFT, _MOST_LEFT = 0.42, 1.2
+_LEAST_LEFT, _MOST_LEFT = 0.38, 1.25
 """Factors on the predicted error in the output. Both were measured on random scenes."""
-_LEAST_ERROR, _MOST_ERROR = 0.15, 5.0
+_LEAST_ERROR, _MOST_ERROR = 0.12, 6.0
 """The same for the jitter's own error, which also counts where the payload is weak."""
 _FITTED = 0.9
 """A fit to a known payload may take up more of the noise than a stationary one would."""
