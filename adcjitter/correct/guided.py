@@ -28,6 +28,7 @@ _HIDDEN_BY_RESPONSE = 0.5
 """The most of the jitter's distortion that the fit of the response takes up, in a chirp."""
 _WELL_KNOWN = 0.05
 _NEARLY_WHOLE = 0.6
+_PHASE_GAIN_DB = 1.0
 
 
 def correct_by_payload(
@@ -95,15 +96,15 @@ def correct_by_payload(
             return correct_by_payload(
                 stretch, samples, replace(recipe, plan=plan), earlier, left_out
             )
-        if (
-            number
-            and split.parts == 1
-            and not is_narrow.any()
-            and stands_out(read_turning(seen, split)).any()
-        ):
-            _log.info("sample %d: the payload's phase moves by itself too", stretch.start)
-            split = _with_phase(split, template := replace(template, parts=2))
         smoothed, estimate = _first_estimate(seen, split, recipe, channels)
+        may_turn = number and split.parts == 1 and not is_narrow.any()
+        if may_turn and stands_out(read_turning(seen, split)).any():
+            # A template that fits badly looks like a phase too, but a phase explains little of it.
+            turning = replace(template, parts=2)
+            other = _first_estimate(seen, _with_phase(split, turning), recipe, channels)
+            if _left_db(other[1].split) < _left_db(estimate.split) - _PHASE_GAIN_DB:
+                _log.info("sample %d: the payload's phase moves by itself too", stretch.start)
+                template, (smoothed, estimate) = turning, other
         split, before, unknown_share = estimate.split, unknown_share, template.unknown.mean()
         if number and (
             unknown_share < _WELL_KNOWN or (number > 1 and unknown_share > 0.9 * before)
@@ -134,6 +135,12 @@ def correct_by_payload(
         hidden_share=_HIDDEN_BY_RESPONSE * is_narrow,
         symbols=_symbols(observe(stretch, stretch.samples, recipe.plan, channels), seen, estimate),
     )
+
+
+def _left_db(split: Split) -> float:
+    """Return the mean level of what is left under the known payload."""
+    assert split.known is not None
+    return float(np.average(10 * np.log10(split.density + 1e-300), weights=split.known.density))
 
 
 def _roll_off(split: Split) -> np.ndarray | None:

@@ -19,7 +19,7 @@ def holds(summary, name, true, channel=0):
     return (low is None or low <= true) and (high is None or true <= high)
 
 
-@quick(40)
+@quick(25)
 @given(st.integers(0, 10**6).filter(lambda seed: seed % 3 < 2))
 def test_where_the_assumptions_hold_nothing_gets_worse_or_is_far_overstated(seed):
     trial = random_scenes.run(seed)

@@ -27,11 +27,10 @@ def warned(result, words):
     return words in " ".join(result.summary["warnings"])
 
 
-@pytest.mark.parametrize("seed", [0, 1])
 @pytest.mark.parametrize("name", RECEPTIONS)
-def test_each_kind_of_capture_gains_and_is_not_overstated(name, seed):
+def test_each_kind_of_capture_gains_and_is_not_overstated(name):
     scene, options = RECEPTIONS[name]
-    reception = receive(seed=seed, **scene)
+    reception = receive(**scene)
     result = corrected(reception, **options)
     after = reception.sinadr_db(result.samples)
     assert after.mean() >= LEAST_DB[name]

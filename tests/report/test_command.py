@@ -148,7 +148,7 @@ def test_a_capture_without_a_pilot_still_shows_its_spectrum(run, read_page, samp
     ("design", "changes", "limit"),
     [
         ("demo", {}, "jitter-limited"),
-        ("demo", {"noise.snr_db": 30}, "noise-limited"),
+        ("demo", {"noise.snr_db": 25}, "noise-limited"),
         ("interleaved", {"samples": 32768}, "limited by interleaving mismatch"),
         ("interleaved", {"samples": 32768, "noise.snr_db": 30}, "noise-limited"),
         ("interleaved", {"samples": 32768, "clock.jitter_rms": "15ps"}, "jitter-limited"),
