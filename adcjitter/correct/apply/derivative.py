@@ -12,7 +12,7 @@ from ..estimate.state import Estimate, Split, variance
 from ..stretch import Observation
 
 _LARGEST_PHASE = 3.0
-"""Radians at the payload's RMS frequency. A larger estimate is a glitch, and the series diverges."""
+"""Radians at the payload's RMS frequency. More is a glitch, on which the series diverges."""
 
 
 class Expansion:
