@@ -166,8 +166,7 @@ def _weight(seen: Observation, split: Split) -> np.ndarray:
 def _with_phase(split: Split, template: Template) -> Split:
     """Return the same split with a row of phase per channel, about the payload's centre."""
     grid = split.grid
-    alias = grid.cell_alias if grid.sampling.is_complex else np.abs(grid.cell_alias)
-    centre = float(np.average(alias, weights=template.density.sum(axis=0) + 1e-300))
+    centre = float(np.average(grid.cell_folded, weights=template.density.sum(axis=0) + 1e-300))
     turn = grid.real_type(2 * np.pi * (centre + grid.sampling.shift))
     state = np.vstack([split.state, turn * split.state])
     return replace(split, pilots=split.pilots.shifted(-centre), known=template, state=state)

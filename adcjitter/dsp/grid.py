@@ -102,6 +102,16 @@ class Grid:
         return np.fft.fftfreq(self.cells) + 0.5 / self.cells
 
     @cached_property
+    def cell_folded(self) -> np.ndarray:
+        """`cell_alias`, but positive for real samples, whose two sides are one."""
+        return self.cell_alias if self.sampling.is_complex else np.abs(self.cell_alias)
+
+    @cached_property
+    def cell_side(self) -> np.ndarray | int:
+        """−1 on the mirrored side of real samples, and otherwise 1."""
+        return 1 if self.sampling.is_complex else np.sign(self.cell_alias)
+
+    @cached_property
     def cell_omega(self) -> np.ndarray:
         return 2 * np.pi * self.sampling.analog(self.cell_alias)
 

@@ -106,7 +106,7 @@ class Spectrum:
 
     def __init__(self, grid: Grid, signal: np.ndarray, band: tuple[float, float] | None) -> None:
         self.signal = signal
-        alias = grid.cell_alias if grid.sampling.is_complex else np.abs(grid.cell_alias)
+        alias = grid.cell_folded
         if band is None:
             order = np.argsort(alias)
             total = np.cumsum(signal[:, order], axis=1)

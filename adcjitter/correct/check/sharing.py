@@ -185,7 +185,7 @@ def _carry_over(
     omega = float(np.average(pilots.omega, weights=pilots.power))
     if np.ptp(pilots.omega) > 0.01 * abs(omega):
         return None
-    at_pilot = omega * (1 if is_complex else np.sign(grid.cell_alias))
+    at_pilot = omega * grid.cell_side
     mixed, squared = (
         sidebands(signal * each, smoothed.bands, smoothed.prior_density)
         for each in (grid.cell_omega * at_pilot, grid.cell_omega**2)

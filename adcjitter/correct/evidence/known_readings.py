@@ -48,7 +48,7 @@ def _read(
     )
     whitened = grid.inverse(grid.weighted(split.spectrum, grid.parts * weight))
     seen.gaps.clear(whitened)
-    cell_omega = grid.cell_omega * (1 if grid.sampling.is_complex else np.sign(grid.cell_alias))
+    cell_omega = grid.cell_omega * grid.cell_side
     products, informations, swells = [], [], []
     for a, b in levers:
         lever = np.asarray(a, grid.real_type) * grid.omega + b
@@ -86,7 +86,7 @@ def read_turning(seen: Observation, split: Split) -> Readings:
     """Return what the rest shows of a phase that no timing error explains."""
     assert split.known is not None
     grid, power = split.grid, split.known.density * _weight(seen, split)
-    omega = grid.cell_omega * (1 if grid.sampling.is_complex else np.sign(grid.cell_alias))
+    omega = grid.cell_omega * grid.cell_side
     return _read(
         seen, split, [(-(power @ omega / (power @ omega**2 + 1e-300))[:, None], 1.0)], None
     )

@@ -176,7 +176,6 @@ class OfdmDecisions:
     @cached_property
     def share(self) -> np.ndarray:
         grid, rows = self.grid, []
-        alias = grid.cell_alias if grid.sampling.is_complex else np.abs(grid.cell_alias)
         for each in self.channels:
             assert each.decided is not None
             trust, layout = each.decided.trust, each.follower.numerology
@@ -189,7 +188,7 @@ class OfdmDecisions:
             carriers = layout.omega / (2 * np.pi) + offset
             rows.append(
                 1
-                - np.interp(alias, carriers, copied)
+                - np.interp(grid.cell_folded, carriers, copied)
                 * layout.size
                 * len(layout.prefixes)
                 / layout.period
