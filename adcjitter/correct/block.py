@@ -15,6 +15,7 @@ from .estimate.joint import Roles, is_worth_refining, refine
 from .estimate.smoother import Smoothed, smooth_readings
 from .estimate.state import Estimate, split_up
 from .evidence.piloted import PilotEvidence, read_tones
+from .evidence.spurs import sight_without_spurs
 from .guided import correct_by_payload
 from .outcome import Correction, Outcome, assemble
 from .recipe import Recipe
@@ -35,8 +36,15 @@ def correct_block(stretch: Stretch, recipe: Recipe, settled: int) -> Outcome:
     for tries in range(_MOST_SHIFTS + 1):
         if recipe.timebase is None:
             break
+        sighting = recipe.sighting or sight_without_spurs(stretch, recipe.plan)
         evidence = read_tones(
-            stretch, samples, recipe.plan, recipe.timebase, settled, is_whole=recipe.is_whole
+            stretch,
+            samples,
+            recipe.plan,
+            sighting,
+            recipe.timebase,
+            settled,
+            is_whole=recipe.is_whole,
         )
         if evidence is None:
             break

@@ -19,6 +19,7 @@ from .check.drift import DriftChoice, choose_drift, sharpened_by, wander_limit
 from .evidence.carriers import follow_carriers
 from .evidence.guide import Guide, find_route
 from .evidence.joins import find_joins
+from .evidence.sighting import Sighting
 from .evidence.spurs import sight_without_spurs
 from .evidence.timebase import PhaseSurvey, Wander
 from .recipe import Recipe, Request
@@ -117,35 +118,48 @@ def _without_mismatch(source: Source, plan: Plan, mismatch: Mismatch) -> Source:
     return replace(source, read=read)
 
 
+@dataclass(frozen=True, eq=False)
+class _FirstPass:
+    wander: Wander
+    joins: tuple[int, ...]
+    """Where the pilots' phase breaks."""
+    sighting: Sighting | None
+    """Of a record that is one block."""
+
+
 def _follow(
-    source: Source, recipe: Recipe, progress: Callable[[int], None]
-) -> tuple[Wander, list[int]]:
-    """Follow the pilots' slow phase through a record. Also return where it breaks."""
-    plan, joins = recipe.plan, []
+    source: Source, recipe: Recipe, progress: Callable[[int], None] = lambda done: None
+) -> _FirstPass:
+    """Follow the pilots' slow phase through a record."""
+    plan, joins, edges = recipe.plan, [], block_edges(source.length, recipe.request.block)
     survey = PhaseSurvey(len(plan.lines), source.length, plan.hop)
-    for span in spans_of(source, block_edges(source.length, recipe.request.block)):
+    for span in spans_of(source, edges):
         part = prepare(span.raw, span.first, plan)
-        sighting = sight_without_spurs(part, plan)[0]
+        sighting = sight_without_spurs(part, plan)
         survey.add(sighting.trace, sighting.lines)
         joins += [at for at in find_joins(part, plan, sighting) if span.start <= at < span.stop]
         progress(span.stop)
-    return survey.wander(), joins
+    return _FirstPass(survey.wander(), tuple(joins), sighting if len(edges) == 2 else None)
 
 
 def _undone(source: Source, recipe: Recipe, warp: Warp) -> tuple[Source, Recipe]:
     plan = recipe.plan
     if recipe.mismatch is not None and recipe.warp is None:
         source = _without_mismatch(source, plan, recipe.mismatch)
-    return retimed(source, warp, plan.sampling, plan.offset), replace(recipe, warp=warp)
+    return retimed(source, warp, plan.sampling, plan.offset), replace(
+        recipe, warp=warp, sighting=None
+    )
 
 
-def _with_timebase(source: Source, recipe: Recipe, wander: Wander | None) -> tuple[Source, Recipe]:
+def _with_timebase(
+    source: Source, recipe: Recipe, first: _FirstPass | None
+) -> tuple[Source, Recipe]:
     """Decide what of the pilots' wander is jitter, and undo it here if it is large."""
     plan, drift = recipe.plan, recipe.request.drift
-    if wander is None:  # No generator wanders so far that its line is smeared.
+    if first is None:  # No generator wanders so far that its line is smeared.
         choice = DriftChoice(True, False, 0.0, is_large=True)
     else:
-        choice = choose_drift(source, plan, wander, drift)
+        choice = choose_drift(source, plan, first.wander, drift)
     if np.any(choice.bend) or drift != "auto":
         _log.info(
             "drift: %s%s",
@@ -156,10 +170,10 @@ def _with_timebase(source: Source, recipe: Recipe, wander: Wander | None) -> tup
         choice = replace(choice, is_confirmed=sharpened_by(followed[0], source, plan))
         source, recipe = _undone(source, recipe, followed[0])
         recipe = replace(recipe, plan=resurveyed(plan, source, followed[1]))
-        wander = None
-    wander = wander or _follow(source, recipe, lambda done: None)[0]
-    timebase = wander.timebase(0.0 if choice.is_applied else choice.bend)
-    return source, replace(recipe, timebase=timebase, drift=choice)
+        first = None
+    first = first or _follow(source, recipe)
+    timebase = first.wander.timebase(0.0 if choice.is_applied else choice.bend)
+    return source, replace(recipe, timebase=timebase, drift=choice, sighting=first.sighting)
 
 
 def _with_route(
@@ -175,7 +189,7 @@ def _with_route(
         source, recipe = _undone(source, recipe, warp)
         route = find_route(source, plan, guide, block, recipe.request.overlap, lambda done: None)
         if recipe.timebase is not None:  # The payload has settled whose wander it is.
-            wander = _follow(source, recipe, lambda done: None)[0]
+            wander = _follow(source, recipe).wander
             bend = wander.drift + wander.excess(wander.drift, wander_limit(plan))
             recipe = replace(recipe, timebase=wander.timebase(bend))
     return source, replace(recipe, route=route, drift=None)
@@ -183,19 +197,22 @@ def _with_route(
 
 def settled(recipe: Recipe, span: Span) -> Recipe:
     """Let one block show at what frequency the jitter acted, for all the others."""
-    quick = replace(recipe, request=replace(recipe.request, method="rts", guide=None), route=None)
+    request = replace(recipe.request, method="rts", guide=None)
+    quick = replace(recipe, request=request, route=None, sighting=None)
     found = correct_block(prepare(span.raw, span.first, recipe.plan), quick, span.stop).recipe
     return replace(recipe, plan=found.plan, carry_over=found.carry_over, is_settled=True)
 
 
 def records(source: Source, recipe: Recipe, progress: Callable[[int], None]) -> Iterator[Record]:
     """Yield each unbroken record, ready to be corrected. ``progress`` follows the first pass."""
-    request, joins, wander = recipe.request, source.joins, None
+    request, joins, followed = recipe.request, source.joins, None
     reads_pilots = len(recipe.plan.lines) and request.method != "static"
     if reads_pilots and not joins and not recipe.plan.lines.is_smeared:
-        wander, found = _follow(source, recipe, progress)
-        if joins := tuple(found):
-            _log.info("the pilots' phase breaks at samples %s, where records were joined", found)
+        followed = _follow(source, recipe, progress)
+        if joins := followed.joins:
+            _log.info(
+                "the pilots' phase breaks at samples %s, where records were joined", list(joins)
+            )
             recipe = make_recipe(source, request, joins)
     for first, stop in pairwise([0, *joins, source.length]):
         part = stretch(source, first, stop)
@@ -204,8 +221,8 @@ def records(source: Source, recipe: Recipe, progress: Callable[[int], None]) -> 
             own = replace(own, mismatch=own.mismatch.from_sample(first))
         if reads_pilots and stop - first >= SHORTEST_RECORD:
             if joins and not own.plan.lines.is_smeared:
-                wander = _follow(part, own, lambda done: None)[0]
-            part, own = _with_timebase(part, own, wander)
+                followed = _follow(part, own)
+            part, own = _with_timebase(part, own, followed)
             if not own.is_settled and (joins or not own.is_whole):
                 own = settled(own, _loudest(part, own.plan, request.block))
                 shifted = recipe.plan.shifted(own.plan.sampling.shift)

@@ -11,6 +11,7 @@ from .apply.warp import Warp
 from .check.drift import Drift, DriftChoice
 from .check.sharing import CarryOver
 from .evidence.guide import Guide, Route
+from .evidence.sighting import Sighting
 from .evidence.timebase import RunningTimebase, Timebase
 from .spans import OVERLAP
 from .survey.plan import Plan
@@ -52,5 +53,7 @@ class Recipe:
     """The centre frequency that the payload showed, and that the plan now has."""
     is_whole: bool = False
     """Whether one block is the whole record."""
+    sighting: Sighting | None = None
+    """Of the pilots in that block, from the first pass."""
     is_settled: bool = False
     """Whether the plan is final. Otherwise a block may change it."""

@@ -1,6 +1,7 @@
 """Put one block of raw samples on the grid: centred, scaled, with its faults marked."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -43,7 +44,11 @@ class Stretch:
     """On the grid, less the plan's offset and divided by its scale; zero where absent."""
     absent: np.ndarray | None
     """NaN or infinite in the input."""
-    clipped: np.ndarray | None
+    raw: np.ndarray
+
+    @cached_property
+    def clipped(self) -> np.ndarray | None:
+        return clipped_samples(self.raw)
 
     def unreliable(self) -> np.ndarray | None:
         """Mark the samples that the estimate must not rest on."""
@@ -66,7 +71,7 @@ def prepare(raw: np.ndarray, start: int, plan: Plan) -> Stretch:
     if absent is not None:
         raw = np.where(absent, np.nan, raw)
         inside[absent] = 0
-    return Stretch(grid, start, samples, absent, clipped_samples(raw))
+    return Stretch(grid, start, samples, absent, raw)
 
 
 @dataclass(frozen=True, eq=False)

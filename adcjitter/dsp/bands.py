@@ -5,6 +5,13 @@ from itertools import pairwise
 
 import numpy as np
 
+_FEW_ROWS = 16
+"""With more, a call of BLAS for each band is faster than one loop over all of them."""
+
+
+def _floats(spectrum: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(spectrum).view(spectrum.real.dtype)
+
 
 class Bands:
     """Splits the bins of a real FFT of ``size`` samples. Arrays are ``(channels, bins)``."""
@@ -32,27 +39,46 @@ class Bands:
 
     def cross(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """Return the mean of ``Re(first · conj(second))``, ``(channels, bands)``."""
-        products = first.view(first.real.dtype) * second.view(second.real.dtype)
-        sums = np.add.reduceat(products, 2 * self.edges[:-1], axis=1)
-        return sums.astype(np.float64) / self.counts
+        from .kernels import dot_runs
+
+        rows = np.arange(len(first)).repeat(2).reshape(-1, 2)
+        return dot_runs(_floats(first), _floats(second), rows, 2 * self.edges) / self.counts
 
     def covariance(self, spectrum: np.ndarray, count: int | None = None) -> np.ndarray:
         """Return the real covariance between channels in the first ``count`` bands."""
-        pairs = spectrum.view(spectrum.real.dtype)
-        sums = [pairs[:, band] @ pairs[:, band].T for band in self._pairs[:count]]
-        return np.array(sums, np.float64) / self.counts[:count, None, None]
+        from .kernels import dot_runs
+
+        values, size, counts = _floats(spectrum), len(spectrum), self.counts[:count]
+        sums = np.empty((len(counts), size, size))
+        if size > _FEW_ROWS:
+            sums[:] = [values[:, band] @ values[:, band].T for band in self._pairs[:count]]
+        else:
+            i, j = np.nonzero(np.tri(size))
+            edges = 2 * self.edges[: len(counts) + 1]
+            sums[:, i, j] = sums[:, j, i] = dot_runs(values, values, np.stack([i, j], 1), edges).T
+        return sums / counts[:, None, None]
 
     def apply(self, matrices: np.ndarray, spectrum: np.ndarray) -> np.ndarray:
         """Multiply the bins of each band by that band's real matrix."""
-        result = np.empty_like(spectrum)
-        source, target = spectrum.view(matrices.dtype), result.view(matrices.dtype)
-        for matrix, band in zip(matrices, self._pairs, strict=True):
-            np.matmul(matrix, source[:, band], out=target[:, band])
+        from .kernels import mix_runs
+
+        result = np.empty(spectrum.shape, spectrum.dtype)
+        source, target = _floats(spectrum), _floats(result)
+        if len(spectrum) > _FEW_ROWS:
+            for matrix, band in zip(matrices, self._pairs, strict=True):
+                np.matmul(matrix, source[:, band], out=target[:, band])
+        else:
+            mix_runs(source, np.ascontiguousarray(matrices), 2 * self.edges, target)
         return result
 
     def scale(self, gain: np.ndarray, spectrum: np.ndarray) -> np.ndarray:
         """Multiply by a gain per channel and band."""
-        return spectrum * np.repeat(gain.astype(spectrum.real.dtype), self.counts, axis=1)
+        from .kernels import scale_runs
+
+        result = np.empty(spectrum.shape, spectrum.dtype)
+        gain = np.broadcast_to(gain, (len(result), len(self))).astype(result.real.dtype, order="C")
+        scale_runs(_floats(spectrum), gain, 2 * self.edges, _floats(result))
+        return result
 
     def in_cells(self, cells: int) -> np.ndarray:
         """Return the matrix from a density to its power at each whole-cell offset, on one side."""

@@ -6,7 +6,7 @@ are therefore set to those that an autoregressive model of the signal finds most
 
 import numpy as np
 import scipy.fft
-import scipy.linalg
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .grid import LEAD, Grid
 from .spectrum import mean_density, segment_starts
@@ -58,40 +58,23 @@ class Gaps:
 
     def fill(self, array: np.ndarray) -> None:
         """Overwrite the missing samples and the padding, up to `LEAD` samples from the data."""
+        from .filling_kernels import fill_row
+
         self.clear(array)
         segment = min(1024, 2 ** (self.grid.length // 2).bit_length() // 2)
         starts = LEAD + segment_starts(self.grid.length, segment, 16)
-        index = starts[:, None] + np.arange(segment)
         weights, rounds = None, 1
         if self.mask is not None:
-            damaged = self.mask[:, index].any(axis=2)
+            damaged = sliding_window_view(self.mask, segment, axis=1)[:, starts].any(axis=2)
             weights = (~damaged | (damaged.mean(axis=1, keepdims=True) > 0.75)).astype(float)
             # With no clean stretch to learn from, the model and the filling improve in turn.
             rounds = 5 if (damaged * weights).any() else 1
         for _ in range(rounds):
-            density = mean_density(array[:, index], weights)
+            density = mean_density(sliding_window_view(array, segment, axis=1)[:, starts], weights)
             lags = scipy.fft.ifft(density)[:, : min(_ORDER, segment // 4) + 1]
+            lags = np.array(lags if np.iscomplexobj(array) else lags.real, order="C")
             self.clear(array)
             for channel, row in enumerate(array):
-                own = lags[channel] if np.iscomplexobj(row) else lags[channel].real
-                _fill_row(row, self._unknown[channel % len(self._unknown)], own)
-
-
-def _fill_row(row: np.ndarray, unknown: np.ndarray, lags: np.ndarray) -> None:
-    """Choose the ``unknown`` samples of ``row``, now zero, to minimise its prediction error."""
-    if not (lags[0].real > 0 and len(unknown)):
-        return
-    order = len(lags) - 1
-    lags = lags / lags[0].real
-    lags[0] += 1e-11  # Bounds the condition of both systems below.
-    taps = np.append(1, -scipy.linalg.solve_toeplitz(lags[:-1], lags[1:], check_finite=False))
-    whitening = np.correlate(taps, taps, "full")
-    offsets = np.arange(order + 1)
-    partners = np.append(unknown, np.full(order, 2 * len(row)))
-    distance = partners[offsets[:, None] + np.arange(len(unknown))] - unknown
-    band = np.append(whitening[order:], 0)[np.minimum(distance, order + 1)]
-    band[0] *= 1 + 1e-13
-    known = row.take(unknown[:, None] - np.arange(-order, order + 1), mode="wrap")
-    row[unknown] = -scipy.linalg.solveh_banded(
-        band, known @ whitening, lower=True, check_finite=False
-    )
+                unknown = self._unknown[channel % len(self._unknown)]
+                if lags[channel, 0].real > 0:
+                    fill_row(row, unknown, lags[channel])

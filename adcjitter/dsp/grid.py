@@ -10,6 +10,8 @@ from functools import cached_property
 import numpy as np
 import scipy.fft
 
+from . import fourier
+
 LEAD = 128
 """Samples of padding before the record. At least as many follow it, then a stretch of zeros."""
 _LEAST_ZEROS = 128
@@ -131,19 +133,22 @@ class Grid:
         return analytic if self.sampling.is_complex else analytic.real
 
     def forward(self, array: np.ndarray, *, overwrite: bool = False) -> np.ndarray:
-        transform = scipy.fft.fft if self.sampling.is_complex else scipy.fft.rfft
-        return transform(array, overwrite_x=overwrite)
+        if self.sampling.is_complex:
+            return fourier.fft(array, overwrite=overwrite)
+        return fourier.rfft(array)
 
     def inverse(self, spectrum: np.ndarray) -> np.ndarray:
         """Return the samples of ``spectrum``, which may be overwritten."""
-        transform = scipy.fft.ifft if self.sampling.is_complex else scipy.fft.irfft
-        return transform(spectrum, overwrite_x=True)
+        if self.sampling.is_complex:
+            return fourier.ifft(spectrum, overwrite=True)
+        return fourier.irfft(spectrum)
 
     def analytic(self, spectrum: np.ndarray) -> np.ndarray:
         """Return the analytic signal of ``spectrum``, which may be overwritten."""
         if not self.sampling.is_complex:
             spectrum[:, 1:-1] *= 2
-        return scipy.fft.ifft(spectrum, self.size, overwrite_x=True)
+            spectrum = np.pad(spectrum, ((0, 0), (0, self.size - spectrum.shape[1])))
+        return fourier.ifft(spectrum, overwrite=True)
 
     def fade(self, array: np.ndarray) -> None:
         """Fade what goes on beyond the record, so that the FFT sees no step where it wraps."""
@@ -166,13 +171,10 @@ class Grid:
         self, spectrum: np.ndarray, gain: np.ndarray, *, overwrite: bool = False
     ) -> np.ndarray:
         """Return ``spectrum`` times a real gain per cell."""
-        from .kernels import scale_cells
+        from .kernels import scale_runs
 
         result = spectrum if overwrite else np.empty_like(spectrum)
-        scale_cells(
-            spectrum.view(self.real_type),
-            gain.astype(self.real_type),
-            2 * self.width,
-            result.view(self.real_type),
-        )
+        values, out = spectrum.view(self.real_type), result.view(self.real_type)
+        edges = np.append(np.arange(0, values.shape[1], 2 * self.width), values.shape[1])
+        scale_runs(values, np.ascontiguousarray(gain, self.real_type), edges, out)
         return result

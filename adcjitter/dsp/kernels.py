@@ -6,25 +6,58 @@ from ..compiled import kernel
 
 
 @kernel
-def scale_cells(values: np.ndarray, gain: np.ndarray, width: int, out: np.ndarray) -> None:
-    """Multiply each stretch of ``width`` values by its own gain."""
-    for channel in range(len(values)):
-        for start in range(0, values.shape[1], width):
-            source, target = values[channel, start : start + width], out[channel, start:]
-            factor = gain[channel, start // width]
-            for n in range(len(source)):
-                target[n] = source[n] * factor
+def scale_runs(values: np.ndarray, gain: np.ndarray, edges: np.ndarray, out: np.ndarray) -> None:
+    """Multiply the values between each two ``edges`` by their own gain."""
+    for row in range(len(values)):
+        for run in range(len(edges) - 1):
+            factor = gain[row, run]
+            # Unsigned indices need no check for negative values, so the loops vectorise.
+            for n in range(np.uint64(edges[run]), np.uint64(edges[run + 1])):
+                out[row, n] = values[row, n] * factor
 
 
 @kernel
-def horner_step(
-    total: np.ndarray, offset: np.ndarray, factor: float, term: np.ndarray, add: bool
-) -> None:
-    """Multiply ``total`` by ``factor · offset`` and, with ``add``, add ``term``."""
+def mix_runs(values: np.ndarray, matrices: np.ndarray, edges: np.ndarray, out: np.ndarray) -> None:
+    """Multiply the columns between each two ``edges`` by their own matrix, four rows a pass."""
+    last = len(values) - 1
+    for run in range(len(edges) - 1):
+        first, stop = np.uint64(edges[run]), np.uint64(edges[run + 1])
+        for row in range(len(values)):
+            for n in range(first, stop):
+                out[row, n] = 0
+            for i in range(0, len(values), 4):
+                j, k, m = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+                a, b = matrices[run, row, i], matrices[run, row, j] * (j > i)
+                c, d = matrices[run, row, k] * (k > j), matrices[run, row, m] * (m > k)
+                for n in range(first, stop):
+                    out[row, n] += (
+                        a * values[i, n] + b * values[j, n] + c * values[k, n] + d * values[m, n]
+                    )
+
+
+@kernel
+def dot_runs(
+    first: np.ndarray, second: np.ndarray, rows: np.ndarray, edges: np.ndarray
+) -> np.ndarray:
+    """Return the sums of products between each two ``edges``, for these pairs of ``rows``."""
+    sums = np.empty((len(rows), len(edges) - 1))
+    for run in range(len(edges) - 1):
+        for pair in range(len(rows)):
+            i, j, total = rows[pair, 0], rows[pair, 1], first.dtype.type(0)
+            for n in range(np.uint64(edges[run]), np.uint64(edges[run + 1])):
+                total += first[i, n] * second[j, n]
+            sums[pair, run] = total
+    return sums
+
+
+@kernel
+def horner_step(total: np.ndarray, term: np.ndarray, factor: float, offset: np.ndarray) -> None:
+    """Add ``term`` to ``total``, and multiply that by ``factor · offset``."""
     for channel in range(len(total)):
         for n in range(total.shape[1]):
-            scaled = total[channel, n] * (factor * offset[channel, n])
-            total[channel, n] = scaled + term[channel, n] if add else scaled
+            total[channel, n] = (total[channel, n] + term[channel, n]) * (
+                factor * offset[channel, n]
+            )
 
 
 @kernel

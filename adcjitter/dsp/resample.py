@@ -5,11 +5,12 @@ the spectrum is divided by that of a Kaiser-Bessel kernel, transformed to twice 
 interpolated with that kernel.
 """
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-import scipy.fft
 
+from . import fourier
 from .filling import Gaps
 from .grid import LEAD, Grid, Sampling
 
@@ -28,29 +29,31 @@ def turned(angle: np.ndarray, dtype: type[np.complexfloating] = np.complex64) ->
     return result
 
 
-def derivatives(
+def derivative(
     grid: Grid, spectrum: np.ndarray, order: int, *, analytic: bool = False
-) -> list[np.ndarray]:
-    """Return the first ``order`` derivatives of the analog signal. ``spectrum`` is used up.
+) -> np.ndarray:
+    """Return a derivative of the analog signal.
 
     Each after the first is divided once more by `Grid.top_omega`, or high ones would overflow.
     """
-    factor, inverse = 1j * grid.omega, grid.analytic if analytic else grid.inverse
-    found: list[np.ndarray] = []
-    for remaining in reversed(range(order)):
-        spectrum *= factor / grid.real_type(grid.top_omega) if found else factor
-        found.append(inverse(spectrum.copy() if remaining else spectrum))
-    return found
+    factor = 1j * grid.omega
+    for _ in range(order - 1):
+        factor *= 1j * grid.omega / grid.real_type(grid.top_omega)
+    return (grid.analytic if analytic else grid.inverse)(spectrum * factor)
 
 
-def displacement(grid: Grid, slopes: list[np.ndarray], offset: np.ndarray) -> np.ndarray:
-    """Return ``x(n + offset) − x(n)``, given the `derivatives` of x."""
+def displacement(
+    grid: Grid, term: Callable[[int], np.ndarray], highest: int, offset: np.ndarray
+) -> np.ndarray:
+    """Return ``x(n + offset) − x(n)``. ``term(order)`` gives each `derivative` of x."""
     from .kernels import horner_step
 
-    total = slopes[-1].copy()
-    for order in reversed(range(len(slopes))):
-        factor = offset.dtype.type(grid.top_omega / (order + 1) if order else 1)
-        horner_step(total, offset, factor, slopes[order - 1], order > 0)
+    total = np.zeros(0)
+    for order in range(highest, 0, -1):
+        own = term(order)
+        total = np.zeros(own.shape, own.dtype) if order == highest else total
+        factor = offset.dtype.type(grid.top_omega / order if order > 1 else 1)
+        horner_step(total, own, factor, offset)
     return total
 
 
@@ -89,7 +92,7 @@ def interpolate(grid: Grid, spectrum: np.ndarray, positions: np.ndarray) -> np.n
     np.multiply(spectrum[:, :above], gain[:above], out=wide[:, :above])
     np.multiply(spectrum[:, above:], gain[above:], out=wide[:, 2 * size - below :])
     values = np.empty(positions.shape, grid.complex_type)
-    gather(scipy.fft.ifft(wide, overwrite_x=True), _kernel_table(), 2.0 * positions, values)
+    gather(fourier.ifft(wide, overwrite=True), _kernel_table(), 2.0 * positions, values)
     return values
 
 

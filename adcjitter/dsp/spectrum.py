@@ -31,10 +31,12 @@ def mean_density(segments: np.ndarray, weights: np.ndarray | None = None) -> np.
     """Average ``(channels, count, length)`` segments into a density over the whole circle."""
     window = _window(segments.shape[-1]).astype(segments.real.dtype)
     spectra = scipy.fft.fft(segments * window, overwrite_x=True)
-    power = spectra.real**2 + spectra.imag**2
-    if weights is None:
-        return power.mean(axis=1).astype(np.float64)
-    return np.einsum("ck,ckf->cf", weights / weights.sum(axis=1, keepdims=True), power)
+    squares = np.ascontiguousarray(spectra).view(window.dtype)
+    squares *= squares
+    weights = np.ones(segments.shape[:2]) if weights is None else weights
+    shares = (weights / weights.sum(axis=1, keepdims=True)).astype(window.dtype)
+    mean = (shares[:, None] @ squares)[:, 0].astype(np.float64)
+    return mean[:, ::2] + mean[:, 1::2]
 
 
 def noise_floor(density: np.ndarray) -> np.ndarray:

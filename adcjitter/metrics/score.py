@@ -16,14 +16,14 @@ import numpy as np
 from ..capture.types import Capture, Source
 from ..dsp.filling import Gaps
 from ..dsp.grid import Grid, Sampling
-from ..dsp.resample import derivatives, displacement, needed_order, resample
+from ..dsp.resample import derivative, displacement, needed_order, resample
 from ..errors import InputError
 
 _LARGEST_TAYLOR = 1.0
 """Radians. Larger offsets are interpolated."""
 _MARGIN = 1024
 _SHORTEST = 64
-_CHANNELS_AT_ONCE = 4
+_CHANNELS_AT_ONCE = 2
 HIGHEST_DB = 200.0
 """What a ratio with no error at all is reported as."""
 
@@ -239,7 +239,10 @@ class _Comparison:
         if attempt.undone is not None:
             self.found.energies["undone"] = self._gram(true_at(attempt.undone) - expected)[:, 0, 0]
         if jitter is not None:
-            added = displacement(grid, slopes, jitter) if is_small else true_at(jitter) - expected
+            if is_small:
+                added = displacement(grid, lambda order: slopes[order - 1], len(slopes), jitter)
+            else:
+                added = true_at(jitter) - expected
             correction = attempt.correction
             left = slopes[0] * self._missed if correction is None else added - correction
             errors = (each.astype(expected.dtype) for each in (added, left))
@@ -257,7 +260,7 @@ class _Comparison:
             1e-3 * np.mean(density * grid.cell_omega**2, axis=1) * np.var(self._missed, axis=1)
         )
         order = needed_order(grid, density, offset_var, allowed + 1e-13 * density.mean(axis=1))
-        slopes = [each[:, grid.inside] for each in derivatives(grid, spectrum.copy(), order)]
+        slopes = [derivative(grid, spectrum, n + 1)[:, grid.inside] for n in range(order)]
         turned = grid.inverse(1j * spectrum)[:, grid.inside]
         constant = np.broadcast_to(has_offset[:, None].astype(clean.dtype), expected.shape)
         constants = [constant, 1j * constant][: grid.parts]

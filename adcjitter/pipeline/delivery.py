@@ -170,7 +170,10 @@ class Delivery:
             omega = split.pilots.shifted(plan.sampling.shift).omega * (not is_mixer)
             tones.append(
                 Tones(
-                    each.channels[rows], split.waveform[:, inside], omega, split.state[rows, inside]
+                    each.channels[rows],
+                    split.waveform()[:, inside],
+                    omega,
+                    split.state[rows, inside],
                 )
             )
         attempt = Attempt(

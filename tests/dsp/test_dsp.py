@@ -5,7 +5,7 @@ import pytest
 
 from adcjitter.dsp.filling import Gaps
 from adcjitter.dsp.grid import LEAD, Grid, Sampling
-from adcjitter.dsp.resample import derivatives, displacement
+from adcjitter.dsp.resample import derivative, displacement
 from adcjitter.dsp.spectrum import mean_density, noise_floor
 
 
@@ -24,8 +24,10 @@ def test_a_real_tone_is_moved_at_its_analog_frequency(zone, analog):
     grid = Grid(4000, Sampling.in_zone(False, zone))
     omega, index = 2 * np.pi * round(analog * grid.size) / grid.size, np.arange(grid.size)
     late = np.random.default_rng(0).normal(0, 0.003, (1, grid.size))
-    slopes = derivatives(grid, grid.forward(np.cos(omega * index)[None]), 4)
-    moved = np.cos(omega * index) + displacement(grid, slopes, late)
+    spectrum = grid.forward(np.cos(omega * index)[None])
+    moved = np.cos(omega * index) + displacement(
+        grid, lambda n: derivative(grid, spectrum, n), 4, late
+    )
     assert moved == pytest.approx(np.cos(omega * (index + late)), abs=1e-6)
 
 

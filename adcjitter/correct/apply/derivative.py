@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...dsp.grid import Grid
-from ...dsp.resample import derivatives, displacement, needed_order
+from ...dsp.resample import derivative, displacement, needed_order
 from ..estimate.sidebands import Slopes
 from ..estimate.smoother import Smoothed
 from ..estimate.state import Estimate, Split, variance
@@ -26,21 +26,27 @@ class Expansion:
         omega = np.sqrt(np.average(grid.cell_omega**2, weights=slopes.signal.sum(axis=0) + 1e-300))
         self._reach = grid.real_type(_LARGEST_PHASE / omega)
         jitter_var = np.minimum(jitter_var, self._reach**2)
-        order = needed_order(grid, slopes.signal, jitter_var, allowed)
+        self._order = needed_order(grid, slopes.signal, jitter_var, allowed)
         self._signal = grid.analytic(spectrum.copy()) if slopes.parts == 2 else None
-        self._terms = derivatives(grid, spectrum, order, analytic=slopes.parts == 2)
+        self._spectrum = spectrum
+        self._first = derivative(grid, spectrum, 1, analytic=slopes.parts == 2)
+
+    def _term(self, order: int) -> np.ndarray:
+        if order == 1:
+            return self._first
+        return derivative(self._grid, self._spectrum, order, analytic=self._signal is not None)
 
     @property
     def slope(self) -> np.ndarray:
         """The payload's derivative by each row of a state."""
         if self._signal is None:
-            return self._terms[0]
-        return self._grid.observed(np.vstack([self._terms[0], 1j * self._signal]))
+            return self._first
+        return self._grid.observed(np.vstack([self._first, 1j * self._signal]))
 
     def change(self, state: np.ndarray) -> np.ndarray:
         """Return what sampling under ``state`` adds to the payload."""
-        jitter = state[: len(self._terms[0])].clip(-self._reach, self._reach)
-        moved = displacement(self._grid, self._terms, jitter)
+        jitter = state[: len(self._first)].clip(-self._reach, self._reach)
+        moved = displacement(self._grid, self._term, self._order, jitter)
         if self._signal is None:
             return moved
         phase = state[len(moved) :]
@@ -70,6 +76,7 @@ def correct_by_derivative(
     )
     distortion = expansion.change(-(raw.state if applied is None else applied))
     distortion *= -1
+    del expansion
     inner = distortion
     if seen.gaps.mask is not None and raw.known is not None:
         inner = np.where(seen.gaps.mask, 0, distortion)

@@ -8,8 +8,8 @@ changes from one edge to the other shows at what frequency the jitter acted.
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 
+from ...dsp import fourier
 from ..estimate.sidebands import Slopes, sidebands
 from ..estimate.smoother import Smoothed
 from ..estimate.state import Estimate, Split, variance
@@ -154,12 +154,13 @@ def _ask_fine_spectrum(raw: Split, corrected: Split, channels: np.ndarray) -> tu
     Also tell whether most of it is so slow that the faster part cannot vouch for it.
     """
     grid, rows = raw.grid, raw.state.reshape(raw.parts, -1, raw.grid.size)[:, channels]
-    spectrum = scipy.fft.rfft(rows)
+    spectrum = fourier.rfft(rows.reshape(-1, grid.size))
     power = np.abs(spectrum[..., 1:]) ** 2
     is_sluggish = (
         power[..., : min(int(_SLUGGISH * grid.size), _SLUGGISH_BINS)].sum() > _MOSTLY * power.sum()
     )
-    slow = scipy.fft.irfft(spectrum[..., : _BLIND_CELLS * grid.size // grid.cells], grid.size)
+    spectrum[:, _BLIND_CELLS * grid.width :] = 0
+    slow = fourier.irfft(spectrum).reshape(rows.shape)
     after = corrected.spectrum[channels]
     levers = (1j * grid.omega, 1j)[: raw.parts]
     change = sum(
@@ -224,7 +225,7 @@ def _carry_over(
 
 def shared_state(raw: Split, smoothed: Smoothed, sharing: Sharing) -> np.ndarray:
     """Return the part of the estimate that is safe to apply to the payload."""
-    bands, spectrum = smoothed.bands, scipy.fft.rfft(smoothed.state)
+    bands, spectrum = smoothed.bands, fourier.rfft(smoothed.state)
     share, doubtful = (
         np.tile(each, raw.parts)[:, None]
         for each in (sharing.share - 2 * sharing.margin, sharing.doubtful)
@@ -235,4 +236,4 @@ def shared_state(raw: Split, smoothed: Smoothed, sharing: Sharing) -> np.ndarray
     gain = np.clip(share, 0, 1) * np.minimum(
         4 * density[:, edge : edge + 3].mean(axis=1, keepdims=True) / density, 1
     )
-    return scipy.fft.irfft(bands.scale(np.where(doubtful, gain, 1), spectrum))
+    return fourier.irfft(bands.scale(np.where(doubtful, gain, 1), spectrum))

@@ -5,9 +5,12 @@ shares it, and blurs them if not. Only a long, windowed spectrum resolves that, 
 jitter shows only in the phase of a line.
 """
 
+from functools import lru_cache
+
 import numpy as np
 import scipy.fft
 
+from ...dsp import fourier
 from ...dsp.grid import Grid
 from ..survey.carrier import CarrierSearch
 
@@ -28,11 +31,20 @@ def group_aliases(length: int) -> np.ndarray:
     return np.fft.fftfreq(length // _GROUP) + _GROUP / 2 / length
 
 
+@lru_cache(maxsize=1)
+def _window(length: int, dtype: np.dtype) -> np.ndarray:
+    """Nearly Kaiser's window for β = 14, at a fraction of its cost."""
+    return np.exp(14 * (np.sqrt(1 - np.linspace(-1, 1, length) ** 2) - 1)).astype(dtype)
+
+
 def _levels(rows: np.ndarray) -> np.ndarray:
-    # Nearly Kaiser's window for β = 14, at a fraction of its cost.
-    window = np.exp(14 * (np.sqrt(1 - np.linspace(-1, 1, rows.shape[1]) ** 2) - 1))
-    power = np.abs(scipy.fft.fft(np.nan_to_num(rows) * window.astype(rows.real.dtype))) ** 2
-    return np.log(power.reshape(len(rows), -1, _GROUP).mean(axis=2, dtype=float) + 1e-300)
+    rows = rows * _window(rows.shape[1], rows.real.dtype)
+    if not np.isfinite(rows.sum()):
+        rows = np.nan_to_num(rows)
+    groups = (
+        fourier.fft(rows, overwrite=True).view(rows.real.dtype).reshape(len(rows), -1, 2 * _GROUP)
+    )
+    return np.log(np.einsum("cgn,cgn->cg", groups, groups).astype(float) / _GROUP + 1e-300)
 
 
 def _by_line(before: np.ndarray, after: np.ndarray, level: np.ndarray) -> int:

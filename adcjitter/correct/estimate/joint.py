@@ -10,7 +10,9 @@ evidence is this same problem, with another known part.
 """
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -20,6 +22,7 @@ from ..apply.derivative import Expansion
 from ..check.sharpness import sharpens
 from ..stretch import Observation
 from .excess import band_excess, own_jitter
+from .posterior import Belief
 from .smoother import Smoothed
 from .state import Estimate, Split, split_up
 from .step import Step
@@ -139,15 +142,29 @@ class _Refinement:
         mapping = np.where(follows.T[:, :, None], mean, np.eye(len(mean)) * ~deaf.T[:, None])
         return mapping @ found @ mapping.mT
 
-    def moved(self, split: Split, step: Step, expansion: Expansion) -> Split:
-        state = split.state + step.solve(0.003)
+    def stepped(
+        self, split: Split, density: np.ndarray, is_wanted: Callable[[Step], bool] | None
+    ) -> tuple[np.ndarray, np.ndarray, Belief] | None:
+        """Return the next state and its distortion. The first step alone has ``is_wanted``."""
+        step, expansion = self.linearise(split, density)
+        if is_wanted and not is_wanted(step):
+            return None
+        belief = step.belief(self.prior if is_wanted else self.prior + self.excess(step))
+        state = step.solve(belief, 0.003)
+        state += split.state
+        del step
         distortion, doubted = expansion.change(state), self.roles.is_doubted
         distortion[doubted] = self.start.split.distortion[doubted]
+        return state, distortion, belief
+
+    def split_at(
+        self, split: Split, state: np.ndarray, distortion: np.ndarray, weight: np.ndarray
+    ) -> Split:
         known = split.known
         if known is not None:
             payload = self.seen.samples - distortion
             payload -= split.pilots.observed(split.pilots.waveform(state))
-            known = known.refitted(payload, step.weight) or known
+            known = known.refitted(payload, weight) or known
         return split_up(self.seen, split.pilots, known, state, distortion).through(
             self.window, self.seen
         )
@@ -166,13 +183,13 @@ class _Refinement:
     def noise(self, density: np.ndarray) -> np.ndarray:
         return 1 / self.seen.floor.weight(density, self.seen.floor.level(density))
 
-    def with_errors(self, split: Split, step: Step, kept: np.ndarray) -> Estimate:
+    def with_errors(self, split: Split, belief: Belief, kept: np.ndarray) -> Estimate:
         """Work out what is left, with all the absorbed noise counted as noise."""
-        density, slopes = split.density / kept, step.slopes
+        density, slopes = split.density / kept, belief.slopes
         noise = self.seen.floor.level(density)
         share = 1 if split.known is None else split.known.share
-        posterior = step.posterior(self.noise(density) / share, rounds=100)
-        error = posterior.error_density + step.fading_density(posterior.information)
+        posterior = belief.posterior(self.noise(density) / share, rounds=100)
+        error = posterior.error_density + belief.fading_density(posterior.information)
         # Quiet cells show what is left in them. Under the payload it has to be predicted.
         hidden = noise[:, None] + slopes.spread(slopes.payload + slopes.tones, self.bands, error)
         left = np.mean(np.minimum(split.density, hidden), axis=1, where=self.passed)
@@ -185,7 +202,7 @@ class _Refinement:
             noise_power=noise,
             kept=kept,
             bands=self.bands,
-            prior_density=np.diagonal(step.prior, axis1=1, axis2=2).T,
+            prior_density=np.diagonal(belief.prior, axis1=1, axis2=2).T,
             reading_noise=1 / self.as_read(posterior.information),
             error_density=error,
             unseen_density=self.unseen,
@@ -204,23 +221,20 @@ def refine(
     split = start.split.through(work.window, seen)
     density = split.density if split.known is None else split.density / split.known.share
     progress: list[float] = []
-    taken: tuple[Step, np.ndarray] | None = None
+    taken: tuple[Belief, np.ndarray] | None = None
+    is_wanted = partial(_can_improve, work, smoothed, always)
     for number in range(_MOST_STEPS):
-        step, expansion = work.linearise(split, density)
-        prior = work.prior
-        if number == 0 and not _can_improve(work, step, smoothed, always):
+        if not (found := work.stepped(split, density, None if number else is_wanted)):
             break
-        if number > 0:
-            prior = prior + work.excess(step)
-        step.set_prior(prior)
-        moved = work.moved(split, step, expansion)
+        belief = found[2]
+        moved = work.split_at(split, *found[:2], belief.weight)
         rise = _level_db(moved.density, work.passed) - _level_db(split.density, work.passed)
         if not rise.mean() < 0.5:
             break
         # The fit has taken up a share of the noise. Put it back, or the next step trusts too much.
-        absorbed = np.minimum(step.posterior(1 / step.weight).absorbed, _MOST_ABSORBED)
+        absorbed = np.minimum(belief.posterior(1 / belief.weight).absorbed, _MOST_ABSORBED)
         share = 1 if moved.known is None else moved.known.share
-        split, taken = moved, (step, (1 - absorbed) * share)
+        split, taken = moved, (belief, (1 - absorbed) * share)
         before, density = density, split.density / (1 - absorbed) ** _RESTORED / share
         progress.append((_level_db(before, work.passed) - _level_db(density, work.passed)).max())
         if _has_settled(progress, np.quantile(absorbed, 0.75, axis=1).max()):
@@ -234,7 +248,7 @@ def refine(
     return work.with_errors(split, *taken)
 
 
-def _can_improve(work: _Refinement, step: Step, smoothed: Smoothed, always: bool) -> bool:
+def _can_improve(work: _Refinement, smoothed: Smoothed, always: bool, step: Step) -> bool:
     """Whether the first step is worth taking. It also settles the timed channels' prior."""
     if work.is_timed.any():
         work.add_own_jitter(step)

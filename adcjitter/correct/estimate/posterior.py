@@ -13,6 +13,19 @@ import numpy as np
 from ...dsp.bands import Bands
 from .sidebands import Slopes
 
+_WEAK = 0.2
+"""Of the best band's information. Evening out the slope would mix weaker bands with the others."""
+_LEAST_PRIOR = 0.01
+"""The prior's floor, relative to the noise of the best reading. It keeps the prior invertible."""
+
+
+def _diagonal(matrices: np.ndarray) -> np.ndarray:
+    return np.diagonal(matrices, axis1=1, axis2=2).T
+
+
+def _covariance(precision: np.ndarray, information: np.ndarray) -> np.ndarray:
+    return np.linalg.inv(precision + np.eye(len(information)) * information.T[:, None])
+
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
@@ -24,27 +37,62 @@ class Posterior:
     """``(channels, cells)``: the share of the noise that the fit takes for jitter."""
 
 
-def solve_posterior(
-    slopes: Slopes,
-    bands: Bands,
-    precision: np.ndarray,
-    noise: np.ndarray,
-    error_density: np.ndarray,
-    rounds: int,
-) -> Posterior:
-    """Iterate from the guess ``error_density`` until it settles, at most ``rounds`` times.
+class Belief:
+    """A prior on the jitter, and the ``information`` that samples under these weights add to it.
 
-    ``precision`` is the inverse of the prior, and ``noise`` the density of all that is not jitter.
+    ``slope_power`` holds some samples of each row's squared slope.
     """
-    identity = np.eye(len(error_density))
-    for _ in range(rounds):
-        for_pilot = 1 / (noise + slopes.spread(slopes.payload, bands, error_density))
-        taken = np.minimum(for_pilot * slopes.spread(slopes.tones, bands, error_density), 0.9)
-        for_payload = for_pilot * (1 - taken)
-        known = slopes.pilot_information(for_pilot, bands)
-        known += slopes.payload_information(for_payload, bands)
-        cov = np.linalg.inv(precision + identity * known.T[:, None])
-        before, error_density = error_density, np.diagonal(cov, axis1=1, axis2=2).T
-        if np.abs((error_density @ bands.share) / (before @ bands.share) - 1).max() < 0.01:
-            break
-    return Posterior(error_density, known, 1 - noise * for_payload)
+
+    def __init__(
+        self,
+        slopes: Slopes,
+        bands: Bands,
+        weight: np.ndarray,
+        information: np.ndarray,
+        prior: np.ndarray,
+        slope_power: np.ndarray,
+    ) -> None:
+        self.slopes, self.bands, self.weight, self.prior = slopes, bands, weight, prior
+        self._information, self._slope_power = information, slope_power
+        best = information.max(axis=1).reshape(slopes.parts, -1).max(axis=1)
+        root = np.sqrt(np.repeat(best, len(weight)))
+        unit = np.outer(root, root)
+        values, vectors = np.linalg.eigh(prior * unit)
+        inverse = (vectors / np.maximum(values, _LEAST_PRIOR)[:, None, :]) @ vectors.mT
+        self.precision = inverse * unit
+        self._cov = _covariance(self.precision, information)
+        self.variance = _diagonal(self._cov)
+        """The error's density if the slope were steady."""
+
+    def broad_and_narrow(self) -> tuple[np.ndarray, np.ndarray]:
+        """Split that error's covariance into a part in which no band is weak, and the rest."""
+        information = self._information
+        raised = np.maximum(information, _WEAK * information.max(axis=1, keepdims=True))
+        broad, weak = self._cov.copy(), np.any(raised > information, axis=0)
+        broad[weak] = _covariance(self.precision[weak], raised[:, weak])
+        return broad, self._cov - broad
+
+    def posterior(self, noise: np.ndarray, rounds: int = 5) -> Posterior:
+        """Iterate until it settles. ``noise`` is the density of all that is not jitter."""
+        slopes, bands, error = self.slopes, self.bands, self.variance
+        for _ in range(rounds):
+            for_pilot = 1 / (noise + slopes.spread(slopes.payload, bands, error))
+            taken = np.minimum(for_pilot * slopes.spread(slopes.tones, bands, error), 0.9)
+            for_payload = for_pilot * (1 - taken)
+            known = slopes.pilot_information(for_pilot, bands)
+            known += slopes.payload_information(for_payload, bands)
+            before, error = error, _diagonal(_covariance(self.precision, known))
+            if np.abs((error @ bands.share) / (before @ bands.share) - 1).max() < 0.01:
+                break
+        return Posterior(error, known, 1 - noise * for_payload)
+
+    def fading_density(self, known: np.ndarray) -> np.ndarray:
+        """Return the white error that comes of knowing less wherever the slope passes through zero.
+
+        ``known`` is the information per band. Only what it holds at every frequency fades.
+        """
+        seen = np.median(known, axis=1, keepdims=True) * self._slope_power
+        seen /= np.maximum(self._slope_power.mean(axis=1, keepdims=True), 1e-30)
+        prior = (_diagonal(self.precision) @ self.bands.share)[:, None]
+        steady = 1 / (prior + seen.mean(axis=1, keepdims=True))
+        return np.mean(1 / (prior + seen), axis=1, keepdims=True) - steady

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-import scipy.fft
 
+from ...dsp import fourier
 from ...dsp.bands import Bands, group_sums
 from ...dsp.grid import Grid, close_loop
 from ...kalman.gains import steady_gains
@@ -175,7 +175,7 @@ def smooth_readings(
         used.transition, used.innovation_cov_s2, correlation * np.sqrt(np.outer(white, white))
     )
 
-    measured = scipy.fft.irfft(bands.scale(passed * readings.scale, readings.phase))
+    measured = fourier.irfft(bands.scale(passed * readings.scale, readings.phase))
     measured = measured[:, grid.inside]
     if unseen is not None:
         measured[unseen] = np.nan

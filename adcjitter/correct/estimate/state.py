@@ -22,8 +22,6 @@ class Split:
     known: Known | None
     state: np.ndarray
     """Each channel's jitter in sample intervals; then, if it is estimated, each one's phase."""
-    waveform: np.ndarray
-    """The analytic pilots under ``state``."""
     distortion: np.ndarray
     """What the state did to the payload, as far as that was corrected."""
     spectrum: np.ndarray
@@ -52,9 +50,15 @@ class Split:
     def parts(self) -> int:
         return len(self.state) // self.pilots.channels
 
+    def waveform(self) -> np.ndarray:
+        """Return the analytic pilots under the state."""
+        return self.pilots.waveform(self.state)
+
     def payload(self, seen: Observation) -> np.ndarray:
         """Return the corrected samples without the pilots. No sample is invented."""
-        return seen.samples - self.pilots.observed(self.waveform) - self.distortion
+        payload = seen.samples - self.distortion
+        payload -= self.pilots.observed(self.waveform())
+        return payload
 
     def signal(self, gain: np.ndarray) -> np.ndarray:
         """Return the payload's spectrum, with this gain on what is not known."""
@@ -98,7 +102,7 @@ def variance(grid: Grid, rows: np.ndarray) -> np.ndarray:
     return np.vecdot(inside, inside).real.astype(np.float64) / grid.length
 
 
-def _envelope(grid: Grid, rows: np.ndarray) -> np.ndarray:
+def envelope(grid: Grid, rows: np.ndarray) -> np.ndarray:
     """Return the slow power of each row, over its mean."""
     whole = rows[:, grid.inside][:, : grid.length // _ENVELOPE * _ENVELOPE]
     frames = whole.view(rows.real.dtype).reshape(len(rows), -1, _ENVELOPE * grid.parts)
@@ -106,11 +110,12 @@ def _envelope(grid: Grid, rows: np.ndarray) -> np.ndarray:
     return power / np.maximum(power.mean(axis=1, keepdims=True), 1e-300)
 
 
-def swelling(grid: Grid, slope: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """Return how much noisier a reading along each slope is, because the noise swells with it."""
-    together = _envelope(grid, slope) * np.tile(
-        _envelope(grid, noise), (len(slope) // len(noise), 1)
-    )
+def swelling(slope: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Return how much noisier a reading along each slope is, because the noise swells with it.
+
+    Both are an `envelope`.
+    """
+    together = slope * np.tile(noise, (len(slope) // len(noise), 1))
     return np.maximum(together.mean(axis=1), 1)
 
 
@@ -137,9 +142,9 @@ def split_up(
         pilots = pilots.refitted(
             rest, waveform, phase=distortion is None or bool(known and known.sets_time)
         )
-        waveform = pilots.waveform(state)
-        np.subtract(samples, pilots.observed(waveform), out=rest)
+        del waveform
+        np.subtract(samples, pilots.observed(pilots.waveform(state)), out=rest)
     gaps.fill(rest)
     spectrum = grid.forward(rest, overwrite=True)
-    distortion = np.zeros_like(samples) if distortion is None else distortion
-    return Split(pilots, known, state, waveform, distortion, spectrum, seen.density(grid, spectrum))
+    distortion = np.zeros(samples.shape, samples.dtype) if distortion is None else distortion
+    return Split(pilots, known, state, distortion, spectrum, seen.density(grid, spectrum))

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...dsp.filling import within
 from ...dsp.grid import LEAD
-from ...dsp.resample import derivatives
+from ...dsp.resample import derivative
 from ..stretch import Observation
 from .clicks import MOST_SHARE, peaks, whitened_power
 
@@ -51,7 +51,8 @@ def _terms(
     spectrum = grid.forward(filled)
     grid.fade(tones)
     spectrum = grid.weighted(spectrum, seen.floor.signal_gain(grid.density(spectrum)))
-    terms = derivatives(grid, spectrum + grid.forward(tones), order)
+    spectrum = spectrum + grid.forward(tones)
+    terms = [derivative(grid, spectrum, n + 1) for n in range(order)]
     return [each[:, grid.inside] * (1 / grid.top_omega) for each in terms]
 
 

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
-import scipy.fft
 
+from ...dsp import fourier
 from ...dsp.bands import bands_for
 from ..estimate.sidebands import information_in
-from ..estimate.state import Split, swelling
+from ..estimate.state import Split, envelope, swelling
 from ..stretch import Observation
 from .readings import Readings, as_readings
 
@@ -48,6 +48,7 @@ def _read(
     )
     whitened = grid.inverse(grid.weighted(split.spectrum, grid.parts * weight))
     seen.gaps.clear(whitened)
+    noise = envelope(grid, whitened)
     cell_omega = grid.cell_omega * grid.cell_side
     products, informations, swells = [], [], []
     for a, b in levers:
@@ -57,18 +58,18 @@ def _read(
         along = grid.analytic(spectrum)
         along /= strength
         products.append(along.conj() * whitened)
-        swells.append(swelling(grid, np.ascontiguousarray(grid.observed(along)), whitened))
+        swells.append(swelling(envelope(grid, np.ascontiguousarray(grid.observed(along))), noise))
         slope = known.density * (a * cell_omega + b) ** 2
         informations.append(information_in(grid, slope, weight * known.share, bands))
     product, information = np.vstack(products), np.vstack(informations)
     information = np.maximum(information, 1e-6 * information.max(axis=1, keepdims=True) + 1e-30)
     scale = np.sqrt(grid.length * np.resize(seen.gaps.share, len(product)))[:, None]
     along, across = (
-        bands.scale(1 / (information * scale), scipy.fft.rfft(each))
+        bands.scale(1 / (information * scale), fourier.rfft(each))
         for each in (product.real, product.imag)
     )
     if state is not None:
-        along += scipy.fft.rfft(state) / scale.astype(grid.real_type)
+        along += fourier.rfft(state) / scale.astype(grid.real_type)
     readings = as_readings(along, across, scale, grid.size)
     # Jitter that is still uncorrected is noise to the rest of it. It lies along the slope alone, so
     # the reading along the slope has too much by what the one across it lacks.

@@ -4,8 +4,8 @@ import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.fft
 
+from ...dsp import fourier
 from ..stretch import Observation, Stretch, observe
 from ..survey.plan import Plan
 from .clicks import find_clicks
@@ -15,7 +15,6 @@ from .pilots import Pilots
 from .readings import Readings, combined, disagree, read_pilots
 from .sighting import Sighting
 from .slow import denoised, narrowband, trend, usable
-from .spurs import sight_without_spurs
 from .timebase import RunningTimebase, Timebase
 
 _log = logging.getLogger(__name__)
@@ -50,6 +49,7 @@ def read_tones(
     stretch: Stretch,
     samples: np.ndarray,
     plan: Plan,
+    sighting: Sighting,
     timebase: Timebase | RunningTimebase,
     settled: int,
     *,
@@ -59,7 +59,7 @@ def read_tones(
 
     In a stretch that ``is_whole`` a record, the pilots' phase and frequency may be fitted again.
     """
-    grid, (sighting, spurs) = stretch.grid, sight_without_spurs(stretch, plan)
+    grid, spurs = stretch.grid, sighting.spurs
     if not len(sighting.lines):
         return None
     if spurs is not None:
@@ -138,7 +138,7 @@ def _noise_db(readings: Readings) -> float:
 def _slow_phase(readings: Readings, pilots: Pilots) -> np.ndarray:
     unit = readings.scale * pilots.omega[:, None]
     phase, noise = (
-        narrowband(scipy.fft.irfft(each * unit), pilots.hop)
+        narrowband(fourier.irfft(each * unit), pilots.hop)
         for each in (readings.phase, readings.amplitude)
     )
     return denoised(phase, noise * pilots.known)

@@ -4,6 +4,7 @@ A *state* has a row of jitter for each channel. Where a mixer's phase noise is e
 of phase for each channel follows.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -79,6 +80,13 @@ class Pilots:
         pairs = out.view(grid.real_type)
         synthesise(self.alias, self.phase, self.amplitude, self.hop, omega, state, row, pairs)
         return out
+
+    def slopes(self, state: np.ndarray) -> Iterator[np.ndarray]:
+        """Yield the derivative of what each channel sees of the pilots, by each part of a state."""
+        for lever in self.levers(len(state) // self.channels):
+            amplitude = self.amplitude * lever[:, None]
+            turned = replace(self, amplitude=amplitude, phase=self.phase + np.pi / 2)
+            yield self.observed(turned.waveform(state))
 
     @cached_property
     def power(self) -> np.ndarray:

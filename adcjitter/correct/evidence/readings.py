@@ -8,8 +8,8 @@ every offset from the pilot, and it sets the band-pass.
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.fft
 
+from ...dsp import fourier
 from ...dsp.bands import Bands, bands_for, group_sums
 from ...dsp.filling import Gaps
 from ...dsp.grid import close_loop
@@ -81,7 +81,7 @@ def read_pilots(samples: np.ndarray, gaps: Gaps, pilots: Pilots, followed: np.nd
 
     scale = np.sqrt(grid.length * np.resize(gaps.share, pilots.channels))[pilots.channel, None]
     factor = (1 / (scale * pilots.omega[:, None])).astype(grid.real_type)
-    phase, amplitude = (scipy.fft.rfft(each * factor) for each in (mixed.imag, mixed.real))
+    phase, amplitude = (fourier.rfft(each * factor) for each in (mixed.imag, mixed.real))
     found = as_readings(phase, amplitude, scale, grid.size)
     bands, noise = found.bands, found.noise_density
     # Past a neighbour as strong as itself, a rise in a pilot's phase is the lines of a pulse train.
@@ -159,7 +159,7 @@ def disagree(readings: Readings, pilots: Pilots) -> bool:
 
 def _kurtosis(spectrum: np.ndarray) -> np.ndarray:
     """Return the kurtosis of the rises near the pilot. Fast jitter itself makes only dips."""
-    near = scipy.fft.irfft(spectrum[:, : max(spectrum.shape[1] // 16, 32)]).astype(np.float64)
+    near = fourier.irfft(spectrum[:, : max(spectrum.shape[1] // 16, 32)]).astype(np.float64)
     power = np.maximum(near, 0) ** 2
     return np.mean(power**2, axis=1) / 2 / np.maximum(np.mean(power, axis=1) ** 2, 1e-300)
 

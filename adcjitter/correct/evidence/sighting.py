@@ -25,6 +25,8 @@ class Sighting:
     magnitude: np.ndarray
     faded: np.ndarray | None
     """Marks the samples around which the pilot dropped out."""
+    spurs: np.ndarray | None = None
+    """Each channel's analytic sum of the spurs that were kept out of the trace."""
 
 
 def sight_pilots(stretch: Stretch, plan: Plan) -> Sighting:

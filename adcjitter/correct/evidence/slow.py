@@ -25,9 +25,14 @@ def narrowband(samples: np.ndarray, hop: int, alias: np.ndarray | None = None) -
     else:
         turn = -2j * np.pi * alias[:, None, None]
         paired = np.result_type(samples, np.complex64)
-        mixer = (halves * np.exp(turn * np.arange(hop)[:, None])).astype(paired)
-        sums = (frames @ mixer.view(samples.dtype)).view(paired)
-        sums = sums * np.exp(turn * hop * np.arange(whole)[:, None])
+        mixer = halves * np.exp(turn * np.arange(hop)[:, None])
+        if np.iscomplexobj(samples):  # BLAS does the same product much faster in real numbers.
+            frames = frames.view(frames.real.dtype)
+            mixer = np.stack([mixer, 1j * mixer], axis=2).reshape(channels, -1, 2)
+        sums = (frames @ mixer.astype(paired).view(frames.dtype)).view(paired)
+        steps = np.exp(turn * hop).repeat(whole, axis=1)
+        steps[:, 0] = 1
+        sums = sums * np.cumprod(steps, axis=1)
     points = np.zeros((channels, whole + 2), np.result_type(sums, np.float64))
     points[:, :whole] += sums[..., 0]
     points[:, 1:-1] += sums[..., 1]

@@ -105,8 +105,8 @@ def _spur_waves(
     return spurs
 
 
-def sight_without_spurs(stretch: Stretch, plan: Plan) -> tuple[Sighting, np.ndarray | None]:
-    """Follow the pilots as they are without the spurs beside them, and return those too."""
+def sight_without_spurs(stretch: Stretch, plan: Plan) -> Sighting:
+    """Follow the pilots as they are without the spurs beside them."""
     sighting = sight_pilots(stretch, plan)
     rows = zip(sighting.magnitude, sighting.trace.phase, sighting.trace.known, strict=True)
     found = {line: _slow_spurs(*row) for line, row in zip(sighting.lines, rows, strict=True)}
@@ -115,4 +115,4 @@ def sight_without_spurs(stretch: Stretch, plan: Plan) -> tuple[Sighting, np.ndar
             break
         cleared = replace(stretch, samples=stretch.samples - stretch.grid.observed(spurs))
         sighting = sight_pilots(cleared, plan)
-    return sighting, spurs
+    return replace(sighting, spurs=spurs)

@@ -109,23 +109,25 @@ class PhaseSurvey:
     def wander(self) -> Wander:
         knots = np.linspace(0, self._length, self._sums.shape[2] + 1)
         position = 2 * knots / self._length - 1
-        series = {
-            channel: (
-                2 * time[count > 0] / count[count > 0] / self._length - 1,
-                phase[count > 0] / count[count > 0],
-                count[count > 0],
-            )
-            for channel, (count, time, phase) in enumerate(self._sums)
-            if np.count_nonzero(count) > 1
-        }
-        terms, is_extreme = _drift_terms(list(series.values()))
+        count, time, phase = self._sums.transpose(1, 0, 2)
+        alike: dict[bytes, list[int]] = {}  # Pilots that were seen at the same times.
+        for row in np.flatnonzero(np.count_nonzero(count, axis=1) > 1):
+            alike.setdefault(self._sums[row, :2].tobytes(), []).append(row)
+        series = []
+        for rows in alike.values():
+            seen = count[rows[0]] > 0
+            weight = count[rows[0], seen]
+            at = 2 * time[rows[0], seen] / weight / self._length - 1
+            series.append((at, (phase[rows][:, seen] / weight).T, weight))
+        terms, is_extreme = _drift_terms(series)
         line, slow, drift, whole = np.zeros((4, len(self._sums), len(knots)))
-        for row, (at, phase, count) in series.items():
+        for rows, (at, phases, weight) in zip(alike.values(), series, strict=True):
             for curve, order in ((line, 1), (slow, _SLOW_TERMS - 1), (drift, terms - 1)):
                 order = min(order, len(at) // 4 + 1, int(_TERMS_PER_SPAN * np.ptp(at)) + 1)
-                fitted = legendre.legfit(at, phase, order, w=np.sqrt(count), full=True)[0]
-                curve[row] = legendre.legval(position, fitted)
-            whole[row] = drift[row] + np.interp(position, at, phase - legendre.legval(at, fitted))
+                fitted = legendre.legfit(at, phases, order, w=np.sqrt(weight), full=True)[0]
+                curve[rows] = legendre.legval(position, fitted)
+            rest = phases.T - legendre.legval(at, fitted)
+            whole[rows] = drift[rows] + [np.interp(position, at, each) for each in rest]
         return Wander(knots, line, whole - line, slow - line, drift - line, is_extreme)
 
 
@@ -136,14 +138,15 @@ def _drift_terms(series: list[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> tup
     """
     most = _DRIFT_GROUPS // 3
     left = np.zeros(most)
-    for at, phase, _ in series:
+    for at, phases, _ in series:
         size = len(at) // _DRIFT_GROUPS
         if size == 0 or np.diff(at).max() > 0.1:
             return 2, False
         basis = legendre.legvander(at, most - 1)
-        grouped = np.column_stack([basis, phase])[: size * (len(at) // size)]
-        triangle = np.linalg.qr(grouped.reshape(-1, size, most + 1).mean(axis=1), mode="r")
-        left += np.cumsum(np.asarray(triangle)[::-1, -1] ** 2)[::-1][1:]
+        grouped = np.column_stack([basis, phases])[: size * (len(at) // size)]
+        means = grouped.reshape(-1, size, grouped.shape[1]).mean(axis=1)
+        squares = np.asarray(np.linalg.qr(means, mode="r"))[:, most:] ** 2
+        left += np.cumsum(squares.sum(axis=1)[::-1])[::-1][1 : most + 1]
     terms, highest, energy = 2, 0.0, -np.diff(left, prepend=left[0], append=0)
     for order in range(2, _SLOW_TERMS):
         # The next terms predict this one; in a random walk it is up to seven times their mean.
