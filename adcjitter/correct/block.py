@@ -15,6 +15,7 @@ from .estimate.joint import Roles, is_worth_refining, refine
 from .estimate.smoother import Smoothed, smooth_readings
 from .estimate.state import Estimate, split_up
 from .evidence.piloted import PilotEvidence, read_tones
+from .evidence.readings import Readings
 from .evidence.spurs import sight_without_spurs
 from .guided import correct_by_payload
 from .outcome import Correction, Outcome, assemble
@@ -34,29 +35,16 @@ def correct_block(stretch: Stretch, recipe: Recipe, settled: int) -> Outcome:
         samples = remove_mismatch(samples, gaps, stretch.start, recipe.mismatch)
     correction = None
     for tries in range(_MOST_SHIFTS + 1):
-        if recipe.timebase is None:
+        if not (first := _first_estimate(stretch, samples, recipe, settled)):
             break
-        sighting = recipe.sighting or sight_without_spurs(stretch, recipe.plan)
-        evidence = read_tones(
-            stretch,
-            samples,
-            recipe.plan,
-            sighting,
-            recipe.timebase,
-            settled,
-            is_whole=recipe.is_whole,
-        )
-        if evidence is None:
-            break
-        first = _first_estimate(evidence, recipe)
         # Impulses that fit the payload's slope have shown that its frequencies are right.
-        is_settled = recipe.is_settled or tries == _MOST_SHIFTS or evidence.has_timed_impulses
-        found = None if is_settled else first.sharing.carry_over
-        if found is None:
-            correction = _refined(first, evidence, recipe, stretch.start)
+        is_settled = recipe.is_settled or tries == _MOST_SHIFTS or first.evidence.has_timed_impulses
+        if is_settled or first.sharing.carry_over is None:
+            correction = _refined(first, recipe, stretch.start)
             break
-        recipe = _shifted(recipe, found)
+        recipe = _shifted(recipe, first.sharing.carry_over)
         stretch = replace(stretch, grid=replace(stretch.grid, sampling=recipe.plan.sampling))
+    del first
     corrections = [correction] if correction else []
     payload = correction.applied_to(samples) if correction else samples
     if recipe.route and (guided := correct_by_payload(stretch, payload, recipe, correction)):
@@ -66,15 +54,27 @@ def correct_block(stretch: Stretch, recipe: Recipe, settled: int) -> Outcome:
 
 @dataclass(frozen=True, eq=False)
 class _First:
+    evidence: PilotEvidence
     smoothed: Smoothed
     estimate: Estimate
     sharing: Sharing
 
 
-def _first_estimate(evidence: PilotEvidence, recipe: Recipe) -> _First:
-    """The paper's method, and the check of it on the payload."""
+def _first_estimate(
+    stretch: Stretch, samples: np.ndarray, recipe: Recipe, settled: int
+) -> _First | None:
+    """The paper's method, and the check of it on the payload. ``None`` where no pilot shows."""
+    if recipe.timebase is None:
+        return None
+    sighting = recipe.sighting or sight_without_spurs(stretch, recipe.plan)
+    if not len(sighting.lines):
+        return None
+    evidence, readings = read_tones(
+        stretch, samples, recipe.plan, sighting, recipe.timebase, settled, is_whole=recipe.is_whole
+    )
     seen, pilots = evidence.seen, evidence.pilots
-    smoothed = _smooth(evidence, recipe)
+    smoothed = _smooth(evidence, readings, recipe)
+    del readings
     raw = split_up(seen, pilots, evidence.spurs, smoothed.state)
     estimate = correct_by_derivative(seen, raw, smoothed)
     sharing = measure_sharing(
@@ -84,10 +84,10 @@ def _first_estimate(evidence: PilotEvidence, recipe: Recipe) -> _First:
         floor = np.where(sharing.doubtful, seen.floor.level(raw.density), estimate.noise_power)
         estimate = correct_by_derivative(seen, raw, smoothed, shared_state(raw, smoothed, sharing))
         estimate = replace(estimate, noise_power=floor)
-    return _First(smoothed, estimate, sharing)
+    return _First(evidence, smoothed, estimate, sharing)
 
 
-def _smooth(evidence: PilotEvidence, recipe: Recipe) -> Smoothed:
+def _smooth(evidence: PilotEvidence, readings: Readings, recipe: Recipe) -> Smoothed:
     """Estimate the state in the channels that have pilots, and carry it to the others."""
     pilots, parts, method = evidence.pilots, evidence.parts, recipe.request.method
     own = np.unique(pilots.channel)
@@ -98,7 +98,7 @@ def _smooth(evidence: PilotEvidence, recipe: Recipe) -> Smoothed:
         least_noise = recipe.noise_power[channels] / (pilots.grid.parts * slope)
     unseen = evidence.seen.gaps.long_runs()
     smoothed = smooth_readings(
-        evidence.readings,
+        readings,
         pilots.grid,
         None if unseen is None else np.tile(unseen[own], (parts, 1)),
         method if method in ("siso", "kalman") else "rts",
@@ -125,9 +125,10 @@ def _shifted(recipe: Recipe, found: CarryOver) -> Recipe:
     return replace(recipe, plan=recipe.plan.shifted(found.shift), carry_over=found)
 
 
-def _refined(first: _First, evidence: PilotEvidence, recipe: Recipe, start: int) -> Correction:
+def _refined(first: _First, recipe: Recipe, start: int) -> Correction:
     """Go on to the joint estimate, where that is asked for or likely to help."""
-    channels, method, sharing = evidence.channels, recipe.request.method, first.sharing
+    evidence, method, sharing = first.evidence, recipe.request.method, first.sharing
+    channels = evidence.channels
     has_payload, estimate = recipe.plan.has_payload[channels], first.estimate
     _log.info(
         "sample %d: the payload shows %s of the pilot's jitter, ± %s",

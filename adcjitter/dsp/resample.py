@@ -32,14 +32,15 @@ def turned(angle: np.ndarray, dtype: type[np.complexfloating] = np.complex64) ->
 def derivative(
     grid: Grid, spectrum: np.ndarray, order: int, *, analytic: bool = False
 ) -> np.ndarray:
-    """Return a derivative of the analog signal.
+    """Return a derivative of the analog signal. ``spectrum`` is used up.
 
     Each after the first is divided once more by `Grid.top_omega`, or high ones would overflow.
     """
     factor = 1j * grid.omega
     for _ in range(order - 1):
         factor *= 1j * grid.omega / grid.real_type(grid.top_omega)
-    return (grid.analytic if analytic else grid.inverse)(spectrum * factor)
+    spectrum *= factor
+    return (grid.analytic if analytic else grid.inverse)(spectrum)
 
 
 def displacement(
@@ -50,10 +51,11 @@ def displacement(
 
     total = np.zeros(0)
     for order in range(highest, 0, -1):
-        own = term(order)
-        total = np.zeros(own.shape, own.dtype) if order == highest else total
         factor = offset.dtype.type(grid.top_omega / order if order > 1 else 1)
-        horner_step(total, own, factor, offset)
+        if order == highest:
+            total = term(order) * (factor * offset)
+        else:
+            horner_step(total, term(order), factor, offset)
     return total
 
 

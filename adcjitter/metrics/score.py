@@ -23,7 +23,7 @@ _LARGEST_TAYLOR = 1.0
 """Radians. Larger offsets are interpolated."""
 _MARGIN = 1024
 _SHORTEST = 64
-_CHANNELS_AT_ONCE = 2
+_PIECE = 8192
 HIGHEST_DB = 200.0
 """What a ratio with no error at all is reported as."""
 
@@ -170,8 +170,8 @@ class Scorer:
         low, high = max(int(first - reach), 0), min(int(first + length + reach), self._length)
         truth, basis = self._read(low, high), _line_basis(first, first + length, self._length)
         record, parts = slice(first - low, first - low + length), []
-        for start in range(0, len(attempt.raw), _CHANNELS_AT_ONCE):
-            rows = slice(start, start + _CHANNELS_AT_ONCE)
+        for channel in range(len(attempt.raw)):  # One at a time, to save memory.
+            rows = slice(channel, channel + 1)
             delay = self._line[rows] @ basis
             is_reached = np.abs(basis[1] + delay / self._length) < 0.5
             part = _Comparison(attempt.select(rows), basis, delay, is_reached, scored)
@@ -204,12 +204,14 @@ class _Comparison:
         self.found = Scores({"count": self._present.sum(axis=1)})
 
     def _gram(self, *columns: np.ndarray) -> np.ndarray:
-        result = np.empty((len(self._present), len(columns), len(columns)))
-        for channel, there in enumerate(self._present):
-            rows = np.stack([column[channel, self._scored] for column in columns])
-            rows = (rows if there.all() else rows[:, there].copy("C")).view(rows.real.dtype)
-            rows = rows.astype(np.float64, copy=False)
-            result[channel] = rows @ rows.T
+        result = np.zeros((len(self._present), len(columns), len(columns)))
+        for channel, present in enumerate(self._present):
+            for start in range(0, len(present), _PIECE):
+                piece = slice(start, start + _PIECE)
+                rows = np.stack([column[channel, self._scored][piece] for column in columns])
+                rows = rows if present[piece].all() else rows[:, present[piece]].copy("C")
+                rows = rows.view(rows.real.dtype).astype(np.float64, copy=False)
+                result[channel] += rows @ rows.T
         return result
 
     def add_jitter(self, jitter: np.ndarray) -> None:
@@ -260,7 +262,7 @@ class _Comparison:
             1e-3 * np.mean(density * grid.cell_omega**2, axis=1) * np.var(self._missed, axis=1)
         )
         order = needed_order(grid, density, offset_var, allowed + 1e-13 * density.mean(axis=1))
-        slopes = [derivative(grid, spectrum, n + 1)[:, grid.inside] for n in range(order)]
+        slopes = [derivative(grid, spectrum.copy(), n + 1)[:, grid.inside] for n in range(order)]
         turned = grid.inverse(1j * spectrum)[:, grid.inside]
         constant = np.broadcast_to(has_offset[:, None].astype(clean.dtype), expected.shape)
         constants = [constant, 1j * constant][: grid.parts]

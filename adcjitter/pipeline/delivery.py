@@ -64,6 +64,7 @@ class Delivery:
         absent, clipped = outcome.stretch.absent, outcome.stretch.clipped
         absent, clipped = (None if each is None else each[:, core] for each in (absent, clipped))
         start, size = self._record.first + span.start, span.stop - span.start
+        scores = self._score(span, outcome)
         samples = self._samples(span, outcome, absent)
         untracked = np.broadcast_to(outcome.untracked, outcome.payload.shape)[:, core]
         if recipe.warp is not None:  # What the capture does not reach is silent, and not missing.
@@ -90,7 +91,7 @@ class Delivery:
             powers=outcome.powers,
             counts=Counts(*counts),
             gaps=[] if absent is None else _runs(absent, start),
-            scores=self._score(span, outcome),
+            scores=scores,
             symbols={
                 int(c): s
                 for e in outcome.corrections
@@ -163,7 +164,8 @@ class Delivery:
         is_plain = not is_mixer and np.isnan(outcome.powers.phase_var).all()
         correction, tones = np.zeros_like(output), []
         for each in outcome.corrections:
-            correction[each.channels] += each.estimate.split.distortion[:, inside]
+            for channel, row in zip(each.channels, each.estimate.split.distortion, strict=True):
+                correction[channel] += row[inside]
             is_plain &= each.impulses is None
         for each in outcome.corrections[:1]:
             split, rows = each.estimate.split, each.estimate.split.pilots.channel

@@ -18,40 +18,41 @@ _LARGEST_PHASE = 3.0
 class Expansion:
     """A payload's Taylor series, with enough terms to keep its error below ``allowed``."""
 
-    def __init__(
-        self, spectrum: np.ndarray, slopes: Slopes, state: np.ndarray, allowed: np.ndarray
-    ) -> None:
-        self._grid = grid = slopes.pilots.grid
-        jitter_var = variance(grid, state[: len(spectrum)])
+    def __init__(self, split: Split, gain: np.ndarray, slopes: Slopes, allowed: np.ndarray) -> None:
+        self._split, self._gain, grid = split, gain, split.grid
+        jitter_var = variance(grid, split.state[: len(gain)])
         omega = np.sqrt(np.average(grid.cell_omega**2, weights=slopes.signal.sum(axis=0) + 1e-300))
         self._reach = grid.real_type(_LARGEST_PHASE / omega)
         jitter_var = np.minimum(jitter_var, self._reach**2)
         self._order = needed_order(grid, slopes.signal, jitter_var, allowed)
-        self._signal = grid.analytic(spectrum.copy()) if slopes.parts == 2 else None
-        self._spectrum = spectrum
-        self._first = derivative(grid, spectrum, 1, analytic=slopes.parts == 2)
+        self._signal = grid.analytic(split.signal(gain)) if slopes.parts == 2 else None
+        self._first = self._derivative(1)
+
+    def _derivative(self, order: int) -> np.ndarray:
+        spectrum, is_analytic = self._split.signal(self._gain), self._signal is not None
+        return derivative(self._split.grid, spectrum, order, analytic=is_analytic)
 
     def _term(self, order: int) -> np.ndarray:
-        if order == 1:
-            return self._first
-        return derivative(self._grid, self._spectrum, order, analytic=self._signal is not None)
+        return self._first if order == 1 else self._derivative(order)
 
     @property
     def slope(self) -> np.ndarray:
         """The payload's derivative by each row of a state."""
         if self._signal is None:
             return self._first
-        return self._grid.observed(np.vstack([self._first, 1j * self._signal]))
+        return self._split.grid.observed(np.vstack([self._first, 1j * self._signal]))
 
     def change(self, state: np.ndarray) -> np.ndarray:
         """Return what sampling under ``state`` adds to the payload."""
         jitter = state[: len(self._first)].clip(-self._reach, self._reach)
-        moved = displacement(self._grid, self._term, self._order, jitter)
+        moved = displacement(self._split.grid, self._term, self._order, jitter)
         if self._signal is None:
             return moved
         phase = state[len(moved) :]
         turn = 1j * np.sin(phase) - 2 * np.sin(phase / 2) ** 2
-        return np.ascontiguousarray(self._grid.observed(moved + (moved + self._signal) * turn))
+        return np.ascontiguousarray(
+            self._split.grid.observed(moved + (moved + self._signal) * turn)
+        )
 
 
 def _second_order(grid: Grid, jitter: np.ndarray) -> np.ndarray:
@@ -71,9 +72,7 @@ def correct_by_derivative(
     slopes, error = raw.slopes(gain, raw.density), smoothed.error_density.copy()
     error[: len(floor)] += _second_order(grid, raw.state[: len(floor)])[:, None]
     missed = slopes.payload.mean(axis=1) * (error @ bands.share)
-    expansion = Expansion(
-        raw.signal(gain), slopes, raw.state, 0.05 * (floor + slopes.per_channel(missed))
-    )
+    expansion = Expansion(raw, gain, slopes, 0.05 * (floor + slopes.per_channel(missed)))
     distortion = expansion.change(-(raw.state if applied is None else applied))
     distortion *= -1
     del expansion

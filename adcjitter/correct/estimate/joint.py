@@ -104,7 +104,7 @@ class _Refinement:
         floor, level = self.seen.floor, self.seen.floor.level(density)
         gain = floor.signal_gain(density / 2 + level[:, None] / 2) * ~self.roles.is_doubted[:, None]
         slopes = split.slopes(gain, density)
-        expansion = Expansion(split.signal(gain), slopes, split.state, 0.003 * level)
+        expansion = Expansion(split, gain, slopes, 0.003 * level)
         weight = floor.weight(density, level)
         return Step(self.seen.gaps, self.bands, split, slopes, expansion.slope, weight), expansion
 

@@ -74,7 +74,7 @@ def fit_jointly(readings: Readings, noise_cov: np.ndarray) -> Var1Model:
     bands, count = readings.bands, len(noise_cov)
     frequency = bands.frequency[:count]
     counts = (bands.counts * readings.usable.all(axis=0))[:count]
-    total_cov = bands.covariance(readings.phase, count)
+    total_cov = readings.phase_cov[:count]
     # In units of each channel's noise, so that a bad channel does not steer the modes.
     unit = np.sqrt(1 / np.average(1 / readings.noise_density[:, :count], axis=1, weights=counts))
     total_cov, noise_cov = (cov / np.outer(unit, unit) for cov in (total_cov, noise_cov))

@@ -196,8 +196,10 @@ def smooth_readings(
     leak = response @ _rescaled(correlation, noise)
     error += np.sum((leak * response.conj()).real, axis=2)
 
+    phase_cov = readings.phase_cov
+
     def spurious_density() -> np.ndarray:
-        crossed = response @ bands.covariance(readings.phase)
+        crossed = response @ phase_cov
         return _diagonal(crossed @ response.conj().mT - crossed + leak)
 
     return Smoothed(

@@ -63,7 +63,9 @@ class Split:
     def signal(self, gain: np.ndarray) -> np.ndarray:
         """Return the payload's spectrum, with this gain on what is not known."""
         spectrum = self.grid.weighted(self.spectrum, gain)
-        return spectrum if self.known is None else spectrum + self.known.spectrum
+        if self.known is not None:
+            spectrum += self.known.spectrum
+        return spectrum
 
     def slopes(self, gain: np.ndarray, density: np.ndarray) -> Slopes:
         known = 0 if self.known is None else self.known.density

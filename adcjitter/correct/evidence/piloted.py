@@ -31,8 +31,6 @@ class PilotEvidence:
     pilots: Pilots
     parts: int
     """1 for jitter alone, 2 with a mixer's phase."""
-    readings: Readings
-    """Of each part of the state, in the channels that have pilots."""
     spurs: Known | None
     impulses: Impulses | None
     """The jitter of single samples, which ``seen`` no longer holds."""
@@ -54,14 +52,13 @@ def read_tones(
     settled: int,
     *,
     is_whole: bool,
-) -> PilotEvidence | None:
+) -> tuple[PilotEvidence, Readings]:
     """Read the pilots in ``samples``, which are the stretch's without static mismatch.
 
-    In a stretch that ``is_whole`` a record, the pilots' phase and frequency may be fitted again.
+    The readings are of each part of the state, in the channels that have pilots. In a stretch that
+    ``is_whole`` a record, the pilots' phase and frequency may be fitted again.
     """
     grid, spurs = stretch.grid, sighting.spurs
-    if not len(sighting.lines):
-        return None
     if spurs is not None:
         _log.info("sample %d: a spur beside a pilot is kept out of its reading", stretch.start)
     channels = np.union1d(plan.lines.channel[sighting.lines], np.flatnonzero(plan.is_timed))
@@ -106,9 +103,8 @@ def read_tones(
         about = pilots.shifted(-float(np.average(pilots.alias, weights=pilots.power)))
     readings = combined(readings, pilots, about.levers(parts))
     click_share = np.resize(gaps.share - seen.gaps.share, len(channels))
-    return PilotEvidence(
-        channels, given, seen, about, parts, readings, known, impulses, click_share, faded
-    )
+    found = PilotEvidence(channels, given, seen, about, parts, known, impulses, click_share, faded)
+    return found, readings
 
 
 def _without_clicks(

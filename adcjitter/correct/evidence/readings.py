@@ -6,6 +6,7 @@ every offset from the pilot, and it sets the band-pass.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -45,6 +46,10 @@ class Readings:
     """Which bands of each row the band-pass may let through."""
     impulsive: np.ndarray
     """Which rows' noise comes in clicks."""
+
+    @cached_property
+    def phase_cov(self) -> np.ndarray:
+        return self.bands.covariance(self.phase)
 
 
 def as_readings(phase: np.ndarray, amplitude: np.ndarray, scale: np.ndarray, size: int) -> Readings:

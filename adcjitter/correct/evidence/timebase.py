@@ -112,7 +112,7 @@ class PhaseSurvey:
         count, time, phase = self._sums.transpose(1, 0, 2)
         alike: dict[bytes, list[int]] = {}  # Pilots that were seen at the same times.
         for row in np.flatnonzero(np.count_nonzero(count, axis=1) > 1):
-            alike.setdefault(self._sums[row, :2].tobytes(), []).append(row)
+            alike.setdefault(self._sums[row, :2].tobytes(), []).append(int(row))
         series = []
         for rows in alike.values():
             seen = count[rows[0]] > 0
