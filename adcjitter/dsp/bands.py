@@ -16,9 +16,10 @@ def _floats(spectrum: np.ndarray) -> np.ndarray:
 class Bands:
     """Splits the bins of a real FFT of ``size`` samples. Arrays are ``(channels, bins)``."""
 
-    def __init__(self, size: int, narrowest: int) -> None:
+    def __init__(self, size: int, narrowest: int, rows: int = 1) -> None:
         bins = size // 2 + 1
-        widest = max(size // 256, 16, 6 * narrowest)
+        # Each band has a matrix between the rows. With many rows, those would take all the time.
+        widest = max(size // 256, 16, 6 * narrowest, min(72 * (rows - 1), size // 64))
         edges = [0]
         while edges[-1] < bins:
             edges.append(edges[-1] + min(max(edges[-1] // 5, narrowest), widest))
@@ -105,8 +106,8 @@ class Bands:
 
 
 @lru_cache(maxsize=16)
-def bands_for(size: int, narrowest: int = 4) -> Bands:
-    return Bands(size, narrowest)
+def bands_for(size: int, narrowest: int = 4, rows: int = 1) -> Bands:
+    return Bands(size, narrowest, rows)
 
 
 def group_sums(values: np.ndarray, groups: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from functools import partial
 
 import numpy as np
 
-from ...dsp.bands import Bands, bands_for
+from ...dsp.bands import bands_for
 from ...dsp.grid import Grid
 from ..apply.derivative import Expansion
 from ..check.sharpness import sharpens
@@ -91,7 +91,8 @@ class _Refinement:
         self, seen: Observation, start: Estimate, smoothed: Smoothed, roles: Roles
     ) -> None:
         self.seen, self.start, self.roles = seen, start, roles
-        self.bands: Bands = bands_for(start.split.grid.size, max(8, 2 * len(start.split.state)))
+        rows = len(start.split.state)
+        self.bands = bands_for(start.split.grid.size, max(8, 2 * rows), rows)
         self.prior = smoothed.bands.regrouped(smoothed.prior, self.bands)
         self.unseen = start.bands.regrouped(start.unseen_density.T, self.bands).T
         self.is_timed = start.slopes.per_row(roles.is_timed)

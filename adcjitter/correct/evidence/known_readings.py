@@ -42,7 +42,7 @@ def _read(
     assert split.known is not None
     grid, bands, known, weight = (
         split.grid,
-        bands_for(split.grid.size),
+        bands_for(split.grid.size, rows=len(levers) * len(split.spectrum)),
         split.known,
         _weight(seen, split),
     )

@@ -54,7 +54,7 @@ class Readings:
 
 def as_readings(phase: np.ndarray, amplitude: np.ndarray, scale: np.ndarray, size: int) -> Readings:
     """Measure the densities of these spectra, which are already divided by ``scale``."""
-    bands = bands_for(size)
+    bands = bands_for(size, rows=len(phase))
     noise = _steadied(bands, bands.cross(amplitude, amplitude))
     usable = noise < _SHUT_OUT * noise.min(axis=1, keepdims=True)
     usable[:, 0] = True
