@@ -70,7 +70,7 @@ def _read(
     )
     if state is not None:
         along += fourier.rfft(state) / scale.astype(grid.real_type)
-    readings = as_readings(along, across, scale, grid.size)
+    readings = as_readings(bands, along, across, scale)
     # Jitter that is still uncorrected is noise to the rest of it. It lies along the slope alone, so
     # the reading along the slope has too much by what the one across it lacks.
     expected = np.concatenate(swells)[:, None] / information

@@ -52,9 +52,10 @@ class Readings:
         return self.bands.covariance(self.phase)
 
 
-def as_readings(phase: np.ndarray, amplitude: np.ndarray, scale: np.ndarray, size: int) -> Readings:
+def as_readings(
+    bands: Bands, phase: np.ndarray, amplitude: np.ndarray, scale: np.ndarray
+) -> Readings:
     """Measure the densities of these spectra, which are already divided by ``scale``."""
-    bands = bands_for(size, rows=len(phase))
     noise = _steadied(bands, bands.cross(amplitude, amplitude))
     usable = noise < _SHUT_OUT * noise.min(axis=1, keepdims=True)
     usable[:, 0] = True
@@ -87,7 +88,7 @@ def read_pilots(samples: np.ndarray, gaps: Gaps, pilots: Pilots, followed: np.nd
     scale = np.sqrt(grid.length * np.resize(gaps.share, pilots.channels))[pilots.channel, None]
     factor = (1 / (scale * pilots.omega[:, None])).astype(grid.real_type)
     phase, amplitude = (fourier.rfft(each * factor) for each in (mixed.imag, mixed.real))
-    found = as_readings(phase, amplitude, scale, grid.size)
+    found = as_readings(bands_for(grid.size, rows=len(phase)), phase, amplitude, scale)
     bands, noise = found.bands, found.noise_density
     # Past a neighbour as strong as itself, a rise in a pilot's phase is the lines of a pulse train.
     is_near = (
@@ -137,9 +138,7 @@ def combined(readings: Readings, pilots: Pilots, levers: np.ndarray) -> Readings
         )
         usable[:, row, 0] = True
     rows, scale = parts * len(channels), np.tile(readings.scale[first], (parts, 1))
-    found = as_readings(
-        phase.reshape(rows, -1), amplitude.reshape(rows, -1), scale, pilots.grid.size
-    )
+    found = as_readings(bands, phase.reshape(rows, -1), amplitude.reshape(rows, -1), scale)
     # What cancels of those in the amplitude adds up in the phase.
     noise = np.maximum(found.noise_density, 2 * expected.reshape(rows, -1) - found.noise_density)
     return replace(found, noise_density=noise, usable=found.usable & usable.reshape(rows, -1))
