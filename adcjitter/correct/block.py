@@ -10,7 +10,9 @@ from ..errors import name_channels
 from ..models.var1 import Var1Model
 from .apply.derivative import correct_by_derivative
 from .apply.mismatch import remove_mismatch
-from .check.sharing import MIXER_SHIFT, CarryOver, Sharing, measure_sharing, shared_state
+from .check.carry_over import MIXER_SHIFT, CarryOver, find_carry_over
+from .check.comparison import Comparison
+from .check.sharing import Sharing, judge_sharing, shared_state
 from .estimate.joint import Roles, is_worth_refining, refine
 from .estimate.smoother import Smoothed, smooth_readings
 from .estimate.state import Estimate, split_up
@@ -38,11 +40,10 @@ def correct_block(stretch: Stretch, recipe: Recipe, settled: int) -> Outcome:
         if not (first := _first_estimate(stretch, samples, recipe, settled)):
             break
         # Impulses that fit the payload's slope have shown that its frequencies are right.
-        is_settled = recipe.is_settled or tries == _MOST_SHIFTS or first.evidence.has_timed_impulses
-        if is_settled or first.sharing.carry_over is None:
+        if not first.carry_over or first.evidence.has_timed_impulses or tries == _MOST_SHIFTS:
             correction = _refined(first, recipe, stretch.start)
             break
-        recipe = _shifted(recipe, first.sharing.carry_over)
+        recipe = _shifted(recipe, first.carry_over)
         stretch = replace(stretch, grid=replace(stretch.grid, sampling=recipe.plan.sampling))
     del first
     corrections = [correction] if correction else []
@@ -58,6 +59,7 @@ class _First:
     smoothed: Smoothed
     estimate: Estimate
     sharing: Sharing
+    carry_over: CarryOver | None
 
 
 def _first_estimate(
@@ -77,14 +79,14 @@ def _first_estimate(
     del readings
     raw = split_up(seen, pilots, evidence.spurs, smoothed.state)
     estimate = correct_by_derivative(seen, raw, smoothed)
-    sharing = measure_sharing(
-        seen, raw, estimate, smoothed, is_shifted=recipe.carry_over is not None
-    )
+    compared = Comparison(seen, raw, estimate, smoothed)
+    sharing, is_shifted = judge_sharing(compared), recipe.carry_over is not None
+    carry_over = None if recipe.is_settled else find_carry_over(compared, is_shifted=is_shifted)
     if sharing.doubtful.any():
         floor = np.where(sharing.doubtful, seen.floor.level(raw.density), estimate.noise_power)
         estimate = correct_by_derivative(seen, raw, smoothed, shared_state(raw, smoothed, sharing))
         estimate = replace(estimate, noise_power=floor)
-    return _First(evidence, smoothed, estimate, sharing)
+    return _First(evidence, smoothed, estimate, sharing, carry_over)
 
 
 def _smooth(evidence: PilotEvidence, readings: Readings, recipe: Recipe) -> Smoothed:

@@ -122,7 +122,7 @@ def correct_by_payload(
         given=plain.samples,
         seen=seen,
         estimate=estimate,
-        sharing=Sharing(1.0 * ~nobody, 0.0 * nobody, nobody, ~nobody, None),
+        sharing=Sharing(1.0 * ~nobody, 0.0 * nobody, nobody, ~nobody),
         model=smoothed.model,
         method="joint"
         if estimate.split is not split

@@ -15,7 +15,7 @@ from ..models.var1 import Var1Model
 from .apply.mismatch import Mismatch, fit_mismatch, remove_mismatch
 from .apply.warp import Warp, retimed
 from .block import correct_block
-from .check.drift import DriftChoice, choose_drift, sharpened_by, wander_limit
+from .check.drift import DriftChoice, choose_drift, is_borne_out, wander_limit
 from .evidence.carriers import follow_carriers
 from .evidence.guide import Guide, find_route
 from .evidence.joins import find_joins
@@ -167,7 +167,7 @@ def _with_timebase(
             ", by assumption" * choice.is_assumed,
         )
     if choice.is_large and (followed := follow_carriers(source, plan)):
-        choice = replace(choice, is_confirmed=sharpened_by(followed[0], source, plan))
+        choice = replace(choice, is_confirmed=is_borne_out(followed[0], source, plan))
         source, recipe = _undone(source, recipe, followed[0])
         recipe = replace(recipe, plan=resurveyed(plan, source, followed[1]))
         first = None

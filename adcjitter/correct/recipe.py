@@ -8,8 +8,8 @@ import numpy as np
 from ..models.var1 import Var1Model
 from .apply.mismatch import Mismatch
 from .apply.warp import Warp
+from .check.carry_over import CarryOver
 from .check.drift import Drift, DriftChoice
-from .check.sharing import CarryOver
 from .evidence.guide import Guide, Route
 from .evidence.sighting import Sighting
 from .evidence.timebase import RunningTimebase, Timebase

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..capture.types import Source, Truth
 from ..correct.block import correct_block
-from ..correct.check.sharing import MIXER_SHIFT
+from ..correct.check.carry_over import MIXER_SHIFT
 from ..correct.outcome import Outcome
 from ..correct.preparation import Record
 from ..correct.recipe import Recipe

@@ -6,8 +6,8 @@ import numpy as np
 
 from .. import __version__
 from ..capture.types import Source
+from ..correct.check.carry_over import MIXER_SHIFT
 from ..correct.check.powers import Powers
-from ..correct.check.sharing import MIXER_SHIFT
 from ..correct.recipe import Recipe
 from ..correct.survey.spectra import sampling_of
 from ..files.strict_json import plain

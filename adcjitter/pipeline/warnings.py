@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..capture.types import Source
-from ..correct.check.sharing import MIXER_SHIFT
+from ..correct.check.carry_over import MIXER_SHIFT
 from ..correct.evidence.timebase import RunningTimebase
 from ..correct.recipe import Recipe
 from ..correct.survey.spectra import sampling_of

@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+import scipy.fft
 
 from ...capture.types import Source
 from ..apply.warp import Warp, read_moved
 from ..evidence.timebase import Wander
 from ..survey.plan import Plan
-from .sharpness import group_aliases, usable_length, vote
+from .sharpness import group_aliases, sluggish_bins, usable_length, vote
 
 Drift = Literal["auto", "apply", "ignore"]
 
@@ -29,8 +30,8 @@ class DriftChoice:
     """The wander that was in question, as each pilot's phase at the knots."""
     is_large: bool = False
     """Whether it is applied, and too large for the fine estimate alone."""
-    is_confirmed: bool = False
-    """Whether undoing that made the payload sharper."""
+    is_confirmed: bool | None = None
+    """What `is_borne_out` says of that."""
 
 
 def wander_limit(plan: Plan, most: float = LARGEST_WANDER) -> np.ndarray:
@@ -79,12 +80,23 @@ class _Excerpt:
         return vote(next(rows), next(rows), np.array([*map(self._is_payload, self._channels)]))
 
 
-def sharpened_by(warp: Warp, source: Source, plan: Plan) -> bool:
-    """Whether the payload bears out the large errors that the pilots show."""
+def is_borne_out(warp: Warp, source: Source, plan: Plan) -> bool | None:
+    """Whether the payload confirms the large errors that the pilots show.
+
+    ``None`` where it cannot tell, and the check of the faster jitter may speak for them.
+    """
     middle = warp.late[:, max(warp.late.shape[1] - _EXCERPT // int(warp.spacing), 0) // 2 :]
     steepest = np.abs(np.diff(middle[:, : _EXCERPT // int(warp.spacing)])).max() / warp.spacing
     excerpt = _Excerpt(source, plan, steepest * np.abs(plan.lines.analog).max())
-    return excerpt.vote(Warp(source.length, np.zeros((1, 2)), source.length), warp) > 0
+    stride = 1 + warp.late.shape[1] // 4096
+    late = warp.late[:, ::stride]
+    terms = scipy.fft.dct(late)  # Two for each bin of an FFT, which would see a step at the ends.
+    if sluggish := sluggish_bins(np.hypot(terms[:, :-1:2], terms[:, 1::2]), source.length):
+        terms[:, 2 * sluggish :] = 0
+        warp = Warp(warp.spacing * stride, scipy.fft.idct(terms), source.length)
+    if excerpt.vote(Warp(source.length, np.zeros((1, 2)), source.length), warp) > 0:
+        return True
+    return False if sluggish else None
 
 
 def choose_drift(source: Source, plan: Plan, wander: Wander, drift: Drift) -> DriftChoice:

@@ -195,8 +195,8 @@ class Omitted:
     """Per row, of the line through the state: a delay and a rate offset, and no jitter."""
     coarse_var: np.ndarray | float = 0.0
     """Of the large errors that were undone first."""
-    is_vouched: bool = False
-    """Whether the payload has borne those out, and with them the pilot."""
+    is_vouched: bool | None = None
+    """Whether the payload has borne those out, and with them the pilot; ``None`` leaves it open."""
     undecided_var: np.ndarray | float = 0.0
     """Of drift that may be the clock's or not."""
     lasting_power: np.ndarray | float = 0.0
@@ -279,7 +279,7 @@ def estimate_powers(
     jitter_var = (_scaled(own_var, 0.8, 1.2) + error_var)[:, :count]
     # Impulses were read off the payload itself.
     matters = slopes.per_channel(slope * (own_var - extra)) > _MATTERS * noise[0, 0]
-    confirmed = sharing.confirmed | omitted.is_vouched
+    confirmed = np.where(omitted.is_vouched is None, sharing.confirmed, bool(omitted.is_vouched))
     unchecked = (matters | np.greater(omitted.coarse_var, 0)) & ~sharing.doubtful & ~confirmed
     # A doubted pilot bounds the clock's jitter from above, and no gain is claimed.
     share = np.where(sharing.doubtful, sharing.share.clip(0, 1), 1)

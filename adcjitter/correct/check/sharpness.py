@@ -21,6 +21,17 @@ _DECISIVE = 5.0
 _LINE = np.log(100)
 """How far a line stands above the groups around it."""
 _STEADIER = 0.6
+_SLUGGISH, _SLUGGISH_CYCLES = 3e-4, 8
+"""Cycles per sample, and per record."""
+
+
+def sluggish_bins(spectrum: np.ndarray, length: int) -> int:
+    """Return how many bins hold jitter too slow for any edge to show, if that is most of it.
+
+    Faster jitter cannot vouch for that part, so it takes a line in the payload to confirm it.
+    """
+    count, power = min(int(_SLUGGISH * length), _SLUGGISH_CYCLES), np.abs(spectrum[:, 1:]) ** 2
+    return 1 + count if 2 * power[:, :count].sum() > power.sum() else 0
 
 
 def usable_length(length: int) -> int:

@@ -1,0 +1,57 @@
+"""Compare the payload's own sidebands with those that the pilots' jitter predicts.
+
+They reach past the payload's edges, into cells that the smoother did not use.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..estimate.sidebands import Slopes, sidebands
+from ..estimate.smoother import Smoothed
+from ..estimate.state import Estimate, Split, variance
+from ..stretch import Observation
+
+_ALLOWANCE = 1.15
+"""For the error in the predicted effect of the estimate's own noise."""
+
+
+class Comparison:
+    """The regression of the uncorrected spectrum of ``raw`` on the distortion of ``estimate``.
+
+    Arrays are ``(channels, cells)``. Over any cells, the sum of `found` over that of `predicted` is
+    the share of the sidebands that is there, and the second sum is the inverse of its variance.
+    """
+
+    def __init__(
+        self, seen: Observation, raw: Split, estimate: Estimate, smoothed: Smoothed
+    ) -> None:
+        self.raw, self.estimate, self.smoothed = raw, estimate, smoothed
+        grid, slopes = raw.grid, estimate.slopes
+        self.of_payload = self.spread(smoothed.prior_density)
+        self.of_pilot = slopes.spread(slopes.tones, smoothed.bands, smoothed.prior_density)
+        weight = seen.floor.weight(raw.density, seen.floor.level(raw.density))
+        weight *= np.minimum(raw.density, self.of_payload) > 2 * self.of_pilot
+        # Under the payload, jitter only moves power about, whether it is real or not.
+        moved = Slopes(raw.pilots, raw.parts, raw.density).payload
+        weight *= self.of_payload > 4 * slopes.per_channel(
+            moved * variance(grid, raw.state)[:, None]
+        )
+        self._weight = weight * (grid.length * grid.parts / grid.cells)
+        distortion = raw.spectrum - estimate.split.spectrum
+        self.found = self._weight * grid.density(distortion, raw.spectrum)
+        self.predicted = self._weight * grid.density(distortion)
+        # Near the pilot, its removal has taken some of the payload's sidebands along.
+        self.predicted *= 1 - self.of_pilot / (2 * self.of_pilot + raw.density + 1e-300)
+
+    def spread(self, jitter_density: np.ndarray) -> np.ndarray:
+        """Return the sidebands that such jitter gives the payload."""
+        slopes = self.estimate.slopes
+        return slopes.spread(slopes.payload, self.smoothed.bands, jitter_density)
+
+    @cached_property
+    def spurious(self) -> np.ndarray:
+        """The part of `predicted` that is the estimate's own noise, and so cannot be found."""
+        slopes, smoothed = self.estimate.slopes, self.smoothed
+        density = sidebands(slopes.payload, smoothed.bands, smoothed.spurious_density())
+        return _ALLOWANCE * self._weight * np.maximum(slopes.per_channel(density), 0)
