@@ -8,6 +8,7 @@ import numpy as np
 from ..errors import name_channels
 from .apply.derivative import correct_by_derivative
 from .check.sharing import Sharing
+from .check.sharpness import sharpens
 from .estimate.joint import Roles, is_worth_refining, refine
 from .estimate.smoother import Smoothed, smooth_readings
 from .estimate.state import Estimate, Split, split_up
@@ -97,7 +98,7 @@ def correct_by_payload(
                 stretch, samples, replace(recipe, plan=plan), earlier, left_out
             )
         smoothed, estimate = _first_estimate(seen, split, recipe, channels)
-        may_turn = number and split.parts == 1 and not is_narrow.any()
+        may_turn = number and split.parts == 1
         if may_turn and stands_out(read_turning(seen, split)).any():
             # A template that fits badly looks like a phase too, but a phase explains little of it.
             turning = replace(template, parts=2)
@@ -114,6 +115,9 @@ def correct_by_payload(
     nobody = np.zeros(len(channels), bool)
     if method == "joint" or (method == "auto" and is_worth_refining(estimate).any()):
         estimate = refine(seen, estimate, smoothed, Roles(nobody, nobody), always=True)
+    if len(blurred := channels[_is_blurred(seen, estimate.split)]):
+        _log.info("sample %d: correction withheld in %s", stretch.start, name_channels(blurred))
+        return correct_by_payload(stretch, samples, recipe, earlier, (*left_out, *blurred))
     # What is cut off at the ends, such as part of a symbol, lies outside the valid range.
     unknown, most = template.unknown, min(recipe.request.overlap, grid.length // 4)
     ends = tuple(int(min(row.argmin(axis=1).max(), most)) for row in (unknown, unknown[:, ::-1]))
@@ -135,6 +139,13 @@ def correct_by_payload(
         hidden_share=_HIDDEN_BY_RESPONSE * is_narrow,
         symbols=_symbols(observe(stretch, stretch.samples, recipe.plan, channels), seen, estimate),
     )
+
+
+def _is_blurred(seen: Observation, split: Split) -> np.ndarray:
+    """Mark the channels whose lines or edges the correction smears. The fit saw only cells."""
+    after = split.payload(seen)
+    pairs = zip((after + split.distortion)[:, None], after[:, None], strict=True)
+    return np.array([sharpens(split.grid, *pair) < 0 for pair in pairs])
 
 
 def _left_db(split: Split) -> float:

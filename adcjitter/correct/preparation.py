@@ -15,7 +15,7 @@ from ..models.var1 import Var1Model
 from .apply.mismatch import Mismatch, fit_mismatch, remove_mismatch
 from .apply.warp import Warp, retimed
 from .block import correct_block
-from .check.drift import DriftChoice, choose_drift, is_borne_out, wander_limit
+from .check.drift import DriftChoice, blurs, choose_drift, is_borne_out, wander_limit
 from .evidence.carriers import follow_carriers
 from .evidence.guide import Guide, find_route
 from .evidence.joins import find_joins
@@ -185,6 +185,10 @@ def _with_route(
         matched = _without_mismatch(source, plan, recipe.mismatch)
     route = find_route(matched, plan, guide, block, recipe.request.overlap, progress)
     if recipe.warp is None and (warp := route.large_errors()):
+        if blurs(warp, matched, plan):
+            failure = guide.failure(route.followers)[0]
+            route = replace(route, lines=route.lines * np.nan, bend=None, failure=failure)
+            return source, replace(recipe, route=route)
         _log.info("large errors: %.3g samples RMS", np.sqrt(warp.variance.max()))
         source, recipe = _undone(source, recipe, warp)
         route = find_route(source, plan, guide, block, recipe.request.overlap, lambda done: None)

@@ -38,7 +38,12 @@ def _of_channels(
         doubt.format(" in some blocks", " there"),
     )
     yield (
-        has_payload & (powers.unchecked > 0),
+        powers.misfit > 0,
+        "the known payload leaves more than noise unexplained, and part of that may have been "
+        "taken for jitter. Look for another signal in its band, or check --sent or --ofdm",
+    )
+    yield (
+        has_payload & (powers.unchecked > powers.misfit),
         "the payload is too weak or too narrow to confirm the jitter. The figures hold only if the "
         "pilot's generator is cleaner than the sampling clock"
         + f", and if the capture needs no {frequency}"

@@ -48,7 +48,7 @@ class _Excerpt:
         self._start = max(source.length - _EXCERPT, 0) // 2
         self._size = usable_length(min(source.length, _EXCERPT))
         has_pilot = np.isin(range(source.channels), plan.lines.channel)
-        timed = plan.is_timed if plan.is_reference.any() else has_pilot
+        timed = plan.is_timed if plan.is_reference.any() else has_pilot | ~has_pilot.any()
         self._channels = np.flatnonzero(timed & plan.has_payload)[:2].tolist()
 
     def _row(self, channel: int, warp: Warp) -> np.ndarray:
@@ -80,14 +80,19 @@ class _Excerpt:
         return vote(next(rows), next(rows), np.array([*map(self._is_payload, self._channels)]))
 
 
+def _spread(warp: Warp, plan: Plan) -> float:
+    """Return how far these errors move the pilots in the excerpt, in cycles per sample."""
+    middle = warp.late[:, max(warp.late.shape[1] - _EXCERPT // int(warp.spacing), 0) // 2 :]
+    steepest = np.abs(np.diff(middle[:, : _EXCERPT // int(warp.spacing)])).max() / warp.spacing
+    return float(steepest * np.abs(plan.lines.analog).max(initial=0))
+
+
 def is_borne_out(warp: Warp, source: Source, plan: Plan) -> bool | None:
     """Whether the payload confirms the large errors that the pilots show.
 
     ``None`` where it cannot tell, and the check of the faster jitter may speak for them.
     """
-    middle = warp.late[:, max(warp.late.shape[1] - _EXCERPT // int(warp.spacing), 0) // 2 :]
-    steepest = np.abs(np.diff(middle[:, : _EXCERPT // int(warp.spacing)])).max() / warp.spacing
-    excerpt = _Excerpt(source, plan, steepest * np.abs(plan.lines.analog).max())
+    excerpt = _Excerpt(source, plan, _spread(warp, plan))
     stride = 1 + warp.late.shape[1] // 4096
     late = warp.late[:, ::stride]
     terms = scipy.fft.dct(late)  # Two for each bin of an FFT, which would see a step at the ends.
@@ -97,6 +102,12 @@ def is_borne_out(warp: Warp, source: Source, plan: Plan) -> bool | None:
     if excerpt.vote(Warp(source.length, np.zeros((1, 2)), source.length), warp) > 0:
         return True
     return False if sluggish else None
+
+
+def blurs(warp: Warp, source: Source, plan: Plan) -> bool:
+    """Whether undoing these errors smears the payload's lines or edges, so that they are false."""
+    none = Warp(source.length, np.zeros((1, 2)), source.length)
+    return _Excerpt(source, plan, _spread(warp, plan)).vote(none, warp) < 0
 
 
 def choose_drift(source: Source, plan: Plan, wander: Wander, drift: Drift) -> DriftChoice:

@@ -24,6 +24,8 @@ _LEAST_ERROR, _MOST_ERROR = 0.12, 6.0
 """The same for the jitter's own error, which also counts where the payload is weak."""
 _FITTED = 0.9
 """A fit to a known payload may take up more of the noise than a stationary one would."""
+_MISLEADING = 0.1
+"""What a known payload leaves unexplained, over what was taken for jitter."""
 _OCCUPIED = 0.99
 
 
@@ -57,6 +59,8 @@ class Powers:
     confirmed: np.ndarray
     unchecked: np.ndarray
     """1 where the jitter matters and the payload cannot tell."""
+    misfit: np.ndarray
+    """1 where that is because a known payload fits so poorly that its error may pass for jitter."""
     unheard: np.ndarray
     """The share of the samples that told the estimate nothing."""
 
@@ -271,16 +275,23 @@ def estimate_powers(
     noise = _scaled(spectrum.power(base), *_noise_range(grid, level, split.density))
     noise += _scaled(spectrum.power(lasting + 0 * base), 0.5, 1.2)
     noise += _scaled(spectrum.power(slopes.signal * slow), 0, 1)
+    misfit = np.zeros(count)
     if split.known is not None and split.known.sets_time:
         noise[1] *= _FITTED
-        noise += _unexplained(spectrum, split, base + left, estimate.kept)
+        noise += (unexplained := _unexplained(spectrum, split, base + left, estimate.kept))
+        # A narrow payload reads the jitter in a few cells, where a line can mislead it too.
+        misfit = np.where(omitted.hidden_share, unexplained[2, 0], unexplained[0, 0])
     noise += _scaled(spectrum.like(omitted.lasting_power * np.ones(count), shape), 0.3, 3)
 
     jitter_var = (_scaled(own_var, 0.8, 1.2) + error_var)[:, :count]
     # Impulses were read off the payload itself.
     matters = slopes.per_channel(slope * (own_var - extra)) > _MATTERS * noise[0, 0]
     confirmed = np.where(omitted.is_vouched is None, sharing.confirmed, bool(omitted.is_vouched))
-    unchecked = (matters | np.greater(omitted.coarse_var, 0)) & ~sharing.doubtful & ~confirmed
+    is_misfit = (misfit > _MISLEADING * removed) & (removed > _MATTERS * level)
+    confirmed &= ~is_misfit
+    unchecked = (
+        is_misfit | (matters | np.greater(omitted.coarse_var, 0)) & ~sharing.doubtful & ~confirmed
+    )
     # A doubted pilot bounds the clock's jitter from above, and no gain is claimed.
     share = np.where(sharing.doubtful, sharing.share.clip(0, 1), 1)
     kept_out = sharing.doubtful | ~sharing.confirmed
@@ -327,5 +338,6 @@ def estimate_powers(
         doubtful=(sharing.doubtful & matters & (not omitted.is_vouched)) * 1.0,
         confirmed=confirmed * 1.0,
         unchecked=unchecked * 1.0,
+        misfit=is_misfit * 1.0,
         unheard=omitted.unheard_share * np.ones(count),
     )

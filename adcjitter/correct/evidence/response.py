@@ -25,13 +25,6 @@ def response_of(grid: Grid, taps: np.ndarray) -> np.ndarray:
     return grid.forward(wrapped, overwrite=True)
 
 
-def heard_share(gaps: Gaps, wave: np.ndarray) -> np.ndarray:
-    """Return the share of each row's energy that lies on samples which are there."""
-    whole, wave = np.vecdot(wave, wave).real, wave.copy()
-    gaps.clear(wave)
-    return np.maximum(np.vecdot(wave, wave).real / (whole + 1e-30), 1e-3)[:, None]
-
-
 def around(cells: np.ndarray) -> np.ndarray:
     """Return the median of each cell's neighbourhood."""
     reach = cells.shape[1] // 32 + 1
@@ -52,6 +45,26 @@ def misfit(left: np.ndarray, known: np.ndarray) -> np.ndarray:
     return np.sum(left * inside, axis=1) / (known.sum(axis=1) + 1e-300)
 
 
+def _without_other_lines(weight: np.ndarray, density: np.ndarray) -> np.ndarray:
+    """Return a gain that lowers only other signals' lines, beside a waveform of this density."""
+    return np.minimum(weight / around(weight) * _outstanding(density), 1)
+
+
+def stride(gaps: Gaps, effect: np.ndarray, rest: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Return each row's best factor on a change of the response that has this ``effect``.
+
+    `fit_taps` takes missing samples to fit well, and so goes only part of the way to ``rest``.
+    """
+    grid = gaps.grid
+    if gaps.mask is None:
+        return np.ones((len(effect), 1), grid.real_type)
+    gain = np.sqrt(_without_other_lines(weight, np.ones(weight.shape)))
+    wave, wanted = (grid.inverse(grid.weighted(each, gain)) for each in (effect, rest))
+    gaps.clear(wave)
+    best = np.vecdot(wave, wanted).real / (np.vecdot(wave, wave).real + 1e-30)
+    return best.clip(0, 1.2 / gaps.share.clip(0.02)).astype(grid.real_type)[:, None]
+
+
 def fit_taps(
     grid: Grid, base: np.ndarray, rest: np.ndarray, weight: np.ndarray, most: int = _LONGEST
 ) -> np.ndarray:
@@ -60,12 +73,10 @@ def fit_taps(
     ``weight`` is per cell. There are as many taps as stand out from the noise, up to ``most`` on
     either side.
     """
-    # Only other signals' lines are weighted down. Where the waveform is weak, its response has to
-    # fit as well.
+    # Where the waveform is weak, its response has to fit as well.
     density = grid.density(base)
-    own = _outstanding(density)
     level = np.sqrt(np.maximum(density / (density.max(axis=1, keepdims=True) + 1e-300), 1e-4))
-    weighted = grid.weighted(base, np.minimum(weight / around(weight) * own, 1) / level).conj()
+    weighted = grid.weighted(base, _without_other_lines(weight, density) / level).conj()
     auto, cross = (grid.inverse(weighted * each) for each in (base, rest))
     most = max(min(most, grid.length // 48), 4)
     half = min(_SHORTEST, most)

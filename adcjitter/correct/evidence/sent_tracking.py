@@ -12,7 +12,7 @@ from ...dsp.filling import Gaps, within
 from ...dsp.grid import LEAD, Grid
 from ..stretch import Observation
 from .guide import SPACING, Trace
-from .response import fit_taps, heard_share, misfit, received, response_of
+from .response import fit_taps, misfit, received, response_of, stride
 from .search import LEVELLED, Match, Search
 from .sent_windows import WANDER, correlate, through
 from .slow import narrowband
@@ -22,6 +22,7 @@ _TRACKING_TAPS = (16, 128)
 """On either side. Until the delay has settled, a long filter would take up part of its wander."""
 _COHERENT = 0.2
 """Of the whitened power at a knot, the share that the waveform has to explain."""
+_PAUSE = 0.1
 _CLOSE = 0.01
 _POOREST = 0.1
 """A waveform that leaves more of its band unexplained is not the right one, or is misplaced."""
@@ -38,22 +39,37 @@ class _Sums:
     pull: np.ndarray
     left: np.ndarray
     """The power that the waveform does not explain."""
+    shortfall: np.ndarray
+    """The real product of that rest and the waveform."""
 
     def at(self, knots: np.ndarray) -> "_Sums":
         """Return the sums with all but these knots left out."""
         return _Sums(
-            self.normal * knots[:, None, None], self.pull * knots[:, None], self.left * knots
+            self.normal * knots[:, None, None],
+            self.pull * knots[:, None],
+            self.left * knots,
+            self.shortfall * knots,
         )
 
     def fitting(self, trusted: np.ndarray) -> np.ndarray:
         """Mark the knots at which the waveform fits about as well as at the ``trusted`` ones."""
-        strength, usual = self.normal[:, 1, 1], np.median(self.left[trusted])
-        fits = strength > _COHERENT * (strength + self.left)
+        strength = self.normal[:, 1, 1]
+        common = (strength + self.shortfall) ** 2 + self.pull[:, 1] ** 2
+        fits = common > _COHERENT * strength * (strength + 2 * self.shortfall + self.left)
+        is_pause = strength < _PAUSE * np.quantile(strength, 0.9)
+        if not (sound := trusted & fits & ~is_pause).any():
+            return sound
         # Where another signal merely resembles it, far more is left than usual.
+        usual = np.median(self.left[sound])
         fits &= (self.left < 10 * usual) | (strength > 30 * self.left)
         # A pause in the waveform is no mismatch, if the capture is as quiet there.
-        fits |= (self.left < 2 * usual) & within(fits[None], 16)[0]
-        return fits | ~within(~within(fits[None], 2), 2)[0]  # Nor is a moment of large jitter.
+        return fits | (is_pause & (self.left < 2 * usual) & within(fits[None], 16)[0])
+
+    def bridged(self, fits: np.ndarray) -> np.ndarray:
+        """Close the short holes that may be moments of large jitter, which keeps the level."""
+        strength = self.normal[:, 1, 1]
+        is_level = np.abs(2 * self.shortfall + self.left) < 0.5 * strength
+        return fits | (is_level & ~within(~within(fits[None], 2), 2)[0])
 
     def along_lines(self, is_turned: bool) -> np.ndarray:
         basis = np.stack([np.ones(len(self.left)), np.linspace(-1, 1, len(self.left))])
@@ -162,19 +178,22 @@ class SentFollower:
         """Take Gauss-Newton steps. Frequencies that still fit badly weigh little in them."""
         delay, phase, known, wanders = trace.delay, trace.phase, trace.known, False
         is_settled, is_bent = False, np.ptp(np.diff(delay)) > 1e-6
-        for _ in range(_MOST_STEPS):
+        for number in range(_MOST_STEPS):
             heard, base = self._placed(seen, start, knots, Trace(delay, phase, known))
             before = self.misfit
             if is_first:
                 self._refit(seen, heard, base, _TRACKING_TAPS[is_settled or not is_bent])
             sums = self._sums(seen, heard, base, int(knots[0] - start + LEAD), len(knots))
             found = sums.fitting(known)
+            bridged = sums.bridged(found)
             if not found.any():
                 return None
             sums, strength = sums.at(known), np.sum(sums.normal[known, 1, 1])
             straight, free = sums.along_lines(self._is_turned), sums.at_each_knot(self._is_turned)
             chance = np.sum(sums.left) / (0.3 * SPACING * strength + 1e-30)
-            wanders = wanders or sums.phase_of(free - straight) ** 2 > WANDER**2 + 2 * chance
+            # Lines that are still far off would look bent.
+            if sums.phase_of(straight) < WANDER:
+                wanders |= sums.phase_of(free - straight) ** 2 > WANDER**2 + 2 * chance
             step = free if wanders else straight
             delay, phase = delay + step[:, 0], phase + step[:, 1]
             # Once most of it fits, what does not is another signal.
@@ -183,12 +202,12 @@ class SentFollower:
             improves = self.misfit > _CLOSE and (changes or self.misfit < 0.7 * before)
             if is_settled and was_settled and not improves and changes <= 2:
                 break
-            known = found if is_settled else known | found
+            is_stuck = self.misfit > max(_POOREST, 0.9 * before) and number > 1
+            known = found if is_settled or is_stuck else known | bridged
         # With a free delay and a free phase, a wrong part of a chirp can be bent to fit roughly.
-        poorest = (
-            _CLOSE if self._is_turned and (wanders or np.ptp(np.diff(phase)) > 1e-6) else _POOREST
-        )
-        return Trace(delay, phase, found) if self.misfit < poorest else None
+        bend = (phase - np.polyval(np.polyfit(knots - start, phase, 1), knots - start))[found]
+        poorest = _CLOSE if self._is_turned and np.std(bend) > WANDER else _POOREST
+        return Trace(delay, phase, bridged) if self.misfit < poorest else None
 
     def _rest(self, seen: Observation, heard: Gaps, base: np.ndarray) -> tuple[np.ndarray, ...]:
         """Return the spectra of the expected waveform and of the rest, and each cell's weight."""
@@ -202,9 +221,9 @@ class SentFollower:
         return expected, rest, 1 / np.maximum(density, np.median(density) + 1e-30)
 
     def _refit(self, seen: Observation, heard: Gaps, base: np.ndarray, most: int) -> None:
-        share = heard_share(heard, heard.grid.inverse(base.copy()))
-        _, rest, weight = self._rest(seen, heard, base)
-        taps = (fit_taps(heard.grid, base, rest, weight, most) / share)[0]
+        grid, (_, rest, weight) = heard.grid, self._rest(seen, heard, base)
+        taps = fit_taps(grid, base, rest, weight, most)
+        taps = (taps * stride(heard, response_of(grid, taps) * base, rest, weight))[0]
         size = max(len(taps), len(self.taps))
         self.taps = np.sum(
             [np.pad(e, (size - len(e)) // 2) for e in (taps, self.taps) if len(e)], 0
@@ -224,11 +243,11 @@ class SentFollower:
             rest = grid.forward(rest, overwrite=True)
         expected, rest = (grid.weighted(each, np.sqrt(weight)) for each in (expected, rest))
         omega = grid.omega - grid.real_type(2 * np.pi * grid.sampling.shift)
-        rows = grid.inverse(np.vstack([expected * (1j * omega), expected * 1j, rest]))
+        rows = grid.inverse(np.vstack([expected * (1j * omega), expected * 1j, rest, expected]))
         for row in rows:
             seen.gaps.clear(row[None])
-        pairs = ((0, 0), (0, 1), (0, 1), (1, 1), (0, 2), (1, 2), (2, 2))
+        pairs = ((0, 0), (0, 1), (0, 1), (1, 1), (0, 2), (1, 2), (2, 2), (2, 3))
         products = np.array([(rows[a].conj() * rows[b]).real for a, b in pairs])
         padded = np.pad(products, ((0, 0), (-first % SPACING, SPACING)))
         sums = narrowband(padded, SPACING)[:, -(-first // SPACING) :][:, :count].T
-        return _Sums(sums[:, :4].reshape(-1, 2, 2), sums[:, 4:6], sums[:, 6])
+        return _Sums(sums[:, :4].reshape(-1, 2, 2), sums[:, 4:6], sums[:, 6], sums[:, 7])

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...dsp.filling import Gaps, within
 from .known import Known
-from .response import fit_taps, heard_share, response_of
+from .response import fit_taps, response_of, stride
 
 _MOST_REFITS = 5
 _SIGNIFICANT = 60.0
@@ -146,10 +146,11 @@ class Template(Known):
         self.gaps.fill(rest)
         gain = np.sqrt(np.minimum(weight / np.median(weight, axis=1, keepdims=True), 1))
         rest = grid.inverse(grid.weighted(grid.forward(rest), gain))
+        expected = grid.inverse(grid.weighted(self.response * self.base, gain))
         frames = np.arange(0, grid.length, _SMOOTHING)
         left, own = (
             np.add.reduceat(np.abs(each[:, grid.inside]) ** 2, frames, axis=1)
-            for each in (rest, self.predicted)
+            for each in (rest, expected)
         )
         pairs = zip(left, ~self.unknown[:, frames], strict=True)
         usual = np.array([[np.median(row[ok]) if ok.any() else np.inf] for row, ok in pairs])
@@ -191,9 +192,10 @@ class Template(Known):
         rest = payload - fitted.predicted
         self.heard.fill(rest)
         spectrum = grid.forward(rest, overwrite=True)
-        there = heard_share(self.heard, fitted.predicted)
-        change = response_of(grid, fit_taps(grid, fitted.base, spectrum, weight)) / there
-        spectrum -= change * fitted.base * there
+        change = response_of(grid, fit_taps(grid, fitted.base, spectrum, weight))
+        effect = change * fitted.base
+        change *= stride(self.heard, effect, spectrum, weight)
+        spectrum -= effect
         response = self.response + self._without_delay(change, fitted.base)
         fitted = replace(fitted, response=response, refits=self.refits + 1)
         if self.refits < _MOST_REFITS:
