@@ -64,7 +64,7 @@ class Split:
         """Return the payload's spectrum, with this gain on what is not known."""
         spectrum = self.grid.weighted(self.spectrum, gain)
         if self.known is not None:
-            spectrum += self.known.spectrum
+            spectrum += self.known.smooth
         return spectrum
 
     def slopes(self, gain: np.ndarray, density: np.ndarray) -> Slopes:

@@ -27,6 +27,11 @@ class Known:
         return self.grid.density(self.spectrum)
 
     @property
+    def smooth(self) -> np.ndarray:
+        """The spectrum that gives its derivatives."""
+        return self.spectrum
+
+    @property
     def share(self) -> np.ndarray | float:
         """Per cell, the share of the payload that it predicts, rather than copies."""
         return 1.0

@@ -135,6 +135,7 @@ class SymbolFollower:
         fourth = self._fourth(values)
         steps = (fourth[1:] * fourth[:-1].conj()).sum(axis=1)
         self.spin = self._spin(np.diff(bodies), steps, np.full(len(steps), 1.0), snaps=False)
+        self.spin = self._steadiest_spin(bodies, fourth)
 
         centres, delay, phase, trust = self._track(signal, start, is_first=True)
         good = np.flatnonzero(trust > 0.3)
@@ -197,6 +198,16 @@ class SymbolFollower:
         rest = 2 * np.pi * off[best] / size if abs(off[best]) < tolerance else 0.0
         self._turn += rest
         return float(spins[best] - rest)
+
+    def _steadiest_spin(self, bodies: np.ndarray, fourth: np.ndarray) -> float:
+        """Refine the spin over runs of symbols. With few carriers, two show it too roughly."""
+        run = 2 * (_GROUP_VALUES // int(self.occupied.sum()))
+        if run < 4:
+            return self.spin
+        spins = self.spin + np.linspace(-1, 1, 4 * run + 1) * np.pi / (4 * np.diff(bodies).max())
+        turns = turned(-4 * np.outer(spins, bodies - bodies[0]))
+        sums = (turns[:, n : n + run] @ fourth[n : n + run] for n in range(0, len(bodies), run))
+        return float(spins[np.argmax(sum(np.vecdot(each, each).real for each in sums))])
 
     def _fourth(self, values: np.ndarray) -> np.ndarray:
         scaled = np.where(self.occupied, values / self.gain.astype(np.complex64), 0)

@@ -104,6 +104,14 @@ class Template(Known):
         return self.grid.inverse(self.response * self.base + self.extra)
 
     @cached_property
+    def smooth(self) -> np.ndarray:
+        """Beyond the waveform's band, copied samples hold only errors, which would feed back."""
+        if not self.unknown.any():
+            return self.spectrum
+        own = self.grid.density(self.response * self.base + self.extra)
+        return self.grid.weighted(self.spectrum, np.minimum(3 * own / (self.density + 1e-300), 1))
+
+    @cached_property
     def heard(self) -> Gaps:
         return self.gaps.including(self.unknown)
 
