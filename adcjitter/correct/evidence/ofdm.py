@@ -23,6 +23,8 @@ _LEAST_TRUST = 0.3
 _LOST = 0.03
 _EDGE = 8.0
 """Where the rest is this far above its usual power in every symbol, the sender shaped the edge."""
+_RINGING = 64
+"""Samples into which an unknown symbol reaches, through the channel's filters."""
 _DRAWN = 4000
 _UNCHANGED = 1e-3
 """Of the rest's power: new decisions that change the waveform less are not worth modulating."""
@@ -138,7 +140,7 @@ class _Channel:
         assert self.decided is not None
         trusted = self.is_whole.copy()
         trusted[trusted] = self.decided.trust.mean(axis=1) > _LEAST_TRUST
-        return within(~trusted[self.place(grid)[0]][None], min(self.prefixes) // 2 + 16)[0]
+        return within(~trusted[self.place(grid)[0]][None], min(self.prefixes) // 2 + _RINGING)[0]
 
 
 @dataclass(frozen=True, eq=False)
