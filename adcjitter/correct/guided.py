@@ -4,7 +4,9 @@ import logging
 from dataclasses import replace
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
+from ..dsp.resample import derivative
 from ..errors import name_channels
 from .apply.derivative import correct_by_derivative
 from .check.sharing import Sharing
@@ -77,6 +79,7 @@ def correct_by_payload(
     for number in range(_MOST_PASSES):  # The first estimate is blurred by the jitter's own size.
         payload, weight = split.payload(seen), _weight(seen, split)
         if number:
+            payload += _line_in(split) if recipe.is_whole else 0
             template = template.refitted(payload, weight) or template
         else:
             template = template.settled(payload, weight)
@@ -139,6 +142,22 @@ def correct_by_payload(
         hidden_share=_HIDDEN_BY_RESPONSE * is_narrow,
         symbols=_symbols(observe(stretch, stretch.samples, recipe.plan, channels), seen, estimate),
     )
+
+
+def _line_in(split: Split) -> np.ndarray | int:
+    """Return what the line through the jitter did, where only part of the payload is known.
+
+    The template has to take that up, or it would end with the known part, as a step.
+    """
+    known, grid = split.known, split.grid
+    assert isinstance(known, Template)
+    if known.unknown.mean() < _WELL_KNOWN:
+        return 0
+    index = np.arange(grid.size)
+    rows = zip(split.state[:, grid.inside], ~known.unknown, strict=False)
+    fits = (Polynomial.fit(index[grid.inside][there], row[there], 1) for row, there in rows)
+    lines = np.array([each(index) for each in fits], grid.real_type)
+    return derivative(grid, known.smooth.copy(), 1) * lines
 
 
 def _is_blurred(seen: Observation, split: Split) -> np.ndarray:

@@ -166,7 +166,8 @@ def _with_timebase(
             "applied" if choice.is_applied else "left",
             ", by assumption" * choice.is_assumed,
         )
-    if choice.is_large and (followed := follow_carriers(source, plan)):
+    followed = follow_carriers(source, plan) if choice.is_large else None
+    if followed and not (first and drift == "auto" and blurs(followed[0], source, plan)):
         choice = replace(choice, is_confirmed=is_borne_out(followed[0], source, plan))
         source, recipe = _undone(source, recipe, followed[0])
         recipe = replace(recipe, plan=resurveyed(plan, source, followed[1]))

@@ -10,6 +10,8 @@ from ..dsp.grid import Grid
 from .survey.floor import Floor
 from .survey.plan import Plan
 
+_RINGING = 16
+"""Samples at each end that undoing a filter spoils, since it lacks those beyond."""
 _MOST_CLIPPED = 0.2
 """With a larger share clipped, too little is left to bridge those samples from."""
 
@@ -110,6 +112,9 @@ def observe(
     gaps = Gaps(stretch.grid, None if missing is None else missing[channels])
     gaps = gaps if left_out is None else gaps.including(left_out)
     samples = samples if len(channels) == len(samples) else samples[channels]
-    return Observation(
-        plan.floor.filtered(gaps, samples, undo=True), gaps, plan.floor.select(channels)
-    )
+    samples = plan.floor.filtered(gaps, samples, undo=True)
+    if plan.floor.response is not None:
+        ends = np.ones((len(channels), stretch.grid.length), bool)
+        ends[:, _RINGING:-_RINGING] = False
+        gaps = gaps.including(ends)
+    return Observation(samples, gaps, plan.floor.select(channels))

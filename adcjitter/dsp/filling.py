@@ -66,8 +66,12 @@ class Gaps:
         weights, rounds = None, 1
         if self.mask is not None:
             damaged = sliding_window_view(self.mask, segment, axis=1)[:, starts].any(axis=2)
-            weights = (~damaged | (damaged.mean(axis=1, keepdims=True) > 0.75)).astype(float)
-            # With no clean stretch to learn from, the model and the filling improve in turn.
+            segments = sliding_window_view(array, segment, axis=1)[:, starts]
+            power = np.vecdot(segments, segments).real
+            # The clean stretches may be few, or the pauses between bursts.
+            is_lacking = np.sum(power * ~damaged, axis=1) < 0.25 * power.sum(axis=1)
+            weights = (~damaged | (is_lacking | damaged.all(axis=1))[:, None]).astype(float)
+            # With none to learn from, the model and the filling improve in turn.
             rounds = 5 if (damaged * weights).any() else 1
         for _ in range(rounds):
             density = mean_density(sliding_window_view(array, segment, axis=1)[:, starts], weights)

@@ -18,7 +18,7 @@ from .sharing import Sharing
 
 _MATTERS = 0.05
 """Jitter whose distortion is below this share of the noise changes no figure noticeably."""
-_LEAST_LEFT, _MOST_LEFT = 0.38, 1.25
+_LEAST_LEFT, _MOST_LEFT = 0.42, 1.0
 """Factors on the predicted error in the output. Both were measured on random scenes."""
 _LEAST_ERROR, _MOST_ERROR = 0.12, 6.0
 """The same for the jitter's own error, which also counts where the payload is weak."""
@@ -140,6 +140,9 @@ def _slow_noise(grid: Grid, signal: np.ndarray) -> np.ndarray:
     empty = np.where(signal > 0, np.inf, distance).min(axis=1, keepdims=True)
     hump = distance < np.minimum(empty, 0.25)
     peaks_at_zero = np.argmax(signal * hump, axis=1) % (grid.cells - 1) == 0
+    peaks_at_zero &= np.max(signal * hump, axis=1) > 3 * np.sum(signal * hump, axis=1) / np.maximum(
+        hump.sum(axis=1), 1
+    )
     is_weak = np.sum(signal * hump, axis=1) < 0.01 * signal.sum(axis=1)
     return hump & (peaks_at_zero & is_weak)[:, None]
 
@@ -285,13 +288,13 @@ def estimate_powers(
 
     jitter_var = (_scaled(own_var, 0.8, 1.2) + error_var)[:, :count]
     # Impulses were read off the payload itself.
-    matters = slopes.per_channel(slope * (own_var - extra)) > _MATTERS * noise[0, 0]
+    matters = slopes.per_channel(slope * (own_var - extra)) > _MATTERS * spectrum.power(base)[0]
     confirmed = np.where(omitted.is_vouched is None, sharing.confirmed, bool(omitted.is_vouched))
     is_misfit = (misfit > _MISLEADING * removed) & (removed > _MATTERS * level)
     confirmed &= ~is_misfit
-    unchecked = (
-        is_misfit | (matters | np.greater(omitted.coarse_var, 0)) & ~sharing.doubtful & ~confirmed
-    )
+    # Large errors are undone first, and stay so where the pilot is doubted later.
+    is_applied = matters & ~sharing.doubtful | np.greater(omitted.coarse_var, 0)
+    unchecked = is_misfit | is_applied & ~confirmed
     # A doubted pilot bounds the clock's jitter from above, and no gain is claimed.
     share = np.where(sharing.doubtful, sharing.share.clip(0, 1), 1)
     kept_out = sharing.doubtful | ~sharing.confirmed

@@ -1,9 +1,13 @@
-"""Jitter that the samples show and the prior leaves out. Matrices are ``(bands, rows, rows)``."""
+"""Mend the prior by what the samples show. Matrices are ``(bands, rows, rows)``."""
 
 import numpy as np
 
+from ...dsp.bands import Bands
+from .sidebands import Slopes
+
 _SIGNIFICANT = 4.0
 """Standard errors."""
+_ALLOWED = 1.5
 _MOST_OWN = 2.5
 """A channel that shares nothing differs by 2. More is something else that looks like jitter."""
 
@@ -26,6 +30,21 @@ def band_excess(
     spikes = np.where(beyond > 0, np.sqrt(np.maximum(beyond**2 - 4 * aspect, 0)), 0)
     modes = root @ vectors
     return modes * spikes[:, None] @ modes.mT * unit
+
+
+def within_reason(prior: np.ndarray, slopes: Slopes, bands: Bands, raw: np.ndarray) -> np.ndarray:
+    """Lower each octave whose sidebands alone would stand above the uncorrected density ``raw``.
+
+    Where the pilot is read through the payload, a small error of its noise passes for much jitter.
+    """
+    density, octaves = np.diagonal(prior, axis1=1, axis2=2).T, bands.octaves(64)
+    factor, top = np.ones(density.shape), max(raw.shape[1] // 16, 1)
+    for inside in octaves == np.unique(octaves)[:, None]:
+        ratio = slopes.spread(slopes.payload, bands, density * inside) / raw
+        most = np.partition(ratio, -top, axis=1)[:, -top]
+        factor[:, inside] = slopes.per_row(1 / np.maximum(most / _ALLOWED, 1))[:, None]
+    root = np.sqrt(factor.T)
+    return prior * root[:, :, None] * root[:, None, :]
 
 
 def own_jitter(

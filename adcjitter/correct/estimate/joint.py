@@ -21,7 +21,7 @@ from ...dsp.grid import Grid
 from ..apply.derivative import Expansion
 from ..check.sharpness import sharpens
 from ..stretch import Observation
-from .excess import band_excess, own_jitter
+from .excess import band_excess, own_jitter, within_reason
 from .posterior import Belief
 from .smoother import Smoothed
 from .state import Estimate, Split, split_up
@@ -94,6 +94,9 @@ class _Refinement:
         rows = len(start.split.state)
         self.bands = bands_for(start.split.grid.size, max(8, 2 * rows), rows)
         self.prior = smoothed.bands.regrouped(smoothed.prior, self.bands)
+        split = start.split
+        raw = split.density + seen.density(split.grid, split.grid.forward(split.distortion))
+        self.prior = within_reason(self.prior, start.slopes, self.bands, raw + 1e-300)
         self.unseen = start.bands.regrouped(start.unseen_density.T, self.bands).T
         self.is_timed = start.slopes.per_row(roles.is_timed)
         self.differs = False
@@ -230,7 +233,8 @@ def refine(
         belief = found[2]
         moved = work.split_at(split, *found[:2], belief.weight)
         rise = _level_db(moved.density, work.passed) - _level_db(split.density, work.passed)
-        if not rise.mean() < 0.5:
+        # The start has taken up noise too, which the first step may give back.
+        if not rise.mean() < (0.5 if number else 1.5):
             break
         # The fit has taken up a share of the noise. Put it back, or the next step trusts too much.
         absorbed = np.minimum(belief.posterior(1 / belief.weight).absorbed, _MOST_ABSORBED)
