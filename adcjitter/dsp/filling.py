@@ -12,6 +12,11 @@ from .grid import LEAD, Grid
 from .spectrum import mean_density, segment_starts
 
 _ORDER = 48
+_SAMPLINGS = ((1024, 16), (256, 1024))
+"""The length and number of the segments that the model is learnt from. A few long ones can miss the
+frequency that a sweep has at a gap. The filling then runs wild, and is done again."""
+_OUTGROWN = 20.0
+"""A peak's power over the mean that noise all but never reaches."""
 
 
 def within(flags: np.ndarray, reach: int) -> np.ndarray:
@@ -58,27 +63,44 @@ class Gaps:
 
     def fill(self, array: np.ndarray) -> None:
         """Overwrite the missing samples and the padding, up to `LEAD` samples from the data."""
+        self.clear(array)
+        rows = np.arange(len(array))
+        for longest, most in _SAMPLINGS:
+            segment = min(longest, 2 ** (self.grid.length // 2).bit_length() // 2)
+            starts = LEAD + segment_starts(self.grid.length, segment, most)
+            if not len(rows := self._fill_rows(array, rows, starts, segment)):
+                break
+
+    def _fill_rows(
+        self, array: np.ndarray, rows: np.ndarray, starts: np.ndarray, segment: int
+    ) -> np.ndarray:
+        """Learn from these segments. Return the rows whose filling far outgrows them."""
         from .filling_kernels import fill_row
 
-        self.clear(array)
-        segment = min(1024, 2 ** (self.grid.length // 2).bit_length() // 2)
-        starts = LEAD + segment_starts(self.grid.length, segment, 16)
-        weights, rounds = None, 1
+        def segments_of(values: np.ndarray) -> np.ndarray:
+            return sliding_window_view(values, segment, axis=1)[rows[:, None], starts]
+
+        unknown = [self._unknown[row % len(self._unknown)] for row in rows]
+        for row, at in zip(rows, unknown, strict=True):
+            array[row, at] = 0
+        segments, weights, rounds = segments_of(array), None, 1
+        power = np.vecdot(segments, segments).real
         if self.mask is not None:
-            damaged = sliding_window_view(self.mask, segment, axis=1)[:, starts].any(axis=2)
-            segments = sliding_window_view(array, segment, axis=1)[:, starts]
-            power = np.vecdot(segments, segments).real
+            damaged = segments_of(np.broadcast_to(self.mask, array.shape)).any(axis=2)
             # The clean stretches may be few, or the pauses between bursts.
-            is_lacking = np.sum(power * ~damaged, axis=1) < 0.25 * power.sum(axis=1)
-            weights = (~damaged | (is_lacking | damaged.all(axis=1))[:, None]).astype(float)
+            is_lacking = np.sum(power * ~damaged, axis=1) <= 0.25 * power.sum(axis=1)
+            weights = (~damaged | is_lacking[:, None]).astype(float)
             # With none to learn from, the model and the filling improve in turn.
-            rounds = 5 if (damaged * weights).any() else 1
-        for _ in range(rounds):
-            density = mean_density(sliding_window_view(array, segment, axis=1)[:, starts], weights)
+            rounds = 5 if is_lacking.any() else 1
+        for number in range(rounds):
+            density = mean_density(segments_of(array) if number else segments, weights)
             lags = scipy.fft.ifft(density)[:, : min(_ORDER, segment // 4) + 1]
             lags = np.array(lags if np.iscomplexobj(array) else lags.real, order="C")
-            self.clear(array)
-            for channel, row in enumerate(array):
-                unknown = self._unknown[channel % len(self._unknown)]
-                if lags[channel, 0].real > 0:
-                    fill_row(row, unknown, lags[channel])
+            for row, at, own in zip(rows, unknown, lags, strict=True):
+                array[row, at] = 0
+                if own[0].real > 0:
+                    fill_row(array[row], at, own)
+        peaks = [
+            np.abs(array[row, at]).max(initial=0) for row, at in zip(rows, unknown, strict=True)
+        ]
+        return rows[np.square(peaks) > _OUTGROWN * power.max(axis=1) / segment]

@@ -40,3 +40,25 @@ def test_short_gaps_in_a_band_limited_signal_are_filled_closely():
     filled = grid.padded(np.where(missing, 9, signal))
     Gaps(grid, missing).fill(filled)
     assert filled[:, LEAD : LEAD + 8000] == pytest.approx(signal, abs=1e-4)
+
+
+def test_a_sweep_is_continued_whatever_frequencies_a_few_segments_catch():
+    """Sixteen segments half a period apart see only two of its frequencies."""
+    time, rng = np.arange(39000), np.random.default_rng(0)
+    spectrum = np.fft.fft(np.exp(2j * np.pi * np.cumsum(0.2 * (np.arange(45000) % 5000) / 5000)))
+    wave = np.fft.ifft(spectrum * (np.abs(np.fft.fftfreq(45000) - 0.1) < 0.12))[1000 + time]
+    grid = Grid(len(time), Sampling(True))
+    padded = grid.padded((wave + 1e-4 * rng.standard_normal(len(time)))[None])
+    Gaps(grid).fill(padded)
+    assert np.abs(padded).max() < 4.5
+    assert np.median(grid.density(grid.forward(padded))) < 1.2e-8
+
+
+def test_gaps_in_bursts_are_not_filled_by_the_model_of_the_pauses():
+    time, rng = np.arange(16384), np.random.default_rng(0)
+    envelope = np.maximum(np.sin(2 * np.pi * time / 4096), 0) ** 4
+    wave = (envelope * np.exp(0.4j * time) + 1e-4 * rng.standard_normal(len(time)))[None]
+    grid, missing = Grid(len(time), Sampling(True)), (time % 97 == 0) & (envelope > 1e-3)
+    padded = grid.padded(wave)
+    Gaps(grid, missing[None]).fill(padded)
+    assert np.abs(padded[:, grid.inside] - wave).max() < 1e-3
