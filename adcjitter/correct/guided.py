@@ -13,10 +13,11 @@ from .check.sharing import Sharing
 from .check.sharpness import sharpens
 from .estimate.joint import Roles, is_worth_refining, refine
 from .estimate.smoother import Smoothed, smooth_readings
-from .estimate.state import Estimate, Split, split_up
+from .estimate.state import Estimate, Split, split_up, variance
 from .evidence.known_readings import read_known, read_turning
 from .evidence.pilots import Pilots
 from .evidence.readings import stands_out
+from .evidence.response import around
 from .evidence.template import Symbols, Template
 from .outcome import Correction
 from .recipe import Recipe
@@ -118,9 +119,10 @@ def correct_by_payload(
     nobody = np.zeros(len(channels), bool)
     if method == "joint" or (method == "auto" and is_worth_refining(estimate).any()):
         estimate = refine(seen, estimate, smoothed, Roles(nobody, nobody), always=True)
-    if len(blurred := channels[_is_blurred(seen, estimate.split)]):
-        _log.info("sample %d: correction withheld in %s", stretch.start, name_channels(blurred))
-        return correct_by_payload(stretch, samples, recipe, earlier, (*left_out, *blurred))
+    is_false = _is_blurred(seen, estimate.split) | is_narrow & _is_outweighed(seen, estimate.split)
+    if len(false := channels[is_false]):
+        _log.info("sample %d: correction withheld in %s", stretch.start, name_channels(false))
+        return correct_by_payload(stretch, samples, recipe, earlier, (*left_out, *false))
     # What is cut off at the ends, such as part of a symbol, lies outside the valid range.
     unknown, most = template.unknown, min(recipe.request.overlap, grid.length // 4)
     ends = tuple(int(min(row.argmin(axis=1).max(), most)) for row in (unknown, unknown[:, ::-1]))
@@ -165,6 +167,14 @@ def _is_blurred(seen: Observation, split: Split) -> np.ndarray:
     after = split.payload(seen)
     pairs = zip((after + split.distortion)[:, None], after[:, None], strict=True)
     return np.array([sharpens(split.grid, *pair) < 0 for pair in pairs])
+
+
+def _is_outweighed(seen: Observation, split: Split) -> np.ndarray:
+    """Mark where the template's error outweighs the jitter. In a sweep, both look alike."""
+    assert split.known is not None
+    broad = np.minimum(split.density, around(split.density)) * (split.known.density > split.density)
+    error = broad.mean(axis=1) - 10 * seen.floor.level(split.density)
+    return error > variance(split.grid, split.distortion)
 
 
 def _left_db(split: Split) -> float:
