@@ -19,7 +19,7 @@ class Bands:
     def __init__(self, size: int, narrowest: int, rows: int = 1) -> None:
         bins = size // 2 + 1
         # Each band has a matrix between the rows. With many rows, those would take all the time.
-        widest = max(size // 256, 16, 6 * narrowest, min(72 * (rows - 1), size // 64))
+        widest = max(size // 256, 16, 6 * narrowest, min(12 * rows, size // 48))
         edges = [0]
         while edges[-1] < bins:
             edges.append(edges[-1] + min(max(edges[-1] // 5, narrowest), widest))

@@ -5,7 +5,7 @@ signal's own slope. That gives its timing error, sample by sample. A real tone s
 its peaks, so channels that share their jitter are read together.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -116,11 +116,6 @@ def _are_single(before: np.ndarray, after: np.ndarray, marks: np.ndarray) -> boo
     return bool(left < _SINGLE * whole)
 
 
-def _floor(seen: Observation, samples: np.ndarray) -> np.ndarray:
-    grid, filled = seen.gaps.grid, replace(seen, samples=samples).filled()
-    return seen.floor.level(grid.density(grid.forward(filled, overwrite=True)))
-
-
 def find_impulses(seen: Observation, tones: np.ndarray, *, shared: bool) -> Impulses | None:
     """Return the jitter of single samples, if what stands out in ``seen`` is of that kind.
 
@@ -186,11 +181,4 @@ def find_impulses(seen: Observation, tones: np.ndarray, *, shared: bool) -> Impu
         return None
     if not is_timing and strays.sum() > (grid.parts - 1) * marks.sum() / 2 - 1:
         jitter, distortion, strays = 0 * jitter, 0 * distortion, marks
-    # Errors of single samples are white, so the floor bounds them, and shows if they have shrunk.
-    before, after = (_floor(seen, each) for each in (rest, rest - distortion))
-    if is_worse := np.log(after / before).mean() > 0:
-        jitter, distortion, strays = 0 * jitter, 0 * distortion, marks
-    left = difference * strays
-    power = np.mean(np.abs(left[:, LEAD:-LEAD]) ** 2, axis=1) + 1e-30
-    left *= np.sqrt(np.minimum((before if is_worse else after) / power, 1))[:, None]
-    return Impulses(jitter, distortion, strays, left)
+    return Impulses(jitter, distortion, strays, difference * strays)
