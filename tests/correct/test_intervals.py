@@ -27,6 +27,45 @@ def test_where_the_assumptions_hold_nothing_gets_worse_or_is_far_overstated(seed
     assert np.all(trial.interval("sinadr_after_db")[0] < trial.truth["sinadr_after_db"] + 3)
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(2591, id="a generator's hump beside a white clock"),
+        pytest.param(5732, id="the same, where the pilot cannot read the floor"),
+        pytest.param(5606, id="a slow generator beside a PLL"),
+        pytest.param(5270, id="a slow generator among large errors"),
+        pytest.param(6998, id="a noisy generator among large errors"),
+        pytest.param(56, id="a sent blocker under a mixer"),
+        pytest.param(6659, id="tones that were sent in part"),
+        pytest.param(233, id="a chirp that was sent in part"),
+        pytest.param(6230, id="impulses in bursts"),
+    ],
+)
+def test_what_the_payload_cannot_rule_out_does_no_harm_or_is_left_open(seed):
+    trial = random_scenes.run(seed)
+    if isinstance(trial, str):
+        assert "does not match" in trial
+    else:
+        assert np.all((trial.harm_db <= 0.2) | trial.is_excused)
+
+
+@pytest.mark.parametrize(
+    ("seed", "least_gain_db"),
+    [
+        pytest.param(2407, 10, id="OFDM with 24 carriers"),
+        pytest.param(2880, 10, id="OFDM with impulses of two samples"),
+        pytest.param(1376, 25, id="OFDM beside a tone"),
+        pytest.param(951, 6, id="sent tones"),
+        pytest.param(173, 1, id="bursts that were sent in part"),
+        pytest.param(8521, 1.5, id="white jitter in real samples"),
+        pytest.param(8057, 20, id="a chirp behind a filter"),
+        pytest.param(9853, 5, id="a chirp whose period fits the record"),
+    ],
+)
+def test_awkward_scenes_gain(seed, least_gain_db):
+    assert random_scenes.run(seed).harm_db.max() < -least_gain_db
+
+
 def test_nine_in_ten_intervals_hold_the_truth():
     trials = [random_scenes.run(seed) for seed in range(100)]
     for name in ("sinadr_before_db", "sinadr_after_db"):
@@ -81,7 +120,7 @@ def test_what_mimics_slow_jitter(scene, jitter):
     after = reception.sinadr_db(result.samples)[0]
     low = result.summary["intervals"]["sinadr_after_db"][0][0]
     assert (low or -np.inf) < after + 0.5
-    assert after > reception.sinadr_db()[0] - 1 or (low is None and result.summary["warnings"])
+    assert after > reception.sinadr_db()[0] - 0.2 or (low is None and result.summary["warnings"])
 
 
 def test_offsets_under_the_payload_are_covered():

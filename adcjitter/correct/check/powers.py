@@ -18,7 +18,7 @@ from .sharing import Sharing
 
 _MATTERS = 0.05
 """Jitter whose distortion is below this share of the noise changes no figure noticeably."""
-_LEAST_LEFT, _MOST_LEFT = 0.42, 1.0
+_LEAST_LEFT, _MOST_LEFT = 0.45, 1.25
 """Factors on the predicted error in the output. Both were measured on random scenes."""
 _LEAST_ERROR, _MOST_ERROR = 0.12, 6.0
 """The same for the jitter's own error, which also counts where the payload is weak."""

@@ -18,6 +18,7 @@ _OUTSTANDING = 40.0
 """A line's power in the amplitude, over the median."""
 _UNMATCHED = 0.3
 """Of a spur's power, the most by which the phase may differ from what the amplitude predicts."""
+_ROUNDS = 4
 _PADDING = 4
 _AROUND = 24 * _PADDING
 _NEAREST_BINS = 0.4
@@ -40,11 +41,12 @@ def _slow_spurs(magnitude: np.ndarray, phase: np.ndarray, known: np.ndarray) -> 
         angle = 2 * np.pi * frequency * time
         basis = np.column_stack([np.cos(angle), np.sin(angle), np.ones(len(time)), time / span])
         weighted = basis.T * window**2
-        # The logarithm gives a spur a second harmonic, which would pull its frequency.
-        spur = [1, -1j] @ np.linalg.lstsq(weighted @ basis, weighted @ rest[:, 0])[0][:2]
-        harmonic = (spur * np.exp(1j * angle)) ** 2 / 2
-        own = rest + np.column_stack([harmonic.real, 0 * angle])
-        parts = np.linalg.solve(weighted @ basis + 1e-12 * np.eye(4), weighted @ own)
+        solver, own = np.linalg.solve(weighted @ basis + 1e-12 * np.eye(4), weighted), rest.copy()
+        # The logarithm gives a spur harmonics, which would pull its frequency.
+        for _ in range(_ROUNDS):
+            spur = [1, -1j] @ (solver @ own[:, 0])[:2] * np.exp(1j * angle)
+            own[:, 0] = rest[:, 0] + spur.real - np.log(np.abs(1 + spur) + 1e-9)
+        parts = solver @ own
         left = own - basis @ parts
         return float(np.sum((window * left[:, 0]) ** 2)), parts, left
 
@@ -56,7 +58,7 @@ def _slow_spurs(magnitude: np.ndarray, phase: np.ndarray, known: np.ndarray) -> 
         if power[peak] < _OUTSTANDING * np.median(around):
             break
         centre, reach = peak / size, 1 / span
-        for _ in range(6):
+        for _ in range(7):
             tried = np.maximum(centre + reach * np.linspace(-1, 1, 7), _NEAREST_BINS / span)
             centre, reach = min(tried, key=lambda each: fitted(each)[0]), reach / 3
         _, parts, rest = fitted(centre)

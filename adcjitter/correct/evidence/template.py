@@ -162,7 +162,7 @@ class Template(Known):
         )
         pairs = zip(left, ~self.unknown[:, frames], strict=True)
         usual = np.array([[np.median(row[ok]) if ok.any() else np.inf] for row, ok in pairs])
-        unlike = within((left > _UNLIKE * usual) & (left > 0.1 * own), 2)
+        unlike = within((left > _UNLIKE * usual) & (left > 0.4 * own), 2)
         unknown = self.lost | unlike.repeat(_SMOOTHING, axis=1)[:, : grid.length]
         if self.decisions is not None:  # The edges are judged once the response has settled.
             unknown = unknown | self.decisions.unlike(rest if self.refits > 2 else None)
