@@ -57,8 +57,10 @@ def test_what_the_payload_cannot_rule_out_does_no_harm_or_is_left_open(seed):
         pytest.param(1376, 25, id="OFDM beside a tone"),
         pytest.param(951, 6, id="sent tones"),
         pytest.param(173, 1, id="bursts that were sent in part"),
+        pytest.param(12167, 1, id="the same, with a false match in a pause"),
+        pytest.param(13762, 10, id="a chirp timed by a reference"),
         pytest.param(8521, 1.5, id="white jitter in real samples"),
-        pytest.param(8057, 20, id="a chirp behind a filter"),
+        pytest.param(6224, 25, id="a chirp behind a filter"),
         pytest.param(9853, 5, id="a chirp whose period fits the record"),
     ],
 )

@@ -33,6 +33,8 @@ _MOST_STEPS = 14
 _WORTHWHILE_DB = 0.3
 _WORTHWHILE = 0.05
 """Of the noise: jitter that is left, or a gain that is expected, below this is not worth a step."""
+_SPIKY = 10.0
+"""A kurtosis. Jitter that shows only within bursts stays below it."""
 _RAMP = 0.1
 _MOST_ABSORBED = 0.95
 _FEEDING = 0.7
@@ -173,8 +175,16 @@ class _Refinement:
             self.window, self.seen
         )
 
-    def is_sharper(self, split: Split) -> bool:
+    def bears_out_own_jitter(self, split: Split, gain_db: float) -> bool:
+        """The fine structure of chirps and bursts passes for jitter, but only at their turns."""
         grid, timed = split.grid, np.flatnonzero(self.roles.is_timed)[:2]
+        squares = (split.state[timed] - self.start.split.state[timed])[:, grid.inside] ** 2.0
+        kurtosis = (
+            np.var(squares, axis=1, dtype=float) / (squares.mean(axis=1, dtype=float) ** 2 + 1e-300)
+            + 1
+        )
+        if gain_db > _WORTHWHILE_DB and kurtosis.max() < _SPIKY:
+            return True
         waves = (grid.inverse(each.spectrum[timed]) for each in (self.start.split, split))
         return sharpens(grid, *waves) > 0
 
@@ -245,8 +255,7 @@ def refine(
         if _has_settled(progress, np.quantile(absorbed, 0.75, axis=1).max()):
             break
     _log.info("joint estimate: its steps gained %s dB", np.round(progress, 1).tolist())
-    if work.differs and sum(progress) < _WORTHWHILE_DB and not work.is_sharper(split):
-        # Chirps and bursts have a fine structure that passes for jitter.
+    if work.differs and not work.bears_out_own_jitter(split, sum(progress)):
         return refine(seen, start, smoothed, replace(roles, may_differ=False), always=always)
     if taken is None:
         return replace(start, unseen_density=work.bands.regrouped(work.unseen.T, start.bands).T)

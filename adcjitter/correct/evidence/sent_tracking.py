@@ -14,7 +14,7 @@ from ..stretch import Observation
 from .guide import SPACING, Trace
 from .response import fit_taps, misfit, received, response_of, stride
 from .search import LEVELLED, Match, Search
-from .sent_windows import WANDER, correlate, through
+from .sent_windows import WANDER, correlate, robust_line, through
 from .slow import narrowband
 
 _FIRST_TRIES = 16
@@ -93,6 +93,10 @@ class _Sums:
         return float(np.sqrt(moved / (self.normal[:, 1, 1].sum() + 1e-30)))
 
 
+def _is_bent(values: np.ndarray) -> bool:
+    return bool(np.ptp(np.diff(values)) > 1e-6)
+
+
 class SentFollower:
     def __init__(self, waveform: np.ndarray, search: Search, grid: Grid) -> None:
         self.waveform, self._search = waveform, search
@@ -141,6 +145,7 @@ class SentFollower:
             rough, taps = (windowed, other_taps) if other < steady else (rough, taps)
         self.taps = taps
         trace = self._refine(seen, start, knots, rough, is_first=is_first)
+        trace = trace and self._straightened(seen, start, knots, trace, is_first=is_first)
         if trace is None or trace.known.sum() < min(4, len(knots) // 2):
             if self._last is None:
                 self.taps, self._is_turned = np.zeros(0), was_turned
@@ -148,6 +153,23 @@ class SentFollower:
         at, delay, phase = (each[trace.known] for each in (knots, trace.delay, trace.phase))
         rates = [(each[-1] - each[0]) / max(at[-1] - at[0], 1) for each in (delay, phase)]
         self._last = Match(at[-1], delay[-1], phase[-1], *rates)
+        return trace
+
+    def _straightened(
+        self, seen: Observation, start: int, knots: np.ndarray, trace: Trace, *, is_first: bool
+    ) -> Trace:
+        """Return lines in the place of a bent trace, if they fit as well. Its bends were false."""
+        if not _is_bent(trace.delay) or trace.known.sum() < 4:
+            return trace
+        at, before = knots[trace.known], (self.taps, self.misfit)
+        lines = (robust_line(at, each[trace.known]) for each in (trace.delay, trace.phase))
+        delay, phase = (through(knots, at, each) for each in lines)
+        straight = Trace(delay, phase, trace.known)
+        if self._tried(seen, start, knots, straight)[0] < 3 * _POOREST:
+            found = self._refine(seen, start, knots, straight, is_first=is_first)
+            if found and not _is_bent(found.delay) and self.misfit < 2 * before[1]:
+                return found
+        self.taps, self.misfit = before
         return trace
 
     def _placed(
@@ -177,7 +199,7 @@ class SentFollower:
     ) -> Trace | None:
         """Take Gauss-Newton steps. Frequencies that still fit badly weigh little in them."""
         delay, phase, known, wanders = trace.delay, trace.phase, trace.known, False
-        is_settled, is_bent = False, np.ptp(np.diff(delay)) > 1e-6
+        is_settled, is_bent = False, _is_bent(delay)
         for number in range(_MOST_STEPS):
             heard, base = self._placed(seen, start, knots, Trace(delay, phase, known))
             before = self.misfit

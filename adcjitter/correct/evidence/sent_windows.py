@@ -27,7 +27,7 @@ def _running_median(values: np.ndarray, width: int) -> np.ndarray:
     return np.median(np.lib.stride_tricks.sliding_window_view(padded, width), axis=1)
 
 
-def _robust_line(times: np.ndarray, values: np.ndarray) -> np.ndarray:
+def robust_line(times: np.ndarray, values: np.ndarray) -> np.ndarray:
     half = max(len(times) // 2, 1)
     rate = np.median((values[half:] - values[:-half]) / (times[half:] - times[:-half]))
     return np.median(values - rate * times) + rate * times
@@ -77,7 +77,7 @@ def correlate(
     if found.shape[1] < 2:
         return None
     centres, delay, phase = found[:, np.argsort(found[0])]
-    line = _robust_line(centres, delay)
+    line = robust_line(centres, delay)
     # Tones and notes match a whole cycle away too, so a window has to agree with those around.
     agrees = np.abs(delay - line - _running_median(delay - line, 15)) < _JUMP
     centres, delay, phase, line = (each[agrees] for each in (centres, delay, phase, line))
@@ -89,7 +89,7 @@ def correlate(
     carried = match.phase + match.turn * (centres - match.time)
     rest = _unwrapped(centres, phase + search.centre * (delay - line - off) - carried)
     rest -= 2 * np.pi * np.rint(rest[np.argmin(np.abs(centres - match.time))] / (2 * np.pi))
-    bent = rest - _robust_line(centres, rest)
+    bent = rest - robust_line(centres, rest)
     if is_turned:
         phase = carried + rest - bent * (np.median(np.abs(bent)) < WANDER)
     else:  # In a narrow band, the carrier's phase shows the delay better than the peak does.
