@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager
 from functools import cache
 from typing import TypeVar
 
+import numpy as np
 import scipy.fft
 from threadpoolctl import ThreadpoolController
 
@@ -25,10 +26,20 @@ def one_blas_thread() -> AbstractContextManager[object]:
     return _libraries().limit(limits=1, user_api="blas")
 
 
+@cache
+def keep_freed_memory() -> None:
+    """Stop glibc from returning each block's arrays to the system, only to fault them in again.
+
+    It keeps twice the largest array that it has freed, and counts those below 32 MiB.
+    """
+    np.empty(2**25 - 2**16, np.uint8)
+
+
 def in_order(
     job: Callable[[S], T], spans: Iterable[S], threads: int, *, serial: bool
 ) -> Iterator[T]:
     """Yield ``job(span)`` for each span. With ``serial``, none begins before the last has ended."""
+    keep_freed_memory()
     at_once = 1 if serial else min(threads, _MOST_BLOCKS_AT_ONCE)
 
     def work(span: S) -> T:

@@ -36,10 +36,10 @@ def derivative(
 
     Each after the first is divided once more by `Grid.top_omega`, or high ones would overflow.
     """
-    factor = 1j * grid.omega
+    size, ratio = grid.omega, grid.omega / grid.real_type(grid.top_omega)
     for _ in range(order - 1):
-        factor *= 1j * grid.omega / grid.real_type(grid.top_omega)
-    spectrum *= factor
+        size = size * ratio
+    spectrum *= size * grid.complex_type(1j ** (order % 4))
     return (grid.analytic if analytic else grid.inverse)(spectrum)
 
 

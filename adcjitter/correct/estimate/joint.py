@@ -96,9 +96,10 @@ class _Refinement:
         rows = len(start.split.state)
         self.bands = bands_for(start.split.grid.size, max(8, 2 * rows), rows)
         self.prior = smoothed.bands.regrouped(smoothed.prior, self.bands)
-        split = start.split
-        raw = split.density + seen.density(split.grid, split.grid.forward(split.distortion))
-        self.prior = within_reason(self.prior, start.slopes, self.bands, raw + 1e-300)
+        if not roles.is_timed.any():  # A reference is read with no payload in the way.
+            grid, rest = start.split.grid, start.split.density
+            raw = rest + seen.density(grid, grid.forward(start.split.distortion)) + 1e-300
+            self.prior = within_reason(self.prior, start.slopes, self.bands, raw)
         self.unseen = start.bands.regrouped(start.unseen_density.T, self.bands).T
         self.is_timed = start.slopes.per_row(roles.is_timed)
         self.differs = False
