@@ -124,6 +124,8 @@ class Writer:
         ]
         if lost:
             self.notes = (f"{self._output.target} cannot hold {', '.join(lost)}; .h5 keeps all",)
+        if metadata.sigmf and metadata.sigmf.annotations and "annotations" not in self._sink.holds:
+            self.notes += (f"{self._output.target} cannot hold the annotations; SigMF keeps them",)
         self.finished = True
 
 

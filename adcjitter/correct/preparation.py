@@ -166,8 +166,7 @@ def _with_timebase(
             "applied" if choice.is_applied else "left",
             ", by assumption" * choice.is_assumed,
         )
-    followed = follow_carriers(source, plan) if choice.is_large else None
-    if followed and not (first and drift == "auto" and blurs(followed[0], source, plan)):
+    if choice.is_large and (followed := follow_carriers(source, plan)):
         choice = replace(choice, is_confirmed=is_borne_out(followed[0], source, plan))
         source, recipe = _undone(source, recipe, followed[0])
         recipe = replace(recipe, plan=resurveyed(plan, source, followed[1]))
@@ -187,7 +186,11 @@ def _with_route(
     route = find_route(matched, plan, guide, block, recipe.request.overlap, progress)
     if recipe.warp is None and (warp := route.large_errors()):
         if blurs(warp, matched, plan):
-            failure = guide.failure(route.followers)[0]
+            _log.info("large errors: undoing them would blur the payload")
+            failure = (
+                "the known payload fits only with large timing errors that would blur the capture, "
+                "so it was not used; check --sent or --ofdm"
+            )
             route = replace(route, lines=route.lines * np.nan, bend=None, failure=failure)
             return source, replace(recipe, route=route)
         _log.info("large errors: %.3g samples RMS", np.sqrt(warp.variance.max()))
@@ -218,7 +221,7 @@ def records(source: Source, recipe: Recipe, progress: Callable[[int], None]) -> 
             _log.info(
                 "the pilots' phase breaks at samples %s, where records were joined", list(joins)
             )
-            recipe = make_recipe(source, request, joins)
+            recipe, followed = make_recipe(source, request, joins), None
     for first, stop in pairwise([0, *joins, source.length]):
         part = stretch(source, first, stop)
         own = replace(recipe, is_whole=len(block_edges(part.length, request.block)) == 2)

@@ -65,7 +65,10 @@ class Gaps:
         """Overwrite the missing samples and the padding, up to `LEAD` samples from the data."""
         self.clear(array)
         rows = np.arange(len(array))
-        for longest, most in _SAMPLINGS:
+        # Many gaps meet many of a signal's states, and each of those has to be learnt.
+        gaps = max(np.count_nonzero(np.diff(each) > 1) for each in self._unknown)
+        for longest, least in _SAMPLINGS:
+            most = max(least, min(gaps, 96))
             segment = min(longest, 2 ** (self.grid.length // 2).bit_length() // 2)
             starts = LEAD + segment_starts(self.grid.length, segment, most)
             if not len(rows := self._fill_rows(array, rows, starts, segment)):

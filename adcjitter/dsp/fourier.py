@@ -34,6 +34,10 @@ def _plan(size: int) -> _Plan | None:
     tiles, spare = divmod(size, _LANES**2)
     if spare or size < _SHORTEST or scipy.fft.next_fast_len(size, real=True) != size:
         return None
+    from .lane_kernels import IS_COMPILED
+
+    if not IS_COMPILED:
+        return None
     height = _LANES * max(n for n in range(1, isqrt(tiles) + 1) if tiles % n == 0)
     down, across = np.arange(height), np.arange(size // height)
     return _Plan(
@@ -58,7 +62,7 @@ def _complex(rows: np.ndarray, overwrite: bool, *, is_inverse: bool) -> np.ndarr
     from .fourier_kernels import transform
 
     rows = np.ascontiguousarray(rows)
-    out = rows if overwrite else np.empty_like(rows)
+    out = rows if overwrite and rows.flags.writeable else np.empty_like(rows)
     transform(rows, out, is_inverse, tuple(plan), _scratch(plan))
     return out
 

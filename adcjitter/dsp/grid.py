@@ -174,7 +174,8 @@ class Grid:
         from .kernels import scale_runs
 
         result = spectrum if overwrite else np.empty_like(spectrum)
-        values, out = spectrum.view(self.real_type), result.view(self.real_type)
+        values, out = spectrum.view(spectrum.real.dtype), result.view(spectrum.real.dtype)
+        gain = np.broadcast_to(gain, (len(values), self.cells)).astype(values.dtype, order="C")
         edges = np.append(np.arange(0, values.shape[1], 2 * self.width), values.shape[1])
-        scale_runs(values, np.ascontiguousarray(gain, self.real_type), edges, out)
+        scale_runs(values, gain, edges, out)
         return result

@@ -11,9 +11,11 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.extending import intrinsic, models, overload, register_model
 
+IS_COMPILED = not config.DISABLE_JIT  # type: ignore[attr-defined]
+"""Lanes do not exist in plain Python."""
 LANES = 8
 _FLOATS = range(2 * LANES)
 _intrinsic: Callable[..., Callable[..., Any]] = intrinsic  # Callers leave out the first argument.

@@ -102,7 +102,7 @@ class Delivery:
             model=self._model_in_seconds(outcome),
         )
         jitter_s = np.multiply(outcome.jitter[:, core], np.float64(1 / self._rate))
-        return Block(start, samples, jitter_s), findings, outcome.recipe
+        return Block(start, samples, jitter_s), findings, replace(outcome.recipe, sighting=None)
 
     def _samples(self, span: Span, outcome: Outcome, absent: np.ndarray | None) -> np.ndarray:
         """Return the block's own samples as the output holds them."""

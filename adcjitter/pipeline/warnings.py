@@ -6,6 +6,7 @@ import numpy as np
 
 from ..capture.types import Source
 from ..correct.check.carry_over import MIXER_SHIFT
+from ..correct.check.powers import MUCH_UNHEARD
 from ..correct.evidence.timebase import RunningTimebase
 from ..correct.recipe import Recipe
 from ..correct.survey.spectra import sampling_of
@@ -65,9 +66,9 @@ def _of_channels(
     if recipe.route is not None:
         yield ~recipe.route.is_matched & ~plan.is_reference, recipe.route.failure
         yield (
-            recipe.route.is_matched & ((powers.unheard > 0.15) | (counts.untracked > 0)),
-            "part of the capture is not the known payload. There the jitter is corrected only "
-            "as far as any pilot shows it",
+            recipe.route.is_matched & ((powers.unheard > MUCH_UNHEARD) | (counts.untracked > 0)),
+            "part of the capture is not the known payload, or fits it too poorly. There the jitter "
+            "is corrected only as far as any pilot shows it",
         )
         if recipe.route.bend is not None:
             yield (

@@ -97,6 +97,15 @@ def annotated(path, annotations, **keys):
     return path
 
 
+def test_an_output_that_drops_the_annotations_says_so(run, tmp_path):
+    demo = load(Path(__file__).parents[2] / "captures" / "demo.h5").samples[0, :4096]
+    path = record(tmp_path / "x", demo, "cf32_le", [{"sample_start": 0}])
+    annotated(path, [{"core:sample_start": 5, "core:label": "burst"}])
+    for name, is_told in (("y.h5", True), ("y.sigmf-meta", False)):
+        done = run("process", path, "-o", tmp_path / name, "--method=rts", "--json")
+        assert ("cannot hold the annotations" in done.stdout) == is_told
+
+
 def test_sigmf_to_sigmf_keeps_the_other_metadata(run, tmp_path):
     demo = load(Path(__file__).parents[2] / "captures" / "demo.h5").samples[0, :4096]
     captures = [{"sample_start": 0, "frequency": 2.4e9, "datetime": "2024-01-01T00:00:00.5Z"}]

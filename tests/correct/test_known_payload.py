@@ -119,3 +119,19 @@ def test_a_wrong_numerology_is_refused():
 def test_without_any_evidence_the_message_names_every_option():
     with pytest.raises(adcjitter.InputError, match="--reference-channel, --sent or --ofdm"):
         corrected(receive(**SCENE))
+
+
+@pytest.mark.parametrize(
+    ("clock", "jitter", "evidence"),
+    [
+        ("flutter", 1, {"sent": True}),
+        ("slow", 0.05, {"sent": True}),
+        ("slow", 0.05, {"ofdm": (1024, 72)}),
+    ],
+)
+def test_a_converters_own_spur_does_not_veto_the_correction(clock, jitter, evidence):
+    """It has no jitter, so the correction blurs it."""
+    scene = {"payload": "ofdm", "width": 0.8, "pilots": (), "echo_db": -14, "own": 0}
+    reception = receive(channels=1, length=40000, clock=clock, jitter=jitter, **scene)
+    reception.samples += 10 ** (-55 / 20) * np.exp(2j * np.pi * 0.4375 * np.arange(40000))
+    assert reception.sinadr_db(corrected(reception, **evidence).samples)[0] > 50

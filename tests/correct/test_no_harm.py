@@ -215,3 +215,10 @@ def test_one_missing_sample_does_not_kick_a_weak_pilots_phase(at):
     )  # fmt: skip
     reception.samples[:, at] = np.nan
     assert reception.sinadr_db(corrected(reception, pilot_hz=0.445 * RATE).samples).min() > 66
+
+
+@pytest.mark.parametrize(("clock", "jitter"), [("ar1", 0.02), ("flutter", 1)])
+def test_a_converters_own_spur_does_not_discredit_the_pilot(clock, jitter):
+    reception = receive(channels=1, length=40000, payload="ofdm", clock=clock, jitter=jitter, own=0)
+    reception.samples += 10 ** (-50 / 20) * np.exp(2j * np.pi * 0.4375 * np.arange(40000))
+    assert reception.sinadr_db(corrected(reception, pilot_hz=30e6).samples)[0] > 49

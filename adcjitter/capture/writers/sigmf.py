@@ -35,7 +35,7 @@ def _captures(kept: SigmfMetadata, joins: tuple[int, ...]) -> list[Mapping[str, 
 
 
 class Sink:
-    holds = frozenset({"keys", "model", "records"})
+    holds = frozenset({"keys", "model", "records", "annotations"})
 
     def __init__(self, output: Output) -> None:
         self._output, self._datatype = output, ""

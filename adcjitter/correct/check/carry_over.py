@@ -31,7 +31,10 @@ class CarryOver:
 
 
 def find_carry_over(compared: Comparison, *, is_shifted: bool) -> CarryOver | None:
-    """Return another centre frequency, if the payload shows one. It may be shifted already."""
+    """Return another centre frequency, if the payload shows one.
+
+    With ``is_shifted``, the present one was found in this way too, and a small change counts.
+    """
     estimate, of_payload = compared.estimate, compared.of_payload
     slopes = estimate.slopes
     if slopes.parts > 1:

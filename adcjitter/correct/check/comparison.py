@@ -3,6 +3,7 @@
 They reach past the payload's edges, into cells that the smoother did not use.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +11,9 @@ import numpy as np
 from ..estimate.sidebands import Slopes, sidebands
 from ..estimate.smoother import Smoothed
 from ..estimate.state import Estimate, Split, variance
+from ..evidence.response import around
 from ..stretch import Observation
+from .sharpness import WEAK_LINE
 
 _ALLOWANCE = 1.15
 """For the error in the predicted effect of the estimate's own noise."""
@@ -37,6 +40,7 @@ class Comparison:
         weight *= self.of_payload > 4 * slopes.per_channel(
             moved * variance(grid, raw.state)[:, None]
         )
+        weight *= self._of_spurs() < 0.2 * self.of_payload
         self._weight = weight * (grid.length * grid.parts / grid.cells)
         distortion = raw.spectrum - estimate.split.spectrum
         self.found = self._weight * grid.density(distortion, raw.spectrum)
@@ -48,6 +52,13 @@ class Comparison:
         """Return the sidebands that such jitter gives the payload."""
         slopes = self.estimate.slopes
         return slopes.spread(slopes.payload, self.smoothed.bands, jitter_density)
+
+    def _of_spurs(self) -> np.ndarray:
+        """Return the sidebands of weak lines. They may be the converter's own, without jitter."""
+        slopes, signal = self.estimate.slopes, self.estimate.slopes.signal
+        is_weak = signal < WEAK_LINE * signal.sum(axis=1, keepdims=True)
+        spurs = replace(slopes, signal=signal * (is_weak & (signal > 30 * around(signal))))
+        return slopes.spread(spurs.payload, self.smoothed.bands, self.smoothed.prior_density)
 
     @cached_property
     def spurious(self) -> np.ndarray:

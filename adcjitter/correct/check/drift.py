@@ -31,7 +31,7 @@ class DriftChoice:
     is_large: bool = False
     """Whether it is applied, and too large for the fine estimate alone."""
     is_confirmed: bool | None = None
-    """What `is_borne_out` says of that."""
+    """What `is_borne_out` says of the large wander."""
 
 
 def wander_limit(plan: Plan, most: float = LARGEST_WANDER) -> np.ndarray:
@@ -64,6 +64,10 @@ class _Excerpt:
         offset = own.offsets(self._start, self._start + self._size)
         return read_moved(replace(source, read=read), self._start, offset, plan.sampling)[0]
 
+    def _rows(self, warp: Warp) -> np.ndarray:
+        """Return the payloads with these errors undone."""
+        return np.array([self._row(channel, warp) for channel in self._channels])
+
     def _is_payload(self, channel: int) -> np.ndarray:
         """A pilot and its harmonics share the wander whatever its cause."""
         lines, aliases = self._plan.lines, group_aliases(self._size)
@@ -76,15 +80,8 @@ class _Excerpt:
         """Compare the payloads with each of these errors undone."""
         if not self._channels:
             return 0
-        rows = (np.array([self._row(c, each) for c in self._channels]) for each in (before, after))
-        return vote(next(rows), next(rows), np.array([*map(self._is_payload, self._channels)]))
-
-
-def _spread(warp: Warp, plan: Plan) -> float:
-    """Return how far these errors move the pilots in the excerpt, in cycles per sample."""
-    middle = warp.late[:, max(warp.late.shape[1] - _EXCERPT // int(warp.spacing), 0) // 2 :]
-    steepest = np.abs(np.diff(middle[:, : _EXCERPT // int(warp.spacing)])).max() / warp.spacing
-    return float(steepest * np.abs(plan.lines.analog).max(initial=0))
+        counts = np.array([*map(self._is_payload, self._channels)])
+        return vote(self._rows(before), self._rows(after), counts)
 
 
 def is_borne_out(warp: Warp, source: Source, plan: Plan) -> bool | None:
@@ -92,7 +89,9 @@ def is_borne_out(warp: Warp, source: Source, plan: Plan) -> bool | None:
 
     ``None`` where it cannot tell, and the check of the faster jitter may speak for them.
     """
-    excerpt = _Excerpt(source, plan, _spread(warp, plan))
+    middle = warp.late[:, max(warp.late.shape[1] - _EXCERPT // int(warp.spacing), 0) // 2 :]
+    steepest = np.abs(np.diff(middle[:, : _EXCERPT // int(warp.spacing)])).max() / warp.spacing
+    excerpt = _Excerpt(source, plan, steepest * np.abs(plan.lines.analog).max())
     stride = 1 + warp.late.shape[1] // 4096
     late = warp.late[:, ::stride]
     terms = scipy.fft.dct(late)  # Two for each bin of an FFT, which would see a step at the ends.
@@ -107,7 +106,7 @@ def is_borne_out(warp: Warp, source: Source, plan: Plan) -> bool | None:
 def blurs(warp: Warp, source: Source, plan: Plan) -> bool:
     """Whether undoing these errors smears the payload's lines or edges, so that they are false."""
     none = Warp(source.length, np.zeros((1, 2)), source.length)
-    return _Excerpt(source, plan, _spread(warp, plan)).vote(none, warp) < 0
+    return _Excerpt(source, plan, 0.0).vote(none, warp) < 0
 
 
 def choose_drift(source: Source, plan: Plan, wander: Wander, drift: Drift) -> DriftChoice:

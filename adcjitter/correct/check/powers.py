@@ -24,8 +24,9 @@ _LEAST_ERROR, _MOST_ERROR = 0.12, 6.0
 """The same for the jitter's own error, which also counts where the payload is weak."""
 _FITTED = 0.9
 """A fit to a known payload may take up more of the noise than a stationary one would."""
+MUCH_UNHEARD = 0.15
 _MISLEADING = 0.1
-"""What a known payload leaves unexplained, over what was taken for jitter."""
+"""A known payload that leaves more unexplained, over what was taken for jitter, is suspect."""
 _OCCUPIED = 0.99
 
 
@@ -60,7 +61,7 @@ class Powers:
     unchecked: np.ndarray
     """1 where the jitter matters and the payload cannot tell."""
     misfit: np.ndarray
-    """1 where that is because a known payload fits so poorly that its error may pass for jitter."""
+    """1 where a known payload fits so poorly that its error may pass for jitter."""
     unheard: np.ndarray
     """The share of the samples that told the estimate nothing."""
 
@@ -302,7 +303,9 @@ def estimate_powers(
     for each in (before, jitter_before, jitter_var):
         each[1] *= ~kept_out
     after = np.where(sharing.doubtful, after + before, after)
-    after[2] = np.where(unchecked, np.inf, after[2])
+    # Nothing bounds the jitter in a long stretch that has no evidence.
+    is_partial = (omitted.unheard_share * np.ones(count) > MUCH_UNHEARD) & (not len(split.pilots))
+    after[2] = np.where(unchecked | is_partial, np.inf, after[2])
     jitter_after = np.where(sharing.doubtful, jitter_before, jitter_after)
     jitter_after[2] = np.where(unchecked, np.inf, jitter_after[2])
 
@@ -325,6 +328,8 @@ def estimate_powers(
         (jitter_after, undecided[0]),
     ):
         each[2] += 1.5 * added
+    # What is left after large errors is partly their own noise, and says little of the pilot.
+    is_main = own_var[:count] > 0.01 * omitted.coarse_var
     return Powers(
         payload=spectrum.power(spectrum.signal),
         noise=noise,
@@ -338,7 +343,7 @@ def estimate_powers(
         jitter_before=jitter_before,
         jitter_after=jitter_after,
         band=spectrum.band,
-        doubtful=(sharing.doubtful & matters & (not omitted.is_vouched)) * 1.0,
+        doubtful=(sharing.doubtful & matters & is_main & (not omitted.is_vouched)) * 1.0,
         confirmed=confirmed * 1.0,
         unchecked=unchecked * 1.0,
         misfit=is_misfit * 1.0,

@@ -48,6 +48,8 @@ def judge_sharing(compared: Comparison) -> Sharing:
     has_failed = _adds_power(raw, estimate)
     share, doubtful = share * ~has_failed, doubtful | has_failed
     confirmed = ~doubtful & (share > 0.7 * _CONFIDENCE * margin)
+    if doubtful.any():  # Most of what may still be applied lies close in.
+        share[doubtful] = np.minimum(share[doubtful], _by_nearest_sidebands(compared, doubtful)[1])
     power = variance(raw.grid, estimate.split.distortion)
     if (audible := ~doubtful & (power > _AUDIBLE * estimate.noise_power)).any():
         nearest, near_share = _by_nearest_sidebands(compared, audible)

@@ -11,6 +11,7 @@ import numpy as np
 import scipy.fft
 
 from ...dsp import fourier
+from ...dsp.filling import within
 from ...dsp.grid import Grid
 from ..survey.carrier import CarrierSearch
 
@@ -21,6 +22,8 @@ _DECISIVE = 5.0
 _LINE = np.log(100)
 """How far a line stands above the groups around it."""
 _STEADIER = 0.6
+WEAK_LINE = 0.005
+"""A line with less of the payload's power may be a spur."""
 _SLUGGISH, _SLUGGISH_CYCLES = 3e-4, 8
 """Cycles per sample, and per record."""
 
@@ -70,6 +73,19 @@ def _by_line(before: np.ndarray, after: np.ndarray, level: np.ndarray) -> int:
     return int(new.wander < _STEADIER * old.wander) - int(old.wander < _STEADIER * new.wander)
 
 
+def _is_weak(level: np.ndarray, counted: np.ndarray) -> np.ndarray:
+    return np.exp(level) < WEAK_LINE * np.exp(counted).sum(axis=-1, keepdims=True)
+
+
+def _beside_spurs(level: np.ndarray, change: np.ndarray, counts: np.ndarray | bool) -> np.ndarray:
+    """Mark the blur around weak lines. A converter's own spurs have no jitter to take out."""
+    around = np.maximum.reduce([np.roll(level, shift, axis=1) for shift in (-4, -3, 3, 4)])
+    spurs = (level - around > _CLEAR) & _is_weak(level, np.where(counts, level, -np.inf))
+    ground = within(spurs | (change < -_CLEAR), 4)
+    runs = np.cumsum(~np.pad(ground, ((0, 0), (1, 0)))).reshape(len(ground), -1)[:, 1:]
+    return ground & np.isin(runs, runs[spurs])
+
+
 def vote(before: np.ndarray, after: np.ndarray, counts: np.ndarray | bool = True) -> int:
     """Return 1 if these rows are clearly sharper afterwards, and −1 if clearly blurred.
 
@@ -78,10 +94,12 @@ def vote(before: np.ndarray, after: np.ndarray, counts: np.ndarray | bool = True
     counts = counts & (np.iscomplexobj(before) | (group_aliases(before.shape[1]) > 0))
     level = _levels(before)
     change = (level - _levels(after)) * counts
+    change[(change < 0) & _beside_spurs(level, change, counts)] = 0
     sharper, blurred = change[change > _CLEAR].sum(), -change[change < -_CLEAR].sum()
     verdict = int(sharper > _DECISIVE + 2 * blurred) - int(blurred > _DECISIVE + 2 * sharper)
-    line = _by_line(before[0], after[0], np.where(counts, level, level.min())[0])
-    return line or verdict
+    counted = np.where(counts, level, level.min())[0]
+    line = _by_line(before[0], after[0], counted)
+    return verdict if line == 0 or (line < 0 and _is_weak(counted, counted).all()) else line
 
 
 def sharpens(grid: Grid, before: np.ndarray, after: np.ndarray) -> int:

@@ -152,7 +152,10 @@ class _Refinement:
     def stepped(
         self, split: Split, density: np.ndarray, is_wanted: Callable[[Step], bool] | None
     ) -> tuple[np.ndarray, np.ndarray, Belief] | None:
-        """Return the next state and its distortion. The first step alone has ``is_wanted``."""
+        """Return the next state and its distortion.
+
+        Only the first step has ``is_wanted``. It uses the prior as it is, and may return ``None``.
+        """
         step, expansion = self.linearise(split, density)
         if is_wanted and not is_wanted(step):
             return None
@@ -177,7 +180,10 @@ class _Refinement:
         )
 
     def bears_out_own_jitter(self, split: Split, gain_db: float) -> bool:
-        """The fine structure of chirps and bursts passes for jitter, but only at their turns."""
+        """Whether the timed channels' own jitter is real, given what it gained.
+
+        The fine structure of chirps and bursts passes for jitter, but only at their turns.
+        """
         grid, timed = split.grid, np.flatnonzero(self.roles.is_timed)[:2]
         squares = (split.state[timed] - self.start.split.state[timed])[:, grid.inside] ** 2.0
         kurtosis = (

@@ -118,7 +118,7 @@ class Step:
     def solve(self, belief: Belief, tolerance: float) -> np.ndarray:
         """Return the change of the state, to ``tolerance`` of the gain that it first promises.
 
-        This uses the step up.
+        It frees the arrays that `readings` needs, and can be called once.
         """
         from .kernels import descend
 

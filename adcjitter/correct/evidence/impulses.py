@@ -5,7 +5,7 @@ signal's own slope. That gives its timing error, sample by sample. A real tone s
 its peaks, so channels that share their jitter are read together.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -116,6 +116,13 @@ def _are_single(before: np.ndarray, after: np.ndarray, marks: np.ndarray) -> boo
     return bool(left < _SINGLE * whole)
 
 
+def _around(power: np.ndarray) -> np.ndarray:
+    """Return the power in each sample's neighbourhood."""
+    padded = np.pad(power.astype(np.float64), ((0, 0), (_FRAME // 4 + 1, _FRAME // 4)))
+    total = np.cumsum(padded, axis=1)
+    return total[:, _FRAME // 2 + 1 :] - total[:, : -_FRAME // 2 - 1]
+
+
 def find_impulses(seen: Observation, tones: np.ndarray, *, shared: bool) -> Impulses | None:
     """Return the jitter of single samples, if what stands out in ``seen`` is of that kind.
 
@@ -126,6 +133,7 @@ def find_impulses(seen: Observation, tones: np.ndarray, *, shared: bool) -> Impu
     rest = seen.samples - tones
     filled, marks = rest.copy(), np.zeros((len(rest), grid.length), bool)
     gaps.fill(filled)
+    unmarked = filled.copy()
     there = True if gaps.mask is None else ~gaps.mask[:, grid.inside]
     power = whitened_power(filled, gaps) * there
     for number in range(_PASSES):
@@ -181,4 +189,14 @@ def find_impulses(seen: Observation, tones: np.ndarray, *, shared: bool) -> Impu
         return None
     if not is_timing and strays.sum() > (grid.parts - 1) * marks.sum() / 2 - 1:
         jitter, distortion, strays = 0 * jitter, 0 * distortion, marks
-    return Impulses(jitter, distortion, strays, difference * strays)
+    # Where marks crowd together, their interpolation can run wild. The samples around show that.
+    undone = replace(seen, samples=rest - distortion).filled()
+    before, after = (_around(whitened_power(each, gaps) * there) for each in (unmarked, undone))
+    false = (after > 4 * before) & marks
+    jitter[:, grid.inside][false], distortion[:, grid.inside][false] = 0, 0
+    strays |= false
+    # The errors of single samples are white, so the floor bounds them.
+    left, floor = difference * strays, seen.floor.level(grid.density(grid.forward(unmarked)))
+    power = np.mean(np.abs(left[:, LEAD:-LEAD]) ** 2, axis=1) + 1e-30
+    left *= np.sqrt(np.minimum(floor / power, 1))[:, None]
+    return Impulses(jitter, distortion, strays, left)
