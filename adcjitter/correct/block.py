@@ -84,7 +84,7 @@ def _first_estimate(
     carry_over = None if recipe.is_settled else find_carry_over(compared, is_shifted=is_shifted)
     if sharing.doubtful.any():
         floor = np.where(sharing.doubtful, seen.floor.level(raw.density), estimate.noise_power)
-        estimate = correct_by_derivative(seen, raw, smoothed, shared_state(raw, smoothed, sharing))
+        estimate = correct_by_derivative(seen, raw, smoothed, shared_state(compared, sharing))
         estimate = replace(estimate, noise_power=floor)
     return _First(evidence, smoothed, estimate, sharing, carry_over)
 

@@ -66,7 +66,7 @@ class Gaps:
         self.clear(array)
         rows = np.arange(len(array))
         # Many gaps meet many of a signal's states, and each of those has to be learnt.
-        gaps = max(np.count_nonzero(np.diff(each) > 1) for each in self._unknown)
+        gaps = max(int(np.sum(np.diff(each) > 1)) for each in self._unknown)
         for longest, least in _SAMPLINGS:
             most = max(least, min(gaps, 96))
             segment = min(longest, 2 ** (self.grid.length // 2).bit_length() // 2)

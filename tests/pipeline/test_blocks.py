@@ -80,7 +80,7 @@ def test_a_bad_stream_is_named(chunks, message):
 
 def test_memory_does_not_grow_with_the_file(run, tmp_path):
     peaks = []
-    for samples in (2**19, 2**16, 2**19):  # The first run also loads the kernels.
+    for samples in (2**16, 2**16, 2**19):  # The first run also loads the kernels.
         run("simulate", "-o", tmp_path / "a.h5", "--channels", 1, "--samples", samples, "--force")
         options = "--method", "rts", "--block-samples", 2**14, "--threads", 1, "--force"
         tracemalloc.start()

@@ -11,9 +11,8 @@ import numpy as np
 from ..estimate.sidebands import Slopes, sidebands
 from ..estimate.smoother import Smoothed
 from ..estimate.state import Estimate, Split, variance
-from ..evidence.response import around
 from ..stretch import Observation
-from .sharpness import WEAK_LINE
+from .sharpness import WEAK_LINE, beside
 
 _ALLOWANCE = 1.15
 """For the error in the predicted effect of the estimate's own noise."""
@@ -57,7 +56,9 @@ class Comparison:
         """Return the sidebands of weak lines. They may be the converter's own, without jitter."""
         slopes, signal = self.estimate.slopes, self.estimate.slopes.signal
         is_weak = signal < WEAK_LINE * signal.sum(axis=1, keepdims=True)
-        spurs = replace(slopes, signal=signal * (is_weak & (signal > 30 * around(signal))))
+        spurs = replace(
+            slopes, signal=signal * (is_weak & (signal > 30 * beside(self.raw.density)))
+        )
         return slopes.spread(spurs.payload, self.smoothed.bands, self.smoothed.prior_density)
 
     @cached_property

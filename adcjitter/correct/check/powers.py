@@ -18,7 +18,7 @@ from .sharing import Sharing
 
 _MATTERS = 0.05
 """Jitter whose distortion is below this share of the noise changes no figure noticeably."""
-_LEAST_LEFT, _MOST_LEFT = 0.45, 1.25
+_LEAST_LEFT, _MOST_LEFT = 0.48, 1.25
 """Factors on the predicted error in the output. Both were measured on random scenes."""
 _LEAST_ERROR, _MOST_ERROR = 0.12, 6.0
 """The same for the jitter's own error, which also counts where the payload is weak."""
@@ -257,7 +257,8 @@ def estimate_powers(
         slopes.per_channel(clicks / (1.02 - clicks) * slope * own_var), spectrum.signal
     )
     least = np.minimum(split.density, base + _LEAST_LEFT * left)
-    most = np.minimum(split.density / estimate.kept, base + _MOST_LEFT * left + hidden / 4)
+    excess = 1 if np.ndim(estimate.kept) else _MOST_LEFT  # The joint estimate is cautious already.
+    most = np.minimum(split.density / estimate.kept, base + excess * left + hidden / 8)
     after = np.stack(
         [
             spectrum.like(estimate.leftover_power, left) + in_clicks,

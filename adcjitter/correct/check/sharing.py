@@ -48,8 +48,6 @@ def judge_sharing(compared: Comparison) -> Sharing:
     has_failed = _adds_power(raw, estimate)
     share, doubtful = share * ~has_failed, doubtful | has_failed
     confirmed = ~doubtful & (share > 0.7 * _CONFIDENCE * margin)
-    if doubtful.any():  # Most of what may still be applied lies close in.
-        share[doubtful] = np.minimum(share[doubtful], _by_nearest_sidebands(compared, doubtful)[1])
     power = variance(raw.grid, estimate.split.distortion)
     if (audible := ~doubtful & (power > _AUDIBLE * estimate.noise_power)).any():
         nearest, near_share = _by_nearest_sidebands(compared, audible)
@@ -147,12 +145,16 @@ def _by_sharpness(raw: Split, corrected: Split, channels: np.ndarray) -> tuple[i
     return sharpens(grid, wave + change, wave), bool(sluggish)
 
 
-def shared_state(raw: Split, smoothed: Smoothed, sharing: Sharing) -> np.ndarray:
+def shared_state(compared: Comparison, sharing: Sharing) -> np.ndarray:
     """Return the part of the estimate that is safe to apply to the payload."""
-    bands, spectrum = smoothed.bands, fourier.rfft(smoothed.state)
+    raw, bands, spectrum = (
+        compared.raw,
+        compared.smoothed.bands,
+        fourier.rfft(compared.smoothed.state),
+    )
+    least = np.minimum(sharing.share, _by_nearest_sidebands(compared, sharing.doubtful)[1])
     share, doubtful = (
-        np.tile(each, raw.parts)[:, None]
-        for each in (sharing.share - 2 * sharing.margin, sharing.doubtful)
+        np.tile(each, raw.parts)[:, None] for each in (least - 2 * sharing.margin, sharing.doubtful)
     )
     density = np.maximum(bands.cross(spectrum, spectrum), 1e-300)
     # Nothing vouches for slow components, so they are held near the level of those that were seen.

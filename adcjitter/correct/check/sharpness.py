@@ -64,7 +64,7 @@ def _levels(rows: np.ndarray) -> np.ndarray:
 def _by_line(before: np.ndarray, after: np.ndarray, level: np.ndarray) -> int:
     """Compare the phase of the strongest line in ``level``, if there is one."""
     peak = int(level.argmax())
-    if level[peak] - level.take(peak + np.array([-4, -3, 3, 4]), mode="wrap").max() < _LINE:
+    if level[peak] - beside(level)[peak] < _LINE:
         return 0
     alias, width = group_aliases(len(before))[peak], 2 * _GROUP / len(before)
     old, new = (CarrierSearch(each).near(alias, width, width) for each in (before, after))
@@ -73,14 +73,18 @@ def _by_line(before: np.ndarray, after: np.ndarray, level: np.ndarray) -> int:
     return int(new.wander < _STEADIER * old.wander) - int(old.wander < _STEADIER * new.wander)
 
 
+def beside(level: np.ndarray) -> np.ndarray:
+    """Return the highest level just outside a line at each place."""
+    return np.maximum.reduce([np.roll(level, shift, axis=-1) for shift in (-4, -3, 3, 4)])
+
+
 def _is_weak(level: np.ndarray, counted: np.ndarray) -> np.ndarray:
     return np.exp(level) < WEAK_LINE * np.exp(counted).sum(axis=-1, keepdims=True)
 
 
 def _beside_spurs(level: np.ndarray, change: np.ndarray, counts: np.ndarray | bool) -> np.ndarray:
     """Mark the blur around weak lines. A converter's own spurs have no jitter to take out."""
-    around = np.maximum.reduce([np.roll(level, shift, axis=1) for shift in (-4, -3, 3, 4)])
-    spurs = (level - around > _CLEAR) & _is_weak(level, np.where(counts, level, -np.inf))
+    spurs = (level - beside(level) > _CLEAR) & _is_weak(level, np.where(counts, level, -np.inf))
     ground = within(spurs | (change < -_CLEAR), 4)
     runs = np.cumsum(~np.pad(ground, ((0, 0), (1, 0)))).reshape(len(ground), -1)[:, 1:]
     return ground & np.isin(runs, runs[spurs])
