@@ -64,6 +64,7 @@ def test_memory_does_not_grow_with_the_file(run, tmp_path, monkeypatch):
                 tracemalloc.stop()
             assert sinad_db == pytest.approx([10 * np.log10(5e5 / (1 + 1 / 12))], abs=0.1)
 
+    list(peaks(2**16))  # Loads the kernels and their tables.
     # Keeping as little as two bytes a sample would show.
     growth = np.subtract(list(peaks(2**18)), list(peaks(2**17)))
     assert (growth < 2**18).all()

@@ -257,8 +257,9 @@ def estimate_powers(
         slopes.per_channel(clicks / (1.02 - clicks) * slope * own_var), spectrum.signal
     )
     least = np.minimum(split.density, base + _LEAST_LEFT * left)
-    excess = 1 if np.ndim(estimate.kept) else _MOST_LEFT  # The joint estimate is cautious already.
-    most = np.minimum(split.density / estimate.kept, base + excess * left + hidden / 8)
+    is_joint = np.ndim(estimate.kept) > 0  # Its prediction is the more cautious one.
+    highest = left + hidden / 8 if is_joint else _MOST_LEFT * left + hidden / 4
+    most = np.minimum(split.density / estimate.kept, base + highest)
     after = np.stack(
         [
             spectrum.like(estimate.leftover_power, left) + in_clicks,
