@@ -4,6 +4,7 @@ from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
+import scipy.fft
 
 _FEW_ROWS = 16
 """With more, a call of BLAS for each band is faster than one loop over all of them."""
@@ -32,7 +33,7 @@ class Bands:
         """Each band's centre, in cycles per sample."""
         self.share = self.counts / bins
         """The weights that turn a density per band into a variance."""
-        self._in_cells: dict[int, np.ndarray] = {}
+        self._lags: dict[int, np.ndarray] = {}
         self._pairs = [slice(2 * start, 2 * stop) for start, stop in pairwise(edges)]
 
     def __len__(self) -> int:
@@ -81,17 +82,18 @@ class Bands:
         scale_runs(_floats(spectrum), gain, 2 * self.edges, _floats(result))
         return result
 
-    def in_cells(self, cells: int) -> np.ndarray:
-        """Return the matrix from a density to its power at each whole-cell offset, on one side."""
-        if cells in self._in_cells:
-            return self._in_cells[cells]
+    def lags(self, cells: int) -> np.ndarray:
+        """Return the matrix from a density to the FFT of its power at each whole-cell offset."""
+        if cells in self._lags:
+            return self._lags[cells]
         limits = np.append(0, np.minimum(np.arange(cells // 2 + 1) + 0.5, cells / 2)) * 2 / cells
         edges = self.edges / self.edges[-1]
         overlap = np.minimum.outer(edges[1:], limits[1:]) - np.maximum.outer(
             edges[:-1], limits[:-1]
         )
         overlap[:, 1:-1] /= 2
-        return self._in_cells.setdefault(cells, np.maximum(overlap, 0))
+        # That power is even, so its FFT is the DCT of one side.
+        return self._lags.setdefault(cells, scipy.fft.dct(np.maximum(overlap, 0), type=1))
 
     def regrouped(self, densities: np.ndarray, new: "Bands") -> np.ndarray:
         """Average ``(bands, ...)`` densities over other bands."""

@@ -35,6 +35,20 @@ def _dot(first: np.ndarray, start: int, second: np.ndarray, other: int, count: i
 
 
 @kernel
+def _factor_row(
+    factor: np.ndarray, whitening: np.ndarray, unknown: np.ndarray, first: int, i: int
+) -> None:
+    order = len(whitening) - 1
+    own = order * (i + 1)
+    for j in range(first, i):
+        other = order * (j + 1)
+        known = _dot(factor, own + first, factor, other + first, j - first)
+        factor[own + j] = (whitening[unknown[i] - unknown[j]] - known) * factor[other + j].real
+    pivot = whitening[0].real - _dot(factor, own + first, factor, own + first, i - first).real
+    factor[own + i] = (max(pivot, 0.0) + 1e-13 * whitening[0].real) ** -0.5
+
+
+@kernel
 def fill_row(row: np.ndarray, unknown: np.ndarray, lags: np.ndarray) -> None:
     """Choose the ``unknown`` samples of ``row``, now zero, to minimise its prediction error.
 
@@ -43,17 +57,20 @@ def fill_row(row: np.ndarray, unknown: np.ndarray, lags: np.ndarray) -> None:
     """
     whitening, order, count = _whitening(lags), len(lags) - 1, len(unknown)
     factor, values = np.zeros(count * (order + 1), lags.dtype), np.zeros(count, lags.dtype)
-    first, size = 0, len(row)
+    first, size, half = 0, len(row), count // 2
+    # The two ends of a record without gaps have the same matrix.
+    is_twice = count == 2 * half > 0 and unknown[half] - unknown[half - 1] > order
+    for i in range(half):
+        is_twice = is_twice and unknown[half + i] - unknown[i] == unknown[half] - unknown[0]
     for i in range(count):
         at, own = unknown[i], order * (i + 1)
         while at - unknown[first] > order:
             first += 1
-        for j in range(first, i):
-            other = order * (j + 1)
-            known = _dot(factor, own + first, factor, other + first, j - first)
-            factor[own + j] = (whitening[at - unknown[j]] - known) * factor[other + j].real
-        pivot = whitening[0].real - _dot(factor, own + first, factor, own + first, i - first).real
-        factor[own + i] = (max(pivot, 0.0) + 1e-13 * whitening[0].real) ** -0.5
+        if is_twice and i >= half:
+            for j in range(own + first, own + i + 1):
+                factor[j] = factor[j - half * (order + 1)]
+        else:
+            _factor_row(factor, whitening, unknown, first, i)
         total = values[i]
         for lag in range(1, order + 1):  # Negative indices wrap around.
             total += whitening[lag] * row[at - lag]

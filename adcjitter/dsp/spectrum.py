@@ -39,6 +39,14 @@ def mean_density(segments: np.ndarray, weights: np.ndarray | None = None) -> np.
     return mean[:, ::2] + mean[:, 1::2]
 
 
+def median(values: np.ndarray, axis: int | None = None) -> np.ndarray:
+    """As `np.median`, for short rows without NaN, on which this is several times as fast."""
+    ordered = np.sort(values, axis=axis)
+    axis = axis or 0
+    count = ordered.shape[axis]
+    return (ordered.take((count - 1) // 2, axis) + ordered.take(count // 2, axis)) / 2
+
+
 def noise_floor(density: np.ndarray) -> np.ndarray:
     """Return each channel's floor: the median of all that lies near its quietest part.
 

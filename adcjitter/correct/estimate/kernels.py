@@ -1,4 +1,4 @@
-"""Single-pass loops of the joint estimate.
+"""Inner loops of the estimate.
 
 A state has a row per channel, or two: the rows for time, then those for phase.
 """
@@ -37,3 +37,29 @@ def descend(
         for n in range(change.shape[1]):
             change[channel, n] += size * direction[channel, n]
             left[channel, n] -= size * curvature[channel, n]
+
+
+@kernel
+def score_levels(shape: np.ndarray, ratio: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Return the levels at which ``1 + level · shape`` is likeliest to have given ``ratio``.
+
+    ``shape`` is ``(modes, candidates, bands)``, and the other two ``(modes, bands)``.
+    """
+    levels = np.empty(shape.shape[:2])
+    for mode in range(len(shape)):
+        for candidate in range(shape.shape[1]):
+            own, above, below = shape[mode, candidate], 0.0, 0.0
+            for band in range(len(own)):
+                above += counts[mode, band] * ratio[mode, band]
+                below += counts[mode, band] * own[band]
+            # Fisher scoring, from above: it starts with every band weighing as if it held no noise.
+            level = above / below
+            for _ in range(8):
+                above = below = 0.0
+                for band in range(len(own)):
+                    weight = counts[mode, band] * own[band] / (1 + level * own[band]) ** 2
+                    above += weight * (ratio[mode, band] - 1)
+                    below += weight * own[band]
+                level = max(above / below, level / 10)
+            levels[mode, candidate] = level
+    return levels

@@ -27,14 +27,12 @@ def _profile(
     poles: np.ndarray, total: np.ndarray, noise: np.ndarray, counts: np.ndarray, freq: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the best innovation variance and its log-likelihood gain for ``(modes, poles)``."""
-    shape = _shape(poles, freq) / noise[:, None]
-    ratio, counts = (total / noise)[:, None], counts[:, None]
-    # Fisher scoring, from above: it starts with every band weighing as if it held no noise.
-    level = np.sum(counts * ratio, axis=2) / np.sum(counts * shape, axis=2)
-    for _ in range(8):
-        weight = counts * shape / (1 + level[..., None] * shape) ** 2
-        scored = np.vecdot(weight, ratio - 1) / np.vecdot(weight, shape)
-        level = np.maximum(scored, level / 10)
+    from .kernels import score_levels
+
+    shape, ratio = _shape(poles, freq) / noise[:, None], total / noise
+    counts = np.broadcast_to(counts, ratio.shape).astype(float, order="C")
+    level = score_levels(shape, np.ascontiguousarray(ratio), counts)
+    ratio, counts = ratio[:, None], counts[:, None]
     expected = 1 + level[..., None] * shape
     return level, np.sum(counts * (ratio - ratio / expected - np.log(expected)), axis=2)
 

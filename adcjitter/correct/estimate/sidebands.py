@@ -1,7 +1,7 @@
 """How jitter spreads a signal over frequency, worked out on the grid's cells."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy.fft
@@ -13,10 +13,17 @@ from ..evidence.pilots import Pilots
 
 def sidebands(slope_density: np.ndarray, bands: Bands, jitter_density: np.ndarray) -> np.ndarray:
     """Return the density of slope times jitter: the convolution of the two densities."""
-    cells = slope_density.shape[1]
-    power = jitter_density @ bands.in_cells(cells)
-    spread = scipy.fft.dct(power, type=1)  # The FFT of the even sequence.
-    return scipy.fft.irfft(scipy.fft.rfft(slope_density) * spread)
+    lags = jitter_density @ bands.lags(slope_density.shape[1])
+    return scipy.fft.irfft(scipy.fft.rfft(slope_density) * lags)
+
+
+@lru_cache(maxsize=8)
+def _sideband_cells(bands: Bands, cells: int, aliases: tuple[float, ...]) -> np.ndarray:
+    """Return the cells at four offsets across each band, on either side of each pilot."""
+    bins = bands.edges[:-1] + bands.counts * np.arange(0.125, 1, 0.25)[:, None]
+    offsets = bins / (2 * bands.edges[-1] - 2)
+    at = np.reshape(aliases, (-1, 1, 1)) + np.vstack([offsets, -offsets])
+    return np.floor(at * cells).astype(int) % cells
 
 
 def information_in(
@@ -72,10 +79,7 @@ class Slopes:
     def pilot_information(self, weight: np.ndarray, bands: Bands) -> np.ndarray:
         """The same for the pilots, whose sidebands each fall in one known cell."""
         pilots, grid = self.pilots, self.pilots.grid
-        # Four offsets across each band, on either side of the pilot.
-        offsets = (bands.edges[:-1] + bands.counts * np.arange(0.125, 1, 0.25)[:, None]) / grid.size
-        at = pilots.alias[:, None, None] + np.vstack([offsets, -offsets])
-        cells = np.floor(at * grid.cells).astype(int) % grid.cells
-        seen = weight[pilots.channel[:, None, None], cells].mean(axis=1)
+        cells = _sideband_cells(bands, grid.cells, tuple(pilots.alias))
+        seen = weight.take(cells + grid.cells * pilots.channel[:, None, None]).mean(axis=1)
         powers = grid.parts * pilots.power * pilots.levers(self.parts) ** 2
         return np.vstack([pilots.total(seen * power[:, None]) for power in powers])

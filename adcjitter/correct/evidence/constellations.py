@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...dsp.spectrum import median
+
 MODULATIONS = {2: "QPSK", 4: "16-QAM", 8: "64-QAM", 16: "256-QAM"}
 """By the levels on each axis."""
 _SIDES = np.array(list(MODULATIONS))
@@ -38,10 +40,7 @@ def _typical(power: np.ndarray, axis: int) -> np.ndarray:
     """Return the mean of exponentially distributed powers, from their median."""
     step = [slice(None), slice(None)]
     step[axis] = slice(None, None, 1 + power.shape[axis] // 128)
-    ordered = np.sort(power[tuple(step)], axis=axis)  # Several times as fast as np.median.
-    count = ordered.shape[axis]
-    middle = ordered.take([(count - 1) // 2, count // 2], axis=axis)
-    return middle.mean(axis=axis, keepdims=True) / np.log(2) + 1e-20
+    return np.expand_dims(median(power[tuple(step)], axis), axis) / np.log(2) + 1e-20
 
 
 def decide(values: np.ndarray) -> Decided:

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.fft
 import scipy.linalg
 
-from ...dsp.spectrum import mean_density, segment_starts
+from ...dsp.spectrum import mean_density, median, segment_starts
 from ..stretch import Stretch
 from ..survey.plan import Plan
 from .sighting import Sighting
@@ -22,10 +22,10 @@ def _steps(phase: np.ndarray, known: np.ndarray) -> list[tuple[int, int, float]]
     index = np.flatnonzero(known)
     if len(index) < 24:
         return []
-    level = phase[index] - np.median(np.diff(phase[index]) / np.diff(index)) * index
+    level = phase[index] - median(np.diff(phase[index]) / np.diff(index)) * index
     change = np.abs(level[3:] - level[:-3])
     change[index[3:] - index[:-3] > 16] = 0  # Across a gap, nothing is known of the phase.
-    least, steps = max(_OUTSTANDING * 1.48 * np.median(change), 0.01), []
+    least, steps = max(_OUTSTANDING * 1.48 * median(change), 0.01), []
     while (size := change.max()) > least:
         at = int(change.argmax())
         before, after = np.median(level[max(at - 4, 0) : at + 1]), np.median(level[at + 3 : at + 8])

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.fft
 
+from ...dsp.spectrum import median
 from ..stretch import Stretch
 from ..survey.plan import Plan
 from .sighting import Sighting, sight_pilots
@@ -55,7 +56,7 @@ def _slow_spurs(magnitude: np.ndarray, phase: np.ndarray, known: np.ndarray) -> 
         power = np.abs(scipy.fft.rfft(tapered)) ** 2
         peak = power.argmax()
         around = power[max(peak - _AROUND, 0) :][: 2 * _AROUND]
-        if power[peak] < _OUTSTANDING * np.median(around):
+        if power[peak] < _OUTSTANDING * median(around):
             break
         centre, reach = peak / size, 1 / span
         for _ in range(7):

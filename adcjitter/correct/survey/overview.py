@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...dsp.grid import Sampling
-from ...dsp.spectrum import LINE_BINS, noise_floor, peak_offset
+from ...dsp.spectrum import LINE_BINS, median, noise_floor, peak_offset
 
 _WEAKEST_PILOT = 3e-4
 """Of the total power. A weaker tone is a spur, unless the user names it."""
@@ -44,7 +44,7 @@ class Overview:
         self.power = float(density.mean())
         """Of all but a constant offset."""
         group = max(self.bins // 128, 4)
-        self.coarse = np.median(density.reshape(-1, group), axis=1)
+        self.coarse = median(density.reshape(-1, group), axis=1)
         self.floor = float(noise_floor(self.coarse[None])[0])
         self.wideband_power = float(np.maximum(self.coarse - 1.5 * self.floor, 0).mean())
         self.has_offset = False
@@ -66,7 +66,7 @@ class Overview:
             peaks[self.bins // 2 + 1 :] = False
         centres = np.flatnonzero(peaks)
         side = LINE_BINS + np.arange(min(19, self.bins // 8))
-        surround = np.maximum(*(np.median(self._around(centres, s), axis=1) for s in (side, -side)))
+        surround = np.maximum(*(median(self._around(centres, s), axis=1) for s in (side, -side)))
         line = self._around(centres, np.arange(1 - LINE_BINS, LINE_BINS))
         tones = []
         for index in np.flatnonzero(
@@ -91,7 +91,7 @@ class Overview:
         """Whether payload surrounds this frequency, rather than noise or a tone's own skirt."""
         side = LINE_BINS + np.arange(min(19, self.bins // 16))
         centre = np.array([round(alias * self.bins)])
-        level = min(np.median(self._around(centre, s)) for s in (side, -side))
+        level = min(median(self._around(centre, s)) for s in (side, -side))
         is_loud = level > max(10 * self.floor, 0.1 * self.coarse.max())
         return bool(is_loud and self.wideband_power > 0.25 * tone_power)
 
@@ -119,7 +119,7 @@ class Overview:
         """Whether the spectrum dips deeply on both sides, as between the lines of a pulse train."""
         centre, side = np.array([round(alias * self.bins)]), np.arange(1, 4 * LINE_BINS)
         rows = [self._around(centre, each) for each in (side, -side)]
-        return all(row.min() < 0.03 * np.median(np.sort(row)[:, -LINE_BINS:]) for row in rows)
+        return all(row.min() < 0.03 * median(np.sort(row)[:, -LINE_BINS:]) for row in rows)
 
     def humps(self) -> list[float]:
         """Return where the spectrum rises far above both its sides, by falling slope power."""
