@@ -38,6 +38,8 @@ def test_where_the_assumptions_hold_nothing_gets_worse_or_is_far_overstated(seed
         pytest.param(56, id="a sent blocker under a mixer"),
         pytest.param(6659, id="tones that were sent in part"),
         pytest.param(233, id="a chirp that was sent in part"),
+        pytest.param(30026, id="sent tones that the response cannot tell apart"),
+        pytest.param(20094, id="impulses in a chirp"),
         pytest.param(6230, id="impulses in bursts"),
     ],
 )

@@ -154,7 +154,7 @@ def _noise_range(
     """Return the factors by which a floor may be off. It is measured in the quiet cells alone."""
     quiet = np.maximum(np.mean(density < 2.5 * level[:, None], axis=1), 1 / grid.cells)
     spread = 0.05 + 3 / np.sqrt(quiet * grid.length * grid.parts / 2)
-    return 1 / (1 + spread) * np.where(quiet < 0.1, 0.5, 1), 1 + spread
+    return 1 / (1 + spread) * np.where(quiet < 0.1, 0.5, 1), 1.03 + spread
 
 
 def _unexplained(
@@ -286,7 +286,10 @@ def estimate_powers(
         noise[1] *= _FITTED
         noise += (unexplained := _unexplained(spectrum, split, base + left, estimate.kept))
         # A narrow payload reads the jitter in a few cells, where a line can mislead it too.
-        misfit = np.where(omitted.hidden_share, unexplained[2, 0], unexplained[0, 0])
+        ordered = np.sort(split.known.density, axis=1)
+        is_lines = ordered[:, : -grid.cells // 32].sum(axis=1) < 0.1 * ordered.sum(axis=1)
+        is_narrow = is_lines | np.greater(omitted.hidden_share, 0)
+        misfit = np.where(is_narrow, unexplained[2, 0], unexplained[0, 0])
     noise += _scaled(spectrum.like(omitted.lasting_power * np.ones(count), shape), 0.3, 3)
 
     jitter_var = (_scaled(own_var, 0.8, 1.2) + error_var)[:, :count]
