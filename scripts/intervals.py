@@ -17,7 +17,7 @@ def describe(seed: int) -> str:
 
 
 @click.command(help=__doc__)
-@click.option("--scenes", default=900, type=click.IntRange(3), show_default=True)
+@click.option("--scenes", default=1800, type=click.IntRange(3), show_default=True)
 @click.option("--first", default=40000, type=click.IntRange(0), show_default=True, help="Seed.")
 def main(scenes: int, first: int) -> None:
     seeds = range(first, first + scenes)
