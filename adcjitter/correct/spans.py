@@ -29,7 +29,7 @@ class Span:
 
 def default_block(channels: int) -> int:
     """Long enough to fit a model, and short enough to follow a drifting one in little memory."""
-    return 2**17 if channels <= 4 else 3 * 2**14 if channels <= 16 else 2**15
+    return 2**17 if channels <= 4 else 5 * 2**13 if channels <= 16 else 2**15
 
 
 def block_edges(length: int, block: int) -> list[int]:
