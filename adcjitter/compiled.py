@@ -7,6 +7,7 @@ import those inside the function that needs them.
 import os
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numba
@@ -41,9 +42,15 @@ class _OptionalCache(FunctionCache):
             os.unlink(self._cache_file._index_path)
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile ``function`` on first call, cached on disk wherever a folder is writable."""
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(**_OPTIONS | options)(function)
     with suppress(RuntimeError, OSError):  # Numba found no writable cache folder.
         compiled._cache = _OptionalCache(function)
     return compiled
+
+
+# A helper that stays a call has its sums reordered in one way when fresh and in another when
+# cached, so results would differ from one run to the next. Either of these two prevents that.
+inlined = partial(kernel, forceinline=True)
+unreordered = partial(kernel, fastmath=False)

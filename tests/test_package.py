@@ -66,6 +66,20 @@ print(adcjitter.smooth([[0.0] * 5000], adcjitter.Var1Model([[0.9]], [[1.0]]), [[
     assert python(code) == "(1, 5000)"
 
 
+def test_fresh_and_cached_kernels_give_the_same_bits(tmp_path):
+    code = """
+import zlib, numpy as np
+from adcjitter.dsp.filling import Gaps
+from adcjitter.dsp.grid import Grid, Sampling
+grid = Grid(9000, Sampling(True), single=True)
+rows = grid.padded(np.random.default_rng(0).standard_normal((1, 18000)).view(complex).cumsum(1))
+Gaps(grid).fill(rows)
+print(zlib.crc32(grid.forward(rows)))
+"""
+    fresh, cached = (python(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    assert fresh == cached
+
+
 def test_every_command_shows_an_example(run):
     def commands(group, path):
         yield path

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..compiled import kernel
+from ..compiled import inlined, kernel
 
 
-@kernel
+@inlined
 def _whitening(lags: np.ndarray) -> np.ndarray:
     """Return the autocorrelation of the prediction-error filter, by Levinson's recursion."""
     size, error = len(lags), lags[0].real * (1 + 1e-11)  # Bounds the condition, here and below.
@@ -25,7 +25,7 @@ def _whitening(lags: np.ndarray) -> np.ndarray:
     return result
 
 
-@kernel
+@inlined
 def _dot(first: np.ndarray, start: int, second: np.ndarray, other: int, count: int) -> complex:
     """Return the sum of ``first · conj(second)`` over ``count`` values from these places."""
     total = first.dtype.type(0)
@@ -34,7 +34,7 @@ def _dot(first: np.ndarray, start: int, second: np.ndarray, other: int, count: i
     return total
 
 
-@kernel
+@inlined
 def _factor_row(
     factor: np.ndarray, whitening: np.ndarray, unknown: np.ndarray, first: int, i: int
 ) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compiled import kernel
+from ..compiled import unreordered
 from .lane_kernels import (
     LANES,
     imag_twice,
@@ -28,7 +28,7 @@ _COS_72, _COS_144 = np.cos(0.4 * np.pi), np.cos(0.8 * np.pi)
 _SIN_72, _SIN_144 = np.sin(0.4 * np.pi), np.sin(0.8 * np.pi)
 
 
-@kernel
+@unreordered
 def _turned(value: Any, roots: np.ndarray, index: int) -> Any:
     """Multiply every lane by ``roots[index]``."""
     root = roots[np.uint64(index)]  # Unsigned indices need no check for negative values.
@@ -36,12 +36,12 @@ def _turned(value: Any, roots: np.ndarray, index: int) -> Any:
     return value * repeated(root.real, root.real) + swapped(value) * across
 
 
-@kernel
+@unreordered
 def _product(first: Any, second: Any) -> Any:
     return first * real_twice(second) + swapped(first) * imag_twice(second) * repeated(-1, 1)
 
 
-@kernel
+@unreordered
 def _passes(work: np.ndarray, roots: np.ndarray) -> int:
     """Transform the columns in the first half of ``work``. Return where the result begins."""
     size = len(roots)
@@ -87,7 +87,7 @@ def _passes(work: np.ndarray, roots: np.ndarray) -> int:
     return source
 
 
-@kernel
+@unreordered
 def _riffled(rows: Any) -> Any:
     """Three of these shuffles transpose eight values of eight lanes."""
     a, b, c, d, e, f, g, h = rows
@@ -95,7 +95,7 @@ def _riffled(rows: Any) -> Any:
     return *upper, zip_low(c, g), zip_high(c, g), zip_low(d, h), zip_high(d, h)
 
 
-@kernel
+@unreordered
 def _transform(row: np.ndarray, out: np.ndarray, is_inverse: bool, plan: Any, scratch: Any) -> None:
     (down, across, by_strip, by_lane), (table, work) = plan, scratch
     height, width = len(down), len(across)
@@ -124,14 +124,14 @@ def _transform(row: np.ndarray, out: np.ndarray, is_inverse: bool, plan: Any, sc
             store(out, n * height + strip, value)
 
 
-@kernel
+@unreordered
 def transform(rows: np.ndarray, out: np.ndarray, is_inverse: bool, plan: Any, scratch: Any) -> None:
     """Write each row's FFT, or its inverse, to ``out``, which may be the same array."""
     for n in range(len(rows)):
         _transform(rows[n], out[n], is_inverse, plan, scratch)
 
 
-@kernel
+@unreordered
 def transform_real(
     rows: np.ndarray,
     out: np.ndarray,

@@ -105,7 +105,8 @@ def _zipping(lane: int) -> Callable[..., Any]:
 
 
 def _define(operation: Callable[..., Any], name: str) -> None:
-    applied = _binary(lambda builder, a, b: getattr(builder, name)(a, b, flags=["contract"]))
+    # No fused multiply-adds: which products get fused differs between fresh and cached code.
+    applied = _binary(lambda builder, a, b: getattr(builder, name)(a, b))
 
     @overload(operation, strict=False)
     def choose(first: Any, second: Any) -> Any:
