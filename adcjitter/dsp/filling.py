@@ -19,10 +19,16 @@ _OUTGROWN = 20.0
 """A peak's power over the mean that noise all but never reaches."""
 
 
+def sum_within(values: np.ndarray, reach: int, dtype: type = np.float64) -> np.ndarray:
+    """Return at every index the sum of the values within ``reach`` of it."""
+    padded = np.pad(values, ((0, 0), (reach + 1, reach)))
+    totals: np.ndarray = np.cumsum(padded, axis=1, dtype=dtype)
+    return totals[:, 2 * reach + 1 :] - totals[:, : -2 * reach - 1]
+
+
 def within(flags: np.ndarray, reach: int) -> np.ndarray:
     """Mark every index that has a flag within ``reach`` of it."""
-    counts = np.cumsum(np.pad(flags, ((0, 0), (reach + 1, reach))), axis=1, dtype=np.int32)
-    return counts[:, 2 * reach + 1 :] > counts[:, : -2 * reach - 1]
+    return sum_within(flags, reach, np.int32) > 0
 
 
 class Gaps:

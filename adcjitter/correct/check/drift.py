@@ -83,6 +83,10 @@ class _Excerpt:
         counts = np.array([*map(self._is_payload, self._channels)])
         return vote(self._rows(before), self._rows(after), counts)
 
+    def vote_on(self, warp: Warp) -> int:
+        """Compare the payloads as they came with those in which these errors are undone."""
+        return self.vote(Warp(warp.length, np.zeros((1, 2)), warp.length), warp)
+
 
 def is_borne_out(warp: Warp, source: Source, plan: Plan) -> bool | None:
     """Whether the payload confirms the large errors that the pilots show.
@@ -98,15 +102,14 @@ def is_borne_out(warp: Warp, source: Source, plan: Plan) -> bool | None:
     if sluggish := sluggish_bins(np.hypot(terms[:, :-1:2], terms[:, 1::2]), source.length):
         terms[:, 2 * sluggish :] = 0
         warp = Warp(warp.spacing * stride, scipy.fft.idct(terms), source.length)
-    if excerpt.vote(Warp(source.length, np.zeros((1, 2)), source.length), warp) > 0:
+    if excerpt.vote_on(warp) > 0:
         return True
     return False if sluggish else None
 
 
 def blurs(warp: Warp, source: Source, plan: Plan) -> bool:
     """Whether undoing these errors smears the payload's lines or edges, so that they are false."""
-    none = Warp(source.length, np.zeros((1, 2)), source.length)
-    return _Excerpt(source, plan, 0.0).vote(none, warp) < 0
+    return _Excerpt(source, plan, 0.0).vote_on(warp) < 0
 
 
 def choose_drift(source: Source, plan: Plan, wander: Wander, drift: Drift) -> DriftChoice:

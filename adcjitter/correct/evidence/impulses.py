@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...dsp.filling import within
+from ...dsp.filling import sum_within, within
 from ...dsp.grid import LEAD
 from ...dsp.resample import derivative
 from ..stretch import Observation
@@ -116,13 +116,6 @@ def _are_single(before: np.ndarray, after: np.ndarray, marks: np.ndarray) -> boo
     return bool(left < _SINGLE * whole)
 
 
-def _around(power: np.ndarray) -> np.ndarray:
-    """Return the power in each sample's neighbourhood."""
-    padded = np.pad(power.astype(np.float64), ((0, 0), (_FRAME // 4 + 1, _FRAME // 4)))
-    total = np.cumsum(padded, axis=1)
-    return total[:, _FRAME // 2 + 1 :] - total[:, : -_FRAME // 2 - 1]
-
-
 def find_impulses(seen: Observation, tones: np.ndarray, *, shared: bool) -> Impulses | None:
     """Return the jitter of single samples, if what stands out in ``seen`` is of that kind.
 
@@ -191,7 +184,9 @@ def find_impulses(seen: Observation, tones: np.ndarray, *, shared: bool) -> Impu
         jitter, distortion, strays = 0 * jitter, 0 * distortion, marks
     # Where marks crowd together, their interpolation can run wild. The samples around show that.
     undone = replace(seen, samples=rest - distortion).filled()
-    before, after = (_around(whitened_power(each, gaps) * there) for each in (unmarked, undone))
+    before, after = (
+        sum_within(whitened_power(each, gaps) * there, _FRAME // 4) for each in (unmarked, undone)
+    )
     false = (after > 4 * before) & marks
     jitter[:, grid.inside][false], distortion[:, grid.inside][false] = 0, 0
     strays |= false
