@@ -5,55 +5,67 @@ uses the wide vector registers and works within the cache. SciPy does all other 
 """
 
 from functools import lru_cache
-from math import isqrt
 from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
-_SHORTEST = 4096
-_LANES = 8
+LANES = 8
+RADICES = (12, 10, 9, 8, 6, 5, 4, 3, 2)
+_SHORTEST = 512
 
 
 class _Plan(NamedTuple):
-    """The roots of unity for the two sides of a table, and the phases between its two rounds."""
+    """Roots of unity are held as ``cos + j sin`` of the angle by which the FFT turns back."""
 
-    down: np.ndarray
-    across: np.ndarray
-    by_strip: np.ndarray
-    by_lane: np.ndarray
+    radices: np.ndarray
+    roots: np.ndarray
+    """Of each pass in turn."""
+    order: np.ndarray
+    """Where the passes leave each vector."""
+    scales: np.ndarray
+    """A vector of the factor for the FFT, and one for its inverse."""
+
+
+def _aligned(values: np.ndarray) -> np.ndarray:
+    """Return a copy that begins with a cache line."""
+    room = np.empty(len(values) + LANES, values.dtype)
+    room = room[-room.ctypes.data // room.itemsize % LANES :][: len(values)]
+    room[:] = values
+    return room
 
 
 def _roots(steps: np.ndarray, size: int) -> np.ndarray:
-    return np.exp(-2j * np.pi / size * steps).astype(np.complex64).ravel()
+    return np.exp(2j * np.pi / size * steps).astype(np.complex64)
+
+
+@lru_cache
+def _radices(size: int) -> tuple[int, ...]:
+    """Split ``size`` into the fewest passes, and among those into the most even ones."""
+    ways = [(radix, *_radices(size // radix)) for radix in RADICES if size % radix == 0]
+    return min(ways, key=lambda each: (len(each), sum(each)), default=())
 
 
 @lru_cache(maxsize=32)
 def _plan(size: int) -> _Plan | None:
-    """Lay ``size`` samples out as a nearly square table, if the kernel can transform them."""
-    tiles, spare = divmod(size, _LANES**2)
-    if spare or size < _SHORTEST or scipy.fft.next_fast_len(size, real=True) != size:
+    """Return the tables for ``size`` samples, if the kernel can transform them."""
+    if size % LANES**2 or size < _SHORTEST or scipy.fft.next_fast_len(size, real=True) != size:
         return None
     from .lane_kernels import IS_COMPILED
 
     if not IS_COMPILED:
         return None
-    height = _LANES * max(n for n in range(1, isqrt(tiles) + 1) if tiles % n == 0)
-    down, across = np.arange(height), np.arange(size // height)
+    radices, roots, length = _radices(size // LANES), [], size
+    for radix in radices:
+        table = _roots(np.outer(np.arange(length // radix), np.arange(1, radix)), length)
+        roots.append(table.reshape(-1, LANES, radix - 1).mT.ravel())
+        length //= radix
     return _Plan(
-        _roots(down, len(down)),
-        _roots(across, len(across)),
-        _roots(np.outer(across[::_LANES], down), size),
-        _roots(np.outer(down, across[:_LANES]), size),
+        np.array(radices),
+        _aligned(np.concatenate(roots)),
+        np.arange(0, size, LANES, dtype=np.int64).reshape(radices).T.ravel(),
+        np.repeat(np.array([[1], [1 / size]], np.float32), 2 * LANES, axis=1),
     )
-
-
-def _scratch(plan: _Plan) -> tuple[np.ndarray, np.ndarray]:
-    """Return room for the table and for one strip of it, each from the start of a cache line."""
-    size, strip = len(plan.down) * len(plan.across), 2 * _LANES * len(plan.across)
-    room = np.empty(size + strip + _LANES, np.complex64)
-    room = room[-room.ctypes.data // room.itemsize % _LANES :]
-    return room[:size], room[size:]
 
 
 def _complex(rows: np.ndarray, overwrite: bool, *, is_inverse: bool) -> np.ndarray:
@@ -63,21 +75,21 @@ def _complex(rows: np.ndarray, overwrite: bool, *, is_inverse: bool) -> np.ndarr
 
     rows = np.ascontiguousarray(rows)
     out = rows if overwrite and rows.flags.writeable else np.empty_like(rows)
-    transform(rows, out, is_inverse, tuple(plan), _scratch(plan))
+    transform(rows, out, int(is_inverse), tuple(plan))
     return out
 
 
 @lru_cache(maxsize=4)
 def _unpairing(half: int) -> np.ndarray:
-    return 0.5 - 0.5j * _roots(np.arange(half), 2 * half)
+    return _aligned(0.5 + 0.5j * _roots(np.arange(half), 2 * half))
 
 
 def _real(rows: np.ndarray, plan: _Plan, *, is_inverse: bool) -> np.ndarray:
     from .fourier_kernels import transform_real
 
-    rows, half = np.ascontiguousarray(rows).view(np.complex64), len(plan.down) * len(plan.across)
+    rows, half = np.ascontiguousarray(rows).view(np.complex64), len(plan.order) * LANES
     out = np.empty((len(rows), half + (not is_inverse)), np.complex64)
-    transform_real(rows, out, is_inverse, tuple(plan), _scratch(plan), _unpairing(half))
+    transform_real(rows, out, int(is_inverse), tuple(plan), _unpairing(half))
     return out
 
 

@@ -1,161 +1,174 @@
-"""The FFT of long complex64 rows, in pieces that stay in the fastest cache.
+"""The FFT of long complex64 rows, eight samples at a time.
 
-A row is taken for a table. Its columns are transformed, turned by a phase each and transposed, and
-the columns are transformed again (Bailey, "FFTs in External or Hierarchical Memory"). Eight columns
-go through Stockham's passes at once, one in each lane.
+Each pass splits a transform into shorter ones, in place (decimation in frequency). After the first,
+the pieces fit the fastest cache. They end as single vectors of eight samples, which the last pass
+transforms and puts in order.
 """
 
+from math import cos, sin, tau
 from typing import Any
 
 import numpy as np
 
-from ..compiled import unreordered
-from .lane_kernels import (
-    LANES,
-    imag_twice,
-    load,
-    mirrored,
-    real_twice,
-    repeated,
-    store,
-    swapped,
-    zip_high,
-    zip_low,
-)
+from ..compiled import kernel
+from .fourier import LANES, RADICES
+from .lane_kernels import Lanes, Memory, Whole, emitted, transposed
 
-_SIN_60 = np.sin(np.pi / 3)
-_COS_72, _COS_144 = np.cos(0.4 * np.pi), np.cos(0.8 * np.pi)
-_SIN_72, _SIN_144 = np.sin(0.4 * np.pi), np.sin(0.8 * np.pi)
+_FLOATS = 2 * LANES
+_PLACES = range(_FLOATS)
+_SIGNS = np.array([[1 - 1j] * LANES, [-1 + 1j] * LANES], np.complex64)
+"""With its two parts exchanged and multiplied by these, a number turns by −90°, or by 90°."""
 
 
-@unreordered
-def _turned(value: Any, roots: np.ndarray, index: int) -> Any:
-    """Multiply every lane by ``roots[index]``."""
-    root = roots[np.uint64(index)]  # Unsigned indices need no check for negative values.
-    across = repeated(root.imag, root.imag) * repeated(-1, 1)
-    return value * repeated(root.real, root.real) + swapped(value) * across
+def _swapped(value: Lanes) -> Lanes:
+    return value.picked([n ^ 1 for n in _PLACES])
 
 
-@unreordered
-def _product(first: Any, second: Any) -> Any:
-    return first * real_twice(second) + swapped(first) * imag_twice(second) * repeated(-1, 1)
+def _turned(value: Lanes, cosine: Lanes | float, sine: Lanes | float, sign: Lanes) -> Lanes:
+    return (value * cosine).plus(_swapped(value), sign * sine)
 
 
-@unreordered
-def _passes(work: np.ndarray, roots: np.ndarray) -> int:
-    """Transform the columns in the first half of ``work``. Return where the result begins."""
-    size = len(roots)
-    source, target, done = 0, size * LANES, 1
-    while done < size:
-        left = size // done
-        radix = 4 if left % 4 == 0 else 2 if left % 2 == 0 else 3 if left % 3 == 0 else 5
-        run, apart, root = done * LANES, size // radix * LANES, 0
-        for n in range(size // radix):
-            root = n if n == root + done else root
-            at, to = source + n * LANES, target + (n + root * (radix - 1)) * LANES
-            a, b = load(work, at), load(work, at + apart)
-            if radix == 4:
-                c, d = load(work, at + 2 * apart), load(work, at + 3 * apart)
-                odd = swapped(b - d) * repeated(1, -1)
-                store(work, to, (a + c) + (b + d))
-                store(work, to + run, _turned(a - c + odd, roots, root))
-                store(work, to + 2 * run, _turned((a + c) - (b + d), roots, 2 * root))
-                store(work, to + 3 * run, _turned(a - c - odd, roots, 3 * root))
-            elif radix == 2:
-                store(work, to, a + b)
-                store(work, to + run, _turned(a - b, roots, root))
-            elif radix == 3:
-                c = load(work, at + 2 * apart)
-                even = a - (b + c) * repeated(0.5, 0.5)
-                odd = swapped(b - c) * repeated(_SIN_60, -_SIN_60)
-                store(work, to, a + (b + c))
-                store(work, to + run, _turned(even + odd, roots, root))
-                store(work, to + 2 * run, _turned(even - odd, roots, 2 * root))
-            else:
-                c, d = load(work, at + 2 * apart), load(work, at + 3 * apart)
-                e = load(work, at + 4 * apart)
-                store(work, to, a + (b + e) + (c + d))
-                for k, near, far, rise, fall in (
-                    (1, _COS_72, _COS_144, _SIN_72, _SIN_144),
-                    (2, _COS_144, _COS_72, _SIN_144, -_SIN_72),
-                ):
-                    even = a + (b + e) * repeated(near, near) + (c + d) * repeated(far, far)
-                    odd = swapped((b - e) * repeated(-rise, rise) + (c - d) * repeated(-fall, fall))
-                    store(work, to + k * run, _turned(even + odd, roots, k * root))
-                    store(work, to + (5 - k) * run, _turned(even - odd, roots, (5 - k) * root))
-        source, target, done = target, source, done * radix
-    return source
+def _turned_by(value: Lanes, roots: Lanes, sign: Lanes) -> Lanes:
+    cosine, sine = (roots.picked([n & ~1 | part for n in _PLACES]) for part in (0, 1))
+    return _turned(value, cosine, sine, sign)
 
 
-@unreordered
-def _riffled(rows: Any) -> Any:
-    """Three of these shuffles transpose eight values of eight lanes."""
-    a, b, c, d, e, f, g, h = rows
-    upper = zip_low(a, e), zip_high(a, e), zip_low(b, f), zip_high(b, f)
-    return *upper, zip_low(c, g), zip_high(c, g), zip_low(d, h), zip_high(d, h)
+def _rotated(value: Lanes, turns: float, sign: Lanes) -> Lanes:
+    if turns == 0.25:
+        return _swapped(value) * sign
+    return _turned(value, cos(tau * turns), sin(tau * turns), sign) if turns else value
 
 
-@unreordered
-def _transform(row: np.ndarray, out: np.ndarray, is_inverse: bool, plan: Any, scratch: Any) -> None:
-    (down, across, by_strip, by_lane), (table, work) = plan, scratch
-    height, width = len(down), len(across)
-    sign, scale = (-1.0, 1 / (height * width)) if is_inverse else (1.0, 1.0)
-    for column in range(0, width, LANES):
-        for n in range(height):
-            store(work, n * LANES, load(row, n * width + column) * repeated(1, sign))
-        found = _passes(work, down)
-        for n in range(height):
-            value = _product(load(work, found + n * LANES), load(by_lane, n * LANES))
-            store(work, n * LANES, _turned(value, by_strip, column // LANES * height + n))
-        for strip in range(0, height, LANES):
-            at, mid = strip * LANES, (strip + 4) * LANES
-            tile = (
-                load(work, at), load(work, at + 8), load(work, at + 16), load(work, at + 24),
-                load(work, mid), load(work, mid + 8), load(work, mid + 16), load(work, mid + 24),
-            )  # fmt: skip
-            for n, value in enumerate(_riffled(_riffled(_riffled(tile)))):
-                store(table, strip * width + (column + n) * LANES, value)
-    for strip in range(0, height, LANES):
-        for n in range(0, width * LANES, LANES):
-            store(work, n, load(table, strip * width + n))
-        found = _passes(work, across)
-        for n in range(width):
-            value = load(work, found + n * LANES) * repeated(scale, scale * sign)
-            store(out, n * height + strip, value)
+def _odd_dft(values: list[Lanes], sign: Lanes) -> list[Lanes]:
+    size, result = len(values), list(values)
+    steps = range(1, size // 2 + 1)
+    sums = [values[n] + values[-n] for n in steps]
+    differences = [_swapped(values[n] - values[-n]) * sign for n in steps]
+    for k in steps:
+        even, odd = values[0], differences[0] * sin(tau * k / size)
+        for n in steps:
+            even = even.plus(sums[n - 1], cos(tau * k * n / size))
+            odd = odd.plus(differences[n - 1], sin(tau * k * n / size)) if n > 1 else odd
+        result[0], result[k], result[-k] = result[0] + sums[k - 1], even + odd, even - odd
+    return result
 
 
-@unreordered
-def transform(rows: np.ndarray, out: np.ndarray, is_inverse: bool, plan: Any, scratch: Any) -> None:
+def _dft(values: list[Lanes], sign: Lanes) -> list[Lanes]:
+    """Transform a few vectors, by Cooley and Tukey's recursion."""
+    size = len(values)
+    if size == 2:
+        return [values[0] + values[1], values[0] - values[1]]
+    if size in (3, 5):
+        return _odd_dft(values, sign)
+    factor = next(n for n in (2, 3) if size % n == 0)
+    parts = [_dft(values[n::factor], sign) for n in range(factor)]
+    columns = [
+        _dft([_rotated(part[k], n * k / size, sign) for n, part in enumerate(parts)], sign)
+        for k in range(size // factor)
+    ]
+    return [column[n] for n in range(factor) for column in columns]
+
+
+@emitted
+def _split(
+    source: Memory,
+    target: Memory,
+    radix: Whole,
+    pieces: Whole,
+    run: Whole,
+    roots: Memory,
+    signs: Memory,
+) -> None:
+    """Split each of some ``pieces`` into ``radix`` transforms of ``run`` vectors."""
+    sign = signs.load(0, _FLOATS)
+    for count in RADICES:
+        with radix.equal_to(count), pieces.times() as piece, run.times() as step:
+            places = [((piece * count + n) * run + step) * LANES for n in range(count)]
+            first, *others = _dft([source.load(at, _FLOATS) for at in places], sign)
+            target.store(places[0], first)
+            for n, value in enumerate(others):
+                root = roots.load((step * len(others) + n) * LANES, _FLOATS)
+                target.store(places[n + 1], _turned_by(value, root, sign))
+
+
+@emitted
+def _combine(
+    work: Memory,
+    out: Memory,
+    tiles: Whole,
+    order: Memory,
+    scale: Memory,
+    signs: Memory,
+) -> None:
+    """Transform the eight samples of each vector, for eight vectors at a time."""
+    sign = signs.load(0, _FLOATS)
+    with tiles.times() as tile:
+        rows = transposed([work.load(order.whole(tile * LANES + n), _FLOATS) for n in range(LANES)])
+        for n, value in enumerate(_dft(rows, sign)):
+            out.store((n * tiles + tile) * LANES, value * scale.load(0, _FLOATS))
+
+
+@emitted
+def _unpair(
+    source: Memory, target: Memory, vectors: Whole, factors: Memory, signs: Memory, back: Memory
+) -> None:
+    """Turn the spectrum of pairs of real samples into that of the samples, or the reverse."""
+    sign, conjugate = signs.load(0, _FLOATS), back.load(0, _FLOATS)
+    with vectors.times() as n:
+        image = source.load((vectors - n - 1) * LANES + 1, _FLOATS)
+        image = image.picked([place ^ (_FLOATS - 2) for place in _PLACES]) * conjugate
+        change = source.load(n * LANES, _FLOATS) - image
+        factor = factors.load(n * LANES, _FLOATS)
+        target.store(n * LANES, image + _turned_by(change, factor, sign))
+
+
+@kernel
+def _work(size: int) -> np.ndarray:
+    """Return room for a row, from the start of a cache line."""
+    room = np.empty(size + LANES, np.complex64)
+    return room[(LANES - room.ctypes.data // 8 % LANES) % LANES :]
+
+
+@kernel
+def _transform(row: np.ndarray, out: np.ndarray, way: int, plan: Any, work: np.ndarray) -> None:
+    """``way`` is 0 for the FFT and 1 for its inverse."""
+    radices, roots, order, scales = plan
+    signs, run = _SIGNS[way], len(order) // radices[0]
+    _split(row, work, radices[0], 1, run, roots, signs)
+    for piece in range(radices[0]):
+        part, pieces, done = work[piece * run * LANES :], 1, len(order) - run
+        for radix in radices[1:]:
+            shorter = run // (pieces * radix)
+            _split(part, part, radix, pieces, shorter, roots[done * LANES :], signs)
+            pieces, done = pieces * radix, done + shorter * (radix - 1)
+    _combine(work, out, len(order) // LANES, order, scales[way], signs)
+
+
+@kernel
+def transform(rows: np.ndarray, out: np.ndarray, way: int, plan: Any) -> None:
     """Write each row's FFT, or its inverse, to ``out``, which may be the same array."""
+    work = _work(rows.shape[1])
     for n in range(len(rows)):
-        _transform(rows[n], out[n], is_inverse, plan, scratch)
+        _transform(rows[n], out[n], way, plan, work)
 
 
-@unreordered
+@kernel
 def transform_real(
-    rows: np.ndarray,
-    out: np.ndarray,
-    is_inverse: bool,
-    plan: Any,
-    scratch: Any,
-    factors: np.ndarray,
+    rows: np.ndarray, out: np.ndarray, way: int, plan: Any, factors: np.ndarray
 ) -> None:
     """The same for real samples, of which each pair is held as one complex number."""
     half = len(factors)
-    paired = np.empty(half + 1, np.complex64)
-    for row in range(len(rows)):
-        source, target = rows[row] if is_inverse else paired, out[row]
-        if not is_inverse:
-            _transform(rows[row], paired, is_inverse, plan, scratch)
+    work, paired = _work(half), _work(half + 1)
+    for n in range(len(rows)):
+        source, target = (rows[n], paired) if way else (paired, out[n])
+        if not way:
+            _transform(rows[n], paired, way, plan, work)
             paired[half] = paired[0]
-        for n in range(0, half, LANES):
-            image = mirrored(load(source, half - n - LANES + 1)) * repeated(1, -1)
-            factor = load(factors, n) * repeated(1, -1 if is_inverse else 1)
-            store(target, n, image + _product(load(source, n) - image, factor))
+        _unpair(source, target, half // LANES, factors, _SIGNS[way], _SIGNS[0])
         first = source[0]
-        if is_inverse:
+        if way:
             last = source[half].real
-            target[0] = complex(first.real + last, first.real - last) * 0.5
-            _transform(target, target, is_inverse, plan, scratch)
+            paired[0] = complex(first.real + last, first.real - last) * 0.5
+            _transform(paired, out[n], way, plan, work)
         else:
             target[0], target[half] = first.real + first.imag, first.real - first.imag

@@ -1,125 +1,140 @@
-"""Eight complex64 numbers as one value, for kernels that Numba cannot vectorise by itself.
+"""Write vector instructions for kernels that Numba cannot vectorise by itself.
 
-The value is a vector of 16 floats, which LLVM maps to whatever registers the processor has. Real
-and imaginary parts alternate, and ``+``, ``-`` and ``*`` act on each float alone.
+A function under `emitted` runs once, while its caller is compiled. Its Python loops unroll, and
+each operation on `Lanes` adds one instruction. LLVM maps those to whatever registers there are.
 
 Numba's cache does not notice a change here. After one, touch the modules that import this one.
 """
 
-import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 from llvmlite import ir
 from numba import config, types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 IS_COMPILED = not config.DISABLE_JIT  # type: ignore[attr-defined]
-"""Lanes do not exist in plain Python."""
-LANES = 8
-_FLOATS = range(2 * LANES)
-_intrinsic: Callable[..., Callable[..., Any]] = intrinsic  # Callers leave out the first argument.
-_INDEX = ir.IntType(32)
-_VECTOR = ir.VectorType(ir.FloatType(), len(_FLOATS))
+"""Emitted functions do not exist in plain Python."""
+_INDEX, _WHOLE = ir.IntType(32), ir.IntType(64)
 
 
-class _Lanes(types.Type):
-    pass
+def _operation(name: str) -> Callable[..., Any]:
+    def applied(self: Any, other: Any) -> Any:
+        return type(self)(self.code, getattr(self.code, name)(self.value, self.like(other).value))
+
+    return applied
 
 
-@register_model(_Lanes)
-class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: _Lanes) -> None:
-        super().__init__(manager, kind, _VECTOR)
+@dataclass(frozen=True)
+class Whole:
+    """An integer that is known only when the code runs."""
+
+    code: ir.IRBuilder
+    value: ir.Value
+    __add__ = __radd__ = _operation("add")
+    __mul__ = __rmul__ = _operation("mul")
+    __sub__ = _operation("sub")
+
+    def like(self, other: "Whole | int") -> "Whole":
+        return other if isinstance(other, Whole) else Whole(self.code, _WHOLE(other))
+
+    @contextmanager
+    def times(self) -> Iterator["Whole"]:
+        """Loop from 0 up to this number."""
+        with cgutils.for_range(self.code, self.value) as loop:
+            yield Whole(self.code, loop.index)
+
+    def equal_to(self, number: int) -> Any:
+        """Return a context whose code runs only then."""
+        return self.code.if_then(self.code.icmp_signed("==", self.value, _WHOLE(number)))
 
 
-_lanes = _Lanes("Lanes")
+@dataclass(frozen=True)
+class Lanes:
+    """A vector of floats. Arithmetic acts on each alone, and is never reordered."""
+
+    code: ir.IRBuilder
+    value: ir.Value
+    __add__, __sub__, __mul__ = _operation("fadd"), _operation("fsub"), _operation("fmul")
+
+    def like(self, other: "Lanes | float") -> "Lanes":
+        if isinstance(other, Lanes):
+            return other
+        return Lanes(self.code, ir.Constant(self.value.type, [float(other)] * len(self)))
+
+    def __len__(self) -> int:
+        return int(self.value.type.count)
+
+    def plus(self, first: "Lanes", second: "Lanes | float") -> "Lanes":
+        """Add a product, in one instruction where the processor has it."""
+        kind = self.value.type
+        name = f"llvm.fmuladd.v{len(self)}{kind.element.intrinsic_name}"
+        signature = ir.FunctionType(kind, [kind] * 3)
+        fused = cgutils.get_or_insert_function(self.code.module, signature, name)
+        arguments = first.value, self.like(second).value, self.value
+        return Lanes(self.code, self.code.call(fused, arguments))
+
+    def picked(self, order: Sequence[int], other: "Lanes | None" = None) -> "Lanes":
+        """Return the floats at these places, counted on through ``other``."""
+        places = ir.Constant(ir.VectorType(_INDEX, len(order)), list(order))
+        return Lanes(self.code, self.code.shuffle_vector(self.value, (other or self).value, places))
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
-    return builder.bitcast(builder.gep(data, [values[1]]), _VECTOR.as_pointer())
+@dataclass(frozen=True)
+class Memory:
+    """A contiguous array, indexed by its own elements. Bounds are not checked."""
+
+    code: ir.IRBuilder
+    data: ir.Value
+    float_type: ir.Type
+
+    def _address(self, index: Whole | int) -> ir.Value:
+        return self.code.gep(self.data, [index.value if isinstance(index, Whole) else _WHOLE(index)])
+
+    def whole(self, index: Whole | int) -> Whole:
+        return Whole(self.code, self.code.load(self._address(index)))
+
+    def load(self, index: Whole | int, floats: int) -> Lanes:
+        pointer = ir.VectorType(self.float_type, floats).as_pointer()
+        address = self.code.bitcast(self._address(index), pointer)
+        return Lanes(self.code, self.code.load(address, align=4))
+
+    def store(self, index: Whole | int, lanes: Lanes) -> None:
+        address = self.code.bitcast(self._address(index), lanes.value.type.as_pointer())
+        self.code.store(lanes.value, address, align=4)
 
 
-def _picked(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
-    """Return the floats at these places, counted through both vectors."""
-    indices = ir.Constant(ir.VectorType(_INDEX, len(order)), order)
-    return builder.shuffle_vector(first, second, indices)
+def transposed(rows: list[Lanes]) -> list[Lanes]:
+    """Transpose a square table whose side is a power of two. An entry may be several floats."""
+    floats, half = len(rows[0]), len(rows) // 2
+    entry = floats // len(rows)
+    low = [n // (2 * entry) * entry + n % entry + n // entry % 2 * floats for n in range(floats)]
+    high = [n + floats // 2 for n in low]
+    for _ in range(half.bit_length()):
+        pairs = zip(rows[:half], rows[half:], strict=True)
+        rows = [first.picked(order, second) for first, second in pairs for order in (low, high)]
+    return rows
 
 
-@_intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
-    """Return ``array[index : index + LANES]`` of a contiguous array. Bounds are not checked."""
+def emitted(write: Callable[..., None]) -> Callable[..., None]:
+    """Let kernels call ``write``. It gets their arrays as `Memory` and their integers as `Whole`."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=4)
+    def wrapped(context: Any, code: ir.IRBuilder, kind: Any, value: ir.Value) -> Memory | Whole:
+        if not isinstance(kind, types.Array):
+            return Whole(code, context.cast(code, value, kind, types.int64))
+        assert kind.layout == "C"
+        part = context.get_value_type(getattr(kind.dtype, "underlying_float", kind.dtype))
+        return Memory(code, context.make_array(kind)(context, code, value).data, part)
 
-    return _lanes(array, types.intp), emit
+    def typed(_: Any, *kinds: Any) -> Any:
+        def emit(context: Any, code: ir.IRBuilder, _: Any, packed: Any) -> Any:
+            values = zip(kinds, cgutils.unpack_tuple(code, packed[0]), strict=True)
+            write(*(wrapped(context, code, *each) for each in values))
+            return context.get_dummy_value()
 
+        return types.void(types.StarArgTuple.from_types(kinds)), emit
 
-@_intrinsic
-def store(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """The reverse of `load`."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _address(context, builder, signature, values), align=4)
-        return context.get_dummy_value()
-
-    return types.void(array, types.intp, _lanes), emit
-
-
-@_intrinsic
-def repeated(_: Any, real: Any, imag: Any) -> Any:
-    """Return these two parts in every lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = ir.Constant(_VECTOR, None)
-        for place, value in enumerate(values):
-            vector = builder.insert_element(vector, value, _INDEX(place))
-        return _picked(builder, vector, vector, [n % 2 for n in _FLOATS])
-
-    return _lanes(types.float32, types.float32), emit
-
-
-def _unary(order: list[int]) -> Callable[..., Any]:
-    @_intrinsic
-    def shuffled(_: Any, value: Any) -> Any:
-        return _lanes(_lanes), lambda _, builder, __, each: _picked(
-            builder, each[0], each[0], order
-        )
-
-    return shuffled
-
-
-def _binary(combine: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
-    @_intrinsic
-    def combined(_: Any, first: Any, second: Any) -> Any:
-        return _lanes(_lanes, _lanes), lambda _, builder, __, both: combine(builder, *both)
-
-    return combined
-
-
-def _zipping(lane: int) -> Callable[..., Any]:
-    order = [2 * (lane + n // 4 + n // 2 % 2 * LANES) + n % 2 for n in _FLOATS]
-    return _binary(lambda builder, first, second: _picked(builder, first, second, order))
-
-
-def _define(operation: Callable[..., Any], name: str) -> None:
-    # No fused multiply-adds: which products get fused differs between fresh and cached code.
-    applied = _binary(lambda builder, a, b: getattr(builder, name)(a, b))
-
-    @overload(operation, strict=False)
-    def choose(first: Any, second: Any) -> Any:
-        return (lambda first, second: applied(first, second)) if first == second == _lanes else None
-
-
-swapped = _unary([n ^ 1 for n in _FLOATS])
-"""Exchange each lane's real and imaginary part."""
-mirrored = _unary([n ^ (2 * LANES - 2) for n in _FLOATS])
-"""Reverse the order of the lanes."""
-real_twice, imag_twice = _unary([n & ~1 for n in _FLOATS]), _unary([n | 1 for n in _FLOATS])
-zip_low, zip_high = _zipping(0), _zipping(LANES // 2)
-"""Alternate the lower, or the upper, four lanes of two values."""
-_define(operator.add, "fadd")
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
+    return intrinsic(typed)  # type: ignore[no-any-return]
