@@ -92,7 +92,9 @@ class Memory:
     float_type: ir.Type
 
     def _address(self, index: Whole | int) -> ir.Value:
-        return self.code.gep(self.data, [index.value if isinstance(index, Whole) else _WHOLE(index)])
+        return self.code.gep(
+            self.data, [index.value if isinstance(index, Whole) else _WHOLE(index)]
+        )
 
     def whole(self, index: Whole | int) -> Whole:
         return Whole(self.code, self.code.load(self._address(index)))
@@ -120,7 +122,7 @@ def transposed(rows: list[Lanes]) -> list[Lanes]:
 
 
 def emitted(write: Callable[..., None]) -> Callable[..., None]:
-    """Let kernels call ``write``. It gets their arrays as `Memory` and their integers as `Whole`."""
+    """Let kernels call ``write``. It gets arrays as `Memory` and integers as `Whole`."""
 
     def wrapped(context: Any, code: ir.IRBuilder, kind: Any, value: ir.Value) -> Memory | Whole:
         if not isinstance(kind, types.Array):

@@ -8,7 +8,24 @@ from adcjitter.dsp import fourier
 from adcjitter.dsp.bands import Bands
 
 # Every radix in both rounds, then sizes that the kernel leaves to SciPy.
-SIZES = (512, 1024, 1728, 4096, 46080, 8192, 12800, 14400, 34560, 69120, 80000, 2**18, 64 * 7 * 16, 8200, 4097, 64)
+SIZES = (
+    512,
+    1024,
+    1728,
+    4096,
+    46080,
+    8192,
+    12800,
+    14400,
+    34560,
+    69120,
+    80000,
+    2**18,
+    64 * 7 * 16,
+    8200,
+    4097,
+    64,
+)
 
 
 def noise(shape, dtype):

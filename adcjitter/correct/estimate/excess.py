@@ -20,16 +20,23 @@ def band_excess(
     measured: np.ndarray, prior: np.ndarray, noise: np.ndarray, counts: np.ndarray
 ) -> np.ndarray:
     """Return what the sample covariances of ``counts`` bins hold beyond prior, noise and chance."""
+    from .kernels import invert
+
     unit = np.sqrt(noise.T[:, :, None] * noise.T[:, None, :])
-    root = np.linalg.cholesky(prior / unit + np.eye(len(noise)))
-    whitener = np.linalg.inv(root)
-    values, vectors = np.linalg.eigh(whitener @ (measured / unit) @ whitener.mT)
+    expected, found = prior / unit + np.eye(len(noise)), measured / unit
     # Chance spreads sample eigenvalues (Marchenko and Pastur), and shifts those that stand out.
-    aspect = (np.sqrt(values.shape[1]) + 1.5) ** 2 / (2 * counts[:, None])
+    aspect = (np.sqrt(len(noise)) + 1.5) ** 2 / (2 * counts[:, None])
+    stands_out = ~invert(
+        np.ascontiguousarray((1 + aspect[..., None] ** 0.5) ** 2 * expected - found)
+    )
+    root, aspect = np.linalg.cholesky(expected[stands_out]), aspect[stands_out]
+    whitener = np.linalg.inv(root)
+    values, vectors = np.linalg.eigh(whitener @ found[stands_out] @ whitener.mT)
     beyond = values - 1 - aspect
     spikes = np.where(beyond > 0, np.sqrt(np.maximum(beyond**2 - 4 * aspect, 0)), 0)
-    modes = root @ vectors
-    return modes * spikes[:, None] @ modes.mT * unit
+    modes, excess = root @ vectors, np.zeros(prior.shape)
+    excess[stands_out] = modes * spikes[:, None] @ modes.mT
+    return excess * unit
 
 
 def within_reason(prior: np.ndarray, slopes: Slopes, bands: Bands, raw: np.ndarray) -> np.ndarray:

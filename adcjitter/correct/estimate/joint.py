@@ -10,9 +10,7 @@ evidence is this same problem, with another known part.
 """
 
 import logging
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -23,9 +21,11 @@ from ..check.sharpness import sharpens
 from ..stretch import Observation
 from .excess import band_excess, own_jitter, within_reason
 from .posterior import Belief
+from .sidebands import Slopes
 from .smoother import Smoothed
 from .state import Estimate, Split, split_up
 from .step import Step
+from .tangent import Tangent
 
 _log = logging.getLogger(__name__)
 
@@ -33,6 +33,8 @@ _MOST_STEPS = 14
 _WORTHWHILE_DB = 0.3
 _WORTHWHILE = 0.05
 """Of the noise: jitter that is left, or a gain that is expected, below this is not worth a step."""
+_NEGLIGIBLE = 0.03
+"""Of the noise: up to this error, a step is followed to first order alone."""
 _SPIKY = 10.0
 """A kurtosis. Jitter that shows only within bursts stays below it."""
 _RAMP = 0.1
@@ -51,6 +53,15 @@ def is_worth_refining(estimate: Estimate) -> np.ndarray:
 def _level_db(density: np.ndarray, passed: np.ndarray) -> np.ndarray:
     """The mean log density, whose fall is the gain in likelihood."""
     return 10 * np.log10(np.maximum(density[:, passed], 1e-300)).mean(axis=1)
+
+
+def _share(split: Split) -> np.ndarray | float:
+    return 1 if split.known is None else split.known.share
+
+
+def _restored(split: Split, absorbed: np.ndarray) -> np.ndarray:
+    """Put back the noise that the fit has taken up, or the next step would trust too much."""
+    return split.density / (1 - absorbed) ** _RESTORED / _share(split)
 
 
 def _has_settled(progress_db: list[float], absorbed: float) -> bool:
@@ -106,14 +117,26 @@ class _Refinement:
         self.passed = seen.floor.passed(start.split.grid.cells)
         self.window = _window(start.split.grid, roles.is_timed) if roles.is_timed.any() else None
 
-    def linearise(self, split: Split, density: np.ndarray) -> tuple[Step, Expansion]:
-        """``density`` is that of the noise and of the payload that is not known."""
+    def slopes(self, split: Split, density: np.ndarray) -> tuple[Slopes, np.ndarray, np.ndarray]:
+        """Return the payload's slopes, the gain that picks it out, and the floor.
+
+        Here and below, ``density`` is that of the noise and of the payload that is not known.
+        """
         floor, level = self.seen.floor, self.seen.floor.level(density)
         gain = floor.signal_gain(density / 2 + level[:, None] / 2) * ~self.roles.is_doubted[:, None]
-        slopes = split.slopes(gain, density)
-        expansion = Expansion(split, gain, slopes, 0.003 * level)
-        weight = floor.weight(density, level)
-        return Step(self.seen.gaps, self.bands, split, slopes, expansion.slope, weight), expansion
+        return split.slopes(gain, density), gain, level
+
+    def expansion(self, split: Split, density: np.ndarray) -> Expansion:
+        slopes, gain, level = self.slopes(split, density)
+        return Expansion(split, gain, slopes, 0.003 * level)
+
+    def tangent(self, split: Split, of_payload: np.ndarray) -> Tangent:
+        of_payload[np.tile(self.roles.is_doubted, split.parts)] = 0
+        return Tangent(self.seen, split, of_payload)
+
+    def step(self, split: Split, tangent: Tangent, density: np.ndarray) -> Step:
+        slopes, _, level = self.slopes(split, density)
+        return Step(self.bands, split, tangent, slopes, self.seen.floor.weight(density, level))
 
     def add_own_jitter(self, step: Step) -> None:
         """Widen the prior by what the timed channels do not share."""
@@ -149,35 +172,22 @@ class _Refinement:
         mapping = np.where(follows.T[:, :, None], mean, np.eye(len(mean)) * ~deaf.T[:, None])
         return mapping @ found @ mapping.mT
 
-    def stepped(
-        self, split: Split, density: np.ndarray, is_wanted: Callable[[Step], bool] | None
-    ) -> tuple[np.ndarray, np.ndarray, Belief] | None:
-        """Return the next state and its distortion.
-
-        Only the first step has ``is_wanted``. It uses the prior as it is, and may return ``None``.
-        """
-        step, expansion = self.linearise(split, density)
-        if is_wanted and not is_wanted(step):
-            return None
-        belief = step.belief(self.prior if is_wanted else self.prior + self.excess(step))
-        state = step.solve(belief, 0.003)
-        state += split.state
-        del step
-        distortion, doubted = expansion.change(state), self.roles.is_doubted
+    def made_exact(
+        self, split: Split, density: np.ndarray, weight: np.ndarray
+    ) -> tuple[Split, Tangent]:
+        """Work out the distortion in full, and fit all that is known again."""
+        expansion, doubted = self.expansion(split, density), self.roles.is_doubted
+        state, known, pilots = split.state, split.known, split.pilots
+        distortion, of_payload = expansion.change(state), expansion.slope
         distortion[doubted] = self.start.split.distortion[doubted]
-        return state, distortion, belief
-
-    def split_at(
-        self, split: Split, state: np.ndarray, distortion: np.ndarray, weight: np.ndarray
-    ) -> Split:
-        known = split.known
         if known is not None:
             payload = self.seen.samples - distortion
-            payload -= split.pilots.observed(split.pilots.waveform(state))
+            payload -= pilots.observed(pilots.waveform(state))
             known = known.refitted(payload, weight) or known
-        return split_up(self.seen, split.pilots, known, state, distortion).through(
+        exact = split_up(self.seen, pilots, known, state, distortion).through(
             self.window, self.seen
         )
+        return exact, self.tangent(exact, of_payload)
 
     def bears_out_own_jitter(self, split: Split, gain_db: float) -> bool:
         """Whether the timed channels' own jitter is real, given what it gained.
@@ -208,8 +218,7 @@ class _Refinement:
         """Work out what is left, with all the absorbed noise counted as noise."""
         density, slopes = split.density / kept, belief.slopes
         noise = self.seen.floor.level(density)
-        share = 1 if split.known is None else split.known.share
-        posterior = belief.posterior(self.noise(density) / share, rounds=100)
+        posterior = belief.posterior(self.noise(density) / _share(split), rounds=100)
         error = posterior.error_density + belief.fading_density(posterior.information)
         # Quiet cells show what is left in them. Under the payload it has to be predicted.
         hidden = noise[:, None] + slopes.spread(slopes.payload + slopes.tones, self.bands, error)
@@ -240,24 +249,35 @@ def refine(
     """
     work = _Refinement(seen, start, smoothed, roles)
     split = start.split.through(work.window, seen)
-    density = split.density if split.known is None else split.density / split.known.share
-    progress: list[float] = []
+    density, progress = _restored(split, np.zeros(1)), []
     taken: tuple[Belief, np.ndarray] | None = None
-    is_wanted = partial(_can_improve, work, smoothed, always)
+    tangent = work.tangent(split, work.expansion(split, density).slope)
     for number in range(_MOST_STEPS):
-        if not (found := work.stepped(split, density, None if number else is_wanted)):
+        step = work.step(split, tangent, density)
+        if not number and not _can_improve(work, smoothed, always, step):
             break
-        belief = found[2]
-        moved = work.split_at(split, *found[:2], belief.weight)
+        belief = step.belief(work.prior + work.excess(step) if number else work.prior)
+        moved = tangent.moved(split, step.solve(belief, 0.003))
+        del step
+        absorbed = np.minimum(belief.posterior(1 / belief.weight).absorbed, _MOST_ABSORBED)
+        expected = _restored(moved, absorbed)
+        # The start was corrected to a lower order, and a known payload is fitted again each time.
+        if (
+            not number
+            or (moved.known and moved.known.sets_time)
+            or np.any(
+                tangent.neglected(moved.state, belief.slopes)
+                > _NEGLIGIBLE * seen.floor.level(expected)
+            )
+        ):
+            del tangent
+            moved, tangent = work.made_exact(moved, expected, belief.weight)
         rise = _level_db(moved.density, work.passed) - _level_db(split.density, work.passed)
         # The start has taken up noise too, which the first step may give back.
         if not rise.mean() < (0.5 if number else 1.5):
             break
-        # The fit has taken up a share of the noise. Put it back, or the next step trusts too much.
-        absorbed = np.minimum(belief.posterior(1 / belief.weight).absorbed, _MOST_ABSORBED)
-        share = 1 if moved.known is None else moved.known.share
-        split, taken = moved, (belief, (1 - absorbed) * share)
-        before, density = density, split.density / (1 - absorbed) ** _RESTORED / share
+        split, taken = moved, (belief, (1 - absorbed) * _share(moved))
+        before, density = density, _restored(split, absorbed)
         progress.append((_level_db(before, work.passed) - _level_db(density, work.passed)).max())
         if _has_settled(progress, np.quantile(absorbed, 0.75, axis=1).max()):
             break

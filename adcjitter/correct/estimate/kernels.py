@@ -29,6 +29,18 @@ def modulate(slope: np.ndarray, jitter: np.ndarray, out: np.ndarray) -> None:
 
 
 @kernel
+def even_out(slope: np.ndarray, terms: np.ndarray, out: np.ndarray) -> None:
+    """Write ``1 / sqrt(a + b |slope|²)``, where each row has its two ``terms`` a and b."""
+    for row in range(len(out)):
+        steady, rising = terms[row]
+        for n in range(out.shape[1]):
+            power = (
+                slope[row, n].real * slope[row, n].real + slope[row, n].imag * slope[row, n].imag
+            )
+            out[row, n] = np.reciprocal(np.sqrt(steady + rising * power))
+
+
+@kernel
 def descend(
     size: float, direction: np.ndarray, curvature: np.ndarray, change: np.ndarray, left: np.ndarray
 ) -> None:
@@ -37,6 +49,26 @@ def descend(
         for n in range(change.shape[1]):
             change[channel, n] += size * direction[channel, n]
             left[channel, n] -= size * curvature[channel, n]
+
+
+@kernel
+def invert(matrices: np.ndarray) -> np.ndarray:
+    """Invert symmetric matrices in place, without pivoting. Mark the positive definite ones."""
+    is_definite, size = np.ones(len(matrices), np.bool_), matrices.shape[1]
+    row = np.empty(size)
+    for n in range(len(matrices)):
+        for k in range(size):
+            pivot, matrices[n, k, k] = matrices[n, k, k], 1
+            is_definite[n] &= pivot > 0
+            for j in range(size):
+                row[j] = matrices[n, k, j] / pivot
+            for i in range(size):
+                factor, matrices[n, i, k] = matrices[n, i, k], 0
+                for j in range(size):
+                    matrices[n, i, j] -= factor * row[j]
+            for j in range(size):
+                matrices[n, k, j] = row[j]
+    return is_definite
 
 
 @kernel

@@ -23,8 +23,14 @@ def _diagonal(matrices: np.ndarray) -> np.ndarray:
     return np.diagonal(matrices, axis1=1, axis2=2).T
 
 
-def _covariance(precision: np.ndarray, information: np.ndarray) -> np.ndarray:
-    return np.linalg.inv(precision + np.eye(len(information)) * information.T[:, None])
+def _inverse(matrices: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
+    """Return the inverse of each band's matrix, with ``diagonal``, ``(rows, bands)``, added."""
+    from .kernels import invert
+
+    result = matrices.copy()
+    np.einsum("bii->ib", result)[:] += diagonal
+    invert(result)
+    return result
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,12 +61,8 @@ class Belief:
         self.slopes, self.bands, self.weight, self.prior = slopes, bands, weight, prior
         self._information, self._slope_power = information, slope_power
         best = information.max(axis=1).reshape(slopes.parts, -1).max(axis=1)
-        root = np.sqrt(np.repeat(best, len(weight)))
-        unit = np.outer(root, root)
-        values, vectors = np.linalg.eigh(prior * unit)
-        inverse = (vectors / np.maximum(values, _LEAST_PRIOR)[:, None, :]) @ vectors.mT
-        self.precision = inverse * unit
-        self._cov = _covariance(self.precision, information)
+        self.precision = _inverse(prior, _LEAST_PRIOR / np.repeat(best, len(weight))[:, None])
+        self._cov = _inverse(self.precision, information)
         self.variance = _diagonal(self._cov)
         """The error's density if the slope were steady."""
 
@@ -69,7 +71,7 @@ class Belief:
         information = self._information
         raised = np.maximum(information, _WEAK * information.max(axis=1, keepdims=True))
         broad, weak = self._cov.copy(), np.any(raised > information, axis=0)
-        broad[weak] = _covariance(self.precision[weak], raised[:, weak])
+        broad[weak] = _inverse(self.precision[weak], raised[:, weak])
         return broad, self._cov - broad
 
     def posterior(self, noise: np.ndarray, rounds: int = 5) -> Posterior:
@@ -81,7 +83,7 @@ class Belief:
             for_payload = for_pilot * (1 - taken)
             known = slopes.pilot_information(for_pilot, bands)
             known += slopes.payload_information(for_payload, bands)
-            before, error = error, _diagonal(_covariance(self.precision, known))
+            before, error = error, _diagonal(_inverse(self.precision, known))
             if np.abs((error @ bands.share) / (before @ bands.share) - 1).max() < 0.01:
                 break
         return Posterior(error, known, 1 - noise * for_payload)

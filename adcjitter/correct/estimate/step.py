@@ -8,10 +8,10 @@ import numpy as np
 
 from ...dsp import fourier
 from ...dsp.bands import Bands
-from ...dsp.filling import Gaps
 from .posterior import Belief
 from .sidebands import Slopes
 from .state import Split, envelope, swelling
+from .tangent import Tangent
 
 _MOST_ITERATIONS = 10
 _EVENED = 0.8
@@ -23,29 +23,13 @@ def _dot(first: np.ndarray, second: np.ndarray) -> float:
 
 
 class Step:
-    """The problem linearised at one split, whose payload has the derivative ``slope``."""
+    """The problem linearised at one split, under these weights per cell."""
 
     def __init__(
-        self,
-        gaps: Gaps,
-        bands: Bands,
-        split: Split,
-        slopes: Slopes,
-        slope: np.ndarray,
-        weight: np.ndarray,
+        self, bands: Bands, split: Split, tangent: Tangent, slopes: Slopes, weight: np.ndarray
     ) -> None:
         grid = split.grid
-        self.grid, self.bands, self.slopes = grid, bands, slopes
-        self.slope = np.empty(slope.shape, slope.dtype)
-        for rows, of_payload, of_pilots in zip(
-            np.split(self.slope, split.parts),
-            np.split(slope, split.parts),
-            split.pilots.slopes(split.state),
-            strict=True,
-        ):
-            gaps.clear(np.add(of_payload, of_pilots, out=rows))
-            if split.window is not None:
-                rows *= split.window
+        self.grid, self.bands, self.tangent, self.slopes = grid, bands, tangent, slopes
         # Where the known part copies the samples, they say nothing, and the rest is zero.
         self.weight = weight if split.known is None else weight * split.known.share
         information = slopes.payload_information(self.weight, bands)
@@ -54,21 +38,13 @@ class Step:
         self._density = split.density
         self._state = fourier.rfft(split.state)
         whitened = grid.inverse(grid.weighted(split.heard, grid.parts * weight))
-        self._score = fourier.rfft(self._along_slope(whitened))
-        self._envelope = envelope(grid, self.slope)
-        self._burstiness = swelling(self._envelope, envelope(grid, whitened))
+        self._score = fourier.rfft(tangent.along(whitened))
+        self._burstiness = swelling(tangent.envelope, envelope(grid, whitened))
 
     @property
     def is_poor(self) -> np.ndarray:
         """Marks the bands of each row that read the jitter far worse than its best."""
         return self.information < _POOR * self.information.max(axis=1, keepdims=True)
-
-    def _along_slope(self, signal: np.ndarray) -> np.ndarray:
-        from .kernels import project
-
-        result = np.empty(self.slope.shape, self.grid.real_type)
-        project(self.slope, signal, result)
-        return result
 
     def readings(self, *, total: bool) -> tuple[np.ndarray, np.ndarray]:
         """Return the covariance of what the samples say, and the noise in it, band by band.
@@ -78,7 +54,8 @@ class Step:
         reading = self.bands.scale(1 / self.information, self._score)
         noise = self._burstiness[:, None] / self.information
         # A poor reading comes from under the payload, and swells with that.
-        noise *= np.where(self.is_poor, swelling(self._envelope, self._envelope)[:, None], 1)
+        slope = self.tangent.envelope
+        noise *= np.where(self.is_poor, swelling(slope, slope)[:, None], 1)
         if total:
             reading += self._state
         else:  # The weights are floored, so the noise is a little less than they say.
@@ -88,32 +65,28 @@ class Step:
 
     def belief(self, prior: np.ndarray) -> Belief:
         """Return what is known of the jitter under these density matrices."""
-        sparse = self.slope[:, self.grid.inside][:, :: 1 + self.grid.length // 4096]
-        return Belief(
-            self.slopes, self.bands, self.weight, self.information, prior, np.abs(sparse) ** 2
-        )
+        power = self.tangent.sampled_power
+        return Belief(self.slopes, self.bands, self.weight, self.information, prior, power)
 
     def _evening(self, belief: Belief) -> np.ndarray:
         """Return the factor at each sample that evens out how strongly the slope shows jitter."""
-        power = self._along_slope(self.slope)
+        from .kernels import even_out
+
+        grid, tangent = self.grid, self.tangent
         # Only the part of the precision that comes from the samples rises and falls with the slope.
-        share = _EVENED * (self.information * belief.variance @ self.bands.share)[:, None]
-        mean = power.sum(axis=1, keepdims=True) / self.grid.length + 1e-30
-        power *= (share / mean).astype(power.dtype)
-        power += (1 - share).astype(power.dtype)
-        power[:, : self.grid.inside.start] = power[:, self.grid.inside.stop :] = 1
-        return np.reciprocal(np.sqrt(power, out=power), out=power)
+        share = _EVENED * (self.information * belief.variance @ self.bands.share)
+        terms = np.stack([1 - share, share / (tangent.mean_power + 1e-30)], axis=1)
+        factor = np.empty(tangent.slope.shape, grid.real_type)
+        even_out(tangent.slope, terms.astype(grid.real_type), factor)
+        factor[:, : grid.inside.start] = factor[:, grid.inside.stop :] = 1
+        return factor
 
     def _curvature(self, direction: np.ndarray) -> np.ndarray:
         """Return the samples' part of the Hessian, times ``direction``."""
-        from .kernels import modulate
-
         grid = self.grid
-        moved = np.empty((len(self.weight), grid.size), self.slope.dtype)
-        modulate(self.slope, direction, moved)
-        spectrum = grid.forward(moved, overwrite=True)
+        spectrum = grid.forward(self.tangent.times(direction), overwrite=True)
         grid.weighted(spectrum, grid.parts * self.weight, overwrite=True)
-        return self._along_slope(grid.inverse(spectrum))
+        return self.tangent.along(grid.inverse(spectrum))
 
     def solve(self, belief: Belief, tolerance: float) -> np.ndarray:
         """Return the change of the state, to ``tolerance`` of the gain that it first promises.
@@ -141,7 +114,7 @@ class Step:
         left = fourier.irfft(self._score)
         del self._score, self._state
         change, direction = np.zeros(left.shape, real), preconditioned(left)
-        promise = _dot(left, direction)
+        promise = before = _dot(left, direction)
         enough = max(tolerance * promise, 0.002 * left.size)
         for remaining in reversed(range(_MOST_ITERATIONS)):
             curvature = self._curvature(direction)
@@ -149,7 +122,7 @@ class Step:
             size = promise / max(_dot(direction, curvature), 1e-300)
             descend(real(size), direction, curvature, change, left)
             del curvature
-            if not remaining:
+            if not remaining or promise**2 <= enough * before:  # The next would promise too little.
                 break
             descent = preconditioned(left)
             promise, before = _dot(left, descent), promise
