@@ -159,7 +159,7 @@ def _line_in(split: Split) -> np.ndarray | int:
     rows = zip(split.state[:, grid.inside], ~known.unknown, strict=False)
     fits = (Polynomial.fit(index[grid.inside][there], row[there], 1) for row, there in rows)
     lines = np.array([each(index) for each in fits], grid.real_type)
-    return derivative(grid, known.smooth.copy(), 1) * lines
+    return derivative(grid, known.smooth, 1) * lines
 
 
 def _is_blurred(seen: Observation, split: Split) -> np.ndarray:

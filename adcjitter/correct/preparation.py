@@ -24,6 +24,7 @@ from .evidence.spurs import sight_without_spurs
 from .evidence.timebase import PhaseSurvey, Wander
 from .recipe import Recipe, Request
 from .spans import OVERLAP, Span, block_edges, spans_of
+from .stream import in_order
 from .stretch import prepare
 from .survey.plan import Plan, make_plan, resurveyed
 from .survey.spectra import SHORTEST_RECORD
@@ -133,12 +134,18 @@ def _follow(
     """Follow the pilots' slow phase through a record."""
     plan, joins, edges = recipe.plan, [], block_edges(source.length, recipe.request.block)
     survey = PhaseSurvey(len(plan.lines), source.length, plan.hop)
-    for span in spans_of(source, edges):
+
+    def sight(span: Span) -> tuple[Sighting, list[int], int]:
         part = prepare(span.raw, span.first, plan)
         sighting = sight_without_spurs(part, plan)
+        found = [at for at in find_joins(part, plan, sighting) if span.start <= at < span.stop]
+        return sighting, found, span.stop
+
+    spans, threads = spans_of(source, edges), recipe.request.threads
+    for sighting, found, done in in_order(sight, spans, threads, serial=len(edges) == 2):
         survey.add(sighting.trace, sighting.lines)
-        joins += [at for at in find_joins(part, plan, sighting) if span.start <= at < span.stop]
-        progress(span.stop)
+        joins += found
+        progress(done)
     return _FirstPass(survey.wander(), tuple(joins), sighting if len(edges) == 2 else None)
 
 

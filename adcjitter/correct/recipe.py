@@ -31,6 +31,7 @@ class Request:
     guide: Guide | None = None
     """What is known of the payload itself."""
     overlap: int = OVERLAP
+    threads: int = 1
 
 
 @dataclass(frozen=True, eq=False)

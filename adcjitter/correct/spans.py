@@ -8,9 +8,9 @@ import numpy as np
 
 from ..capture.types import Source
 
-OVERLAP = 2048
+OVERLAP = 1536
 """Samples that a block reads on either side of those that it delivers."""
-SMALLEST_BLOCK = 4 * OVERLAP
+SMALLEST_BLOCK = 8192
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,15 @@ class Span:
 
 def default_block(channels: int) -> int:
     """Long enough to fit a model, and short enough to follow a drifting one in little memory."""
-    return 2**17 if channels <= 4 else 5 * 2**13 if channels <= 16 else 2**15
+    return (
+        2**17
+        if channels <= 4
+        else 2**16
+        if channels <= 8
+        else 5 * 2**13
+        if channels <= 16
+        else 2**15
+    )
 
 
 def block_edges(length: int, block: int) -> list[int]:

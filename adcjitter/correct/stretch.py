@@ -63,13 +63,14 @@ class Stretch:
 def prepare(raw: np.ndarray, start: int, plan: Plan) -> Stretch:
     grid = Grid(raw.shape[1], plan.sampling, plan.single, bool(plan.is_reference.any()))
     dtype = grid.complex_type if plan.sampling.is_complex else grid.real_type
-    samples = np.zeros((len(raw), grid.size), dtype)
-    inside = samples[:, grid.inside]
+    samples = np.empty((len(raw), grid.size), dtype)
+    Gaps(grid).clear(samples)
+    inside, parts = samples[:, grid.inside], samples.view(grid.real_type)
     centred = raw - plan.offset[:, None] if plan.offset.any() else raw
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore", over="ignore"):
         np.multiply(centred, 1 / plan.scale[:, None], out=inside, casting="same_kind")
-        is_whole = np.isfinite(samples.sum())
-    absent = None if is_whole else ~np.isfinite(inside)
+        is_whole = np.isfinite(np.vdot(parts, parts))
+    absent = None if is_whole or np.isfinite(inside).all() else ~np.isfinite(inside)
     if absent is not None:
         raw = np.where(absent, np.nan, raw)
         inside[absent] = 0

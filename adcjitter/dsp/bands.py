@@ -66,11 +66,7 @@ class Bands:
 
         result = np.empty(spectrum.shape, spectrum.dtype)
         source, target = _floats(spectrum), _floats(result)
-        if len(spectrum) > _FEW_ROWS:
-            for matrix, band in zip(matrices, self._pairs, strict=True):
-                np.matmul(matrix, source[:, band], out=target[:, band])
-        else:
-            mix_runs(source, np.ascontiguousarray(matrices), 2 * self.edges, target)
+        mix_runs(source, np.ascontiguousarray(matrices, source.dtype), 2 * self.edges, target)
         return result
 
     def scale(self, gain: np.ndarray, spectrum: np.ndarray) -> np.ndarray:

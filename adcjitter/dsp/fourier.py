@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
+from ..alignment import aligned_copy
+
 LANES = 8
 RADICES = (12, 10, 9, 8, 6, 5, 4, 3, 2)
 _SHORTEST = 512
@@ -25,14 +27,8 @@ class _Plan(NamedTuple):
     """Where the passes leave each vector."""
     scales: np.ndarray
     """A vector of the factor for the FFT, and one for its inverse."""
-
-
-def _aligned(values: np.ndarray) -> np.ndarray:
-    """Return a copy that begins with a cache line."""
-    room = np.empty(len(values) + LANES, values.dtype)
-    room = room[-room.ctypes.data // room.itemsize % LANES :][: len(values)]
-    room[:] = values
-    return room
+    unpairing: np.ndarray
+    """Empty but for real samples, of which each pair is transformed as one complex number."""
 
 
 def _roots(steps: np.ndarray, size: int) -> np.ndarray:
@@ -47,66 +43,60 @@ def _radices(size: int) -> tuple[int, ...]:
 
 
 @lru_cache(maxsize=32)
-def _plan(size: int) -> _Plan | None:
-    """Return the tables for ``size`` samples, if the kernel can transform them."""
-    if size % LANES**2 or size < _SHORTEST or scipy.fft.next_fast_len(size, real=True) != size:
+def plan_for(size: int, dtype: np.dtype) -> tuple[np.ndarray, ...] | None:
+    """Return the kernel's tables for ``size`` samples of this type, if it can transform them."""
+    size, is_odd = divmod(size, 2 if dtype == np.float32 else 1)
+    if dtype not in (np.float32, np.complex64) or is_odd or size % LANES**2 or size < _SHORTEST:
         return None
-    from .lane_kernels import IS_COMPILED
+    from ..lane_kernels import IS_COMPILED
 
-    if not IS_COMPILED:
+    if not IS_COMPILED or scipy.fft.next_fast_len(size, real=True) != size:
         return None
     radices, roots, length = _radices(size // LANES), [], size
     for radix in radices:
         table = _roots(np.outer(np.arange(length // radix), np.arange(1, radix)), length)
         roots.append(table.reshape(-1, LANES, radix - 1).mT.ravel())
         length //= radix
-    return _Plan(
+    plan = _Plan(
         np.array(radices),
-        _aligned(np.concatenate(roots)),
+        aligned_copy(np.concatenate(roots)),
         np.arange(0, size, LANES, dtype=np.int64).reshape(radices).T.ravel(),
         np.repeat(np.array([[1], [1 / size]], np.float32), 2 * LANES, axis=1),
+        aligned_copy(0.5 + 0.5j * _roots(np.arange(size * (dtype == np.float32)), 2 * size)),
     )
+    return tuple(plan)
 
 
-def _complex(rows: np.ndarray, overwrite: bool, *, is_inverse: bool) -> np.ndarray:
-    if not (plan := rows.dtype == np.complex64 and _plan(rows.shape[1])):
-        return (scipy.fft.ifft if is_inverse else scipy.fft.fft)(rows, overwrite_x=overwrite)
+def _transformed(rows: np.ndarray, way: int, plan: tuple, width: int | None) -> np.ndarray:
+    """Return ``width`` complex numbers a row. Without one, ``rows`` may be overwritten."""
     from .fourier_kernels import transform
 
-    rows = np.ascontiguousarray(rows)
-    out = rows if overwrite and rows.flags.writeable else np.empty_like(rows)
-    transform(rows, out, int(is_inverse), tuple(plan))
-    return out
-
-
-@lru_cache(maxsize=4)
-def _unpairing(half: int) -> np.ndarray:
-    return _aligned(0.5 + 0.5j * _roots(np.arange(half), 2 * half))
-
-
-def _real(rows: np.ndarray, plan: _Plan, *, is_inverse: bool) -> np.ndarray:
-    from .fourier_kernels import transform_real
-
-    rows, half = np.ascontiguousarray(rows).view(np.complex64), len(plan.order) * LANES
-    out = np.empty((len(rows), half + (not is_inverse)), np.complex64)
-    transform_real(rows, out, int(is_inverse), tuple(plan), _unpairing(half))
+    rows = np.require(rows, requirements="CW").view(np.complex64)
+    out = rows if width is None else np.empty((len(rows), width), np.complex64)
+    transform(rows, out, way, plan)
     return out
 
 
 def fft(rows: np.ndarray, *, overwrite: bool = False) -> np.ndarray:
-    return _complex(rows, overwrite, is_inverse=False)
+    if np.iscomplexobj(rows) and (plan := plan_for(rows.shape[1], rows.dtype)):
+        return _transformed(rows, 0, plan, None if overwrite else rows.shape[1])
+    return scipy.fft.fft(rows, overwrite_x=overwrite)
 
 
 def ifft(rows: np.ndarray, *, overwrite: bool = False) -> np.ndarray:
-    return _complex(rows, overwrite, is_inverse=True)
+    if np.iscomplexobj(rows) and (plan := plan_for(rows.shape[1], rows.dtype)):
+        return _transformed(rows, 1, plan, None if overwrite else rows.shape[1])
+    return scipy.fft.ifft(rows, overwrite_x=overwrite)
 
 
 def rfft(rows: np.ndarray) -> np.ndarray:
-    half, is_odd = divmod(rows.shape[1], 2)
-    plan = rows.dtype == np.float32 and not is_odd and _plan(half)
-    return _real(rows, plan, is_inverse=False) if plan else scipy.fft.rfft(rows)
+    if plan := plan_for(rows.shape[1], rows.dtype):
+        return _transformed(rows, 0, plan, rows.shape[1] // 2 + 1)
+    return scipy.fft.rfft(rows)
 
 
 def irfft(rows: np.ndarray) -> np.ndarray:
-    plan = rows.dtype == np.complex64 and _plan(rows.shape[1] - 1)
-    return _real(rows, plan, is_inverse=True).view(np.float32) if plan else scipy.fft.irfft(rows)
+    half = rows.shape[1] - 1
+    if np.iscomplexobj(rows) and (plan := plan_for(2 * half, rows.real.dtype)):
+        return _transformed(rows, 1, plan, half).view(np.float32)
+    return scipy.fft.irfft(rows)

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ..compiled import kernel
+from ..compiled import unreordered
+from ..lane_kernels import Lanes, Memory, Whole, emitted, transposed
 from .fourier import LANES, RADICES
-from .lane_kernels import Lanes, Memory, Whole, emitted, transposed
 
 _FLOATS = 2 * LANES
 _PLACES = range(_FLOATS)
@@ -122,53 +122,40 @@ def _unpair(
         target.store(n * LANES, image + _turned_by(change, factor, sign))
 
 
-@kernel
-def _work(size: int) -> np.ndarray:
-    """Return room for a row, from the start of a cache line."""
+@unreordered
+def aligned(size: int) -> np.ndarray:
+    """Return room for complex samples, from the start of a cache line."""
     room = np.empty(size + LANES, np.complex64)
-    return room[(LANES - room.ctypes.data // 8 % LANES) % LANES :]
+    return room[(LANES - room.ctypes.data // 8 % LANES) % LANES :][:size]
 
 
-@kernel
-def _transform(row: np.ndarray, out: np.ndarray, way: int, plan: Any, work: np.ndarray) -> None:
-    """``way`` is 0 for the FFT and 1 for its inverse."""
-    radices, roots, order, scales = plan
-    signs, run = _SIGNS[way], len(order) // radices[0]
-    _split(row, work, radices[0], 1, run, roots, signs)
+@unreordered
+def transform_row(row: np.ndarray, out: np.ndarray, way: int, plan: Any, work: np.ndarray) -> None:
+    """``way`` is 0 for the FFT and 1 for its inverse. ``work`` is as long as two spectra."""
+    radices, roots, order, scales, unpairing = plan
+    signs, size, is_real = _SIGNS[way], len(order) * LANES, len(unpairing) > 0
+    paired, run = work[size:], len(order) // radices[0]
+    if is_real and way:
+        _unpair(row, paired, len(order), unpairing, signs, _SIGNS[0])
+        paired[0] = complex(row[0].real + row[size].real, row[0].real - row[size].real) * 0.5
+    _split(paired if is_real and way else row, work, radices[0], 1, run, roots, signs)
     for piece in range(radices[0]):
         part, pieces, done = work[piece * run * LANES :], 1, len(order) - run
         for radix in radices[1:]:
             shorter = run // (pieces * radix)
             _split(part, part, radix, pieces, shorter, roots[done * LANES :], signs)
             pieces, done = pieces * radix, done + shorter * (radix - 1)
-    _combine(work, out, len(order) // LANES, order, scales[way], signs)
+    target = paired if is_real and not way else out
+    _combine(work, target, len(order) // LANES, order, scales[way], signs)
+    if is_real and not way:
+        paired[size] = first = paired[0]
+        _unpair(paired, out, len(order), unpairing, signs, _SIGNS[0])
+        out[0], out[size] = first.real + first.imag, first.real - first.imag
 
 
-@kernel
+@unreordered
 def transform(rows: np.ndarray, out: np.ndarray, way: int, plan: Any) -> None:
     """Write each row's FFT, or its inverse, to ``out``, which may be the same array."""
-    work = _work(rows.shape[1])
+    work = aligned(2 * max(rows.shape[1], out.shape[1]))
     for n in range(len(rows)):
-        _transform(rows[n], out[n], way, plan, work)
-
-
-@kernel
-def transform_real(
-    rows: np.ndarray, out: np.ndarray, way: int, plan: Any, factors: np.ndarray
-) -> None:
-    """The same for real samples, of which each pair is held as one complex number."""
-    half = len(factors)
-    work, paired = _work(half), _work(half + 1)
-    for n in range(len(rows)):
-        source, target = (rows[n], paired) if way else (paired, out[n])
-        if not way:
-            _transform(rows[n], paired, way, plan, work)
-            paired[half] = paired[0]
-        _unpair(source, target, half // LANES, factors, _SIGNS[way], _SIGNS[0])
-        first = source[0]
-        if way:
-            last = source[half].real
-            paired[0] = complex(first.real + last, first.real - last) * 0.5
-            _transform(paired, out[n], way, plan, work)
-        else:
-            target[0], target[half] = first.real + first.imag, first.real - first.imag
+        transform_row(rows[n], out[n], way, plan, work)

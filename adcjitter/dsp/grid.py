@@ -99,6 +99,12 @@ class Grid:
         return (2 * np.pi * self.sampling.analog(alias)).astype(self.real_type)
 
     @cached_property
+    def cell_edges(self) -> np.ndarray:
+        """Where the cells begin and end, among the real and imaginary parts of a spectrum."""
+        parts = 2 * len(self.omega)
+        return np.append(np.arange(0, parts, 2 * self.width), parts)
+
+    @cached_property
     def cell_alias(self) -> np.ndarray:
         """The centre of each cell, in FFT order over the whole circle."""
         return np.fft.fftfreq(self.cells) + 0.5 / self.cells
@@ -175,7 +181,7 @@ class Grid:
 
         result = spectrum if overwrite else np.empty_like(spectrum)
         values, out = spectrum.view(spectrum.real.dtype), result.view(spectrum.real.dtype)
-        gain = np.broadcast_to(gain, (len(values), self.cells)).astype(values.dtype, order="C")
-        edges = np.append(np.arange(0, values.shape[1], 2 * self.width), values.shape[1])
-        scale_runs(values, gain, edges, out)
+        gains = np.empty((len(values), self.cells), values.dtype)
+        gains[:] = gain
+        scale_runs(values, gains, self.cell_edges, out)
         return result

@@ -2,37 +2,52 @@
 
 import numpy as np
 
-from ..compiled import kernel
+from ..compiled import inlined, kernel
+from ..lane_kernels import IS_COMPILED, Memory, Whole, emitted, multiply
+
+_LINE = 16
+
+
+@inlined
+def scale_row(values: np.ndarray, gain: np.ndarray, edges: np.ndarray, out: np.ndarray) -> None:
+    """Multiply the values between each two ``edges`` by their own gain."""
+    for run in range(len(edges) - 1):
+        factor = gain[run]
+        # Unsigned indices need no check for negative values, so the loops vectorise.
+        for n in range(np.uint64(edges[run]), np.uint64(edges[run + 1])):
+            out[n] = values[n] * factor
 
 
 @kernel
 def scale_runs(values: np.ndarray, gain: np.ndarray, edges: np.ndarray, out: np.ndarray) -> None:
-    """Multiply the values between each two ``edges`` by their own gain."""
     for row in range(len(values)):
-        for run in range(len(edges) - 1):
-            factor = gain[row, run]
-            # Unsigned indices need no check for negative values, so the loops vectorise.
-            for n in range(np.uint64(edges[run]), np.uint64(edges[run + 1])):
-                out[row, n] = values[row, n] * factor
+        scale_row(values[row], gain[row], edges, out[row])
+
+
+@emitted
+def _mix_lines(matrix: Memory, values: Memory, out: Memory, start: Whole, stop: Whole) -> None:
+    with ((stop - start + _LINE - 1) // _LINE).times() as n:
+        first, width = (start + n * _LINE).at_most(stop - _LINE), values.shape[1]
+        multiply(
+            matrix,
+            matrix.shape[1],
+            lambda row: values.load(row * width + first, _LINE),
+            lambda row, lanes: out.store(row * width + first, lanes),
+            _LINE,
+        )
 
 
 @kernel
 def mix_runs(values: np.ndarray, matrices: np.ndarray, edges: np.ndarray, out: np.ndarray) -> None:
-    """Multiply the columns between each two ``edges`` by their own matrix, four rows a pass."""
-    last = len(values) - 1
+    """Multiply the columns between each two ``edges`` by their own matrix."""
     for run in range(len(edges) - 1):
-        first, stop = np.uint64(edges[run]), np.uint64(edges[run + 1])
-        for row in range(len(values)):
-            for n in range(first, stop):
-                out[row, n] = 0
-            for i in range(0, len(values), 4):
-                j, k, m = min(i + 1, last), min(i + 2, last), min(i + 3, last)
-                a, b = matrices[run, row, i], matrices[run, row, j] * (j > i)
-                c, d = matrices[run, row, k] * (k > j), matrices[run, row, m] * (m > k)
-                for n in range(first, stop):
-                    out[row, n] += (
-                        a * values[i, n] + b * values[j, n] + c * values[k, n] + d * values[m, n]
-                    )
+        start, stop = edges[run], edges[run + 1]
+        if IS_COMPILED and stop - start >= _LINE:
+            _mix_lines(matrices[run], values, out, start, stop)
+        else:
+            for row in range(len(out)):
+                for n in range(start, stop):
+                    out[row, n] = np.sum(matrices[run, row] * values[:, n])
 
 
 @kernel
@@ -51,13 +66,26 @@ def dot_runs(
 
 
 @kernel
-def horner_step(total: np.ndarray, term: np.ndarray, factor: float, offset: np.ndarray) -> None:
+def scale_twice(
+    spectrum: np.ndarray, by_cell: np.ndarray, width: int, by_bin: np.ndarray, out: np.ndarray
+) -> None:
+    """Multiply by a real gain for each cell of ``width`` bins, and by a factor for each bin."""
+    for row in range(len(spectrum)):
+        for cell in range((len(by_bin) + width - 1) // width):
+            gain, stop = by_cell[row, cell], min((cell + 1) * width, len(by_bin))
+            for n in range(np.uint64(cell * width), np.uint64(stop)):
+                out[row, n] = spectrum[row, n] * by_bin[n] * gain
+
+
+@kernel
+def horner_step(
+    total: np.ndarray, term: np.ndarray, factor: float, offset: np.ndarray, is_first: bool
+) -> None:
     """Add ``term`` to ``total``, and multiply that by ``factor · offset``."""
     for channel in range(len(total)):
         for n in range(total.shape[1]):
-            total[channel, n] = (total[channel, n] + term[channel, n]) * (
-                factor * offset[channel, n]
-            )
+            value = term[channel, n] if is_first else total[channel, n] + term[channel, n]
+            total[channel, n] = value * (factor * offset[channel, n])
 
 
 @kernel

@@ -30,32 +30,41 @@ def turned(angle: np.ndarray, dtype: type[np.complexfloating] = np.complex64) ->
 
 
 def derivative(
-    grid: Grid, spectrum: np.ndarray, order: int, *, analytic: bool = False
+    grid: Grid,
+    spectrum: np.ndarray,
+    order: int,
+    gain: np.ndarray | float = 1.0,
+    *,
+    analytic: bool = False,
 ) -> np.ndarray:
-    """Return a derivative of the analog signal. ``spectrum`` is used up.
+    """Return a derivative of the analog signal, with a ``gain`` per cell.
 
     Each after the first is divided once more by `Grid.top_omega`, or high ones would overflow.
     """
+    from .kernels import scale_twice
+
     size, ratio = grid.omega, grid.omega / grid.real_type(grid.top_omega)
     for _ in range(order - 1):
         size = size * ratio
-    spectrum *= size * grid.complex_type(1j ** (order % 4))
-    return (grid.analytic if analytic else grid.inverse)(spectrum)
+    gains, scaled = np.empty((len(spectrum), grid.cells), grid.real_type), np.empty_like(spectrum)
+    gains[:] = gain
+    scale_twice(spectrum, gains, grid.width, size * grid.complex_type(1j ** (order % 4)), scaled)
+    return (grid.analytic if analytic else grid.inverse)(scaled)
 
 
 def displacement(
-    grid: Grid, term: Callable[[int], np.ndarray], highest: int, offset: np.ndarray
+    grid: Grid, term: Callable[[int], np.ndarray], highest: int, offset: np.ndarray, sign: int = 1
 ) -> np.ndarray:
-    """Return ``x(n + offset) − x(n)``. ``term(order)`` gives each `derivative` of x."""
+    """Return ``(x(n + sign · offset) − x(n)) / sign``. ``term(order)`` is a `derivative` of x."""
     from .kernels import horner_step
 
     total = np.zeros(0)
     for order in range(highest, 0, -1):
-        factor = offset.dtype.type(grid.top_omega / order if order > 1 else 1)
-        if order == highest:
-            total = term(order) * (factor * offset)
-        else:
-            horner_step(total, term(order), factor, offset)
+        factor = offset.dtype.type(sign * grid.top_omega / order if order > 1 else 1)
+        values = term(order)
+        total = np.empty(values.shape, values.dtype) if order == highest else total
+        horner_step(total, values, factor, offset, order == highest)
+        del values
     return total
 
 

@@ -3,8 +3,9 @@
 from functools import lru_cache
 
 import numpy as np
-import scipy.fft
 from numpy.typing import ArrayLike
+
+from . import fourier
 
 LINE_BINS = 6
 """A tone stays within this many bins of its frequency; beyond them it is 120 dB down."""
@@ -30,8 +31,8 @@ def segment_starts(length: int, segment: int, most: int) -> np.ndarray:
 def mean_density(segments: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
     """Average ``(channels, count, length)`` segments into a density over the whole circle."""
     window = _window(segments.shape[-1]).astype(segments.real.dtype)
-    spectra = scipy.fft.fft(segments * window, overwrite_x=True)
-    squares = np.ascontiguousarray(spectra).view(window.dtype)
+    spectra = fourier.fft((segments * window).reshape(-1, len(window)), overwrite=True)
+    squares = np.ascontiguousarray(spectra).view(window.dtype).reshape(*segments.shape[:2], -1)
     squares *= squares
     weights = np.ones(segments.shape[:2]) if weights is None else weights
     shares = (weights / weights.sum(axis=1, keepdims=True)).astype(window.dtype)

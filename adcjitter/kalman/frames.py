@@ -13,10 +13,18 @@ short step per frame is left to run in sequence.
 
 import numpy as np
 
+from ..alignment import aligned_copy
 from .gains import SteadyGains
 
-_PIECE = 512
+_PIECE = 1024
 """Frames at a time, so that they stay in the cache."""
+STRIP = 8
+
+
+def _strips(matrix: np.ndarray) -> np.ndarray:
+    """Lay out the transpose of ``matrix`` for `kernels.product`."""
+    padded = np.vstack([matrix, np.zeros((-len(matrix) % STRIP, matrix.shape[1]))])
+    return aligned_copy(padded.reshape(-1, STRIP, matrix.shape[1]).mT)
 
 
 class FrameSmoother:
@@ -37,9 +45,9 @@ class FrameSmoother:
             adjoint = gains.closed_loop.T @ adjoint + gains.precision @ innovation
             smoothed[:, n] = predictions[n] + gains.predicted_cov @ adjoint
         self._advance = predictions[-1][:, -2 * size : -size].copy()
-        self._forward = predictions[-1][:, : -2 * size].T.copy()
-        self._backward = adjoint[:, :-size].T.copy()
-        self._output = smoothed.reshape(size * frame, -1).T.copy()
+        self._forward = _strips(predictions[-1][:, : -2 * size])
+        self._backward = _strips(adjoint[:, :-size])
+        self._output = _strips(smoothed.reshape(size * frame, -1))
 
     def run(
         self,
@@ -49,7 +57,7 @@ class FrameSmoother:
         out: np.ndarray | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the prediction after the run and the adjoint before it; fill ``out`` if given."""
-        from .kernels import from_frames, recurse, to_frames
+        from .kernels import from_frames, product, recurse, to_frames
 
         size, count = len(readings), readings.shape[1] // self.frame
         starts = range(0, count, _PIECE)
@@ -60,16 +68,16 @@ class FrameSmoother:
         for start in starts:
             work = buffer[: count - start]
             to_frames(readings, start, self.frame, work)
-            predictions.append(work[:, : -2 * size] @ self._forward)
+            predictions.append(product(work, self._forward))
             recurse(self._advance, prediction, predictions[-1], False)
         retreat = self._advance.T.copy()
         for start in reversed(starts):
             work = buffer[: count - start]
             to_frames(readings, start, self.frame, work)
-            work[:, -2 * size : -size] = predictions.pop()
-            rows = work[:, :-size] @ self._backward
+            work[:, -2 * size : -size] = predictions.pop()[:, :size]
+            rows = product(work, self._backward)
             recurse(retreat, adjoint, rows, True)
             if out is not None:
-                work[:, -size:] = rows
-                from_frames(work @ self._output, start, self.frame, out)
+                work[:, -size:] = rows[:, :size]
+                from_frames(product(work, self._output), start, self.frame, out)
         return prediction, adjoint

@@ -39,7 +39,7 @@ def steady_gains(
         cov = symmetrised(cov + step @ cov @ power.T)
         information = symmetrised(information + power.T @ information @ damping @ power)
         power = step @ power
-        if np.abs(power).max() < 1e-10:
+        if np.vdot(power, power) < 1e-20:
             break
     precision = np.zeros_like(identity)
     precision[rows] = symmetrised(np.linalg.inv(cov[rows] + noise_cov[rows]))
@@ -57,7 +57,7 @@ def start_up(gains: SteadyGains, length: int) -> tuple[int, np.ndarray, np.ndarr
     carried, information = np.eye(len(power)), np.zeros_like(power)
     span = 1
     while span <= length:
-        if np.abs(power).max() < _FORGOTTEN:
+        if np.vdot(power, power) < _FORGOTTEN**2:
             return span, np.zeros_like(power), block
         if length & span:
             information = information + carried.T @ block @ carried

@@ -1,8 +1,10 @@
-"""The recursion that the fixed-gain filter and smoother share, and the smoother's copies."""
+"""The recursion that the fixed-gain filter and smoother share, and the smoother's products."""
 
 import numpy as np
 
 from ..compiled import kernel
+from ..lane_kernels import IS_COMPILED, Memory, Whole, emitted, multiply
+from .frames import STRIP
 
 
 @kernel
@@ -11,7 +13,7 @@ def recurse(matrix: np.ndarray, state: np.ndarray, rows: np.ndarray, backward: b
 
     Each row is replaced by the state that it met; ``state`` ends as the last one.
     """
-    count, size = rows.shape
+    count, size = len(rows), len(state)
     advanced = np.empty(size)
     for step in range(count):
         n = count - 1 - step if backward else step
@@ -44,3 +46,29 @@ def from_frames(rows: np.ndarray, start: int, frame: int, steps: np.ndarray) -> 
             first, column = np.uint64((start + row) * frame), np.uint64(state * frame)
             for n in range(np.uint64(frame)):
                 steps[state, first + n] = rows[row, column + n]
+
+
+@emitted
+def _strip_product(rows: Memory, strip: Memory, out: Memory, column: Whole) -> None:
+    multiply(
+        rows,
+        strip.shape[0],
+        lambda term: strip.load(term * STRIP, STRIP),
+        lambda row, lanes: out.store(row * out.shape[1] + column, lanes),
+        STRIP,
+    )
+
+
+@kernel
+def product(rows: np.ndarray, strips: np.ndarray) -> np.ndarray:
+    """Multiply the first columns of ``rows`` by a matrix that is cut into ``strips`` of columns."""
+    out = np.empty((len(rows), len(strips) * STRIP))
+    for first in range(0, len(rows), 32):
+        some, target = rows[first : first + 32], out[first : first + 32]
+        for n in range(len(strips)):
+            strip = strips[n]
+            if IS_COMPILED:
+                _strip_product(some, strip, target, n * STRIP)
+            else:
+                target[:, n * STRIP : (n + 1) * STRIP] = some[:, : len(strip)] @ strip
+    return out

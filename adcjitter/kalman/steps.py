@@ -56,8 +56,8 @@ def stationary_cov(transition: np.ndarray, process_cov: np.ndarray) -> np.ndarra
     """Solve ``P = F P Fᵀ + Q`` for a stable F by doubling, which keeps P semi-definite."""
     cov, power = process_cov, transition
     for _ in range(64):
-        cov = predict_cov(cov, power, cov)
+        cov = cov + power @ cov @ power.T
         power = power @ power
-        if np.abs(power).max() < 1e-10:
+        if np.vdot(power, power) < 1e-20:
             break
-    return cov
+    return symmetrised(cov)

@@ -7,7 +7,6 @@ from threading import Lock
 import numpy as np
 
 from ..capture.types import Source
-from ..cores import usable_cores
 from ..correct.check.drift import wander_limit
 from ..correct.evidence.timebase import RunningTimebase
 from ..correct.preparation import Record, make_recipe, records, settled
@@ -141,7 +140,7 @@ class Job:
     def _in_threads(
         self, work: Work, spans: Iterable[Span], *, serial: bool
     ) -> Iterator[Corrected]:
-        return in_order(work.correct, spans, self.settings.threads or usable_cores(), serial=serial)
+        return in_order(work.correct, spans, work.record.recipe.request.threads, serial=serial)
 
     def _deliver(self, record: Record, corrected: Iterable[Corrected]) -> Iterator[Block]:
         tally, warp = self._tally, record.recipe.warp

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..capture.options import ReadOptions
 from ..capture.types import Source
+from ..cores import usable_cores
 from ..correct.check.drift import Drift
 from ..correct.evidence.guide import Guide
 from ..correct.evidence.ofdm import OfdmGuide
@@ -115,7 +116,8 @@ class Settings:
                 max(block, _SYMBOLS_IN_A_BLOCK * self.ofdm[0]),
                 max(overlap, 2 * self.ofdm[0]),
             )
-        return Request(self.method, drift, block, self._band(source), guide, overlap)
+        threads = self.threads or usable_cores()
+        return Request(self.method, drift, block, self._band(source), guide, overlap, threads)
 
     def _band(self, source: Source) -> tuple[float, float] | None:
         """Return the aliases of the band that was given by its analog edges."""

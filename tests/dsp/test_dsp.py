@@ -26,7 +26,7 @@ def test_a_real_tone_is_moved_at_its_analog_frequency(zone, analog):
     late = np.random.default_rng(0).normal(0, 0.003, (1, grid.size))
     spectrum = grid.forward(np.cos(omega * index)[None])
     moved = np.cos(omega * index) + displacement(
-        grid, lambda n: derivative(grid, spectrum.copy(), n), 4, late
+        grid, lambda n: derivative(grid, spectrum, n), 4, late
     )
     assert moved == pytest.approx(np.cos(omega * (index + late)), abs=1e-6)
 

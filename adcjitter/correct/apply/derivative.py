@@ -19,18 +19,21 @@ class Expansion:
     """A payload's Taylor series, with enough terms to keep its error below ``allowed``."""
 
     def __init__(self, split: Split, gain: np.ndarray, slopes: Slopes, allowed: np.ndarray) -> None:
-        self._split, self._gain, grid = split, gain, split.grid
+        grid = self._grid = split.grid
         jitter_var = variance(grid, split.state[: len(gain)])
         omega = np.sqrt(np.average(grid.cell_omega**2, weights=slopes.signal.sum(axis=0) + 1e-300))
         self._reach = grid.real_type(_LARGEST_PHASE / omega)
         jitter_var = np.minimum(jitter_var, self._reach**2)
         self._order = needed_order(grid, slopes.signal, jitter_var, allowed)
-        self._signal = grid.analytic(split.signal(gain)) if slopes.parts == 2 else None
+        self._spectrum, self._gain = split.spectrum, gain
+        if slopes.parts == 2 or split.known is not None:
+            self._spectrum, self._gain = split.signal(gain), np.ones(1)
+        self._signal = grid.analytic(self._spectrum.copy()) if slopes.parts == 2 else None
         self._first = self._derivative(1)
 
     def _derivative(self, order: int) -> np.ndarray:
-        spectrum, is_analytic = self._split.signal(self._gain), self._signal is not None
-        return derivative(self._split.grid, spectrum, order, analytic=is_analytic)
+        is_analytic = self._signal is not None
+        return derivative(self._grid, self._spectrum, order, self._gain, analytic=is_analytic)
 
     def _term(self, order: int) -> np.ndarray:
         return self._first if order == 1 else self._derivative(order)
@@ -40,18 +43,21 @@ class Expansion:
         """The payload's derivative by each row of a state."""
         if self._signal is None:
             return self._first
-        return self._split.grid.observed(np.vstack([self._first, 1j * self._signal]))
+        return self._grid.observed(np.vstack([self._first, 1j * self._signal]))
 
-    def change(self, state: np.ndarray) -> np.ndarray:
-        """Return what sampling under ``state`` adds to the payload."""
+    def change(self, state: np.ndarray, sign: int = 1) -> np.ndarray:
+        """Return what sampling under ``state`` adds to the payload.
+
+        With a ``sign`` of −1, the payload was sampled so, and this is what undoing that takes away.
+        """
         jitter = state[: len(self._first)].clip(-self._reach, self._reach)
-        moved = displacement(self._split.grid, self._term, self._order, jitter)
+        moved = displacement(self._grid, self._term, self._order, jitter, sign)
         if self._signal is None:
             return moved
         phase = state[len(moved) :]
-        turn = 1j * np.sin(phase) - 2 * np.sin(phase / 2) ** 2
+        turn = 1j * np.sin(phase) - 2 * sign * np.sin(phase / 2) ** 2
         return np.ascontiguousarray(
-            self._split.grid.observed(moved + (moved + self._signal) * turn)
+            self._grid.observed(moved + (sign * moved + self._signal) * turn)
         )
 
 
@@ -73,8 +79,7 @@ def correct_by_derivative(
     error[: len(floor)] += _second_order(grid, raw.state[: len(floor)])[:, None]
     missed = slopes.payload.mean(axis=1) * (error @ bands.share)
     expansion = Expansion(raw, gain, slopes, 0.05 * (floor + slopes.per_channel(missed)))
-    distortion = expansion.change(-(raw.state if applied is None else applied))
-    distortion *= -1
+    distortion = expansion.change(raw.state if applied is None else applied, -1)
     del expansion
     inner = distortion
     if seen.gaps.mask is not None and raw.known is not None:
@@ -84,12 +89,12 @@ def correct_by_derivative(
     density = seen.density(grid, spectrum)
 
     # The floor holds sidebands too. Where they dominate it, the noise is only bounded.
-    spread = slopes.spread(slopes.payload, bands, smoothed.prior_density)
-    spread += slopes.spread(slopes.tones, bands, error)
+    remaining = slopes.spread(bands, error)
+    spread = slopes.spread(bands, smoothed.prior_density).payload + remaining.tones
     quiet = (raw.density < 2.5 * floor[:, None]) & seen.floor.passed(grid.cells)
     noise = np.maximum(floor - np.mean(spread, axis=1, where=quiet), 0.1 * floor)
     # After the correction it holds what is left of them.
-    left = np.mean(slopes.spread(slopes.payload, bands, error), axis=1, where=quiet)
+    left = np.mean(remaining.payload, axis=1, where=quiet)
     level = seen.floor.level(density)
     noise = np.minimum(noise, np.maximum(1.05 * level - left, 0.5 * level))
     leftover = (slopes.payload + slopes.tones).mean(axis=1) * (error @ bands.share)

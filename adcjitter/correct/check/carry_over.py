@@ -40,7 +40,7 @@ def find_carry_over(compared: Comparison, *, is_shifted: bool) -> CarryOver | No
     if slopes.parts > 1:
         return None
     # Weighted by what is left, the slow jitter counts most, which is read best.
-    left = slopes.spread(slopes.payload + slopes.tones, estimate.bands, estimate.error_density)
+    left = slopes.spread(estimate.bands, estimate.error_density).total
     left += estimate.noise_power[:, None]
     sharper = np.maximum(compared.raw.density / (estimate.split.density + 1e-300), 1)
     sharper *= of_payload / (of_payload + _WELL_READ * left) * (of_payload > 30 * compared.of_pilot)

@@ -30,8 +30,7 @@ class Comparison:
     ) -> None:
         self.raw, self.estimate, self.smoothed = raw, estimate, smoothed
         grid, slopes = raw.grid, estimate.slopes
-        self.of_payload = self.spread(smoothed.prior_density)
-        self.of_pilot = slopes.spread(slopes.tones, smoothed.bands, smoothed.prior_density)
+        self.of_payload, self.of_pilot = slopes.spread(smoothed.bands, smoothed.prior_density)
         weight = seen.floor.weight(raw.density, seen.floor.level(raw.density))
         weight *= np.minimum(raw.density, self.of_payload) > 2 * self.of_pilot
         # Under the payload, jitter only moves power about, whether it is real or not.
@@ -49,8 +48,7 @@ class Comparison:
 
     def spread(self, jitter_density: np.ndarray) -> np.ndarray:
         """Return the sidebands that such jitter gives the payload."""
-        slopes = self.estimate.slopes
-        return slopes.spread(slopes.payload, self.smoothed.bands, jitter_density)
+        return self.estimate.slopes.spread(self.smoothed.bands, jitter_density).payload
 
     def _of_spurs(self) -> np.ndarray:
         """Return the sidebands of weak lines. They may be the converter's own, without jitter."""
@@ -59,7 +57,7 @@ class Comparison:
         spurs = replace(
             slopes, signal=signal * (is_weak & (signal > 30 * beside(self.raw.density)))
         )
-        return slopes.spread(spurs.payload, self.smoothed.bands, self.smoothed.prior_density)
+        return spurs.spread(self.smoothed.bands, self.smoothed.prior_density).payload
 
     @cached_property
     def spurious(self) -> np.ndarray:

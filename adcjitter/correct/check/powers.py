@@ -249,9 +249,8 @@ def estimate_powers(
     jitter_before = _scaled(predicted, 1 - chance, 1 + chance) + jitter_after
 
     # What is left. Quiet cells show it; under the payload it has to be predicted.
-    both = slopes.payload + slopes.tones
-    left = slopes.spread(both, bands, estimate.error_density) * shape
-    hidden = slopes.spread(both, bands, estimate.unseen_density) * shape
+    left = slopes.spread(bands, estimate.error_density).total * shape
+    hidden = slopes.spread(bands, estimate.unseen_density).total * shape
     base = level[:, None] * shape
     in_clicks = spectrum.like(
         slopes.per_channel(clicks / (1.02 - clicks) * slope * own_var), spectrum.signal
@@ -269,7 +268,7 @@ def estimate_powers(
     )
     after[0, 1] = (spectrum.power(np.minimum(split.density, base + left) - base) + in_clicks)[1]
     after[1], after[2] = np.minimum(after[1], after[0]), np.maximum(after[2], after[0])
-    spread = slopes.spread(slopes.payload, bands, estimate.prior_density)
+    spread = slopes.spread(bands, estimate.prior_density).payload
     before = np.stack([spectrum.like(each, spread) for each in jitter_before])
     for each, whole in (
         (after, before),

@@ -33,8 +33,6 @@ _MOST_STEPS = 14
 _WORTHWHILE_DB = 0.3
 _WORTHWHILE = 0.05
 """Of the noise: jitter that is left, or a gain that is expected, below this is not worth a step."""
-_NEGLIGIBLE = 0.03
-"""Of the noise: up to this error, a step is followed to first order alone."""
 _SPIKY = 10.0
 """A kurtosis. Jitter that shows only within bursts stays below it."""
 _RAMP = 0.1
@@ -221,7 +219,7 @@ class _Refinement:
         posterior = belief.posterior(self.noise(density) / _share(split), rounds=100)
         error = posterior.error_density + belief.fading_density(posterior.information)
         # Quiet cells show what is left in them. Under the payload it has to be predicted.
-        hidden = noise[:, None] + slopes.spread(slopes.payload + slopes.tones, self.bands, error)
+        hidden = noise[:, None] + slopes.spread(self.bands, error).total
         left = np.mean(np.minimum(split.density, hidden), axis=1, where=self.passed)
         doubted = self.roles.is_doubted[:, None]
         return Estimate(
@@ -249,27 +247,22 @@ def refine(
     """
     work = _Refinement(seen, start, smoothed, roles)
     split = start.split.through(work.window, seen)
-    density, progress = _restored(split, np.zeros(1)), []
-    taken: tuple[Belief, np.ndarray] | None = None
+    density = _restored(split, np.zeros(1))
     tangent = work.tangent(split, work.expansion(split, density).slope)
+    progress: list[float] = []
+    taken: tuple[Belief, np.ndarray] | None = None
     for number in range(_MOST_STEPS):
         step = work.step(split, tangent, density)
         if not number and not _can_improve(work, smoothed, always, step):
             break
         belief = step.belief(work.prior + work.excess(step) if number else work.prior)
         moved = tangent.moved(split, step.solve(belief, 0.003))
-        del step
         absorbed = np.minimum(belief.posterior(1 / belief.weight).absorbed, _MOST_ABSORBED)
         expected = _restored(moved, absorbed)
-        # The start was corrected to a lower order, and a known payload is fitted again each time.
-        if (
-            not number
-            or (moved.known and moved.known.sets_time)
-            or np.any(
-                tangent.neglected(moved.state, belief.slopes)
-                > _NEGLIGIBLE * seen.floor.level(expected)
-            )
-        ):
+        del step
+        # The start was corrected to a lower order than the joint estimate needs.
+        if not (number and tangent.holds_for(moved, belief.slopes, seen.floor.level(expected))):
+            split = tangent.completed(split)
             del tangent
             moved, tangent = work.made_exact(moved, expected, belief.weight)
         rise = _level_db(moved.density, work.passed) - _level_db(split.density, work.passed)
@@ -286,7 +279,7 @@ def refine(
         return refine(seen, start, smoothed, replace(roles, may_differ=False), always=always)
     if taken is None:
         return replace(start, unseen_density=work.bands.regrouped(work.unseen.T, start.bands).T)
-    return work.with_errors(split, *taken)
+    return work.with_errors(tangent.completed(split), *taken)
 
 
 def _can_improve(work: _Refinement, smoothed: Smoothed, always: bool, step: Step) -> bool:

@@ -3,29 +3,64 @@
 A state has a row per channel, or two: the rows for time, then those for phase.
 """
 
+from typing import Any
+
 import numpy as np
 
-from ...compiled import kernel
+from ...compiled import inlined, kernel
+from ...dsp.fourier_kernels import aligned, transform_row
+from ...dsp.kernels import scale_row
+
+
+@inlined
+def _modulate(slope: np.ndarray, change: np.ndarray, rows: range, out: np.ndarray) -> None:
+    for n in range(len(out)):
+        out[n] = slope[rows.start, n] * change[rows.start, n]
+    for row in range(rows.start + rows.step, rows.stop, rows.step):
+        for n in range(len(out)):
+            out[n] += slope[row, n] * change[row, n]
+
+
+@inlined
+def _project(slope: np.ndarray, signal: np.ndarray, rows: range, out: np.ndarray) -> None:
+    for row in rows:
+        for n in range(len(signal)):
+            out[row, n] = slope[row, n].real * signal[n].real + slope[row, n].imag * signal[n].imag
+
+
+@kernel
+def modulate(slope: np.ndarray, change: np.ndarray, out: np.ndarray) -> None:
+    """Write ``slope · change``, summed over each channel's rows."""
+    for channel in range(len(out)):
+        _modulate(slope, change, range(channel, len(slope), len(out)), out[channel])
 
 
 @kernel
 def project(slope: np.ndarray, signal: np.ndarray, out: np.ndarray) -> None:
     """Write ``Re(conj(slope) · signal)``."""
-    for channel in range(len(out)):
-        for n in range(out.shape[1]):
-            a, b = slope[channel, n], signal[channel % len(signal), n]
-            out[channel, n] = a.real * b.real + a.imag * b.imag
+    for channel in range(len(signal)):
+        _project(slope, signal[channel], range(channel, len(slope), len(signal)), out)
 
 
 @kernel
-def modulate(slope: np.ndarray, jitter: np.ndarray, out: np.ndarray) -> None:
-    """Write ``slope · jitter``, without the complex copy of ``jitter`` that NumPy would make."""
-    for channel in range(len(out)):
-        for n in range(out.shape[1]):
-            out[channel, n] = slope[channel, n] * jitter[channel, n]
-    for row in range(len(out), len(slope)):
-        for n in range(out.shape[1]):
-            out[row - len(out), n] += slope[row, n] * jitter[row, n]
+def weigh(
+    slope: np.ndarray,
+    change: np.ndarray,
+    gain: np.ndarray,
+    edges: np.ndarray,
+    plan: Any,
+    out: np.ndarray,
+) -> None:
+    """`modulate`, filter by a gain between each two ``edges``, and `project`, within the cache."""
+    spectrum, work = aligned(edges[-1] // 2), aligned(edges[-1])
+    samples, parts = spectrum.view(slope.dtype)[: slope.shape[1]], spectrum.view(np.float32)
+    for channel in range(len(gain)):
+        rows = range(channel, len(slope), len(gain))
+        _modulate(slope, change, rows, samples)
+        transform_row(spectrum, spectrum, 0, plan, work)
+        scale_row(parts, gain[channel], edges, parts)
+        transform_row(spectrum, spectrum, 1, plan, work)
+        _project(slope, samples, rows, out)
 
 
 @kernel

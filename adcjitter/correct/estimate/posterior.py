@@ -78,8 +78,9 @@ class Belief:
         """Iterate until it settles. ``noise`` is the density of all that is not jitter."""
         slopes, bands, error = self.slopes, self.bands, self.variance
         for _ in range(rounds):
-            for_pilot = 1 / (noise + slopes.spread(slopes.payload, bands, error))
-            taken = np.minimum(for_pilot * slopes.spread(slopes.tones, bands, error), 0.9)
+            spread = slopes.spread(bands, error)
+            for_pilot = 1 / (noise + spread.payload)
+            taken = np.minimum(for_pilot * spread.tones, 0.9)
             for_payload = for_pilot * (1 - taken)
             known = slopes.pilot_information(for_pilot, bands)
             known += slopes.payload_information(for_payload, bands)

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 
 from ...dsp.bands import Bands
 from ...dsp.grid import Grid
@@ -14,28 +14,47 @@ from ..evidence.pilots import Pilots
 def sidebands(slope_density: np.ndarray, bands: Bands, jitter_density: np.ndarray) -> np.ndarray:
     """Return the density of slope times jitter: the convolution of the two densities."""
     lags = jitter_density @ bands.lags(slope_density.shape[1])
-    return scipy.fft.irfft(scipy.fft.rfft(slope_density) * lags)
+    return np.fft.irfft(np.fft.rfft(slope_density) * lags)
 
 
 @lru_cache(maxsize=8)
-def _sideband_cells(bands: Bands, cells: int, aliases: tuple[float, ...]) -> np.ndarray:
+def _sideband_cells(
+    bands: Bands, cells: int, aliases: tuple[float, ...], channels: tuple[int, ...]
+) -> np.ndarray:
     """Return the cells at four offsets across each band, on either side of each pilot."""
     bins = bands.edges[:-1] + bands.counts * np.arange(0.125, 1, 0.25)[:, None]
     offsets = bins / (2 * bands.edges[-1] - 2)
-    at = np.reshape(aliases, (-1, 1, 1)) + np.vstack([offsets, -offsets])
-    return np.floor(at * cells).astype(int) % cells
+    at = np.reshape(aliases, (-1, 1)) + np.vstack([offsets, -offsets])[:, None]
+    return np.floor(at * cells).astype(int) % cells + cells * np.array(channels, int)[:, None]
 
 
 def information_in(
     grid: Grid, slope_density: np.ndarray, weight: np.ndarray, bands: Bands
 ) -> np.ndarray:
     """Return the Fisher information on the jitter in each band, given weights per cell."""
-    overlap = scipy.fft.irfft((scipy.fft.rfft(slope_density).conj() * scipy.fft.rfft(weight)).real)
+    return _information(grid, np.fft.rfft(slope_density), weight, bands)
+
+
+def _information(
+    grid: Grid, slope_lags: np.ndarray, weight: np.ndarray, bands: Bands
+) -> np.ndarray:
+    overlap = np.fft.irfft((slope_lags.conj() * np.fft.rfft(weight)).real)
     overlap = np.maximum(overlap, 1e-13 * overlap.max(axis=1, keepdims=True))
     place = bands.frequency * grid.cells
     below, share = place.astype(int), place % 1
-    banded = overlap[:, below] * (1 - share) + overlap[:, below + 1] * share
-    return banded * grid.parts / grid.cells
+    banded = overlap.take(below, 1) * (1 - share) + overlap.take(below + 1, 1) * share
+    return banded * (grid.parts / grid.cells)
+
+
+class Spread(NamedTuple):
+    """Densities of sidebands."""
+
+    payload: np.ndarray
+    tones: np.ndarray
+
+    @property
+    def total(self) -> np.ndarray:
+        return self.payload + self.tones
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,33 +72,44 @@ class Slopes:
         return np.vstack([by_time, self.signal][: self.parts])
 
     @cached_property
+    def _powers(self) -> np.ndarray:
+        """Of each pilot's derivative, by each part of the state."""
+        return self.pilots.power * self.pilots.levers(self.parts) ** 2
+
+    @cached_property
     def tones(self) -> np.ndarray:
         pilots, cells = self.pilots, self.pilots.grid.cells
         density = np.zeros((self.parts * pilots.channels, cells))
         rows = pilots.channel + pilots.channels * np.arange(self.parts)[:, None]
         at = rows, np.floor(pilots.alias * cells).astype(int)
-        np.add.at(density, at, pilots.power * pilots.levers(self.parts) ** 2 * cells)  # type: ignore[arg-type]
+        np.add.at(density, at, self._powers * cells)  # type: ignore[arg-type]
         return density if pilots.grid.sampling.is_complex else (density + density[:, ::-1]) / 2
+
+    @cached_property
+    def _lags(self) -> np.ndarray:
+        """The FFTs of `payload` and `tones`."""
+        return np.fft.rfft([self.payload, self.tones])
 
     def per_channel(self, rows: np.ndarray) -> np.ndarray:
         """Add up the rows of each channel."""
-        return rows.reshape(self.parts, -1, *rows.shape[1:]).sum(axis=0)
+        return rows if self.parts == 1 else np.add(*np.split(rows, 2))
 
     def per_row(self, channels: np.ndarray) -> np.ndarray:
         return np.concatenate([channels] * self.parts)
 
-    def spread(self, slope: np.ndarray, bands: Bands, jitter_density: np.ndarray) -> np.ndarray:
-        """Return each channel's sidebands of `payload`, `tones` or their sum."""
-        return np.maximum(self.per_channel(sidebands(slope, bands, jitter_density)), 0)
+    def spread(self, bands: Bands, jitter_density: np.ndarray) -> Spread:
+        """Return each channel's sidebands under jitter of this density."""
+        lags = jitter_density @ bands.lags(self.signal.shape[1])
+        both = np.fft.irfft(self._lags * lags)
+        return Spread(*(np.maximum(self.per_channel(each), 0) for each in both))
 
     def payload_information(self, weight: np.ndarray, bands: Bands) -> np.ndarray:
         """Return the Fisher information on each row in each band, given weights per cell."""
-        return information_in(self.pilots.grid, self.payload, self.per_row(weight), bands)
+        return _information(self.pilots.grid, self._lags[0], self.per_row(weight), bands)
 
     def pilot_information(self, weight: np.ndarray, bands: Bands) -> np.ndarray:
         """The same for the pilots, whose sidebands each fall in one known cell."""
         pilots, grid = self.pilots, self.pilots.grid
-        cells = _sideband_cells(bands, grid.cells, tuple(pilots.alias))
-        seen = weight.take(cells + grid.cells * pilots.channel[:, None, None]).mean(axis=1)
-        powers = grid.parts * pilots.power * pilots.levers(self.parts) ** 2
-        return np.vstack([pilots.total(seen * power[:, None]) for power in powers])
+        cells = _sideband_cells(bands, grid.cells, tuple(pilots.alias), tuple(pilots.channel))
+        seen = weight.take(cells).sum(axis=0) * (grid.parts / len(cells))
+        return np.concatenate([pilots.total(seen * power[:, None]) for power in self._powers])

@@ -81,13 +81,6 @@ class Step:
         factor[:, : grid.inside.start] = factor[:, grid.inside.stop :] = 1
         return factor
 
-    def _curvature(self, direction: np.ndarray) -> np.ndarray:
-        """Return the samples' part of the Hessian, times ``direction``."""
-        grid = self.grid
-        spectrum = grid.forward(self.tangent.times(direction), overwrite=True)
-        grid.weighted(spectrum, grid.parts * self.weight, overwrite=True)
-        return self.tangent.along(grid.inverse(spectrum))
-
     def solve(self, belief: Belief, tolerance: float) -> np.ndarray:
         """Return the change of the state, to ``tolerance`` of the gain that it first promises.
 
@@ -117,7 +110,7 @@ class Step:
         promise = before = _dot(left, direction)
         enough = max(tolerance * promise, 0.002 * left.size)
         for remaining in reversed(range(_MOST_ITERATIONS)):
-            curvature = self._curvature(direction)
+            curvature = self.tangent.curvature(direction, self.weight)
             curvature += filtered(precision, direction)
             size = promise / max(_dot(direction, curvature), 1e-300)
             descend(real(size), direction, curvature, change, left)

@@ -4,9 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...dsp import fourier
 from ..stretch import Observation
 from .sidebands import Slopes
 from .state import Split, envelope, variance
+
+_NEGLIGIBLE = 0.03
+"""Of the noise."""
 
 
 class Tangent:
@@ -14,7 +18,8 @@ class Tangent:
 
     def __init__(self, seen: Observation, split: Split, of_payload: np.ndarray) -> None:
         grid = self.grid = split.grid
-        self._seen, self._origin, self._of_payload = seen, split.state, of_payload
+        self._seen, self._of_payload = seen, of_payload
+        self._state, self._distortion = split.state, split.distortion
         self._whole = np.empty(of_payload.shape, of_payload.dtype)
         for rows, payload, pilots in zip(
             np.split(self._whole, split.parts),
@@ -48,25 +53,47 @@ class Tangent:
         project(self.slope, signal, result)
         return result
 
+    def curvature(self, change: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        """Return the samples' part of the Hessian under these weights, times ``change``."""
+        from .kernels import weigh
+
+        grid, gain = self.grid, self.grid.parts * weight
+        if not (plan := fourier.plan_for(grid.size, self.slope.dtype)):
+            spectrum = grid.forward(self.times(change), overwrite=True)
+            return self.along(grid.inverse(grid.weighted(spectrum, gain, overwrite=True)))
+        result = np.empty(change.shape, change.dtype)
+        weigh(self.slope, change, gain.astype(np.float32, order="C"), grid.cell_edges, plan, result)
+        return result
+
     def moved(self, split: Split, change: np.ndarray) -> Split:
-        """Return the split after a change of its state, to first order."""
+        """Return the split after a change of its state, to first order. It takes up ``change``.
+
+        Its distortion stays that of the origin, until it is `completed`.
+        """
         spectrum = self.grid.forward(self.times(change, self._whole), overwrite=True)
         np.subtract(split.spectrum, spectrum, out=spectrum)
-        distortion = self.times(change, self._of_payload)
-        distortion += split.distortion
-        density, state = self._seen.density(self.grid, spectrum), split.state + change
-        moved = replace(
-            split, state=state, distortion=distortion, spectrum=spectrum, density=density
-        )
+        change += split.state
+        density = self._seen.density(self.grid, spectrum)
+        moved = replace(split, state=change, spectrum=spectrum, density=density)
         return moved.through(split.window, self._seen)
 
-    def neglected(self, state: np.ndarray, slopes: Slopes) -> np.ndarray:
-        """Return the power by which each channel's split is wrong once `moved` to ``state``.
+    def completed(self, split: Split) -> Split:
+        """Bring the distortion up to date in a split that was `moved` along this tangent."""
+        if split.distortion is not self._distortion or split.state is self._state:
+            return split
+        distortion = self.times(split.state - self._state, self._of_payload)
+        distortion += self._distortion
+        return replace(split, distortion=distortion)
+
+    def holds_for(self, split: Split, slopes: Slopes, noise: np.ndarray) -> bool:
+        """Whether first order is exact enough for a split that was `moved` this far.
 
         What has been taken out of the payload had a distortion too, and a share in the gaps.
         """
-        taken = slopes.per_channel(self.mean_power * variance(self.grid, state - self._origin))
-        distortion = slopes.per_channel(slopes.payload.mean(axis=1) * variance(self.grid, state))
-        return taken * (
-            distortion / (slopes.signal.mean(axis=1) + 1e-300) + 1 - self._seen.gaps.share
-        )
+        if split.known and split.known.sets_time:  # It has to be fitted again after each step.
+            return False
+        grid, power = self.grid, slopes.signal.mean(axis=1) + 1e-300
+        taken = slopes.per_channel(self.mean_power * variance(grid, split.state - self._state))
+        distortion = slopes.per_channel(slopes.payload.mean(axis=1) * variance(grid, split.state))
+        neglected = taken * (distortion / power + 1 - self._seen.gaps.share)
+        return bool(np.all(neglected <= _NEGLIGIBLE * noise))

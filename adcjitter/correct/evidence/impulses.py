@@ -52,7 +52,7 @@ def _terms(
     grid.fade(tones)
     spectrum = grid.weighted(spectrum, seen.floor.signal_gain(grid.density(spectrum)))
     spectrum = spectrum + grid.forward(tones)
-    terms = [derivative(grid, spectrum.copy(), n + 1) for n in range(order)]
+    terms = [derivative(grid, spectrum, n + 1) for n in range(order)]
     return [each[:, grid.inside] * (1 / grid.top_omega) for each in terms]
 
 

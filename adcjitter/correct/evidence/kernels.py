@@ -3,22 +3,30 @@
 A *slow* array holds one value every ``hop`` samples and is a straight line in between.
 """
 
+from math import factorial
+from typing import Any
+
 import numpy as np
 
-from ...compiled import kernel
+from ...compiled import inlined, kernel
 
 
-@kernel
-def _cos_sin(turns: float) -> tuple[float, float]:
-    """The cosine and sine of an angle in turns, to 1e-14, in a form that vectorises."""
-    x = (turns - np.rint(turns)) * (np.pi / 2)
-    y = x * x
-    sin = x * (1 + y * (-1 / 6 + y * (1 / 120 + y * (-1 / 5040 + y * (1 / 362880 + y * (
-        -1 / 39916800 + y * (1 / 6227020800 - y / 1307674368000)))))))  # fmt: skip
-    cos = 1 + y * (-1 / 2 + y * (1 / 24 + y * (-1 / 720 + y * (1 / 40320 + y * (
-        -1 / 3628800 + y * (1 / 479001600 - y / 87178291200))))))  # fmt: skip
-    cos, sin = 1 - 2 * sin * sin, 2 * sin * cos
-    return 1 - 2 * sin * sin, 2 * sin * cos
+def series(real: type[np.floating]) -> tuple:
+    """Return pairs of the cosine's and the sine's terms, for a quarter of an angle in turns."""
+    terms = [(-1) ** (n // 2) * (np.pi / 2) ** n / factorial(n) for n in range(16)]
+    count = 5 if real is np.float32 else 8
+    return tuple((real(terms[2 * n]), real(terms[2 * n + 1])) for n in reversed(range(count)))
+
+
+@inlined
+def _cos_sin(turns: float, terms: Any) -> tuple[float, float]:
+    """The cosine and sine of up to half a turn, in a form that vectorises."""
+    cos, sin = terms[0]
+    for n in range(1, len(terms)):
+        cos, sin = cos * (turns * turns) + terms[n][0], sin * (turns * turns) + terms[n][1]
+    sin, one = sin * turns, terms[-1][0]
+    cos, sin = one - sin * (sin + sin), cos * (sin + sin)
+    return one - sin * (sin + sin), cos * (sin + sin)
 
 
 @kernel
@@ -30,28 +38,31 @@ def synthesise(
     omega: np.ndarray,
     jitter: np.ndarray,
     row: np.ndarray,
+    terms: Any,
     out: np.ndarray,
 ) -> None:
     """Write ``amplitude · exp(j (2π alias n + phase + omega jitter))`` as (real, imag) pairs.
 
-    ``phase`` and ``amplitude`` are slow arrays, and ``row`` picks each tone's row of ``jitter``.
+    ``phase`` and ``amplitude`` are slow arrays, ``row`` picks each tone's row of ``jitter``, and
+    ``terms`` are a `series`.
     """
+    real = out.dtype.type
     for channel in range(len(out)):
-        swing = omega[channel] / (2 * np.pi)
-        for point in range((jitter.shape[1] + hop - 1) // hop):
+        swing, late, pairs = omega[channel] / (2 * np.pi), jitter[row[channel]], out[channel]
+        for point in range((len(late) + hop - 1) // hop):
             start = point * hop
-            late, pairs = jitter[row[channel], start : start + hop], out[channel, 2 * start :]
             first = alias[channel] * start + phase[channel, point] / (2 * np.pi)
             first -= np.rint(first)
             rise = (phase[channel, point + 1] - phase[channel, point]) / (2 * np.pi * hop)
             rate = alias[channel] + rise
-            level = amplitude[channel, point]
-            growth = (amplitude[channel, point + 1] - level) / hop
-            for n in range(len(late)):
-                time = np.float64(np.int32(n))
-                cos, sin = _cos_sin(first + rate * time + swing * late[n])
-                pairs[2 * n] = (level + growth * time) * cos
-                pairs[2 * n + 1] = (level + growth * time) * sin
+            level = real(amplitude[channel, point])
+            growth = real((amplitude[channel, point + 1] - amplitude[channel, point]) / hop)
+            for n in range(min(hop, len(late) - start)):
+                time, at = np.int32(n), np.uint64(start + n)
+                turns = first + rate * time + swing * late[at]
+                cos, sin = _cos_sin(real(turns - np.rint(turns)), terms)
+                pairs[at + at] = (level + growth * real(time)) * cos
+                pairs[at + at + np.uint64(1)] = (level + growth * real(time)) * sin
 
 
 @kernel
@@ -62,17 +73,21 @@ def demodulate(
     scale: np.ndarray,
     phase: np.ndarray,
     hop: int,
+    out: np.ndarray,
 ) -> None:
-    """Replace ``pilot`` by ``scale · residual[row] · conj(pilot) + j phase``; both are slow."""
+    """Write the real and the imaginary part of ``scale · residual[row] · conj(pilot) + j phase``.
+
+    ``scale`` and ``phase`` are slow arrays.
+    """
+    real = out.dtype.type
     for channel in range(len(pilot)):
-        for point in range((pilot.shape[1] + hop - 1) // hop):
-            start = point * hop
-            source, target = residual[row[channel], start : start + hop], pilot[channel, start:]
-            level, first = scale[channel, point], phase[channel, point]
-            growth = (scale[channel, point + 1] - level) / hop
-            rise = (phase[channel, point + 1] - first) / hop
-            for n in range(len(source)):
-                time = np.float64(np.int32(n))
-                mixed = source[n] * target[n].conjugate()
-                gain = level + growth * time
-                target[n] = complex(gain * mixed.real, gain * mixed.imag + first + rise * time)
+        source, wave = residual[row[channel]], pilot[channel]
+        for point in range((len(wave) + hop - 1) // hop):
+            start, level, first = point * hop, scale[channel, point], phase[channel, point]
+            growth = real((scale[channel, point + 1] - level) / hop)
+            rise = real((phase[channel, point + 1] - first) / hop)
+            for n in range(min(hop, len(wave) - start)):
+                time, at = real(np.int32(n)), np.uint64(start + n)
+                mixed, gain = source[at] * wave[at].conjugate(), real(level) + growth * time
+                out[0, channel, at] = gain * mixed.real
+                out[1, channel, at] = gain * mixed.imag + (real(first) + rise * time)

@@ -64,11 +64,11 @@ class Pilots:
 
     def levers(self, parts: int) -> np.ndarray:
         """Return how far each part of the state turns each pilot, ``(parts, pilots)``."""
-        return np.stack([self.omega, np.ones(len(self))][:parts])
+        return self.omega ** np.array([[1], [0]][:parts])
 
     def waveform(self, state: np.ndarray | None = None) -> np.ndarray:
         """Return the analytic pilots under ``state``, or without jitter."""
-        from .kernels import synthesise
+        from .kernels import series, synthesise
 
         grid, omega, row = self.grid, self.omega, self.channel
         if state is None:
@@ -77,8 +77,8 @@ class Pilots:
             state = omega[:, None].astype(state.dtype) * state[row] + state[self.channels + row]
             omega, row = np.ones(len(self)), np.arange(len(self))
         out = np.empty((len(self), grid.size), grid.complex_type)
-        pairs = out.view(grid.real_type)
-        synthesise(self.alias, self.phase, self.amplitude, self.hop, omega, state, row, pairs)
+        slow, terms = (self.phase, self.amplitude, self.hop), series(grid.real_type)
+        synthesise(self.alias, *slow, omega, state, row, terms, out.view(grid.real_type))
         return out
 
     def slopes(self, state: np.ndarray) -> Iterator[np.ndarray]:

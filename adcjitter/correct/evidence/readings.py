@@ -80,14 +80,14 @@ def read_pilots(samples: np.ndarray, gaps: Gaps, pilots: Pilots, followed: np.nd
     mixed = replace(pilots, phase=pilots.phase + followed).waveform()
     residual = samples - pilots.observed(mixed)
     gaps.fill(residual)
-    gain = 2 / grid.parts / pilots.amplitude**2
-    demodulate(residual, pilots.channel, mixed, gain, followed, hop)
-    level = mixed.real.sum(axis=1, keepdims=True) / grid.length
-    mixed.real[:, grid.inside] -= level  # An error of the amplitude is not noise.
-
     scale = np.sqrt(grid.length * np.resize(gaps.share, pilots.channels))[pilots.channel, None]
-    factor = (1 / (scale * pilots.omega[:, None])).astype(grid.real_type)
-    phase, amplitude = (fourier.rfft(each * factor) for each in (mixed.imag, mixed.real))
+    unit, parts = scale * pilots.omega[:, None], np.empty((2, *mixed.shape), grid.real_type)
+    gain = 2 / grid.parts / pilots.amplitude**2
+    demodulate(residual, pilots.channel, mixed, gain / unit, followed / unit, hop, parts)
+    del residual, mixed
+    # An error of the amplitude is not noise.
+    parts[0, :, grid.inside] -= parts[0].sum(axis=1, keepdims=True) / grid.length
+    amplitude, phase = map(fourier.rfft, parts)
     found = as_readings(bands_for(grid.size, rows=len(phase)), phase, amplitude, scale)
     bands, noise = found.bands, found.noise_density
     # Past a neighbour as strong as itself, a rise in a pilot's phase is the lines of a pulse train.

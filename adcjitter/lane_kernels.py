@@ -18,6 +18,8 @@ from numba.extending import intrinsic
 
 IS_COMPILED = not config.DISABLE_JIT  # type: ignore[attr-defined]
 """Emitted functions do not exist in plain Python."""
+_TILE = 8
+"""Rows of a product at a time."""
 _INDEX, _WHOLE = ir.IntType(32), ir.IntType(64)
 
 
@@ -36,7 +38,7 @@ class Whole:
     value: ir.Value
     __add__ = __radd__ = _operation("add")
     __mul__ = __rmul__ = _operation("mul")
-    __sub__ = _operation("sub")
+    __sub__, __floordiv__ = _operation("sub"), _operation("sdiv")
 
     def like(self, other: "Whole | int") -> "Whole":
         return other if isinstance(other, Whole) else Whole(self.code, _WHOLE(other))
@@ -46,6 +48,10 @@ class Whole:
         """Loop from 0 up to this number."""
         with cgutils.for_range(self.code, self.value) as loop:
             yield Whole(self.code, loop.index)
+
+    def at_most(self, other: "Whole") -> "Whole":
+        is_less = self.code.icmp_signed("<", self.value, other.value)
+        return Whole(self.code, self.code.select(is_less, self.value, other.value))
 
     def equal_to(self, number: int) -> Any:
         """Return a context whose code runs only then."""
@@ -90,6 +96,7 @@ class Memory:
     code: ir.IRBuilder
     data: ir.Value
     float_type: ir.Type
+    shape: list[Whole]
 
     def _address(self, index: Whole | int) -> ir.Value:
         return self.code.gep(
@@ -129,7 +136,9 @@ def emitted(write: Callable[..., None]) -> Callable[..., None]:
             return Whole(code, context.cast(code, value, kind, types.int64))
         assert kind.layout == "C"
         part = context.get_value_type(getattr(kind.dtype, "underlying_float", kind.dtype))
-        return Memory(code, context.make_array(kind)(context, code, value).data, part)
+        array = context.make_array(kind)(context, code, value)
+        shape = [Whole(code, each) for each in cgutils.unpack_tuple(code, array.shape)]
+        return Memory(code, array.data, part, shape)
 
     def typed(_: Any, *kinds: Any) -> Any:
         def emit(context: Any, code: ir.IRBuilder, _: Any, packed: Any) -> Any:
@@ -140,3 +149,25 @@ def emitted(write: Callable[..., None]) -> Callable[..., None]:
         return types.void(types.StarArgTuple.from_types(kinds)), emit
 
     return intrinsic(typed)  # type: ignore[no-any-return]
+
+
+def multiply(
+    matrix: Memory,
+    terms: Whole,
+    line: Callable[[Whole], Lanes],
+    put: Callable[[Whole, Lanes], None],
+    floats: int,
+) -> None:
+    """Multiply vectors by a matrix: ``put(i, Σ matrix[i, j] · line(j))``, maybe twice for one i."""
+    code, (height, width) = matrix.code, matrix.shape
+    zero = ir.Constant(ir.VectorType(matrix.float_type, floats), None)
+    with ((height + _TILE - 1) // _TILE).times() as tile:
+        rows = [(tile * _TILE + n).at_most(height - 1) for n in range(_TILE)]
+        totals = [cgutils.alloca_once_value(code, zero) for _ in rows]
+        with terms.times() as term:
+            value = line(term)
+            for row, total in zip(rows, totals, strict=True):
+                factor = matrix.load(row * width + term, 1).picked([0] * floats)
+                code.store(Lanes(code, code.load(total)).plus(value, factor).value, total)
+        for row, total in zip(rows, totals, strict=True):
+            put(row, Lanes(code, code.load(total)))
