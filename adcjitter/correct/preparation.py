@@ -83,15 +83,13 @@ def _loudest(source: Source, plan: Plan, size: int) -> Span:
     """Return the strongest of a few stretches."""
     size = min(source.length, size)
     starts = np.unique(np.linspace(0, source.length - size, 3).astype(np.int64)).tolist()
-    spans = (Span(source.read(at, at + size), at, at, at + size) for at in starts)
-    return max(
-        spans,
-        key=lambda each: np.min(
-            np.nansum(np.abs(each.raw - plan.offset[:, None]) ** 2, axis=1) / plan.scale**2,
-            where=np.isfinite(each.raw).any(axis=1),
-            initial=np.inf if np.isfinite(each.raw).any() else 0,
-        ),
-    )
+
+    def power(span: Span) -> float:
+        raw = span.read()
+        powers = np.nansum(np.abs(raw - plan.offset[:, None]) ** 2, axis=1) / plan.scale**2
+        return min(powers[np.isfinite(raw).any(axis=1)], default=0.0)
+
+    return max((next(spans_of(source, (at, at + size), 0)) for at in starts), key=power)
 
 
 def _calibrate(source: Source, plan: Plan, block: int) -> Mismatch:
@@ -101,7 +99,7 @@ def _calibrate(source: Source, plan: Plan, block: int) -> Mismatch:
             f"samples, where at least {32 * source.interleave} are needed; capture more"
         )
     span = _loudest(source, plan, 2 * block)
-    best = prepare(span.raw, span.first, plan)
+    best = prepare(span.read(), span.first, plan)
     return fit_mismatch(
         best.samples, Gaps(best.grid, best.unreliable()), best.start, source.interleave
     )
@@ -136,7 +134,7 @@ def _follow(
     survey = PhaseSurvey(len(plan.lines), source.length, plan.hop)
 
     def sight(span: Span) -> tuple[Sighting, list[int], int]:
-        part = prepare(span.raw, span.first, plan)
+        part = prepare(span.read(), span.first, plan, finds_clipping=False)
         sighting = sight_without_spurs(part, plan)
         found = [at for at in find_joins(part, plan, sighting) if span.start <= at < span.stop]
         return sighting, found, span.stop
@@ -214,7 +212,7 @@ def settled(recipe: Recipe, span: Span) -> Recipe:
     """Let one block show at what frequency the jitter acted, for all the others."""
     request = replace(recipe.request, method="rts", guide=None)
     quick = replace(recipe, request=request, route=None, sighting=None)
-    found = correct_block(prepare(span.raw, span.first, recipe.plan), quick, span.stop).recipe
+    found = correct_block(prepare(span.read(), span.first, recipe.plan), quick, span.stop).recipe
     return replace(recipe, plan=found.plan, carry_over=found.carry_over, is_settled=True)
 
 

@@ -1,7 +1,8 @@
 """Cut a capture into overlapping blocks."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -17,7 +18,8 @@ SMALLEST_BLOCK = 8192
 class Span:
     """Raw samples from ``first`` on, of which ``start`` to ``stop`` are to be delivered."""
 
-    raw: np.ndarray
+    read: Callable[[], np.ndarray]
+    """Returns them anew each time, so that they take no memory while a block is worked on."""
     first: int
     start: int
     stop: int
@@ -41,15 +43,15 @@ def default_block(channels: int) -> int:
 
 
 def block_edges(length: int, block: int) -> list[int]:
-    """Return the edges of blocks of equal size, as near to ``block`` as fits."""
-    count = max(round(length / block), 1)
+    """Return the edges of blocks of equal size. Only a lone block is longer than ``block``."""
+    count = 1 if length < 1.5 * block else -(-length // block)
     return [length * index // count for index in range(count + 1)]
 
 
 def spans_of(source: Source, edges: Iterable[int], overlap: int = OVERLAP) -> Iterator[Span]:
     for start, stop in pairwise(edges):
-        first = max(start - overlap, 0)
-        yield Span(source.read(first, min(stop + overlap, source.length)), first, start, stop)
+        first, end = max(start - overlap, 0), min(stop + overlap, source.length)
+        yield Span(partial(source.read, first, end), first, start, stop)
 
 
 def spans_of_chunks(chunks: Iterable[np.ndarray], block: int) -> Iterator[Span]:
@@ -63,8 +65,8 @@ def spans_of_chunks(chunks: Iterable[np.ndarray], block: int) -> Iterator[Span]:
             joined = held[0] if len(held) == 1 else np.hstack(held)
             begin = max(start - OVERLAP, 0)
             raw = joined[:, begin - first : start + block + OVERLAP - first]
-            yield Span(raw, begin, start, start + block)
+            yield Span(raw.view, begin, start, start + block)
             held, first, start = [joined[:, start - first :]], start, start + block
     if end > start:
         begin = max(min(start - OVERLAP, end - block), first)  # A short last block reaches back.
-        yield Span(np.hstack(held)[:, begin - first :], begin, start, end)
+        yield Span(np.hstack(held)[:, begin - first :].view, begin, start, end)

@@ -49,11 +49,31 @@ def in_order(
     if at_once == 1:
         yield from map(work, spans)
         return
-    with ThreadPoolExecutor(at_once) as pool:
-        running: deque[Future[T]] = deque()
+    pool, waiting = ThreadPoolExecutor(at_once - 1), deque[tuple[S, Future[T]]]()
+
+    def first_result() -> T:
+        # This thread works while it waits. A further one would keep a block's worth of memory.
+        for place in range(1, len(waiting)):
+            span, future = waiting[place]
+            if not waiting[0][1].done() and future.cancel():
+                waiting[place] = span, _done_here(work, span)
+        return waiting.popleft()[1].result()
+
+    try:
         for span in spans:
-            running.append(pool.submit(work, span))
-            if len(running) > at_once:
-                yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
+            waiting.append((span, pool.submit(work, span)))
+            if len(waiting) > at_once:
+                yield first_result()
+        while waiting:
+            yield first_result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _done_here(job: Callable[[S], T], span: S) -> Future[T]:
+    future = Future[T]()
+    try:
+        future.set_result(job(span))
+    except Exception as error:  # The blocks before it are delivered first.
+        future.set_exception(error)
+    return future

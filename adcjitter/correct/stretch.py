@@ -1,7 +1,6 @@
 """Put one block of raw samples on the grid: centred, scaled, with its faults marked."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -46,11 +45,7 @@ class Stretch:
     """On the grid, less the plan's offset and divided by its scale; zero where absent."""
     absent: np.ndarray | None
     """NaN or infinite in the input."""
-    raw: np.ndarray
-
-    @cached_property
-    def clipped(self) -> np.ndarray | None:
-        return clipped_samples(self.raw)
+    clipped: np.ndarray | None
 
     def unreliable(self) -> np.ndarray | None:
         """Mark the samples that the estimate must not rest on."""
@@ -60,7 +55,7 @@ class Stretch:
         return bridged if self.absent is None else bridged | self.absent
 
 
-def prepare(raw: np.ndarray, start: int, plan: Plan) -> Stretch:
+def prepare(raw: np.ndarray, start: int, plan: Plan, *, finds_clipping: bool = True) -> Stretch:
     grid = Grid(raw.shape[1], plan.sampling, plan.single, bool(plan.is_reference.any()))
     dtype = grid.complex_type if plan.sampling.is_complex else grid.real_type
     samples = np.empty((len(raw), grid.size), dtype)
@@ -74,7 +69,7 @@ def prepare(raw: np.ndarray, start: int, plan: Plan) -> Stretch:
     if absent is not None:
         raw = np.where(absent, np.nan, raw)
         inside[absent] = 0
-    return Stretch(grid, start, samples, absent, raw)
+    return Stretch(grid, start, samples, absent, clipped_samples(raw) if finds_clipping else None)
 
 
 @dataclass(frozen=True, eq=False)

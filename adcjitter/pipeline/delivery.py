@@ -60,7 +60,7 @@ class Delivery:
 
     def correct(self, span: Span) -> tuple[Block, Findings, Recipe]:
         recipe, core = self._record.recipe, span.core
-        outcome = correct_block(prepare(span.raw, span.first, recipe.plan), recipe, span.stop)
+        outcome = correct_block(prepare(span.read(), span.first, recipe.plan), recipe, span.stop)
         absent, clipped = outcome.stretch.absent, outcome.stretch.clipped
         absent, clipped = (None if each is None else each[:, core] for each in (absent, clipped))
         start, size = self._record.first + span.start, span.stop - span.start
@@ -116,9 +116,8 @@ class Delivery:
             samples += plan.offset[:, None]
         if absent is not None:
             samples[absent] = np.nan
-        if outcome.recipe.mismatch is None:  # What was not corrected passes bit for bit.
-            passed = outcome.untracked.all(axis=1)
-            samples[passed] = span.raw[passed, span.core]
+        if outcome.recipe.mismatch is None and (passed := outcome.untracked.all(axis=1)).any():
+            samples[passed] = span.read()[passed, span.core]  # Bit for bit.
         return samples
 
     def _model_in_seconds(self, outcome: Outcome) -> Var1Model | None:
@@ -162,11 +161,8 @@ class Delivery:
             output = np.where(stretch.absent, np.nan, output)
         is_mixer = plan.sampling.shift == MIXER_SHIFT
         is_plain = not is_mixer and np.isnan(outcome.powers.phase_var).all()
-        correction, tones = np.zeros_like(output), []
-        for each in outcome.corrections:
-            for channel, row in zip(each.channels, each.estimate.split.distortion, strict=True):
-                correction[channel] += row[inside]
-            is_plain &= each.impulses is None
+        is_plain &= all(each.impulses is None for each in outcome.corrections)
+        tones = []
         for each in outcome.corrections[:1]:
             split, rows = each.estimate.split, each.estimate.split.pilots.channel
             omega = split.pilots.shifted(plan.sampling.shift).omega * (not is_mixer)
@@ -175,7 +171,7 @@ class Delivery:
                     each.channels[rows],
                     split.waveform()[:, inside],
                     omega,
-                    split.state[rows, inside],
+                    split.pilots.beside(split.state[: split.pilots.channels, inside]),
                 )
             )
         attempt = Attempt(
@@ -184,7 +180,7 @@ class Delivery:
             scale=plan.scale,
             sampling=sampling_of(self._capture) if is_mixer else plan.sampling,
             jitter=outcome.jitter,
-            correction=correction if is_plain else None,
+            correction=_distortion(outcome)[:, inside] if is_plain else None,
             tones=tones,
             has_offset=plan.offset != 0,
             band=outcome.powers.band,
@@ -215,6 +211,17 @@ def _runs(marks: np.ndarray, start: int) -> list[list[int]]:
     channels, edges = np.nonzero(np.diff(marks, axis=1, prepend=False, append=False))
     runs = np.column_stack([channels[::2], start + edges[::2], start + edges[1::2]])
     return runs[:MOST_LISTED_GAPS].tolist()
+
+
+def _distortion(outcome: Outcome) -> np.ndarray:
+    """Return, on the grid, all the jitter's distortion that was taken out."""
+    samples, corrections = outcome.stretch.samples, outcome.corrections
+    if len(corrections) == 1 and len(corrections[0].channels) == len(samples):
+        return corrections[0].estimate.split.distortion
+    total = np.zeros_like(samples)
+    for each in corrections:
+        total[each.channels] += each.estimate.split.distortion
+    return total
 
 
 def with_large_errors(blocks: Iterator[Block], record: Record, rate: float) -> Iterator[Block]:

@@ -96,6 +96,7 @@ def process_file(
             corrector = _spread_over(cluster, task, job.source) if cluster else None
             for block in job.blocks(progress, corrector):
                 writer.append(block.samples, block.jitter_s)
+                del block
             summary = job.summary()
             summary["input"] = Path(task.input).name
             summary["settings"]["reader"] = _given(task.options)

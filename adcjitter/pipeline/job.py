@@ -66,6 +66,7 @@ def _on_one_blas_thread(items: Iterator) -> Iterator:
         if item is None:
             return
         yield item
+        del item  # Here and below: a block takes much memory, and the next is made meanwhile.
 
 
 class Job:
@@ -113,6 +114,7 @@ class Job:
             for block in self._deliver(work.record, corrected):
                 progress(lead + block.start + block.samples.shape[1], lead + length)
                 yield block
+                del block
 
     def live_blocks(self, first: Span, spans: Iterable[Span]) -> Iterator[Block]:
         """Correct a stream of which the source is the beginning, and ``first`` the first span."""
@@ -127,7 +129,7 @@ class Job:
                 recipe = settled(replace(recipe, timebase=trial), first)
             recipe = replace(recipe, timebase=RunningTimebase(wander_limit(recipe.plan)))
         work = self._work(Record(0, self.source, recipe))
-        corrected = self._in_threads(work, spans, serial=True)
+        corrected = in_order(work.correct, spans, recipe.request.threads, serial=True)
         return _on_one_blas_thread(self._deliver(work.record, corrected))
 
     def _work(self, record: Record) -> Work:
@@ -135,12 +137,8 @@ class Job:
 
     def _here(self, works: Iterator[Work]) -> Iterator[tuple[Work, Iterator[Corrected]]]:
         for work in works:
-            yield work, self._in_threads(work, work.spans(work.edges), serial=len(work.edges) == 2)
-
-    def _in_threads(
-        self, work: Work, spans: Iterable[Span], *, serial: bool
-    ) -> Iterator[Corrected]:
-        return in_order(work.correct, spans, work.record.recipe.request.threads, serial=serial)
+            edges, threads = work.edges, work.record.recipe.request.threads
+            yield work, in_order(work.correct, work.spans(edges), threads, serial=len(edges) == 2)
 
     def _deliver(self, record: Record, corrected: Iterable[Corrected]) -> Iterator[Block]:
         tally, warp = self._tally, record.recipe.warp
@@ -154,6 +152,7 @@ class Job:
                 tally.add(findings)
                 tally.recipe = recipe
                 yield block
+                del block
 
         rate = self.source.required_rate_hz()
         yield from blocks() if warp is None else with_large_errors(blocks(), record, rate)

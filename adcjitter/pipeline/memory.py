@@ -278,7 +278,7 @@ def dejitter_blocks(
     spans = spans_of_chunks(alike(), settings.block_for(len(opening)))
     first = next(spans)
     capture = Capture(
-        first.raw,
+        first.read(),
         sample_rate_hz=sample_rate_hz,
         pilot_hz=pilot_hz,
         interleave=interleave,

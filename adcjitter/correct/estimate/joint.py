@@ -177,7 +177,7 @@ class _Refinement:
         expansion, doubted = self.expansion(split, density), self.roles.is_doubted
         state, known, pilots = split.state, split.known, split.pilots
         distortion, of_payload = expansion.change(state), expansion.slope
-        distortion[doubted] = self.start.split.distortion[doubted]
+        distortion[doubted] = split.distortion[doubted]
         if known is not None:
             payload = self.seen.samples - distortion
             payload -= pilots.observed(pilots.waveform(state))

@@ -162,7 +162,7 @@ def find_route(
     late, turned, known = (knot_store(source.channels, count) for _ in range(3))
     followers: list[Follower] = []
     for span in spans_of(source, block_edges(source.length, block), overlap):
-        stretch = prepare(span.raw, span.first, plan)
+        stretch = prepare(span.read(), span.first, plan)
         whole = observe(stretch, stretch.samples, plan, np.arange(source.channels))
         followers = followers or [
             guide.follower(each, stretch.grid) for each in range(source.channels)
