@@ -111,6 +111,13 @@ class Memory:
         address = self.code.bitcast(self._address(index), pointer)
         return Lanes(self.code, self.code.load(address, align=4))
 
+    def prefetch(self, index: Whole) -> None:
+        """Ask for a cache line ahead of its use. It may lie outside the array."""
+        address = self.code.bitcast(self._address(index), cgutils.voidptr_t)
+        signature = ir.FunctionType(ir.VoidType(), [address.type, *[_INDEX] * 3])
+        fetch = cgutils.get_or_insert_function(self.code.module, signature, "llvm.prefetch.p0")
+        self.code.call(fetch, [address, _INDEX(0), _INDEX(3), _INDEX(1)])
+
     def store(self, index: Whole | int, lanes: Lanes) -> None:
         address = self.code.bitcast(self._address(index), lanes.value.type.as_pointer())
         self.code.store(lanes.value, address, align=4)

@@ -123,7 +123,9 @@ def _omitted(
         found = replace(found, impulse_power=undone, lasting_power=left)
     if stretch.clipped is not None:
         split = correction.estimate.split
-        filled = grid.inverse(split.spectrum.copy()) + (split.known.wave if split.known else 0)
+        filled = grid.inverse(split.spectrum, overwrite=False) + (
+            split.known.wave if split.known else 0
+        )
         cut_off = (payload - filled)[:, grid.inside] * stretch.clipped[channels]
         cut_power = np.mean(np.abs(cut_off) ** 2, axis=1)
         found = replace(found, lasting_power=found.lasting_power + cut_power)

@@ -4,6 +4,8 @@ import numpy as np
 
 from ..compiled import inlined, kernel
 
+_LEAST_PIVOT = 1e-13
+
 
 @inlined
 def _whitening(lags: np.ndarray) -> np.ndarray:
@@ -45,7 +47,30 @@ def _factor_row(
         known = _dot(factor, own + first, factor, other + first, j - first)
         factor[own + j] = (whitening[unknown[i] - unknown[j]] - known) * factor[other + j].real
     pivot = whitening[0].real - _dot(factor, own + first, factor, own + first, i - first).real
-    factor[own + i] = (max(pivot, 0.0) + 1e-13 * whitening[0].real) ** -0.5
+    factor[own + i] = (max(pivot, 0.0) + _LEAST_PIVOT * whitening[0].real) ** -0.5
+
+
+@inlined
+def _factor_run(factor: np.ndarray, whitening: np.ndarray, start: int, stop: int) -> None:
+    """The same for a run with no other near before it: a Toeplitz matrix, by Schur's recursion."""
+    order, pivot = len(whitening) - 1, whitening[0].real * (1 + _LEAST_PIVOT)
+    column, partner = (
+        whitening / np.sqrt(pivot),
+        np.zeros(order + stop - start + 1, whitening.dtype),
+    )
+    column[0] = np.sqrt(pivot)
+    for n in range(order):
+        partner[n] = column[n + 1]
+    for j in range(start, stop):
+        factor[order * (j + 1) + j] = scale = 1 / column[0].real
+        for n in range(1, min(order + 1, stop - j)):
+            factor[np.uint64(order * (j + n + 1) + j)] = column[n]
+        reflection = partner[j - start] * scale
+        cosine = np.sqrt(max(1 - (reflection * reflection.conjugate()).real, _LEAST_PIVOT))
+        for n in range(order + 1):
+            at = np.uint64(j - start + n)
+            column[n] = (column[n] - reflection.conjugate() * partner[at]) * (1 / cosine)
+            partner[at] = partner[at] * cosine - reflection * column[n]
 
 
 @kernel
@@ -57,29 +82,30 @@ def fill_row(row: np.ndarray, unknown: np.ndarray, lags: np.ndarray) -> None:
     """
     whitening, order, count = _whitening(lags), len(lags) - 1, len(unknown)
     factor, values = np.zeros(count * (order + 1), lags.dtype), np.zeros(count, lags.dtype)
-    first, size, half = 0, len(row), count // 2
-    # The two ends of a record without gaps have the same matrix.
-    is_twice = count == 2 * half > 0 and unknown[half] - unknown[half - 1] > order
-    for i in range(half):
-        is_twice = is_twice and unknown[half + i] - unknown[i] == unknown[half] - unknown[0]
+    first, start, stop, is_alone, size = 0, 0, 0, True, len(row)
     for i in range(count):
         at, own = unknown[i], order * (i + 1)
         while at - unknown[first] > order:
             first += 1
-        if is_twice and i >= half:
-            for j in range(own + first, own + i + 1):
-                factor[j] = factor[j - half * (order + 1)]
-        else:
+        if i == stop:  # A run of neighbours begins.
+            start = i
+            while stop < count and unknown[stop] - at == stop - i:
+                stop += 1
+            is_alone = first == i
+            if is_alone:
+                _factor_run(factor, whitening, start, stop)
+        if not is_alone:
             _factor_row(factor, whitening, unknown, first, i)
         total = values[i]
-        for lag in range(1, order + 1):  # Negative indices wrap around.
+        for lag in range(i - start + 1, order + 1):  # Negative indices wrap around.
             total += whitening[lag] * row[at - lag]
+        for lag in range(stop - i, order + 1):
             total += whitening[lag].conjugate() * row[at + lag - size * (at + lag >= size)]
         for j in range(first, i):
-            total += factor[own + j] * values[j]
+            total += factor[np.uint64(own + j)] * values[np.uint64(j)]
         values[i] = -total * factor[own + i].real
     for i in range(count - 1, -1, -1):
         own = order * (i + 1)
         row[unknown[i]] = value = values[i] * factor[own + i].real
         for j in range(max(i - order, 0), i):
-            values[j] -= factor[own + j].conjugate() * value
+            values[np.uint64(j)] -= factor[np.uint64(own + j)].conjugate() * value

@@ -143,10 +143,9 @@ class Grid:
             return fourier.fft(array, overwrite=overwrite)
         return fourier.rfft(array)
 
-    def inverse(self, spectrum: np.ndarray) -> np.ndarray:
-        """Return the samples of ``spectrum``, which may be overwritten."""
+    def inverse(self, spectrum: np.ndarray, *, overwrite: bool = True) -> np.ndarray:
         if self.sampling.is_complex:
-            return fourier.ifft(spectrum, overwrite=True)
+            return fourier.ifft(spectrum, overwrite=overwrite)
         return fourier.irfft(spectrum)
 
     def analytic(self, spectrum: np.ndarray) -> np.ndarray:

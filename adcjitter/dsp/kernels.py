@@ -28,6 +28,9 @@ def scale_runs(values: np.ndarray, gain: np.ndarray, edges: np.ndarray, out: np.
 def _mix_lines(matrix: Memory, values: Memory, out: Memory, start: Whole, stop: Whole) -> None:
     with ((stop - start + _LINE - 1) // _LINE).times() as n:
         first, width = (start + n * _LINE).at_most(stop - _LINE), values.shape[1]
+        with values.shape[0].times() as row:  # The processor follows only a few rows by itself.
+            values.prefetch(row * width + first + 4 * _LINE)
+            out.prefetch(row * width + first + 4 * _LINE)
         multiply(
             matrix,
             matrix.shape[1],

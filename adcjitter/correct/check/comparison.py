@@ -30,7 +30,8 @@ class Comparison:
     ) -> None:
         self.raw, self.estimate, self.smoothed = raw, estimate, smoothed
         grid, slopes = raw.grid, estimate.slopes
-        self.of_payload, self.of_pilot = slopes.spread(smoothed.bands, smoothed.prior_density)
+        spread = slopes.spread(smoothed.bands, smoothed.prior_density)
+        self.of_payload, self.of_pilot = spread.payload, spread.tones
         weight = seen.floor.weight(raw.density, seen.floor.level(raw.density))
         weight *= np.minimum(raw.density, self.of_payload) > 2 * self.of_pilot
         # Under the payload, jitter only moves power about, whether it is real or not.

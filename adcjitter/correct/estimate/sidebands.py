@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -46,15 +45,27 @@ def _information(
     return banded * (grid.parts / grid.cells)
 
 
-class Spread(NamedTuple):
-    """Densities of sidebands."""
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """Densities of each channel's sidebands, under jitter whose density has the FFT ``lags``."""
 
-    payload: np.ndarray
-    tones: np.ndarray
+    slopes: "Slopes"
+    lags: np.ndarray
+
+    def _of(self, slope_lags: np.ndarray) -> np.ndarray:
+        return np.maximum(self.slopes.per_channel(np.fft.irfft(slope_lags * self.lags)), 0)
+
+    @property
+    def payload(self) -> np.ndarray:
+        return self._of(self.slopes.payload_lags)
+
+    @property
+    def tones(self) -> np.ndarray:
+        return self._of(self.slopes.tone_lags)
 
     @property
     def total(self) -> np.ndarray:
-        return self.payload + self.tones
+        return self._of(self.slopes.payload_lags + self.slopes.tone_lags)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,9 +97,12 @@ class Slopes:
         return density if pilots.grid.sampling.is_complex else (density + density[:, ::-1]) / 2
 
     @cached_property
-    def _lags(self) -> np.ndarray:
-        """The FFTs of `payload` and `tones`."""
-        return np.fft.rfft([self.payload, self.tones])
+    def payload_lags(self) -> np.ndarray:
+        return np.fft.rfft(self.payload)
+
+    @cached_property
+    def tone_lags(self) -> np.ndarray:
+        return np.fft.rfft(self.tones)
 
     def per_channel(self, rows: np.ndarray) -> np.ndarray:
         """Add up the rows of each channel."""
@@ -98,14 +112,11 @@ class Slopes:
         return np.concatenate([channels] * self.parts)
 
     def spread(self, bands: Bands, jitter_density: np.ndarray) -> Spread:
-        """Return each channel's sidebands under jitter of this density."""
-        lags = jitter_density @ bands.lags(self.signal.shape[1])
-        both = np.fft.irfft(self._lags * lags)
-        return Spread(*(np.maximum(self.per_channel(each), 0) for each in both))
+        return Spread(self, jitter_density @ bands.lags(self.signal.shape[1]))
 
     def payload_information(self, weight: np.ndarray, bands: Bands) -> np.ndarray:
         """Return the Fisher information on each row in each band, given weights per cell."""
-        return _information(self.pilots.grid, self._lags[0], self.per_row(weight), bands)
+        return _information(self.pilots.grid, self.payload_lags, self.per_row(weight), bands)
 
     def pilot_information(self, weight: np.ndarray, bands: Bands) -> np.ndarray:
         """The same for the pilots, whose sidebands each fall in one known cell."""

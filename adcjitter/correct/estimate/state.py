@@ -39,7 +39,8 @@ class Split:
     def through(self, window: np.ndarray | None, seen: Observation) -> "Split":
         if window is None:
             return self
-        heard = self.grid.forward(self.grid.inverse(self.spectrum.copy()) * window, overwrite=True)
+        samples = self.grid.inverse(self.spectrum, overwrite=False)
+        heard = self.grid.forward(np.multiply(samples, window, out=samples), overwrite=True)
         return replace(self, density=seen.density(self.grid, heard), window=window, windowed=heard)
 
     @property

@@ -4,6 +4,8 @@ The preconditioner is the smoother that would be exact if the signal's slope wer
 two factors in time that make it nearly so.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from ...dsp import fourier
@@ -35,11 +37,14 @@ class Step:
         information = slopes.payload_information(self.weight, bands)
         information += slopes.pilot_information(self.weight, bands)
         self.information = np.maximum(information, 1e-12 * information.max() + 1e-30)
-        self._density = split.density
-        self._state = fourier.rfft(split.state)
+        self._split = split
         whitened = grid.inverse(grid.weighted(split.heard, grid.parts * weight))
         self._score = fourier.rfft(tangent.along(whitened))
         self._burstiness = swelling(tangent.envelope, envelope(grid, whitened))
+
+    @cached_property
+    def _state(self) -> np.ndarray:
+        return fourier.rfft(self._split.state)
 
     @property
     def is_poor(self) -> np.ndarray:
@@ -59,7 +64,9 @@ class Step:
         if total:
             reading += self._state
         else:  # The weights are floored, so the noise is a little less than they say.
-            actual = self.slopes.payload_information(self.weight**2 * self._density, self.bands)
+            actual = self.slopes.payload_information(
+                self.weight**2 * self._split.density, self.bands
+            )
             noise *= np.clip(actual / self.information, 0.5, 1)
         return self.bands.covariance(reading) / self.grid.length, noise
 

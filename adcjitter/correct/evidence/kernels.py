@@ -91,3 +91,24 @@ def demodulate(
                 mixed, gain = source[at] * wave[at].conjugate(), real(level) + growth * time
                 out[0, channel, at] = gain * mixed.real
                 out[1, channel, at] = gain * mixed.imag + (real(first) + rise * time)
+
+
+@kernel
+def mix_down(samples: np.ndarray, weights: np.ndarray, steps: np.ndarray, out: np.ndarray) -> None:
+    """Add to ``out`` the sums of each hop under two complex windows, at its start and at its end.
+
+    ``weights`` is ``(channels, 4, floats of a hop)``, with each window's real and imaginary part.
+    The phase turns by ``steps`` from one hop to the next.
+    """
+    floats = weights.shape[2]
+    for channel in range(len(out)):
+        row, own, turn = samples[channel], weights[channel], 1 + 0j
+        for point in range(len(row) // floats):
+            a = b = c = d = weights.dtype.type(0)
+            for n in range(floats):
+                value = row[np.uint64(point * floats + n)]
+                a, b = a + value * own[0, n], b + value * own[1, n]
+                c, d = c + value * own[2, n], d + value * own[3, n]
+            out[channel, point] += complex(a, b) * turn
+            out[channel, point + 1] += complex(c, d) * turn
+            turn *= steps[channel]

@@ -20,7 +20,7 @@ class Known:
 
     @cached_property
     def wave(self) -> np.ndarray:
-        return self.grid.inverse(self.spectrum.copy())
+        return self.grid.inverse(self.spectrum, overwrite=False)
 
     @cached_property
     def density(self) -> np.ndarray:

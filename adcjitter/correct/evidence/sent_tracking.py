@@ -235,7 +235,7 @@ class SentFollower:
         """Return the spectra of the expected waveform and of the rest, and each cell's weight."""
         grid = heard.grid
         expected = base * response_of(grid, self.taps[None]) if len(self.taps) else 0 * base
-        rest = seen.samples - grid.inverse(expected.copy())
+        rest = seen.samples - grid.inverse(expected, overwrite=False)
         heard.fill(rest)
         rest = grid.forward(rest, overwrite=True)
         density = grid.density(rest)
@@ -260,7 +260,7 @@ class SentFollower:
         self.omega = float(np.sqrt(np.average(grid.cell_omega**2, weights=power)))
         weight = weight * (power > 1e-5 * power.max())
         if heard.share != seen.gaps.share:  # What is not trusted yet is judged too.
-            rest = seen.samples - grid.inverse(expected.copy())
+            rest = seen.samples - grid.inverse(expected, overwrite=False)
             seen.gaps.fill(rest)
             rest = grid.forward(rest, overwrite=True)
         expected, rest = (grid.weighted(each, np.sqrt(weight)) for each in (expected, rest))

@@ -15,28 +15,18 @@ def narrowband(samples: np.ndarray, hop: int, alias: np.ndarray | None = None) -
 
     With ``alias``, each row is first mixed down from that frequency.
     """
-    channels, size = samples.shape
-    whole = size // hop
+    from .kernels import mix_down
+
+    turn = -2j * np.pi * (np.zeros(len(samples)) if alias is None else alias)
     falling = np.cos(np.pi / 2 * np.arange(hop) / hop) ** 2 / hop
-    halves = np.stack([falling, 1 / hop - falling], axis=1)
-    frames = samples[:, : whole * hop].reshape(channels, whole, hop)
-    if alias is None:
-        sums = frames @ halves.astype(samples.dtype)
-    else:
-        turn = -2j * np.pi * alias[:, None, None]
-        paired = np.result_type(samples, np.complex64)
-        mixer = halves * np.exp(turn * np.arange(hop)[:, None])
-        if np.iscomplexobj(samples):  # BLAS does the same product much faster in real numbers.
-            frames = frames.view(frames.real.dtype)
-            mixer = np.stack([mixer, 1j * mixer], axis=2).reshape(channels, -1, 2)
-        sums = (frames @ mixer.astype(paired).view(frames.dtype)).view(paired)
-        steps = np.exp(turn * hop).repeat(whole, axis=1)
-        steps[:, 0] = 1
-        sums = sums * np.cumprod(steps, axis=1)
-    points = np.zeros((channels, whole + 2), np.result_type(sums, np.float64))
-    points[:, :whole] += sums[..., 0]
-    points[:, 1:-1] += sums[..., 1]
-    return points
+    windows = np.stack([falling, 1 / hop - falling]) * np.exp(turn[:, None, None] * np.arange(hop))
+    if np.iscomplexobj(samples):
+        windows = (windows[..., None] * [1, 1j]).reshape(len(samples), 2, -1)
+    floats = np.ascontiguousarray(samples).view(samples.real.dtype)
+    weights = np.stack([windows.real, windows.imag], axis=2, dtype=floats.dtype)
+    points = np.zeros((len(samples), samples.shape[1] // hop + 2), complex)
+    mix_down(floats, weights.reshape(len(samples), 4, -1), np.exp(turn * hop), points)
+    return points.real if alias is None and np.isrealobj(samples) else points
 
 
 def complete_points(gaps: Gaps, hop: int) -> np.ndarray:
