@@ -71,7 +71,9 @@ def _transformed(rows: np.ndarray, way: int, plan: tuple, width: int | None) -> 
     """Return ``width`` complex numbers a row. Without one, ``rows`` may be overwritten."""
     from .fourier_kernels import transform
 
-    rows = np.require(rows, requirements="CW").view(np.complex64)
+    rows = (rows if rows.flags.c_contiguous and rows.flags.writeable else rows.copy()).view(
+        np.complex64
+    )
     out = rows if width is None else np.empty((len(rows), width), np.complex64)
     transform(rows, out, way, plan)
     return out

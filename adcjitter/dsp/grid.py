@@ -15,6 +15,7 @@ from . import fourier
 LEAD = 128
 """Samples of padding before the record. At least as many follow it, then a stretch of zeros."""
 _LEAST_ZEROS = 128
+_FADE = np.cumsum(np.kaiser(LEAD // 2, 12))
 
 
 def close_loop(array: np.ndarray, start: int) -> None:
@@ -157,8 +158,7 @@ class Grid:
 
     def fade(self, array: np.ndarray) -> None:
         """Fade what goes on beyond the record, so that the FFT sees no step where it wraps."""
-        ramp = np.cumsum(np.kaiser(LEAD // 2, 12))
-        ramp = (ramp / ramp[-1]).astype(self.real_type)
+        ramp = (_FADE / _FADE[-1]).astype(self.real_type)
         array[:, : len(ramp)] *= ramp
         array[:, -len(ramp) :] *= ramp[::-1]
 

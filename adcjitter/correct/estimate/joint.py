@@ -20,7 +20,7 @@ from ..apply.derivative import Expansion
 from ..check.sharpness import sharpens
 from ..stretch import Observation
 from .excess import band_excess, own_jitter, within_reason
-from .posterior import Belief
+from .posterior import Belief, Posterior
 from .sidebands import Slopes
 from .smoother import Smoothed
 from .state import Estimate, Split, split_up
@@ -57,9 +57,13 @@ def _share(split: Split) -> np.ndarray | float:
     return 1 if split.known is None else split.known.share
 
 
-def _restored(split: Split, absorbed: np.ndarray) -> np.ndarray:
+def _kept(posterior: Posterior) -> np.ndarray:
+    return 1 - np.minimum(posterior.absorbed, _MOST_ABSORBED)
+
+
+def _restored(split: Split, posterior: Posterior) -> np.ndarray:
     """Put back the noise that the fit has taken up, or the next step would trust too much."""
-    return split.density / (1 - absorbed) ** _RESTORED / _share(split)
+    return split.density / _kept(posterior) ** _RESTORED / _share(split)
 
 
 def _has_settled(progress_db: list[float], absorbed: float) -> bool:
@@ -212,11 +216,12 @@ class _Refinement:
     def noise(self, density: np.ndarray) -> np.ndarray:
         return 1 / self.seen.floor.weight(density, self.seen.floor.level(density))
 
-    def with_errors(self, split: Split, belief: Belief, kept: np.ndarray) -> Estimate:
+    def with_errors(self, split: Split, belief: Belief, last: Posterior) -> Estimate:
         """Work out what is left, with all the absorbed noise counted as noise."""
+        kept = _kept(last) * _share(split)
         density, slopes = split.density / kept, belief.slopes
         noise = self.seen.floor.level(density)
-        posterior = belief.posterior(self.noise(density) / _share(split), rounds=100)
+        posterior = belief.posterior(self.noise(density) / _share(split), last, rounds=100)
         error = posterior.error_density + belief.fading_density(posterior.information)
         # Quiet cells show what is left in them. Under the payload it has to be predicted.
         hidden = noise[:, None] + slopes.spread(self.bands, error).total
@@ -247,18 +252,18 @@ def refine(
     """
     work = _Refinement(seen, start, smoothed, roles)
     split = start.split.through(work.window, seen)
-    density = _restored(split, np.zeros(1))
+    density = split.density / _share(split)
     tangent = work.tangent(split, work.expansion(split, density).slope)
     progress: list[float] = []
-    taken: tuple[Belief, np.ndarray] | None = None
+    taken: tuple[Belief, Posterior] | None = None
     for number in range(_MOST_STEPS):
         step = work.step(split, tangent, density)
         if not number and not _can_improve(work, smoothed, always, step):
             break
         belief = step.belief(work.prior + work.excess(step) if number else work.prior)
         moved = tangent.moved(split, step.solve(belief, 0.003))
-        absorbed = np.minimum(belief.posterior(1 / belief.weight).absorbed, _MOST_ABSORBED)
-        expected = _restored(moved, absorbed)
+        posterior = belief.posterior(1 / belief.weight, taken and taken[1], 2 if taken else 5)
+        expected = _restored(moved, posterior)
         del step
         # The start was corrected to a lower order than the joint estimate needs.
         if not (number and tangent.holds_for(moved, belief.slopes, seen.floor.level(expected))):
@@ -269,10 +274,10 @@ def refine(
         # The start has taken up noise too, which the first step may give back.
         if not rise.mean() < (0.5 if number else 1.5):
             break
-        split, taken = moved, (belief, (1 - absorbed) * _share(moved))
-        before, density = density, _restored(split, absorbed)
+        split, taken = moved, (belief, posterior)
+        before, density = density, _restored(split, posterior)
         progress.append((_level_db(before, work.passed) - _level_db(density, work.passed)).max())
-        if _has_settled(progress, np.quantile(absorbed, 0.75, axis=1).max()):
+        if _has_settled(progress, np.quantile(posterior.absorbed, 0.75, axis=1).max()):
             break
     _log.info("joint estimate: its steps gained %s dB", np.round(progress, 1).tolist())
     if work.differs and not work.bears_out_own_jitter(split, sum(progress)):

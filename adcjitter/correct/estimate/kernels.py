@@ -76,6 +76,19 @@ def even_out(slope: np.ndarray, terms: np.ndarray, out: np.ndarray) -> None:
 
 
 @kernel
+def combine(total: np.ndarray, factor: float, term: np.ndarray, other: np.ndarray) -> float:
+    """Multiply ``total`` by ``factor`` and add ``term``. Return its dot product with ``other``."""
+    product = 0.0
+    for row in range(len(total)):
+        own = total.dtype.type(0)
+        for n in range(total.shape[1]):
+            total[row, n] = value = factor * total[row, n] + term[row, n]
+            own += value * other[row, n]
+        product += own
+    return product
+
+
+@kernel
 def descend(
     size: float, direction: np.ndarray, curvature: np.ndarray, change: np.ndarray, left: np.ndarray
 ) -> None:

@@ -41,6 +41,8 @@ class Posterior:
     """``(rows, bands)``: what the samples say about the jitter."""
     absorbed: np.ndarray
     """``(channels, cells)``: the share of the noise that the fit takes for jitter."""
+    crowding: np.ndarray
+    """``(rows, bands)``: the error over what it would be if the slope were steady."""
 
 
 class Belief:
@@ -74,9 +76,10 @@ class Belief:
         broad[weak] = _inverse(self.precision[weak], raised[:, weak])
         return broad, self._cov - broad
 
-    def posterior(self, noise: np.ndarray, rounds: int = 5) -> Posterior:
-        """Iterate until it settles. ``noise`` is the density of all that is not jitter."""
-        slopes, bands, error = self.slopes, self.bands, self.variance
+    def posterior(self, noise: np.ndarray, earlier: Posterior | None, rounds: int) -> Posterior:
+        """Iterate from an ``earlier`` one. ``noise`` is the density of all that is not jitter."""
+        slopes, bands = self.slopes, self.bands
+        error = self.variance * (earlier.crowding if earlier else 1)
         for _ in range(rounds):
             spread = slopes.spread(bands, error)
             for_pilot = 1 / (noise + spread.payload)
@@ -87,7 +90,7 @@ class Belief:
             before, error = error, _diagonal(_inverse(self.precision, known))
             if np.abs((error @ bands.share) / (before @ bands.share) - 1).max() < 0.01:
                 break
-        return Posterior(error, known, 1 - noise * for_payload)
+        return Posterior(error, known, 1 - noise * for_payload, error / self.variance)
 
     def fading_density(self, known: np.ndarray) -> np.ndarray:
         """Return the white error that comes of knowing less wherever the slope passes through zero.

@@ -93,7 +93,7 @@ class Step:
 
         It frees the arrays that `readings` needs, and can be called once.
         """
-        from .kernels import descend
+        from .kernels import combine, descend
 
         real, evening = self.grid.real_type, self._evening(belief)
         precision, broad, narrow = (
@@ -118,8 +118,8 @@ class Step:
         enough = max(tolerance * promise, 0.002 * left.size)
         for remaining in reversed(range(_MOST_ITERATIONS)):
             curvature = self.tangent.curvature(direction, self.weight)
-            curvature += filtered(precision, direction)
-            size = promise / max(_dot(direction, curvature), 1e-300)
+            bend = combine(curvature, real(1), filtered(precision, direction), direction)
+            size = promise / max(bend, 1e-300)
             descend(real(size), direction, curvature, change, left)
             del curvature
             if not remaining or promise**2 <= enough * before:  # The next would promise too little.
@@ -128,7 +128,6 @@ class Step:
             promise, before = _dot(left, descent), promise
             if promise <= enough:
                 break
-            direction *= real(promise / before)
-            direction += descent
+            combine(direction, real(promise / before), descent, descent)
             del descent
         return change

@@ -35,6 +35,8 @@ class Floor:
 
     def shape(self, cells: int) -> np.ndarray:
         """Return the noise in each cell, relative to its level."""
+        if self.response is None:
+            return np.ones(cells)
         return self.gain_at(np.fft.fftfreq(cells) + 0.5 / cells)
 
     def passed(self, cells: int) -> np.ndarray:
