@@ -1,6 +1,6 @@
 """FFTs along the rows of an array, with the conventions of `scipy.fft`.
 
-Long rows in single precision, where the correction spends its time, go through our own kernel. It
+Rows in single precision, where the correction spends its time, go through our own kernel. It
 uses the wide vector registers and works within the cache. SciPy does all other rows.
 """
 
@@ -14,7 +14,7 @@ from ..alignment import aligned_copy
 
 LANES = 8
 RADICES = (12, 10, 9, 8, 6, 5, 4, 3, 2)
-_SHORTEST = 512
+GRAIN = 2 * LANES**2
 
 
 class _Plan(NamedTuple):
@@ -25,14 +25,14 @@ class _Plan(NamedTuple):
     """Of each pass in turn."""
     order: np.ndarray
     """Where the passes leave each vector."""
-    scales: np.ndarray
-    """A vector of the factor for the FFT, and one for its inverse."""
+    ways: np.ndarray
+    """For the FFT and its inverse: a vector of the signs of a quarter turn, then of the scale."""
     unpairing: np.ndarray
     """Empty but for real samples, of which each pair is transformed as one complex number."""
 
 
 def _roots(steps: np.ndarray, size: int) -> np.ndarray:
-    return np.exp(2j * np.pi / size * steps).astype(np.complex64)
+    return np.exp(2j * np.pi / size * steps)
 
 
 @lru_cache
@@ -42,63 +42,61 @@ def _radices(size: int) -> tuple[int, ...]:
     return min(ways, key=lambda each: (len(each), sum(each)), default=())
 
 
-@lru_cache(maxsize=32)
-def plan_for(size: int, dtype: np.dtype) -> tuple[np.ndarray, ...] | None:
-    """Return the kernel's tables for ``size`` samples of this type, if it can transform them."""
-    size, is_odd = divmod(size, 2 if dtype == np.float32 else 1)
-    if dtype not in (np.float32, np.complex64) or is_odd or size % LANES**2 or size < _SHORTEST:
-        return None
-    from ..lane_kernels import IS_COMPILED
-
-    if not IS_COMPILED or scipy.fft.next_fast_len(size, real=True) != size:
-        return None
+@lru_cache(maxsize=16)
+def plan_for(size: int, dtype: np.dtype) -> tuple[np.ndarray, ...]:
+    """Return the kernel's tables. ``size`` is a multiple of `GRAIN`, with no prime factor over 5."""
+    is_real, paired = dtype.kind == "f", np.result_type(dtype, np.complex64)
+    size //= 1 + is_real
     radices, roots, length = _radices(size // LANES), [], size
     for radix in radices:
         table = _roots(np.outer(np.arange(length // radix), np.arange(1, radix)), length)
         roots.append(table.reshape(-1, LANES, radix - 1).mT.ravel())
         length //= radix
+    ways = [[1, -1] * LANES + [1] * 2 * LANES, [-1, 1] * LANES + [1 / size] * 2 * LANES]
     plan = _Plan(
         np.array(radices),
-        aligned_copy(np.concatenate(roots)),
+        aligned_copy(np.concatenate(roots, dtype=paired)),
         np.arange(0, size, LANES, dtype=np.int64).reshape(radices).T.ravel(),
-        np.repeat(np.array([[1], [1 / size]], np.float32), 2 * LANES, axis=1),
-        aligned_copy(0.5 + 0.5j * _roots(np.arange(size * (dtype == np.float32)), 2 * size)),
+        np.array(ways, np.finfo(dtype).dtype),
+        aligned_copy((0.5 + 0.5j * _roots(np.arange(size * is_real), 2 * size)).astype(paired)),
     )
     return tuple(plan)
+
+
+def _suits(size: int) -> bool:
+    return size > 0 and size % GRAIN == 0 and scipy.fft.next_fast_len(size, real=True) == size
 
 
 def _transformed(rows: np.ndarray, way: int, plan: tuple, width: int | None) -> np.ndarray:
     """Return ``width`` complex numbers a row. Without one, ``rows`` may be overwritten."""
     from .fourier_kernels import transform
 
-    rows = (rows if rows.flags.c_contiguous and rows.flags.writeable else rows.copy()).view(
-        np.complex64
-    )
+    rows = rows if rows.flags.c_contiguous and rows.flags.writeable else rows.copy()
+    rows = rows.view(np.complex64)
     out = rows if width is None else np.empty((len(rows), width), np.complex64)
     transform(rows, out, way, plan)
     return out
 
 
 def fft(rows: np.ndarray, *, overwrite: bool = False) -> np.ndarray:
-    if np.iscomplexobj(rows) and (plan := plan_for(rows.shape[1], rows.dtype)):
-        return _transformed(rows, 0, plan, None if overwrite else rows.shape[1])
+    if rows.dtype == np.complex64 and _suits(size := rows.shape[1]):
+        return _transformed(rows, 0, plan_for(size, rows.dtype), None if overwrite else size)
     return scipy.fft.fft(rows, overwrite_x=overwrite)
 
 
 def ifft(rows: np.ndarray, *, overwrite: bool = False) -> np.ndarray:
-    if np.iscomplexobj(rows) and (plan := plan_for(rows.shape[1], rows.dtype)):
-        return _transformed(rows, 1, plan, None if overwrite else rows.shape[1])
+    if rows.dtype == np.complex64 and _suits(size := rows.shape[1]):
+        return _transformed(rows, 1, plan_for(size, rows.dtype), None if overwrite else size)
     return scipy.fft.ifft(rows, overwrite_x=overwrite)
 
 
 def rfft(rows: np.ndarray) -> np.ndarray:
-    if plan := plan_for(rows.shape[1], rows.dtype):
-        return _transformed(rows, 0, plan, rows.shape[1] // 2 + 1)
+    if rows.dtype == np.float32 and _suits(size := rows.shape[1]):
+        return _transformed(rows, 0, plan_for(size, rows.dtype), size // 2 + 1)
     return scipy.fft.rfft(rows)
 
 
 def irfft(rows: np.ndarray) -> np.ndarray:
-    half = rows.shape[1] - 1
-    if np.iscomplexobj(rows) and (plan := plan_for(2 * half, rows.real.dtype)):
-        return _transformed(rows, 1, plan, half).view(np.float32)
+    if rows.dtype == np.complex64 and _suits(size := 2 * rows.shape[1] - 2):
+        return _transformed(rows, 1, plan_for(size, rows.real.dtype), size // 2).view(np.float32)
     return scipy.fft.irfft(rows)

@@ -1,4 +1,4 @@
-"""The FFT of long complex64 rows, eight samples at a time.
+"""The FFT of long rows, eight samples at a time.
 
 Each pass splits a transform into shorter ones, in place (decimation in frequency). After the first,
 the pieces fit the fastest cache. They end as single vectors of eight samples, which the last pass
@@ -11,13 +11,11 @@ from typing import Any
 import numpy as np
 
 from ..compiled import unreordered
-from ..lane_kernels import Lanes, Memory, Whole, emitted, transposed
+from ..lane_kernels import IS_COMPILED, Lanes, Memory, Whole, emitted, transposed
 from .fourier import LANES, RADICES
 
 _FLOATS = 2 * LANES
 _PLACES = range(_FLOATS)
-_SIGNS = np.array([[1 - 1j] * LANES, [-1 + 1j] * LANES], np.complex64)
-"""With its two parts exchanged and multiplied by these, a number turns by −90°, or by 90°."""
 
 
 def _swapped(value: Lanes) -> Lanes:
@@ -97,7 +95,6 @@ def _combine(
     out: Memory,
     tiles: Whole,
     order: Memory,
-    scale: Memory,
     signs: Memory,
 ) -> None:
     """Transform the eight samples of each vector, for eight vectors at a time."""
@@ -105,7 +102,7 @@ def _combine(
     with tiles.times() as tile:
         rows = transposed([work.load(order.whole(tile * LANES + n), _FLOATS) for n in range(LANES)])
         for n, value in enumerate(_dft(rows, sign)):
-            out.store((n * tiles + tile) * LANES, value * scale.load(0, _FLOATS))
+            out.store((n * tiles + tile) * LANES, value * signs.load(_FLOATS, _FLOATS))
 
 
 @emitted
@@ -123,20 +120,32 @@ def _unpair(
 
 
 @unreordered
-def aligned(size: int) -> np.ndarray:
-    """Return room for complex samples, from the start of a cache line."""
-    room = np.empty(size + LANES, np.complex64)
-    return room[(LANES - room.ctypes.data // 8 % LANES) % LANES :][:size]
+def aligned(size: int, like: np.ndarray) -> np.ndarray:
+    """Return room for values of the type of ``like``, from the start of a cache line."""
+    room = np.empty(size + LANES, like.dtype)
+    return room[(LANES - room.ctypes.data // room.itemsize % LANES) % LANES :][:size]
+
+
+def _transform_slowly(row: np.ndarray, out: np.ndarray, way: int, size: int, is_real: bool) -> None:
+    if not is_real:
+        out[:size] = (np.fft.ifft if way else np.fft.fft)(row[:size])
+    elif way:
+        out[:size] = np.fft.irfft(row[: size + 1]).view(out.dtype)
+    else:
+        out[: size + 1] = np.fft.rfft(row[:size].view(row.real.dtype))
 
 
 @unreordered
 def transform_row(row: np.ndarray, out: np.ndarray, way: int, plan: Any, work: np.ndarray) -> None:
     """``way`` is 0 for the FFT and 1 for its inverse. ``work`` is as long as two spectra."""
-    radices, roots, order, scales, unpairing = plan
-    signs, size, is_real = _SIGNS[way], len(order) * LANES, len(unpairing) > 0
+    radices, roots, order, ways, unpairing = plan
+    signs, size, is_real = ways[way], len(order) * LANES, len(unpairing) > 0
+    if not IS_COMPILED:
+        _transform_slowly(row, out, way, size, is_real)
+        return
     paired, run = work[size:], len(order) // radices[0]
     if is_real and way:
-        _unpair(row, paired, len(order), unpairing, signs, _SIGNS[0])
+        _unpair(row, paired, len(order), unpairing, signs, ways[0])
         paired[0] = complex(row[0].real + row[size].real, row[0].real - row[size].real) * 0.5
     _split(paired if is_real and way else row, work, radices[0], 1, run, roots, signs)
     for piece in range(radices[0]):
@@ -146,16 +155,16 @@ def transform_row(row: np.ndarray, out: np.ndarray, way: int, plan: Any, work: n
             _split(part, part, radix, pieces, shorter, roots[done * LANES :], signs)
             pieces, done = pieces * radix, done + shorter * (radix - 1)
     target = paired if is_real and not way else out
-    _combine(work, target, len(order) // LANES, order, scales[way], signs)
+    _combine(work, target, len(order) // LANES, order, signs)
     if is_real and not way:
         paired[size] = first = paired[0]
-        _unpair(paired, out, len(order), unpairing, signs, _SIGNS[0])
+        _unpair(paired, out, len(order), unpairing, signs, ways[0])
         out[0], out[size] = first.real + first.imag, first.real - first.imag
 
 
 @unreordered
 def transform(rows: np.ndarray, out: np.ndarray, way: int, plan: Any) -> None:
     """Write each row's FFT, or its inverse, to ``out``, which may be the same array."""
-    work = aligned(2 * max(rows.shape[1], out.shape[1]))
+    work = aligned(2 * max(rows.shape[1], out.shape[1]), rows)
     for n in range(len(rows)):
         transform_row(rows[n], out[n], way, plan, work)

@@ -69,8 +69,9 @@ class Grid:
     @cached_property
     def width(self) -> int:
         """FFT bins in a cell."""
-        needed = -(-(self.length + 2 * LEAD + _LEAST_ZEROS) // self.cells)
-        return int(scipy.fft.next_fast_len(needed, real=True))
+        step = max(self.cells, fourier.GRAIN)
+        needed = -(-(self.length + 2 * LEAD + _LEAST_ZEROS) // step)
+        return int(scipy.fft.next_fast_len(needed, real=True)) * step // self.cells
 
     @property
     def size(self) -> int:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..compiled import inlined, kernel
+from ..compiled import inlined, kernel, unreordered
 from ..lane_kernels import IS_COMPILED, Memory, Whole, emitted, multiply
 
 _LINE = 16
@@ -40,7 +40,7 @@ def _mix_lines(matrix: Memory, values: Memory, out: Memory, start: Whole, stop: 
         )
 
 
-@kernel
+@unreordered
 def mix_runs(values: np.ndarray, matrices: np.ndarray, edges: np.ndarray, out: np.ndarray) -> None:
     """Multiply the columns between each two ``edges`` by their own matrix."""
     for run in range(len(edges) - 1):
@@ -50,7 +50,9 @@ def mix_runs(values: np.ndarray, matrices: np.ndarray, edges: np.ndarray, out: n
         else:
             for row in range(len(out)):
                 for n in range(start, stop):
-                    out[row, n] = np.sum(matrices[run, row] * values[:, n])
+                    out[row, n] = 0
+                    for term in range(len(values)):
+                        out[row, n] += matrices[run, row, term] * values[term, n]
 
 
 @kernel

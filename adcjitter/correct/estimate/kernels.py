@@ -3,17 +3,13 @@
 A state has a row per channel, or two: the rows for time, then those for phase.
 """
 
-from typing import Any
-
 import numpy as np
 
 from ...compiled import inlined, kernel
-from ...dsp.fourier_kernels import aligned, transform_row
-from ...dsp.kernels import scale_row
 
 
 @inlined
-def _modulate(slope: np.ndarray, change: np.ndarray, rows: range, out: np.ndarray) -> None:
+def modulate_channel(slope: np.ndarray, change: np.ndarray, rows: range, out: np.ndarray) -> None:
     for n in range(len(out)):
         out[n] = slope[rows.start, n] * change[rows.start, n]
     for row in range(rows.start + rows.step, rows.stop, rows.step):
@@ -22,7 +18,7 @@ def _modulate(slope: np.ndarray, change: np.ndarray, rows: range, out: np.ndarra
 
 
 @inlined
-def _project(slope: np.ndarray, signal: np.ndarray, rows: range, out: np.ndarray) -> None:
+def project_channel(slope: np.ndarray, signal: np.ndarray, rows: range, out: np.ndarray) -> None:
     for row in rows:
         for n in range(len(signal)):
             out[row, n] = slope[row, n].real * signal[n].real + slope[row, n].imag * signal[n].imag
@@ -32,35 +28,14 @@ def _project(slope: np.ndarray, signal: np.ndarray, rows: range, out: np.ndarray
 def modulate(slope: np.ndarray, change: np.ndarray, out: np.ndarray) -> None:
     """Write ``slope · change``, summed over each channel's rows."""
     for channel in range(len(out)):
-        _modulate(slope, change, range(channel, len(slope), len(out)), out[channel])
+        modulate_channel(slope, change, range(channel, len(slope), len(out)), out[channel])
 
 
 @kernel
 def project(slope: np.ndarray, signal: np.ndarray, out: np.ndarray) -> None:
     """Write ``Re(conj(slope) · signal)``."""
     for channel in range(len(signal)):
-        _project(slope, signal[channel], range(channel, len(slope), len(signal)), out)
-
-
-@kernel
-def weigh(
-    slope: np.ndarray,
-    change: np.ndarray,
-    gain: np.ndarray,
-    edges: np.ndarray,
-    plan: Any,
-    out: np.ndarray,
-) -> None:
-    """`modulate`, filter by a gain between each two ``edges``, and `project`, within the cache."""
-    spectrum, work = aligned(edges[-1] // 2), aligned(edges[-1])
-    samples, parts = spectrum.view(slope.dtype)[: slope.shape[1]], spectrum.view(np.float32)
-    for channel in range(len(gain)):
-        rows = range(channel, len(slope), len(gain))
-        _modulate(slope, change, rows, samples)
-        transform_row(spectrum, spectrum, 0, plan, work)
-        scale_row(parts, gain[channel], edges, parts)
-        transform_row(spectrum, spectrum, 1, plan, work)
-        _project(slope, samples, rows, out)
+        project_channel(slope, signal[channel], range(channel, len(slope), len(signal)), out)
 
 
 @kernel
@@ -73,30 +48,6 @@ def even_out(slope: np.ndarray, terms: np.ndarray, out: np.ndarray) -> None:
                 slope[row, n].real * slope[row, n].real + slope[row, n].imag * slope[row, n].imag
             )
             out[row, n] = np.reciprocal(np.sqrt(steady + rising * power))
-
-
-@kernel
-def combine(total: np.ndarray, factor: float, term: np.ndarray, other: np.ndarray) -> float:
-    """Multiply ``total`` by ``factor`` and add ``term``. Return its dot product with ``other``."""
-    product = 0.0
-    for row in range(len(total)):
-        own = total.dtype.type(0)
-        for n in range(total.shape[1]):
-            total[row, n] = value = factor * total[row, n] + term[row, n]
-            own += value * other[row, n]
-        product += own
-    return product
-
-
-@kernel
-def descend(
-    size: float, direction: np.ndarray, curvature: np.ndarray, change: np.ndarray, left: np.ndarray
-) -> None:
-    """Take one step of conjugate gradients: add to ``change`` and subtract from ``left``."""
-    for channel in range(len(change)):
-        for n in range(change.shape[1]):
-            change[channel, n] += size * direction[channel, n]
-            left[channel, n] -= size * curvature[channel, n]
 
 
 @kernel

@@ -15,13 +15,8 @@ from .sidebands import Slopes
 from .state import Split, envelope, swelling
 from .tangent import Tangent
 
-_MOST_ITERATIONS = 10
 _EVENED = 0.8
 _POOR = 0.003
-
-
-def _dot(first: np.ndarray, second: np.ndarray) -> float:
-    return float(np.vecdot(first, second).sum(dtype=np.float64))
 
 
 class Step:
@@ -93,41 +88,17 @@ class Step:
 
         It frees the arrays that `readings` needs, and can be called once.
         """
-        from .kernels import combine, descend
+        from .solver_kernels import conjugate_gradients
 
-        real, evening = self.grid.real_type, self._evening(belief)
-        precision, broad, narrow = (
-            each.astype(real) for each in (belief.precision, *belief.broad_and_narrow())
+        grid, slope, real = self.grid, self.tangent.slope, self.grid.real_type
+        matrices = tuple(
+            np.ascontiguousarray(each, real)
+            for each in (belief.precision, *belief.broad_and_narrow())
         )
-
-        def filtered(matrices: np.ndarray, rows: np.ndarray) -> np.ndarray:
-            return fourier.irfft(self.bands.apply(matrices, fourier.rfft(rows)))
-
-        def preconditioned(rows: np.ndarray) -> np.ndarray:
-            result = filtered(broad, evening * rows)
-            result *= evening
-            if narrow.any():
-                result += filtered(narrow, rows)
-            return result
-
-        self._score -= self.bands.apply(precision, self._state)
+        self._score -= self.bands.apply(matrices[0], self._state)
         left = fourier.irfft(self._score)
         del self._score, self._state
-        change, direction = np.zeros(left.shape, real), preconditioned(left)
-        promise = before = _dot(left, direction)
-        enough = max(tolerance * promise, 0.002 * left.size)
-        for remaining in reversed(range(_MOST_ITERATIONS)):
-            curvature = self.tangent.curvature(direction, self.weight)
-            bend = combine(curvature, real(1), filtered(precision, direction), direction)
-            size = promise / max(bend, 1e-300)
-            descend(real(size), direction, curvature, change, left)
-            del curvature
-            if not remaining or promise**2 <= enough * before:  # The next would promise too little.
-                break
-            descent = preconditioned(left)
-            promise, before = _dot(left, descent), promise
-            if promise <= enough:
-                break
-            combine(direction, real(promise / before), descent, descent)
-            del descent
-        return change
+        weight = np.ascontiguousarray(grid.parts * self.weight, real)
+        samples = slope, weight, grid.cell_edges, fourier.plan_for(grid.size, slope.dtype)
+        state = 2 * self.bands.edges, fourier.plan_for(grid.size, left.dtype)
+        return conjugate_gradients(samples, state, matrices, self._evening(belief), left, tolerance)

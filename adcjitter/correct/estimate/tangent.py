@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...dsp import fourier
 from ..stretch import Observation
 from .sidebands import Slopes
 from .state import Split, envelope, variance
@@ -37,32 +36,19 @@ class Tangent:
         self.sampled_power = np.abs(sparse) ** 2
         self.mean_power = variance(grid, self.slope)
 
-    def times(self, change: np.ndarray, slope: np.ndarray | None = None) -> np.ndarray:
-        """Return what a change of the state adds to the samples."""
+    def _times(self, change: np.ndarray, slope: np.ndarray) -> np.ndarray:
         from .kernels import modulate
 
         result = np.empty((len(self._seen.samples), self.grid.size), self.slope.dtype)
-        modulate(self.slope if slope is None else slope, change, result)
+        modulate(slope, change, result)
         return result
 
     def along(self, signal: np.ndarray) -> np.ndarray:
-        """The transpose of `times`."""
+        """Return the part of ``signal`` along each row's slope."""
         from .kernels import project
 
         result = np.empty(self.slope.shape, self.grid.real_type)
         project(self.slope, signal, result)
-        return result
-
-    def curvature(self, change: np.ndarray, weight: np.ndarray) -> np.ndarray:
-        """Return the samples' part of the Hessian under these weights, times ``change``."""
-        from .kernels import weigh
-
-        grid, gain = self.grid, self.grid.parts * weight
-        if not (plan := fourier.plan_for(grid.size, self.slope.dtype)):
-            spectrum = grid.forward(self.times(change), overwrite=True)
-            return self.along(grid.inverse(grid.weighted(spectrum, gain, overwrite=True)))
-        result = np.empty(change.shape, change.dtype)
-        weigh(self.slope, change, gain.astype(np.float32, order="C"), grid.cell_edges, plan, result)
         return result
 
     def moved(self, split: Split, change: np.ndarray) -> Split:
@@ -70,7 +56,7 @@ class Tangent:
 
         Its distortion stays that of the origin, until it is `completed`.
         """
-        spectrum = self.grid.forward(self.times(change, self._whole), overwrite=True)
+        spectrum = self.grid.forward(self._times(change, self._whole), overwrite=True)
         np.subtract(split.spectrum, spectrum, out=spectrum)
         change += split.state
         density = self._seen.density(self.grid, spectrum)
@@ -81,7 +67,7 @@ class Tangent:
         """Bring the distortion up to date in a split that was `moved` along this tangent."""
         if split.distortion is not self._distortion or split.state is self._state:
             return split
-        distortion = self.times(split.state - self._state, self._of_payload)
+        distortion = self._times(split.state - self._state, self._of_payload)
         distortion += self._distortion
         return replace(split, distortion=distortion)
 

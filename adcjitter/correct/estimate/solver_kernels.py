@@ -1,0 +1,109 @@
+"""The conjugate gradients of one step, in one call, so that another block can run meanwhile.
+
+``samples`` is the slope, its weight per cell, the cells' edges and the FFT's plan for the samples.
+``state`` is the bands' edges and the FFT's plan for a row of the state.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ...compiled import inlined, kernel, unreordered
+from ...dsp.fourier_kernels import aligned, transform_row
+from ...dsp.kernels import mix_runs, scale_row
+from .kernels import modulate_channel, project_channel
+
+_MOST_ITERATIONS = 10
+
+
+@inlined
+def _weigh(samples: Any, change: np.ndarray, out: np.ndarray, room: Any) -> None:
+    """Write the samples' part of the Hessian, times ``change``. Each channel stays in the cache."""
+    slope, weight, edges, plan = samples
+    row, work = room[0], room[1]
+    wave, parts = row.view(slope.dtype)[: slope.shape[1]], row.view(weight.dtype)
+    for channel in range(len(weight)):
+        rows = range(channel, len(slope), len(weight))
+        modulate_channel(slope, change, rows, wave)
+        transform_row(row, row, 0, plan, work)
+        scale_row(parts, weight[channel], edges, parts)
+        transform_row(row, row, 1, plan, work)
+        project_channel(slope, wave, rows, out)
+
+
+@unreordered
+def _add_filtered(
+    state: Any,
+    matrices: np.ndarray,
+    rows: np.ndarray,
+    factor: np.ndarray,
+    out: np.ndarray,
+    room: Any,
+) -> None:
+    """Add ``factor · filter(factor · rows)`` to ``out``. ``factor`` may be one row for all."""
+    (edges, plan), (row, work, spectra, mixed) = state, room
+    wave = row.view(rows.dtype)
+    for i in range(len(rows)):
+        own = factor[i % len(factor)]
+        for n in range(len(own)):
+            wave[n] = rows[i, n] * own[n]
+        transform_row(row, spectra[i], 0, plan, work)
+    mix_runs(spectra.view(rows.dtype), matrices, edges, mixed.view(rows.dtype))
+    for i in range(len(rows)):
+        own = factor[i % len(factor)]
+        transform_row(mixed[i], row, 1, plan, work)
+        for n in range(len(own)):
+            out[i, n] += wave[n] * own[n]
+
+
+@inlined
+def _dot(first: np.ndarray, second: np.ndarray) -> float:
+    total = 0.0
+    for i in range(len(first)):
+        own = first.dtype.type(0)
+        for n in range(first.shape[1]):
+            own += first[i, n] * second[i, n]
+        total += own
+    return total
+
+
+@kernel
+def conjugate_gradients(
+    samples: Any, state: Any, matrices: Any, evening: np.ndarray, left: np.ndarray, tolerance: float
+) -> np.ndarray:
+    """Solve for the right-hand side ``left``, to ``tolerance`` of the gain that it first promises.
+
+    ``matrices`` are the prior's precision, and the broad and narrow parts of the preconditioner.
+    """
+    (precision, broad, narrow), (count, size), real = matrices, left.shape, left.dtype.type
+    like, bins = state[1][1], size // 2 + 8
+    spectra = aligned(2 * count * bins, like).reshape(2, count, bins)
+    room = aligned(size, like), aligned(2 * size, like), spectra[0], spectra[1]
+    change, direction, found = np.zeros_like(left), np.zeros_like(left), np.zeros_like(left)
+    ones, has_narrow = np.ones((1, size), left.dtype), narrow.any()
+    before = enough = 0.0
+    for number in range(_MOST_ITERATIONS):
+        _add_filtered(state, broad, left, evening, found, room)
+        if has_narrow:
+            _add_filtered(state, narrow, left, ones, found, room)
+        promise = _dot(left, found)
+        if not number:
+            before, enough = promise, max(tolerance * promise, 0.002 * left.size)
+        elif promise <= enough:
+            break
+        kept = real(promise / before if number else 0)
+        for i in range(count):
+            for n in range(size):
+                direction[i, n] = kept * direction[i, n] + found[i, n]
+        _weigh(samples, direction, found, room)
+        _add_filtered(state, precision, direction, ones, found, room)
+        length = real(promise / max(_dot(direction, found), 1e-300))
+        for i in range(count):
+            for n in range(size):
+                change[i, n] += length * direction[i, n]
+                left[i, n] -= length * found[i, n]
+                found[i, n] = 0
+        if promise * promise <= enough * before:  # The next one would promise too little.
+            break
+        before = promise
+    return change
