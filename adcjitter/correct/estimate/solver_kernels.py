@@ -81,15 +81,15 @@ def conjugate_gradients(
     room = aligned(size, like), aligned(2 * size, like), spectra[0], spectra[1]
     change, direction, found = np.zeros_like(left), np.zeros_like(left), np.zeros_like(left)
     ones, has_narrow = np.ones((1, size), left.dtype), narrow.any()
-    before = enough = 0.0
+    first = before = 0.0
     for number in range(_MOST_ITERATIONS):
         _add_filtered(state, broad, left, evening, found, room)
         if has_narrow:
             _add_filtered(state, narrow, left, ones, found, room)
         promise = _dot(left, found)
         if not number:
-            before, enough = promise, max(tolerance * promise, 0.002 * left.size)
-        elif promise <= enough:
+            first = before = promise
+        elif promise <= max(tolerance * first, 0.002 * left.size):
             break
         kept = real(promise / before if number else 0)
         for i in range(count):
@@ -103,7 +103,7 @@ def conjugate_gradients(
                 change[i, n] += length * direction[i, n]
                 left[i, n] -= length * found[i, n]
                 found[i, n] = 0
-        if promise * promise <= enough * before:  # The next one would promise too little.
+        if promise * promise <= tolerance * first * before:  # The next one would promise too little.
             break
         before = promise
     return change

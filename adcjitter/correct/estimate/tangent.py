@@ -8,8 +8,8 @@ from ..stretch import Observation
 from .sidebands import Slopes
 from .state import Split, envelope, variance
 
-_NEGLIGIBLE = 0.03
-"""Of the noise."""
+_NEGLIGIBLE = 0.01
+"""Of the noise. The fit magnifies such an error about threefold."""
 
 
 class Tangent:
