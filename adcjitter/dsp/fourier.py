@@ -44,7 +44,7 @@ def _radices(size: int) -> tuple[int, ...]:
 
 @lru_cache(maxsize=16)
 def plan_for(size: int, dtype: np.dtype) -> tuple[np.ndarray, ...]:
-    """Return the kernel's tables. ``size`` is a multiple of `GRAIN`, with no prime factor over 5."""
+    """Return the kernel's tables, for a multiple of `GRAIN` with no prime factor over 5."""
     is_real, paired = dtype.kind == "f", np.result_type(dtype, np.complex64)
     size //= 1 + is_real
     radices, roots, length = _radices(size // LANES), [], size

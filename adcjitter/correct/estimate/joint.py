@@ -83,8 +83,8 @@ def _window(grid: Grid, is_timed: np.ndarray) -> np.ndarray:
     cut record would leak. Its reference times those ends anyway.
     """
     window = np.ones((len(is_timed), grid.size), grid.real_type)
-    distance = 0.5 - np.abs(np.linspace(-0.5, 0.5, grid.length))
-    taper = np.sin(np.pi / 2 * np.minimum(distance / _RAMP, 1)) ** 2
+    ramp = np.sin(np.linspace(0, np.pi / 2, int(_RAMP * grid.length))) ** 2
+    taper = np.concatenate([ramp, np.ones(grid.length - 2 * len(ramp)), ramp[::-1]])
     window[is_timed] = grid.padded(taper[None] / np.sqrt(np.mean(taper**2)))
     return window
 

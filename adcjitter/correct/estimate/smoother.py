@@ -48,7 +48,7 @@ class Smoothed:
         own = (mapping == 1) & (np.cumsum(mapping == 1, axis=0) == 1)
         model, squares = self.model, mapping**2
         return Smoothed(
-            state=mapping.astype(self.state.dtype) @ self.state,
+            state=np.einsum("ij,jn->in", mapping.astype(self.state.dtype), self.state),
             model=Var1Model(
                 mapping @ model.transition @ own.T, mapping @ model.innovation_cov_s2 @ mapping.T
             ),

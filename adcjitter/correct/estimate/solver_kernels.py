@@ -103,7 +103,9 @@ def conjugate_gradients(
                 change[i, n] += length * direction[i, n]
                 left[i, n] -= length * found[i, n]
                 found[i, n] = 0
-        if promise * promise <= tolerance * first * before:  # The next one would promise too little.
+        if (
+            promise * promise <= tolerance * first * before
+        ):  # The next one would promise too little.
             break
         before = promise
     return change

@@ -47,7 +47,8 @@ def _block_power(samples: np.ndarray, size: int) -> np.ndarray:
     blocks = samples[..., : count * size].reshape(*samples.shape[:-1], count, size)
     blocks = blocks.astype(np.result_type(blocks, np.float32), copy=False)
     with np.errstate(invalid="ignore", over="ignore"):
-        power = np.vecdot(blocks, blocks).real / size - np.abs(blocks.mean(axis=-1)) ** 2
+        mean = blocks @ np.full(size, 1 / size, blocks.dtype)
+        power = np.vecdot(blocks, blocks).real / size - np.abs(mean) ** 2
     return np.nan_to_num(power, posinf=0, neginf=0)
 
 
