@@ -31,7 +31,7 @@ def _profile(
 
     shape, ratio = _shape(poles, freq) / noise[:, None], total / noise
     counts = np.broadcast_to(counts, ratio.shape).astype(float, order="C")
-    level = score_levels(shape, np.ascontiguousarray(ratio), counts)
+    level = score_levels(np.ascontiguousarray(shape), np.ascontiguousarray(ratio), counts)
     ratio, counts = ratio[:, None], counts[:, None]
     expected = 1 + level[..., None] * shape
     return level, np.sum(counts * (ratio - ratio / expected - np.log(expected)), axis=2)

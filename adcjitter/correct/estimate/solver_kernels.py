@@ -14,6 +14,8 @@ from ...dsp.kernels import mix_runs, scale_row
 from .kernels import modulate_channel, project_channel
 
 _MOST_ITERATIONS = 10
+_FORWARD, _BACK = np.int64(0), np.int64(1)
+"""For each literal integer, Numba would compile the FFT again."""
 
 
 @inlined
@@ -25,9 +27,9 @@ def _weigh(samples: Any, change: np.ndarray, out: np.ndarray, room: Any) -> None
     for channel in range(len(weight)):
         rows = range(channel, len(slope), len(weight))
         modulate_channel(slope, change, rows, wave)
-        transform_row(row, row, 0, plan, work)
+        transform_row(row, row, _FORWARD, plan, work)
         scale_row(parts, weight[channel], edges, parts)
-        transform_row(row, row, 1, plan, work)
+        transform_row(row, row, _BACK, plan, work)
         project_channel(slope, wave, rows, out)
 
 
@@ -47,11 +49,11 @@ def _add_filtered(
         own = factor[i % len(factor)]
         for n in range(len(own)):
             wave[n] = rows[i, n] * own[n]
-        transform_row(row, spectra[i], 0, plan, work)
+        transform_row(row, spectra[i], _FORWARD, plan, work)
     mix_runs(spectra.view(rows.dtype), matrices, edges, mixed.view(rows.dtype))
     for i in range(len(rows)):
         own = factor[i % len(factor)]
-        transform_row(mixed[i], row, 1, plan, work)
+        transform_row(mixed[i], row, _BACK, plan, work)
         for n in range(len(own)):
             out[i, n] += wave[n] * own[n]
 
