@@ -2,8 +2,6 @@
 
 A function under `emitted` runs once, while its caller is compiled. Its Python loops unroll, and
 each operation on `Lanes` adds one instruction. LLVM maps those to whatever registers there are.
-
-Numba's cache does not notice a change here. After one, touch the modules that import this one.
 """
 
 from collections.abc import Callable, Iterator, Sequence

@@ -10,8 +10,13 @@ import numpy as np
 from ..capture.types import Source
 
 OVERLAP = 1536
-"""Samples that a block reads on either side of those that it delivers."""
+"""Samples that a block reads on either side of those that it delivers.
+
+With it, a block of 2¹⁶ samples just fits a fast size of FFT.
+"""
 SMALLEST_BLOCK = 8192
+_BLOCKS = (4, 2**17), (8, 2**16), (16, 5 * 2**13)
+"""Up to so many channels, so many samples."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,15 +36,7 @@ class Span:
 
 def default_block(channels: int) -> int:
     """Long enough to fit a model, and short enough to follow a drifting one in little memory."""
-    return (
-        2**17
-        if channels <= 4
-        else 2**16
-        if channels <= 8
-        else 5 * 2**13
-        if channels <= 16
-        else 2**15
-    )
+    return next((size for most, size in _BLOCKS if channels <= most), 2**15)
 
 
 def block_edges(length: int, block: int) -> list[int]:

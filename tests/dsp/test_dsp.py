@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+import scipy.linalg
 
 from adcjitter.dsp.filling import Gaps
+from adcjitter.dsp.filling_kernels import fill_row
 from adcjitter.dsp.grid import LEAD, Grid, Sampling
 from adcjitter.dsp.resample import derivative, displacement
 from adcjitter.dsp.spectrum import mean_density, noise_floor
@@ -40,6 +42,22 @@ def test_short_gaps_in_a_band_limited_signal_are_filled_closely():
     filled = grid.padded(np.where(missing, 9, signal))
     Gaps(grid, missing).fill(filled)
     assert filled[:, LEAD : LEAD + 8000] == pytest.approx(signal, abs=1e-4)
+
+
+@pytest.mark.parametrize("is_complex", [True, False])
+def test_a_filling_solves_the_dense_least_squares_problem(is_complex):
+    rng, order = np.random.default_rng(0), 12
+    values = rng.standard_normal((404, 2)) @ [1, 1j]
+    row = np.convolve(values if is_complex else values.real, [1, 2, 1.5, 0.5, 0.1], "valid")
+    lags = np.array([np.vdot(row[: len(row) - n], row[n:]) for n in range(order + 1)])
+    # Runs that are alone, near another, single, and at both ends.
+    unknown = np.r_[0:30, 60, 100:104, 108:140, 141, 200:203, 370:387]
+    row[unknown] = 0
+    taps = np.append(1, -scipy.linalg.solve_toeplitz(lags[:-1], lags[1:]))
+    whitening = scipy.linalg.circulant(np.pad(taps, (0, len(row) - len(taps))))
+    expected = np.linalg.lstsq(whitening[:, unknown], -whitening @ row)[0]
+    fill_row(row, unknown, lags)
+    np.testing.assert_allclose(row[unknown], expected, atol=1e-6)
 
 
 def test_a_sweep_is_continued_whatever_frequencies_a_few_segments_catch():

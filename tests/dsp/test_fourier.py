@@ -6,8 +6,10 @@ import scipy.fft
 
 from adcjitter.dsp import fourier
 from adcjitter.dsp.bands import Bands
+from adcjitter.dsp.fourier_kernels import transform
+from adcjitter.dsp.grid import Grid, Sampling
 
-# Every radix in both rounds, then sizes that the kernel leaves to SciPy.
+# Every radix, then sizes that the kernel leaves to SciPy.
 SIZES = (
     512,
     1024,
@@ -43,6 +45,18 @@ def test_transforms_agree_with_scipy_in_double_precision(name, size):
     assert found.shape == expected.shape and found.real.dtype == np.float32
     assert np.abs(found - expected).max() < 1.5e-6 * expected.std()
     assert np.array_equal(rows, given)
+
+
+@pytest.mark.parametrize("is_complex", [True, False])
+def test_the_kernel_takes_every_grid_in_double_precision_too(is_complex):
+    for size in sorted({Grid(length, Sampling(True)).size for length in range(1, 20000, 50)}):
+        rows = noise((1, size), complex if is_complex else float)
+        expected = (scipy.fft.fft if is_complex else scipy.fft.rfft)(rows)
+        plan, found, back = fourier.plan_for(size, rows.dtype), 0 * expected, 0 * rows
+        transform(rows.view(complex), found, 0, plan)
+        transform(found, back.view(complex), 1, plan)
+        assert np.abs(found - expected).max() < 1e-14 * expected.std()
+        assert np.abs(back - rows).max() < 1e-14
 
 
 def test_a_row_may_be_strided_or_overwritten():

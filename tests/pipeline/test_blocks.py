@@ -31,9 +31,10 @@ def test_interleaving_keeps_its_phase_across_blocks():
     assert scene.sinadr_db(result.samples) > 63
 
 
-def test_threads_do_not_change_the_result(scene):
+@pytest.mark.parametrize("method", ["rts", "auto"])
+def test_threads_do_not_change_the_result(scene, method):
     one, two = (
-        adcjitter.dejitter(scene.capture(), "rts", block_samples=2**15, threads=count)
+        adcjitter.dejitter(scene.capture(), method, block_samples=2**15, threads=count)
         for count in (1, 2)
     )
     np.testing.assert_array_equal(one.samples, two.samples)
