@@ -4,10 +4,13 @@ Importing this module imports Numba, so only modules named ``*kernels.py`` do, a
 import those inside the function that needs them.
 """
 
+import hashlib
 import os
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from fnmatch import fnmatch
+from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -20,10 +23,25 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "nsz", "arcp"},
 }
+_SOURCES = "*kernels.py", "compiled.py", "fourier.py", "frames.py"
+"""The kernels, and the modules whose constants they use."""
+
+
+@cache
+def sources_digest(package: Path) -> str:
+    """Numba watches only a kernel's own file, and would keep old code from the others in it."""
+    digest = hashlib.sha256()
+    for path in sorted(package.rglob("*.py")):
+        if any(fnmatch(path.name, each) for each in _SOURCES):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()
 
 
 class _OptionalCache(FunctionCache):
     """Numba's cache on disk, where a full disk or a damaged file costs only the time to compile."""
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        return *super()._index_key(sig, codegen), sources_digest(Path(__file__).parent)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
@@ -53,5 +71,5 @@ def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
 
 # A helper that stays a call has its sums reordered in one way when fresh and in another when
 # cached, so results would differ from one run to the next. Either of these two prevents that.
-inlined = partial(kernel, forceinline=True)
+inlined: Callable[..., Callable[..., Any]] = numba.njit(**_OPTIONS, forceinline=True)
 unreordered = partial(kernel, fastmath=False)

@@ -9,8 +9,9 @@ import numpy as np
 from ..dsp.filling import Gaps
 from ..dsp.grid import LEAD
 from ..models.var1 import Var1Model
+from .check.accounting import Omitted, estimate_powers
 from .check.carry_over import MIXER_SHIFT
-from .check.powers import Omitted, Powers, estimate_powers, uncorrected_powers
+from .check.powers import Powers, uncorrected_powers
 from .check.sharing import Sharing
 from .estimate.state import Estimate, variance
 from .evidence.impulses import Impulses

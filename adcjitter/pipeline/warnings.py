@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..capture.types import Source
+from ..correct.check.accounting import MUCH_UNHEARD
 from ..correct.check.carry_over import MIXER_SHIFT
-from ..correct.check.powers import MUCH_UNHEARD
 from ..correct.evidence.timebase import RunningTimebase
 from ..correct.recipe import Recipe
 from ..correct.survey.spectra import sampling_of

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import scipy.fft
 
+from adcjitter.compiled import sources_digest
 from adcjitter.dsp import fourier
 from adcjitter.dsp.bands import Bands
 from adcjitter.dsp.fourier_kernels import transform
@@ -57,6 +58,17 @@ def test_the_kernel_takes_every_grid_in_double_precision_too(is_complex):
         transform(found, back.view(complex), 1, plan)
         assert np.abs(found - expected).max() < 1e-14 * expected.std()
         assert np.abs(back - rows).max() < 1e-14
+
+
+def test_a_change_to_any_kernel_or_its_constants_renews_the_cache(tmp_path):
+    digests = []
+    for name in ("", "report.py", "dsp/fourier_kernels.py", "dsp/fourier.py"):
+        package = tmp_path / str(len(digests))
+        (package / "dsp").mkdir(parents=True)
+        for each in ("report.py", "dsp/fourier_kernels.py", "dsp/fourier.py"):
+            (package / each).write_text(f"{each}: {each == name}")
+        digests.append(sources_digest(package))
+    assert digests[0] == digests[1] and len(set(digests)) == 3
 
 
 def test_a_row_may_be_strided_or_overwritten():

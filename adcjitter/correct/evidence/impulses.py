@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...dsp.filling import sum_within, within
+from ...dsp.filling import Gaps, sum_within, within
 from ...dsp.grid import LEAD
 from ...dsp.resample import derivative
 from ..stretch import Observation
@@ -116,19 +116,29 @@ def _are_single(before: np.ndarray, after: np.ndarray, marks: np.ndarray) -> boo
     return bool(left < _SINGLE * whole)
 
 
-def find_impulses(seen: Observation, tones: np.ndarray, *, shared: bool) -> Impulses | None:
-    """Return the jitter of single samples, if what stands out in ``seen`` is of that kind.
+@dataclass(frozen=True, eq=False)
+class _Marked:
+    """The samples of the record that stand out."""
 
-    ``tones`` are the pilots as far as they are known. With ``shared``, the channels are taken to
-    have their impulses in common wherever they do not show otherwise.
-    """
+    marks: np.ndarray
+    bridged: np.ndarray
+    """On the grid, all samples less the tones, with the marked ones interpolated."""
+    difference: np.ndarray
+    is_timing: bool
+    are_single: bool
+
+
+def _power_where_seen(rows: np.ndarray, gaps: Gaps) -> np.ndarray:
+    power = whitened_power(rows, gaps)
+    return power if gaps.mask is None else power * ~gaps.mask[:, gaps.grid.inside]
+
+
+def _mark(seen: Observation, tones: np.ndarray, filled: np.ndarray, shared: bool) -> _Marked | None:
+    """``filled`` is the samples less the tones. ``None`` if what stands out is signal."""
     gaps, grid = seen.gaps, seen.gaps.grid
-    rest = seen.samples - tones
-    filled, marks = rest.copy(), np.zeros((len(rest), grid.length), bool)
-    gaps.fill(filled)
-    unmarked = filled.copy()
+    rest, filled = seen.samples - tones, filled.copy()
+    marks, power = np.zeros((len(rest), grid.length), bool), _power_where_seen(filled, gaps)
     there = True if gaps.mask is None else ~gaps.mask[:, grid.inside]
-    power = whitened_power(filled, gaps) * there
     for number in range(_PASSES):
         usual = _usual(power) / (np.log(2) if grid.parts == 2 else 0.455)
         found = peaks(power, _OUTSTANDING * usual, 1) & ~marks
@@ -136,7 +146,7 @@ def find_impulses(seen: Observation, tones: np.ndarray, *, shared: bool) -> Impu
         marks |= found.any(axis=0) if shared else found
         gaps.including(marks).fill(filled)
         difference = (rest - filled)[:, grid.inside] * (marks & there)
-        before, power = power, whitened_power(filled, gaps) * there
+        before, power = power, _power_where_seen(filled, gaps)
         if number == 0:
             is_signal = np.sum(np.abs(difference) ** 2) > 0.05 * np.sum(np.abs(seen.samples) ** 2)
             is_timing = _follow_the_slope(difference, _terms(seen, filled, tones, 1)[0], found)
@@ -146,52 +156,68 @@ def find_impulses(seen: Observation, tones: np.ndarray, *, shared: bool) -> Impu
                 return None
         if found.sum() <= 0.02 * marks.sum():
             break
+    return _Marked(marks, filled, difference, is_timing, are_single)
 
-    terms = _terms(seen, filled, tones, _ORDER)
-    density = grid.density(grid.forward(filled))
-    noise = 1 / np.mean(
-        1 / np.maximum(density, 1e-30), axis=1, keepdims=True
-    )  # Of an interpolation.
-    jitter, distortion = np.zeros(rest.shape, grid.real_type), np.zeros_like(rest)
+
+def _offsets(terms: list[np.ndarray], difference: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Return the timing errors that all rows share, or a row's own where those do not fit it."""
+    offset = _best_offset(terms, difference, noise) * np.ones((len(noise), 1))
+    differs = np.abs(difference - _change(terms, offset)) ** 2 > _OUTSTANDING * noise
+    for row in np.flatnonzero(differs.any(axis=1) & (len(noise) > 1)):
+        own = np.ix_([row], differs[row])
+        offset[own] = _best_offset([each[own] for each in terms], difference[own], noise[[row]])
+    return offset
+
+
+def _time(
+    seen: Observation, tones: np.ndarray, marked: _Marked, shared: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the marked samples' jitter and distortion, and those that no jitter explains."""
+    grid, marks, count = seen.gaps.grid, marked.marks, len(marked.marks)
+    terms = _terms(seen, marked.bridged, tones, _ORDER)
+    density = np.maximum(grid.density(grid.forward(marked.bridged)), 1e-30)
+    noise = 1 / np.mean(1 / density, axis=1, keepdims=True)  # Of an interpolation.
+    jitter, distortion = np.zeros((count, grid.size), grid.real_type), np.zeros_like(marked.bridged)
     strays = np.zeros(marks.shape, bool)
-    for rows in [np.arange(len(rest))] if shared else np.arange(len(rest))[:, None]:
-        at = np.flatnonzero(marks[rows[0]])
-        if not len(at):
+    for rows in [np.arange(count)] if shared else np.arange(count)[:, None]:
+        if not marks[rows[0]].any():
             continue
-        block = np.ix_(rows, at)
-        own, seen_there = [each[block] for each in terms], difference[block]
-        offset = _best_offset(own, seen_there, noise[rows]) * np.ones((len(rows), 1))
-        for index, row in enumerate(rows):
-            one, wanted = [each[[index]] for each in own], seen_there[[index]]
-            differs = (
-                np.abs(wanted - _change(one, offset[index]))[0] ** 2 > _OUTSTANDING * noise[row]
-            )
-            if shared and differs.any():
-                alone = _best_offset(
-                    [each[:, differs] for each in one], wanted[:, differs], noise[[row]]
-                )
-                offset[index, differs] = alone
+        block = np.ix_(rows, marks[rows[0]])
+        own, difference = [each[block] for each in terms], marked.difference[block]
+        offset = _offsets(own, difference, noise[rows])
         change = _change(own, offset)
-        strays[block] = (
-            np.abs(seen_there - change) ** 2
-            > _UNEXPLAINED * noise[rows] + 0.01 * np.abs(change) ** 2
-        )
+        allowed = _UNEXPLAINED * noise[rows] + 0.01 * np.abs(change) ** 2
+        strays[block] = np.abs(difference - change) ** 2 > allowed
         jitter[:, grid.inside][block] = offset / grid.top_omega * ~strays[block]
         distortion[:, grid.inside][block] = change * ~strays[block]
-    if strays.sum() > _MOST_STRAYS * marks.sum() and not are_single:
+    return jitter, distortion, strays
+
+
+def find_impulses(seen: Observation, tones: np.ndarray, *, shared: bool) -> Impulses | None:
+    """Return the jitter of single samples, if what stands out in ``seen`` is of that kind.
+
+    ``tones`` are the pilots as far as they are known. With ``shared``, the channels are taken to
+    have their impulses in common wherever they do not show otherwise.
+    """
+    gaps, grid, rest = seen.gaps, seen.gaps.grid, seen.samples - tones
+    unmarked = replace(seen, samples=rest).filled()
+    if not (marked := _mark(seen, tones, unmarked, shared)):
         return None
-    if not is_timing and strays.sum() > (grid.parts - 1) * marks.sum() / 2 - 1:
+    marks, (jitter, distortion, strays) = marked.marks, _time(seen, tones, marked, shared)
+    if strays.sum() > _MOST_STRAYS * marks.sum() and not marked.are_single:
+        return None
+    if not marked.is_timing and strays.sum() > (grid.parts - 1) * marks.sum() / 2 - 1:
         jitter, distortion, strays = 0 * jitter, 0 * distortion, marks
     # Where marks crowd together, their interpolation can run wild. The samples around show that.
     undone = replace(seen, samples=rest - distortion).filled()
     before, after = (
-        sum_within(whitened_power(each, gaps) * there, _FRAME // 4) for each in (unmarked, undone)
+        sum_within(_power_where_seen(each, gaps), _FRAME // 4) for each in (unmarked, undone)
     )
     false = (after > 4 * before) & marks
     jitter[:, grid.inside][false], distortion[:, grid.inside][false] = 0, 0
     strays |= false
     # The errors of single samples are white, so the floor bounds them.
-    left, floor = difference * strays, seen.floor.level(grid.density(grid.forward(unmarked)))
+    left, floor = marked.difference * strays, seen.floor.level(grid.density(grid.forward(unmarked)))
     power = np.mean(np.abs(left[:, LEAD:-LEAD]) ** 2, axis=1) + 1e-30
     left *= np.sqrt(np.minimum(floor / power, 1))[:, None]
     return Impulses(jitter, distortion, strays, left)
