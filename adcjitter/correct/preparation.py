@@ -23,7 +23,7 @@ from .evidence.sighting import Sighting
 from .evidence.spurs import sight_without_spurs
 from .evidence.timebase import PhaseSurvey, Wander
 from .recipe import Recipe, Request
-from .spans import OVERLAP, Span, block_edges, spans_of
+from .spans import OVERLAP, Span, block_edges, overlap_for, spans_of
 from .stream import in_order
 from .stretch import prepare
 from .survey.plan import Plan, make_plan, resurveyed
@@ -139,7 +139,10 @@ def _follow(
         found = [at for at in find_joins(part, plan, sighting) if span.start <= at < span.stop]
         return sighting, found, span.stop
 
-    spans, threads = spans_of(source, edges), recipe.request.threads
+    spans, threads = (
+        spans_of(source, edges, overlap_for(recipe.request.block)),
+        recipe.request.threads,
+    )
     for sighting, found, done in in_order(sight, spans, threads, serial=len(edges) == 2):
         survey.add(sighting.trace, sighting.lines)
         joins += found

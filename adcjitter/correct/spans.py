@@ -9,11 +9,8 @@ import numpy as np
 
 from ..capture.types import Source
 
-OVERLAP = 1536
-"""Samples that a block reads on either side of those that it delivers.
-
-With it, a block of 2¹⁶ samples just fits a fast size of FFT.
-"""
+OVERLAP = 2048
+"""Samples that a block reads on either side of those that it delivers."""
 SMALLEST_BLOCK = 8192
 _BLOCKS = (4, 2**17), (8, 2**16), (16, 5 * 2**13)
 """Up to so many channels, so many samples."""
@@ -37,6 +34,11 @@ class Span:
 def default_block(channels: int) -> int:
     """Long enough to fit a model, and short enough to follow a drifting one in little memory."""
     return next((size for most, size in _BLOCKS if channels <= most), 2**15)
+
+
+def overlap_for(block: int) -> int:
+    """A little less lets a block of 2¹⁶ samples fit a fast size of FFT."""
+    return 1536 if block == 2**16 else OVERLAP
 
 
 def block_edges(length: int, block: int) -> list[int]:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..compiled import inlined, kernel
+from ..compiled import unreordered
 
 _LEAST_PIVOT = 1e-13
 
 
-@inlined
+@unreordered
 def _whitening(lags: np.ndarray) -> np.ndarray:
     """Return the autocorrelation of the prediction-error filter, by Levinson's recursion."""
     size, error = len(lags), lags[0].real * (1 + 1e-11)  # Bounds the condition, here and below.
@@ -27,7 +27,7 @@ def _whitening(lags: np.ndarray) -> np.ndarray:
     return result
 
 
-@inlined
+@unreordered
 def _dot(first: np.ndarray, start: int, second: np.ndarray, other: int, count: int) -> complex:
     """Return the sum of ``first · conj(second)`` over ``count`` values from these places."""
     total = first.dtype.type(0)
@@ -36,7 +36,7 @@ def _dot(first: np.ndarray, start: int, second: np.ndarray, other: int, count: i
     return total
 
 
-@inlined
+@unreordered
 def _factor_row(
     factor: np.ndarray, whitening: np.ndarray, unknown: np.ndarray, first: int, i: int
 ) -> None:
@@ -50,17 +50,17 @@ def _factor_row(
     factor[own + i] = (max(pivot, 0.0) + _LEAST_PIVOT * whitening[0].real) ** -0.5
 
 
-@inlined
+@unreordered
 def _factor_run(factor: np.ndarray, whitening: np.ndarray, start: int, stop: int) -> None:
     """The same for a run with no other near before it: a Toeplitz matrix, by Schur's recursion."""
     order, pivot = len(whitening) - 1, whitening[0].real * (1 + _LEAST_PIVOT)
     column, partner = (
-        whitening / np.sqrt(pivot),
+        np.zeros_like(whitening),
         np.zeros(order + stop - start + 1, whitening.dtype),
     )
     column[0] = np.sqrt(pivot)
     for n in range(order):
-        partner[n] = column[n + 1]
+        partner[n] = column[n + 1] = whitening[n + 1] * pivot**-0.5
     for j in range(start, stop):
         factor[order * (j + 1) + j] = scale = 1 / column[0].real
         for n in range(1, min(order + 1, stop - j)):
@@ -73,7 +73,7 @@ def _factor_run(factor: np.ndarray, whitening: np.ndarray, start: int, stop: int
             partner[at] = partner[at] * cosine - reflection * column[n]
 
 
-@kernel
+@unreordered
 def fill_row(row: np.ndarray, unknown: np.ndarray, lags: np.ndarray) -> None:
     """Choose the ``unknown`` samples of ``row``, now zero, to minimise its prediction error.
 

@@ -137,7 +137,10 @@ def _transform_slowly(row: np.ndarray, out: np.ndarray, way: int, size: int, is_
 
 @unreordered
 def transform_row(row: np.ndarray, out: np.ndarray, way: int, plan: Any, work: np.ndarray) -> None:
-    """``way`` is 0 for the FFT and 1 for its inverse. ``work`` is as long as two spectra."""
+    """``way`` is 0 for the FFT and 1 for its inverse.
+
+    ``work`` is as long as two spectra, of which that of real samples includes half the rate.
+    """
     radices, roots, order, ways, unpairing = plan
     signs, size, is_real = ways[way], len(order) * LANES, len(unpairing) > 0
     if not IS_COMPILED:

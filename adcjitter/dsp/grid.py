@@ -146,6 +146,7 @@ class Grid:
         return fourier.rfft(array)
 
     def inverse(self, spectrum: np.ndarray, *, overwrite: bool = True) -> np.ndarray:
+        """Return the samples of ``spectrum``. Unlike `forward`, this overwrites by default."""
         if self.sampling.is_complex:
             return fourier.ifft(spectrum, overwrite=overwrite)
         return fourier.irfft(spectrum)

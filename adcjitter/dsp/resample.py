@@ -70,15 +70,18 @@ def displacement(
 
 def needed_order(
     grid: Grid, density: np.ndarray, offset_var: np.ndarray, allowed: np.ndarray
-) -> int:
-    """Return the lowest order whose error power is below ``allowed``, for Gaussian offsets."""
+) -> tuple[int, np.ndarray]:
+    """Return the lowest order whose error power is below ``allowed``, and that power.
+
+    The offsets are taken to be Gaussian.
+    """
     step = grid.cell_omega**2 * offset_var[:, None]
     term = density * step
-    for order in range(1, _HIGHEST_ORDER):
+    for order in range(1, _HIGHEST_ORDER + 1):
         term = term * step * (2 * order + 1) / (order + 1) ** 2
         if (term.mean(axis=1) <= allowed).all():
-            return order
-    return _HIGHEST_ORDER
+            break
+    return order, term.mean(axis=1)
 
 
 @cache

@@ -261,7 +261,7 @@ class _Comparison:
         allowed = (
             1e-3 * np.mean(density * grid.cell_omega**2, axis=1) * np.var(self._missed, axis=1)
         )
-        order = needed_order(grid, density, offset_var, allowed + 1e-13 * density.mean(axis=1))
+        order, _ = needed_order(grid, density, offset_var, allowed + 1e-13 * density.mean(axis=1))
         slopes = [derivative(grid, spectrum, n + 1)[:, grid.inside] for n in range(order)]
         turned = grid.inverse(1j * spectrum)[:, grid.inside]
         constant = np.broadcast_to(has_offset[:, None].astype(clean.dtype), expected.shape)

@@ -232,7 +232,7 @@ def dejitter_blocks(
     """De-jitter a stream while it arrives, in bounded memory.
 
     The call waits for the first block, which settles the pilot and any interleaving mismatch.
-    After that each `Block` comes as soon as 1536 samples beyond it have arrived.
+    After that each `Block` comes as soon as 2048 samples beyond it have arrived.
 
     Parameters
     ----------

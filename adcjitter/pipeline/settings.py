@@ -16,7 +16,7 @@ from ..correct.evidence.ofdm import OfdmGuide
 from ..correct.evidence.sent import SentGuide
 from ..correct.evidence.symbols import Numerology
 from ..correct.recipe import Method, Request
-from ..correct.spans import OVERLAP, SMALLEST_BLOCK, default_block
+from ..correct.spans import SMALLEST_BLOCK, default_block, overlap_for
 from ..correct.survey.spectra import sampling_of
 from ..errors import InputError
 from ..units import format_quantity, parse_quantity
@@ -106,7 +106,7 @@ class Settings:
         block = self.block_for(source.channels)
         if not self.block_samples and source.length <= _NEVER_SPLIT:
             block = max(block, source.length)
-        overlap = OVERLAP
+        overlap = overlap_for(block)
         if guide is not None and self.block_samples is None and source.channels <= 2:
             block *= (
                 2  # The response is told from the jitter better, the more of the waveform it sees.

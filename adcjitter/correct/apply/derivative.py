@@ -24,7 +24,8 @@ class Expansion:
         omega = np.sqrt(np.average(grid.cell_omega**2, weights=slopes.signal.sum(axis=0) + 1e-300))
         self._reach = grid.real_type(_LARGEST_PHASE / omega)
         jitter_var = np.minimum(jitter_var, self._reach**2)
-        self._order = needed_order(grid, slopes.signal, jitter_var, allowed)
+        self._order, self.error = needed_order(grid, slopes.signal, jitter_var, allowed)
+        self.gain = gain
         self._spectrum, self._gain = split.spectrum, gain
         if slopes.parts == 2 or split.known is not None:
             self._spectrum, self._gain = split.signal(gain), np.ones(1)

@@ -132,10 +132,6 @@ class _Refinement:
         slopes, gain, level = self.slopes(split, density)
         return Expansion(split, gain, slopes, 0.003 * level)
 
-    def tangent(self, split: Split, of_payload: np.ndarray) -> Tangent:
-        of_payload[np.tile(self.roles.is_doubted, split.parts)] = 0
-        return Tangent(self.seen, split, of_payload)
-
     def step(self, split: Split, tangent: Tangent, density: np.ndarray) -> Step:
         slopes, _, level = self.slopes(split, density)
         return Step(self.bands, split, tangent, slopes, self.seen.floor.weight(density, level))
@@ -180,7 +176,7 @@ class _Refinement:
         """Work out the distortion in full, and fit all that is known again."""
         expansion, doubted = self.expansion(split, density), self.roles.is_doubted
         state, known, pilots = split.state, split.known, split.pilots
-        distortion, of_payload = expansion.change(state), expansion.slope
+        distortion = expansion.change(state)
         distortion[doubted] = split.distortion[doubted]
         if known is not None:
             payload = self.seen.samples - distortion
@@ -189,7 +185,7 @@ class _Refinement:
         exact = split_up(self.seen, pilots, known, state, distortion).through(
             self.window, self.seen
         )
-        return exact, self.tangent(exact, of_payload)
+        return exact, Tangent(self.seen, exact, expansion, doubted)
 
     def bears_out_own_jitter(self, split: Split, gain_db: float) -> bool:
         """Whether the timed channels' own jitter is real, given what it gained.
@@ -253,7 +249,7 @@ def refine(
     work = _Refinement(seen, start, smoothed, roles)
     split = start.split.through(work.window, seen)
     density = split.density / _share(split)
-    tangent = work.tangent(split, work.expansion(split, density).slope)
+    tangent = Tangent(seen, split, work.expansion(split, density), roles.is_doubted)
     progress: list[float] = []
     taken: tuple[Belief, Posterior] | None = None
     for number in range(_MOST_STEPS):
@@ -262,7 +258,7 @@ def refine(
             break
         belief = step.belief(work.prior + work.excess(step) if number else work.prior)
         moved = tangent.moved(split, step.solve(belief, 0.003))
-        posterior = belief.posterior(1 / belief.weight, taken and taken[1], 2 if taken else 5)
+        posterior = belief.posterior(1 / belief.weight, taken and taken[1], 3 if taken else 5)
         expected = _restored(moved, posterior)
         del step
         # The start was corrected to a lower order than the joint estimate needs.

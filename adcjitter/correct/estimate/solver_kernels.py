@@ -105,9 +105,8 @@ def conjugate_gradients(
                 change[i, n] += length * direction[i, n]
                 left[i, n] -= length * found[i, n]
                 found[i, n] = 0
-        if (
-            promise * promise <= tolerance * first * before
-        ):  # The next one would promise too little.
+        # Were the next promise to fall as this one did, it would be too small.
+        if promise * promise <= tolerance * first * before:
             break
         before = promise
     return change

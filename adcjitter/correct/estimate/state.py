@@ -30,6 +30,8 @@ class Split:
     """Of `heard`, per cell."""
     window: np.ndarray | None = None
     windowed: np.ndarray | None = None
+    is_pending: bool = False
+    """Whether the distortion is still that of an earlier state."""
 
     @property
     def heard(self) -> np.ndarray:

@@ -4,21 +4,39 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..apply.derivative import Expansion
 from ..stretch import Observation
 from .sidebands import Slopes
 from .state import Split, envelope, variance
 
 _NEGLIGIBLE = 0.01
-"""Of the noise. The fit magnifies such an error about threefold."""
+"""Of the noise. The fit magnifies such an error a few times."""
+_WIDE_SWING = 0.05
+"""Squared radians. With more, the distortion takes several exact splits to settle."""
+_FITTED = 64
+"""About so many samples' worth of noise stay in the pilots' fit and in the continued ends."""
+_AT_THE_ENDS = 4
+"""Samples."""
 
 
 class Tangent:
-    """The derivative of the samples by each row of the state, at ``split``."""
+    """The derivative of the samples by each row of the state, at ``split``.
 
-    def __init__(self, seen: Observation, split: Split, of_payload: np.ndarray) -> None:
+    It takes the slope of ``expansion`` over. The payload of a channel that ``is_fixed`` stays.
+    """
+
+    def __init__(
+        self, seen: Observation, split: Split, expansion: Expansion, is_fixed: np.ndarray
+    ) -> None:
         grid = self.grid = split.grid
-        self._seen, self._of_payload = seen, of_payload
-        self._state, self._distortion = split.state, split.distortion
+        self._seen, self._origin = seen, split.state
+        self._gain = expansion.gain
+        self._error = expansion.error + seen.floor.level(split.density) * _FITTED / grid.length
+        """The power by which the split itself is wrong."""
+        self._taken = np.zeros(split.density.shape)
+        """The density of what has been taken out of the rest since."""
+        self._of_payload = of_payload = expansion.slope
+        of_payload[np.tile(is_fixed, split.parts)] = 0
         self._whole = np.empty(of_payload.shape, of_payload.dtype)
         for rows, payload, pilots in zip(
             np.split(self._whole, split.parts),
@@ -57,29 +75,39 @@ class Tangent:
         Its distortion stays that of the origin, until it is `completed`.
         """
         spectrum = self.grid.forward(self._times(change, self._whole), overwrite=True)
+        self._taken += self.grid.density(spectrum)
         np.subtract(split.spectrum, spectrum, out=spectrum)
         change += split.state
         density = self._seen.density(self.grid, spectrum)
-        moved = replace(split, state=change, spectrum=spectrum, density=density)
+        moved = replace(split, state=change, spectrum=spectrum, density=density, is_pending=True)
         return moved.through(split.window, self._seen)
 
     def completed(self, split: Split) -> Split:
-        """Bring the distortion up to date in a split that was `moved` along this tangent."""
-        if split.distortion is not self._distortion or split.state is self._state:
+        """Bring the distortion up to date, if the split was `moved` along this tangent."""
+        if not split.is_pending:
             return split
-        distortion = self._times(split.state - self._state, self._of_payload)
-        distortion += self._distortion
-        return replace(split, distortion=distortion)
+        distortion = self._times(split.state - self._origin, self._of_payload)
+        distortion += split.distortion
+        return replace(split, distortion=distortion, is_pending=False)
 
     def holds_for(self, split: Split, slopes: Slopes, noise: np.ndarray) -> bool:
-        """Whether first order is exact enough for a split that was `moved` this far.
-
-        What has been taken out of the payload had a distortion too, and a share in the gaps.
-        """
+        """Whether first order is exact enough for a split that was `moved` this far."""
         if split.known and split.known.sets_time:  # It has to be fitted again after each step.
             return False
-        grid, power = self.grid, slopes.signal.mean(axis=1) + 1e-300
-        taken = slopes.per_channel(self.mean_power * variance(grid, split.state - self._state))
-        distortion = slopes.per_channel(slopes.payload.mean(axis=1) * variance(grid, split.state))
-        neglected = taken * (distortion / power + 1 - self._seen.gaps.share)
-        return bool(np.all(neglected <= _NEGLIGIBLE * noise))
+        grid, taken = self.grid, self._taken.mean(axis=1)
+        state_var, moved_var = (
+            variance(grid, split.state),
+            variance(grid, split.state - self._origin),
+        )
+        fastest = np.abs(split.pilots.omega).max(initial=grid.top_omega)
+        levers = np.repeat([fastest**2, 1][: split.parts], len(taken))
+        if np.any(levers * state_var > _WIDE_SWING):
+            return False
+        # What was taken out had passed for payload, and been given a distortion of its own.
+        mistaken = Slopes(split.pilots, split.parts, self._gain**2 * self._taken).payload
+        neglected = slopes.per_channel(mistaken.mean(axis=1) * state_var)
+        # The slope differs at the true instants, and along the way. Gaps and ends have none.
+        bend = slopes.payload.mean(axis=1) / slopes.per_row(slopes.signal.mean(axis=1) + 1e-300)
+        share = slopes.per_channel(bend * state_var + levers * moved_var)
+        share += 1 - self._seen.gaps.share + _AT_THE_ENDS / grid.length
+        return bool(np.all(self._error + neglected + share * taken <= _NEGLIGIBLE * noise))

@@ -64,7 +64,7 @@ class Pilots:
 
     def levers(self, parts: int) -> np.ndarray:
         """Return how far each part of the state turns each pilot, ``(parts, pilots)``."""
-        return self.omega ** np.array([[1], [0]][:parts])
+        return np.array([self.omega, np.ones(len(self))][:parts])
 
     def waveform(self, state: np.ndarray | None = None) -> np.ndarray:
         """Return the analytic pilots under ``state``, or without jitter."""
