@@ -71,5 +71,6 @@ def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
 
 # A helper that stays a call has its sums reordered in one way when fresh and in another when
 # cached, so results would differ from one run to the next. Either of these two prevents that.
+# The second must not multiply complex numbers: Numba compiles that once, with its first options.
 inlined: Callable[..., Callable[..., Any]] = numba.njit(**_OPTIONS, forceinline=True)
 unreordered = partial(kernel, fastmath=False)

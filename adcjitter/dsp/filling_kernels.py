@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..compiled import unreordered
+from ..compiled import inlined, kernel
 
 _LEAST_PIVOT = 1e-13
 
 
-@unreordered
+@inlined
 def _whitening(lags: np.ndarray) -> np.ndarray:
     """Return the autocorrelation of the prediction-error filter, by Levinson's recursion."""
     size, error = len(lags), lags[0].real * (1 + 1e-11)  # Bounds the condition, here and below.
@@ -27,7 +27,7 @@ def _whitening(lags: np.ndarray) -> np.ndarray:
     return result
 
 
-@unreordered
+@inlined
 def _dot(first: np.ndarray, start: int, second: np.ndarray, other: int, count: int) -> complex:
     """Return the sum of ``first · conj(second)`` over ``count`` values from these places."""
     total = first.dtype.type(0)
@@ -36,7 +36,7 @@ def _dot(first: np.ndarray, start: int, second: np.ndarray, other: int, count: i
     return total
 
 
-@unreordered
+@inlined
 def _factor_row(
     factor: np.ndarray, whitening: np.ndarray, unknown: np.ndarray, first: int, i: int
 ) -> None:
@@ -50,7 +50,7 @@ def _factor_row(
     factor[own + i] = (max(pivot, 0.0) + _LEAST_PIVOT * whitening[0].real) ** -0.5
 
 
-@unreordered
+@inlined
 def _factor_run(factor: np.ndarray, whitening: np.ndarray, start: int, stop: int) -> None:
     """The same for a run with no other near before it: a Toeplitz matrix, by Schur's recursion."""
     order, pivot = len(whitening) - 1, whitening[0].real * (1 + _LEAST_PIVOT)
@@ -73,7 +73,7 @@ def _factor_run(factor: np.ndarray, whitening: np.ndarray, start: int, stop: int
             partner[at] = partner[at] * cosine - reflection * column[n]
 
 
-@unreordered
+@kernel
 def fill_row(row: np.ndarray, unknown: np.ndarray, lags: np.ndarray) -> None:
     """Choose the ``unknown`` samples of ``row``, now zero, to minimise its prediction error.
 

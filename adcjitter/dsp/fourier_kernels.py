@@ -149,7 +149,8 @@ def transform_row(row: np.ndarray, out: np.ndarray, way: int, plan: Any, work: n
     paired, run = work[size:], len(order) // radices[0]
     if is_real and way:
         _unpair(row, paired, len(order), unpairing, signs, ways[0])
-        paired[0] = complex(row[0].real + row[size].real, row[0].real - row[size].real) * 0.5
+        low, high = row[0].real / 2, row[size].real / 2
+        paired[0] = complex(low + high, low - high)
     _split(paired if is_real and way else row, work, radices[0], 1, run, roots, signs)
     for piece in range(radices[0]):
         part, pieces, done = work[piece * run * LANES :], 1, len(order) - run

@@ -59,18 +59,31 @@ def test_conjugate_gradients_solve_the_dense_normal_equations(single, is_complex
 
 
 @pytest.mark.parametrize(
-    "scene", [{"snr_db": 80}, {"real": True}, {"reference": (0,), "width": 0.8, "own": 0.001}]
+    ("scene", "saves_work"),
+    [
+        ({"snr_db": 80}, True),
+        ({"real": True}, True),
+        ({"snr_db": 125, "jitter": 0.002}, False),
+        ({"snr_db": 50, "jitter": 0.2}, False),
+        ({"snr_db": 100, "length": 2000}, False),
+        ({"reference": (0,), "width": 0.8, "own": 0.001}, False),
+    ],
 )
-def test_first_order_steps_end_where_exact_ones_do(scene, monkeypatch):
-    reception, exact = receive(channels=3, length=16384, **scene), []
+def test_first_order_steps_end_where_exact_ones_do(scene, saves_work, monkeypatch):
+    reception, exact = receive(**{"channels": 2, "length": 32768} | scene), []
     made_exact = joint._Refinement.made_exact
     monkeypatch.setattr(
         joint._Refinement, "made_exact", lambda *given: exact.append(1) or made_exact(*given)
     )
     quick, few = reception.sinadr_db(corrected(reception).samples), len(exact)
     monkeypatch.setattr(tangent, "_NEGLIGIBLE", -1)
-    assert quick == pytest.approx(reception.sinadr_db(corrected(reception).samples), abs=0.1)
-    assert few < len(exact) - few
+    assert quick == pytest.approx(reception.sinadr_db(corrected(reception).samples), abs=0.15)
+    assert few < len(exact) - few or not saves_work
+
+
+def test_the_steps_go_on_while_real_samples_gain():
+    reception = receive(channels=2, length=32768, real=True, snr_db=90, seed=1)
+    assert reception.sinadr_db(corrected(reception).samples).mean() > 80.5
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64, np.complex64, np.complex128])

@@ -92,7 +92,8 @@ class Tangent:
 
     def holds_for(self, split: Split, slopes: Slopes, noise: np.ndarray) -> bool:
         """Whether first order is exact enough for a split that was `moved` this far."""
-        if split.known and split.known.sets_time:  # It has to be fitted again after each step.
+        # A known payload and the filling of gaps are fitted again after each step.
+        if (split.known and split.known.sets_time) or self._seen.gaps.mask is not None:
             return False
         grid, taken = self.grid, self._taken.mean(axis=1)
         state_var, moved_var = (
@@ -106,8 +107,8 @@ class Tangent:
         # What was taken out had passed for payload, and been given a distortion of its own.
         mistaken = Slopes(split.pilots, split.parts, self._gain**2 * self._taken).payload
         neglected = slopes.per_channel(mistaken.mean(axis=1) * state_var)
-        # The slope differs at the true instants, and along the way. Gaps and ends have none.
+        # The slope differs at the true instants, and along the way. The ends cut it off.
         bend = slopes.payload.mean(axis=1) / slopes.per_row(slopes.signal.mean(axis=1) + 1e-300)
         share = slopes.per_channel(bend * state_var + levers * moved_var)
-        share += 1 - self._seen.gaps.share + _AT_THE_ENDS / grid.length
+        share += _AT_THE_ENDS / grid.length
         return bool(np.all(self._error + neglected + share * taken <= _NEGLIGIBLE * noise))
