@@ -66,14 +66,18 @@ def _restored(split: Split, posterior: Posterior) -> np.ndarray:
     return split.density / _kept(posterior) ** _RESTORED / _share(split)
 
 
-def _has_settled(progress_db: list[float], absorbed: float) -> bool:
+def _has_settled(progress_db: list[float], absorbed: float, was_first_order: bool) -> bool:
     """Whether the last step gained little, or the gains shrink so fast that the next one would."""
     if len(progress_db) < 2:  # The first step has only the model for a prior.
         return False
-    before, last = progress_db[-2:]
-    if len(progress_db) > 2 and last > 0.85 * before and absorbed > _FEEDING:
-        return True
-    return last < _WORTHWHILE_DB or (len(progress_db) > 2 and last**2 < _WORTHWHILE_DB * before)
+    if len(progress_db) == 2 or progress_db[-1] < _WORTHWHILE_DB:
+        return progress_db[-1] < _WORTHWHILE_DB
+    earlier, before, last = progress_db[-3:]
+    if absorbed > _FEEDING:
+        return last > 0.85 * before
+    # An exact split can uncover a lower floor, which the gains so far do not foretell.
+    ratio = last / before
+    return was_first_order and last * ratio * min(ratio * earlier / before, 1) < _WORTHWHILE_DB
 
 
 def _window(grid: Grid, is_timed: np.ndarray) -> np.ndarray:
@@ -273,7 +277,8 @@ def refine(
         split, taken = moved, (belief, posterior)
         before, density = density, _restored(split, posterior)
         progress.append((_level_db(before, work.passed) - _level_db(density, work.passed)).max())
-        if _has_settled(progress, np.quantile(posterior.absorbed, 0.75, axis=1).max()):
+        absorbed = np.quantile(posterior.absorbed, 0.75, axis=1).max()
+        if _has_settled(progress, absorbed, split.is_pending):
             break
     _log.info("joint estimate: its steps gained %s dB", np.round(progress, 1).tolist())
     if work.differs and not work.bears_out_own_jitter(split, sum(progress)):
