@@ -57,7 +57,8 @@ def correct_block(stretch: Stretch, recipe: Recipe, settled: int) -> Outcome:
 class _First:
     evidence: PilotEvidence
     smoothed: Smoothed
-    estimate: Estimate
+    estimates: list[Estimate]
+    """One, which is handed on. The joint estimate frees its arrays if no one else holds it."""
     sharing: Sharing
     carry_over: CarryOver | None
 
@@ -86,7 +87,7 @@ def _first_estimate(
         floor = np.where(sharing.doubtful, seen.floor.level(raw.density), estimate.noise_power)
         estimate = correct_by_derivative(seen, raw, smoothed, shared_state(compared, sharing))
         estimate = replace(estimate, noise_power=floor)
-    return _First(evidence, smoothed, estimate, sharing, carry_over)
+    return _First(evidence, smoothed, [estimate], sharing, carry_over)
 
 
 def _smooth(evidence: PilotEvidence, readings: Readings, recipe: Recipe) -> Smoothed:
@@ -131,7 +132,7 @@ def _refined(first: _First, recipe: Recipe, start: int) -> Correction:
     """Go on to the joint estimate, where that is asked for or likely to help."""
     evidence, method, sharing = first.evidence, recipe.request.method, first.sharing
     channels = evidence.channels
-    has_payload, estimate = recipe.plan.has_payload[channels], first.estimate
+    has_payload, estimates = recipe.plan.has_payload[channels], first.estimates
     _log.info(
         "sample %d: the payload shows %s of the pilot's jitter, ± %s",
         start,
@@ -143,12 +144,15 @@ def _refined(first: _First, recipe: Recipe, start: int) -> Correction:
             "sample %d: correction withheld in %s", start, name_channels(channels[sharing.doubtful])
         )
     roles = Roles(~np.isin(np.arange(len(channels)), evidence.pilots.channel), sharing.doubtful)
-    wanted = has_payload & (is_worth_refining(estimate) | roles.is_timed) | (method == "joint")
+    wanted = has_payload & (is_worth_refining(estimates[0]) | roles.is_timed) | (method == "joint")
     if method in ("auto", "joint") and (wanted & ~sharing.doubtful).any():
-        estimate = refine(evidence.seen, estimate, first.smoothed, roles, always=method == "joint")
+        always = method == "joint"
+        estimates.append(
+            refine(evidence.seen, estimates.pop(), first.smoothed, roles, always=always)
+        )
     elif method == "auto":
         _log.info("sample %d: the jitter that is left is not worth a joint estimate", start)
-    refined = estimate.split is not first.estimate.split
+    estimate = estimates.pop()
     return Correction(
         channels=channels,
         given=evidence.given,
@@ -156,7 +160,7 @@ def _refined(first: _First, recipe: Recipe, start: int) -> Correction:
         estimate=estimate,
         sharing=sharing,
         model=first.smoothed.model,
-        method="joint" if refined else method if method in ("siso", "kalman") else "rts",
+        method="joint" if estimate.is_joint else method if method in ("siso", "kalman") else "rts",
         evidence=("reference channel" if recipe.plan.is_reference.any() else "pilot",),
         unheard_share=evidence.click_share,
         impulses=evidence.impulses,

@@ -133,11 +133,7 @@ def correct_by_payload(
         estimate=estimate,
         sharing=Sharing(1.0 * ~nobody, 0.0 * nobody, nobody, ~nobody),
         model=smoothed.model,
-        method="joint"
-        if estimate.split is not split
-        else method
-        if method in ("siso", "kalman")
-        else "rts",
+        method="joint" if estimate.is_joint else method if method in ("siso", "kalman") else "rts",
         evidence=(guide.name,),
         unheard_share=np.mean(unknown[:, ends[0] : grid.length - ends[1]], axis=1),
         ends=ends,

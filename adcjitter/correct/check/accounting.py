@@ -123,8 +123,8 @@ class _Account:
         unheard = self.clicks / (1.02 - self.clicks) * self.slope * self.own_var
         in_clicks = spectrum.like(slopes.per_channel(unheard), spectrum.signal)
         least = np.minimum(density, base + _LEAST_LEFT * left)
-        is_joint = np.ndim(estimate.kept) > 0  # Its prediction is the more cautious one.
-        highest = left + hidden / 8 if is_joint else _MOST_LEFT * left + hidden / 4
+        # The joint estimate's prediction is the more cautious one.
+        highest = left + hidden / 8 if estimate.is_joint else _MOST_LEFT * left + hidden / 4
         most = np.minimum(density / estimate.kept, base + highest)
         value = spectrum.like(estimate.leftover_power, left) + in_clicks
         value[1] = (spectrum.power(np.minimum(density, base + left) - base) + in_clicks)[1]

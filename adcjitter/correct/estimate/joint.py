@@ -252,6 +252,7 @@ def refine(
     """
     work = _Refinement(seen, start, smoothed, roles)
     split = start.split.through(work.window, seen)
+    del start
     density = split.density / _share(split)
     tangent = Tangent(seen, split, work.expansion(split, density), roles.is_doubted)
     progress: list[float] = []
@@ -275,6 +276,8 @@ def refine(
         if not rise.mean() < (0.5 if number else 1.5):
             break
         split, taken = moved, (belief, posterior)
+        if not work.differs:  # Nothing goes back to the start now, so its arrays may go.
+            work.start = replace(work.start, split=split)
         before, density = density, _restored(split, posterior)
         progress.append((_level_db(before, work.passed) - _level_db(density, work.passed)).max())
         absorbed = np.quantile(posterior.absorbed, 0.75, axis=1).max()
@@ -282,9 +285,10 @@ def refine(
             break
     _log.info("joint estimate: its steps gained %s dB", np.round(progress, 1).tolist())
     if work.differs and not work.bears_out_own_jitter(split, sum(progress)):
-        return refine(seen, start, smoothed, replace(roles, may_differ=False), always=always)
+        return refine(seen, work.start, smoothed, replace(roles, may_differ=False), always=always)
     if taken is None:
-        return replace(start, unseen_density=work.bands.regrouped(work.unseen.T, start.bands).T)
+        unseen = work.bands.regrouped(work.unseen.T, work.start.bands).T
+        return replace(work.start, unseen_density=unseen)
     return work.with_errors(tangent.completed(split), *taken)
 
 

@@ -97,6 +97,10 @@ class Estimate:
     """What the error adds to the noise in each channel."""
 
     @property
+    def is_joint(self) -> bool:
+        return np.ndim(self.kept) > 0
+
+    @property
     def error_var(self) -> np.ndarray:
         return self.error_density @ self.bands.share
 
