@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,34 +17,8 @@ from ..correct.stretch import clipped_samples, prepare
 from ..correct.survey.spectra import sampling_of
 from ..metrics.score import Attempt, Scorer, Scores, Tones
 from ..models.var1 import Var1Model
+from .parcel import Block, Parcel
 from .tally import MOST_LISTED_GAPS, NOISE_OFFSETS, Counts, Findings
-
-
-@dataclass(frozen=True, eq=False)
-class Block:
-    """A stretch of a corrected stream, as `dejitter_blocks` yields it.
-
-    Attributes
-    ----------
-    start : int
-        The number of its first sample in the stream.
-    samples : ndarray
-        ``(channels, samples)``, in the input's units.
-    jitter_s : ndarray
-        The estimate for each of them; positive is late.
-
-    Examples
-    --------
-    >>> import adcjitter
-    >>> capture = adcjitter.simulate(adcjitter.Design({"channels": 2, "samples": 8192}))
-    >>> block = next(adcjitter.dejitter_blocks([capture.samples], capture.sample_rate_hz))
-    >>> block.start, block.jitter_s.shape
-    (0, (2, 8192))
-    """
-
-    start: int
-    samples: np.ndarray
-    jitter_s: np.ndarray
 
 
 class Delivery:
@@ -58,25 +32,20 @@ class Delivery:
         if capture.read_truth is not None:
             self._scorer = Scorer(replace(record.source, read_truth=self._read_truth))
 
-    def correct(self, span: Span) -> tuple[Block, Findings, Recipe]:
+    def correct(self, span: Span) -> tuple[Parcel, Findings, Recipe]:
         recipe, core = self._record.recipe, span.core
         outcome = correct_block(prepare(span.read(), span.first, recipe.plan), recipe, span.stop)
         absent, clipped = outcome.stretch.absent, outcome.stretch.clipped
         absent, clipped = (None if each is None else each[:, core] for each in (absent, clipped))
         start, size = self._record.first + span.start, span.stop - span.start
         scores = self._score(span, outcome)
-        samples = self._samples(span, outcome, absent)
+        parcel = self._parcel(span, outcome, absent)
         untracked = np.broadcast_to(outcome.untracked, outcome.payload.shape)[:, core]
-        if recipe.warp is not None:  # What the capture does not reach is silent, and not missing.
-            index = np.arange(span.start, span.stop)
-            beyond = (index < recipe.warp.covered[0]) | (index >= recipe.warp.covered[1])
-            samples = np.where(
-                beyond & np.isnan(samples), recipe.plan.offset[:, None], samples
-            ).astype(samples.dtype)
+        if (beyond := parcel.beyond) is not None:
             untracked, absent = untracked & ~beyond, None if absent is None else absent & ~beyond
             clipped = clipped_samples(self._capture.read(start, start + size))
         untracked = untracked if absent is None else untracked & ~absent
-        zeros = np.zeros(len(samples), np.int64)
+        zeros = np.zeros(len(untracked), np.int64)
         counts = (
             zeros if each is None else np.count_nonzero(each, axis=1)
             for each in (absent, clipped, untracked)
@@ -101,24 +70,29 @@ class Delivery:
             reading_noise=_reading_noise(outcome),
             model=self._model_in_seconds(outcome),
         )
-        jitter_s = np.multiply(outcome.jitter[:, core], np.float64(1 / self._rate))
-        return Block(start, samples, jitter_s), findings, replace(outcome.recipe, sighting=None)
+        return parcel, findings, replace(outcome.recipe, sighting=None)
 
-    def _samples(self, span: Span, outcome: Outcome, absent: np.ndarray | None) -> np.ndarray:
-        """Return the block's own samples as the output holds them."""
-        plan, dtype, values = outcome.recipe.plan, self._capture.dtype, outcome.payload
+    def _parcel(self, span: Span, outcome: Outcome, absent: np.ndarray | None) -> Parcel:
+        plan, warp, core = outcome.recipe.plan, self._record.recipe.warp, span.core
+        values, is_matched = outcome.payload[:, core], outcome.recipe.mismatch is not None
         if self._keeps_pilot.any():
-            values = values + outcome.pilots() * self._keeps_pilot[:, None]
-        dtype = np.result_type(dtype if dtype.kind in "fc" else np.float64, np.float32)
-        samples = values[:, span.core].astype(dtype)
-        samples *= plan.scale[:, None].astype(samples.real.dtype)
-        if outcome.recipe.mismatch is None and plan.offset.any():
-            samples += plan.offset[:, None]
-        if absent is not None:
-            samples[absent] = np.nan
-        if outcome.recipe.mismatch is None and (passed := outcome.untracked.all(axis=1)).any():
-            samples[passed] = span.read()[passed, span.core]  # Bit for bit.
-        return samples
+            values = values + outcome.pilots()[:, core] * self._keeps_pilot[:, None]
+        passed, beyond = np.logical_and(outcome.untracked.all(axis=1), not is_matched), None
+        if warp is not None:
+            index = np.arange(span.start, span.stop)
+            beyond = (index < warp.covered[0]) | (index >= warp.covered[1])
+        return Parcel(
+            start=self._record.first + span.start,
+            values=values,
+            absent=absent,
+            jitter=outcome.jitter[:, core],
+            scale=plan.scale,
+            offset=plan.offset if plan.offset.any() and not is_matched else None,
+            passed=passed,
+            raw=span.read()[passed, core] if passed.any() else None,
+            beyond=beyond,
+            silent=plan.offset,
+        )
 
     def _model_in_seconds(self, outcome: Outcome) -> Var1Model | None:
         if not outcome.corrections or outcome.recipe.plan.sampling.shift == MIXER_SHIFT:

@@ -15,13 +15,14 @@ from ..correct.spans import Span, block_edges, spans_of
 from ..correct.stream import in_order, one_blas_thread
 from ..errors import InputError
 from ..models.var1 import Var1Model
-from .delivery import Block, Delivery, with_large_errors
+from .delivery import Delivery, with_large_errors
+from .parcel import Block, Parcel
 from .settings import Settings
 from .summary import Summary, summarise
 from .tally import NOISE_OFFSETS, Findings, Tally
 
 Progress = Callable[[int, int], None]
-Corrected = tuple[Block, Findings, Recipe]
+Corrected = tuple[Parcel, Findings, Recipe]
 _SURVEY_SHARE = 0.1
 """Of the progress bar, for the pass that follows the pilot's phase."""
 
@@ -148,11 +149,11 @@ class Job:
             tally.covered[1] = warp.length - warp.covered[1]
 
         def blocks() -> Iterator[Block]:
-            for block, findings, recipe in corrected:
+            for parcel, findings, recipe in corrected:
                 tally.add(findings)
                 tally.recipe = recipe
-                yield block
-                del block
+                yield parcel.opened(self.source)
+                del parcel
 
         rate = self.source.required_rate_hz()
         yield from blocks() if warp is None else with_large_errors(blocks(), record, rate)

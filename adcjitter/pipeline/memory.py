@@ -15,8 +15,8 @@ from ..correct.recipe import Method
 from ..correct.spans import spans_of_chunks
 from ..errors import InputError
 from ..models.var1 import Var1Model
-from .delivery import Block
 from .job import Job, Progress
+from .parcel import Block
 from .settings import Settings
 from .summary import Summary
 

@@ -21,9 +21,9 @@ from ..cluster import Call, Cluster
 from ..correct.recipe import Recipe
 from ..errors import InputError, describe_failure
 from ..workers import with_one_thread
-from .delivery import Block
 from .job import Corrected, Work, one_reader
 from .packing import pack, pack_array, unpack
+from .parcel import Parcel
 from .tally import Findings
 
 _LONGEST_RUN = 4
@@ -44,7 +44,7 @@ class SharedFile:
 
 @dataclass(frozen=True, eq=False)
 class _Run:
-    blocks: list[tuple[Block, Findings, Recipe | None]]
+    blocks: list[tuple[Parcel, Findings, Recipe | None]]
     """A recipe comes back only if its block changed it."""
 
 
@@ -76,8 +76,8 @@ def on_cluster(
 
     def blocks(runs: Iterator[tuple[Work, _Run]]) -> Iterator[Corrected]:
         for work, run in runs:
-            for block, findings, recipe in run.blocks:
-                yield block, findings, recipe or work.record.recipe
+            for parcel, findings, recipe in run.blocks:
+                yield parcel, findings, recipe or work.record.recipe
 
     owned = ((owners.popleft(), run) for run in cluster.in_order(calls()))
     for work, runs in groupby(owned, lambda pair: pair[0]):
