@@ -56,8 +56,9 @@ class Parcel:
 
     def opened(self, capture: Source) -> Block:
         dtype = capture.dtype if capture.dtype.kind in "fc" else np.float64
-        samples = self.values.astype(np.result_type(dtype, np.float32))
-        samples *= self.scale[:, None].astype(samples.real.dtype)
+        samples = self.values.astype(np.result_type(dtype, np.float32), order="C")
+        parts = samples.view(samples.real.dtype)
+        parts *= self.scale[:, None].astype(parts.dtype)
         if self.offset is not None:
             samples += self.offset[:, None]
         if self.absent is not None:

@@ -78,11 +78,14 @@ def usable(amplitude: np.ndarray) -> np.ndarray:
 
 def denoised(points: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """Return what a slow array holds well above ``noise``, which is like the noise within it."""
-    signal, noise = (scipy.fft.dct(each) for each in (points, noise))
-    starts = np.arange(0, max(points.shape[1] - 7, 1), 8)
+    count, size = points.shape[1], scipy.fft.next_fast_len(points.shape[1], real=True)
+    signal, noise = scipy.fft.dct(
+        np.pad([points, noise], ((0, 0), (0, 0), (0, size - count)), "symmetric")
+    )
+    starts = np.arange(0, max(size - 7, 1), 8)
     total, floor = (np.add.reduceat(each**2, starts, axis=1) for each in (signal, noise))
     gain = np.maximum(1 - 4 * floor / np.maximum(total, 1e-300), 0)
-    return scipy.fft.idct(signal * np.repeat(gain, np.diff(starts, append=points.shape[1]), axis=1))
+    return scipy.fft.idct(signal * np.repeat(gain, np.diff(starts, append=size), axis=1))[:, :count]
 
 
 def unwrapped_phase(points: np.ndarray, known: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Find the tones in a capture's spectrum, and decide which one is the pilot."""
 
 from dataclasses import dataclass
+from math import ceil, floor
 
 import numpy as np
 
@@ -172,8 +173,11 @@ class Overview:
         rest = np.maximum(self.density - 2 * self.floor, 0)
         aliases = [0.0] * self.has_offset + [tone.alias for tone in tones if tone]
         for alias in aliases:
-            seen = self.alias if self.sampling.is_complex else np.abs(self.alias)
-            rest[np.abs(_wrapped(seen - alias)) * self.bins <= LINE_BINS] = 0
+            centre = alias * self.bins
+            line = np.arange(ceil(centre - LINE_BINS), floor(centre + LINE_BINS) + 1)
+            rest[line % self.bins] = 0
+            if not self.sampling.is_complex:
+                rest[-line % self.bins] = 0
         return rest
 
     def has_payload(self, pilot: Tone | None = None, *further: Tone) -> bool:
@@ -203,7 +207,7 @@ class Overview:
 
     def occupied_band(self, *pilots: Tone | None, share: float = 0.99) -> tuple[float, float]:
         """Return the aliases between which lies this share of the power other than the pilot's."""
-        order = np.argsort(self.alias)
+        order = np.fft.fftshift(np.arange(self.bins))
         if not self.sampling.is_complex:
             order = order[self.alias[order] >= 0]
         total = np.cumsum(self.without(*pilots)[order])

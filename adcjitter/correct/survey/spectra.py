@@ -69,6 +69,15 @@ def _missed_bursts(source: Source, segments: np.ndarray) -> tuple[list[int], np.
     return list(centres)[:_MOST_BURSTS], count * size / source.length
 
 
+def _density(segments: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Single precision is three times as fast, and serves unless some bin lies near its limits."""
+    single = np.complex64 if np.iscomplexobj(segments) else np.float32
+    with np.errstate(all="ignore"):
+        quick = mean_density(segments.astype(single), weights)
+        is_resolved = quick > 1e-10 * quick.mean(axis=1, keepdims=True) + 1e-30
+    return quick if is_resolved.all() else mean_density(segments, weights)
+
+
 def survey(source: Source, joins: tuple[int, ...] = ()) -> tuple[list[Overview], np.ndarray]:
     """Return each channel's spectrum and its offset. ``joins`` are where a new record begins."""
     if source.length < SHORTEST_RECORD:
@@ -79,7 +88,7 @@ def survey(source: Source, joins: tuple[int, ...] = ()) -> tuple[list[Overview],
         )
     segments, weights = spread_segments(source, 10 if source.length < 2**18 else 32, joins)
     segment = segments.shape[2]
-    density = mean_density(segments, weights)
+    density = _density(segments, weights)
     centres, share = _missed_bursts(source, segments)
     for centre in centres:
         start = min(max(centre - segment // 2, 0), source.length - segment)
