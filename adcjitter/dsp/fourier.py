@@ -1,7 +1,8 @@
 """FFTs along the rows of an array, with the conventions of `scipy.fft`.
 
 Rows in single precision, where the correction spends its time, go through our own kernel. It
-uses the wide vector registers and works within the cache. SciPy does all other rows.
+uses the wide vector registers and works within the cache. SciPy does all other rows. Other kernels
+call ours directly, with a plan, in either precision.
 """
 
 from functools import lru_cache

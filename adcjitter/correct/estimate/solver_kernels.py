@@ -1,7 +1,8 @@
 """The conjugate gradients of one step, in one call, so that another block can run meanwhile.
 
 ``samples`` is the slope, its weight per cell, the cells' edges and the FFT's plan for the samples.
-``state`` is the bands' edges and the FFT's plan for a row of the state.
+``state`` is the bands' edges and the FFT's plan for a row of the state. ``room`` is scratch space:
+for one row, for the FFT, and for all rows' spectra before and after they are mixed.
 """
 
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...compiled import inlined, kernel, unreordered
+from ...dsp.fourier import LANES
 from ...dsp.fourier_kernels import aligned, transform_row
 from ...dsp.kernels import mix_runs, scale_row
 from .kernels import modulate_channel, project_channel
@@ -22,7 +24,7 @@ _FORWARD, _BACK = np.int64(0), np.int64(1)
 def _weigh(samples: Any, change: np.ndarray, out: np.ndarray, room: Any) -> None:
     """Write the samples' part of the Hessian, times ``change``. Each channel stays in the cache."""
     slope, weight, edges, plan = samples
-    row, work = room[0], room[1]
+    row, work, _, _ = room
     wave, parts = row.view(slope.dtype)[: slope.shape[1]], row.view(weight.dtype)
     for channel in range(len(weight)):
         rows = range(channel, len(slope), len(weight))
@@ -78,7 +80,8 @@ def conjugate_gradients(
     ``matrices`` are the prior's precision, and the broad and narrow parts of the preconditioner.
     """
     (precision, broad, narrow), (count, size), real = matrices, left.shape, left.dtype.type
-    like, bins = state[1][1], size // 2 + 8
+    _, (_, like, _, _, _) = state  # The plan's roots have the complex type.
+    bins = size // 2 + LANES  # One more than half would do, but leave the rows unaligned.
     spectra = aligned(2 * count * bins, like).reshape(2, count, bins)
     room = aligned(size, like), aligned(2 * size, like), spectra[0], spectra[1]
     change, direction, found = np.zeros_like(left), np.zeros_like(left), np.zeros_like(left)
