@@ -92,7 +92,7 @@ def _first_estimate(
 
 def _smooth(evidence: PilotEvidence, readings: Readings, recipe: Recipe) -> Smoothed:
     """Estimate the state in the channels that have pilots, and carry it to the others."""
-    pilots, parts, method = evidence.pilots, evidence.parts, recipe.request.method
+    pilots, parts = evidence.pilots, evidence.parts
     own = np.unique(pilots.channel)
     channels, model = evidence.channels[own], recipe.model if parts == 1 else None
     least_noise = np.zeros(parts * len(own))
@@ -104,7 +104,7 @@ def _smooth(evidence: PilotEvidence, readings: Readings, recipe: Recipe) -> Smoo
         readings,
         pilots.grid,
         None if unseen is None else np.tile(unseen[own], (parts, 1)),
-        method if method in ("siso", "kalman") else "rts",
+        recipe.request.tracker,
         None if model is None else model.select(channels),
         least_noise,
     )
@@ -160,7 +160,7 @@ def _refined(first: _First, recipe: Recipe, start: int) -> Correction:
         estimate=estimate,
         sharing=sharing,
         model=first.smoothed.model,
-        method="joint" if estimate.is_joint else method if method in ("siso", "kalman") else "rts",
+        method="joint" if estimate.is_joint else recipe.request.tracker,
         evidence=("reference channel" if recipe.plan.is_reference.any() else "pilot",),
         unheard_share=evidence.click_share,
         impulses=evidence.impulses,

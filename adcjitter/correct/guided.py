@@ -133,7 +133,7 @@ def correct_by_payload(
         estimate=estimate,
         sharing=Sharing(1.0 * ~nobody, 0.0 * nobody, nobody, ~nobody),
         model=smoothed.model,
-        method="joint" if estimate.is_joint else method if method in ("siso", "kalman") else "rts",
+        method="joint" if estimate.is_joint else recipe.request.tracker,
         evidence=(guide.name,),
         unheard_share=np.mean(unknown[:, ends[0] : grid.length - ends[1]], axis=1),
         ends=ends,
@@ -195,7 +195,7 @@ def _roll_off(split: Split) -> np.ndarray | None:
 
 
 def _weight(seen: Observation, split: Split) -> np.ndarray:
-    density = split.density / (1 if split.known is None else split.known.share)
+    density = split.density / split.share
     return seen.floor.weight(density, seen.floor.level(density))
 
 
@@ -211,13 +211,13 @@ def _with_phase(split: Split, template: Template) -> Split:
 def _first_estimate(
     seen: Observation, split: Split, recipe: Recipe, channels: np.ndarray
 ) -> tuple[Smoothed, Estimate]:
-    unseen, method = seen.gaps.long_runs(), recipe.request.method
+    unseen = seen.gaps.long_runs()
     readings = read_known(seen, split)
     smoothed = smooth_readings(
         readings,
         split.grid,
         None if unseen is None else np.tile(unseen, (split.parts, 1)),
-        method if method in ("siso", "kalman") else "rts",
+        recipe.request.tracker,
         None,
         np.zeros(len(readings.phase)),
     )

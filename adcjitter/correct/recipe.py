@@ -10,6 +10,7 @@ from .apply.mismatch import Mismatch
 from .apply.warp import Warp
 from .check.carry_over import CarryOver
 from .check.drift import Drift, DriftChoice
+from .estimate.smoother import Tracker
 from .evidence.guide import Guide, Route
 from .evidence.sighting import Sighting
 from .evidence.timebase import RunningTimebase, Timebase
@@ -32,6 +33,11 @@ class Request:
     """What is known of the payload itself."""
     overlap: int = OVERLAP
     threads: int = 1
+
+    @property
+    def tracker(self) -> Tracker:
+        """The method of the first estimate."""
+        return self.method if self.method in ("siso", "kalman") else "rts"
 
 
 @dataclass(frozen=True, eq=False)

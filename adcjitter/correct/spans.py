@@ -11,7 +11,7 @@ from ..capture.types import Source
 
 OVERLAP = 2048
 """Samples that a block reads on either side of those that it delivers."""
-SMALLEST_BLOCK = 8192
+SMALLEST_BLOCK = 4 * OVERLAP
 _BLOCKS = (4, 2**17), (8, 2**16), (16, 5 * 2**13)
 """Up to so many channels, so many samples."""
 

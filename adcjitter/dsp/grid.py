@@ -174,6 +174,10 @@ class Grid:
         density = np.vecdot(first, second).astype(np.float64) / (self.width * self.length)
         return density if self.sampling.is_complex else np.hstack([density, density[:, ::-1]])
 
+    def per_cell(self, gain: np.ndarray | float, rows: np.ndarray) -> np.ndarray:
+        """Return ``gain`` for each cell of these ``rows``, in their precision."""
+        return np.full((len(rows), self.cells), gain, rows.real.dtype)
+
     def weighted(
         self, spectrum: np.ndarray, gain: np.ndarray, *, overwrite: bool = False
     ) -> np.ndarray:
@@ -182,7 +186,5 @@ class Grid:
 
         result = spectrum if overwrite else np.empty_like(spectrum)
         values, out = spectrum.view(spectrum.real.dtype), result.view(spectrum.real.dtype)
-        gains = np.empty((len(values), self.cells), values.dtype)
-        gains[:] = gain
-        scale_runs(values, gains, self.cell_edges, out)
+        scale_runs(values, self.per_cell(gain, values), self.cell_edges, out)
         return result

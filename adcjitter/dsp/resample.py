@@ -46,8 +46,7 @@ def derivative(
     size, ratio = grid.omega, grid.omega / grid.real_type(grid.top_omega)
     for _ in range(order - 1):
         size = size * ratio
-    gains, scaled = np.empty((len(spectrum), grid.cells), grid.real_type), np.empty_like(spectrum)
-    gains[:] = gain
+    gains, scaled = grid.per_cell(gain, spectrum), np.empty_like(spectrum)
     scale_twice(spectrum, gains, grid.width, size * grid.complex_type(1j ** (order % 4)), scaled)
     return (grid.analytic if analytic else grid.inverse)(scaled)
 

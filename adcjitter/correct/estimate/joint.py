@@ -53,17 +53,13 @@ def _level_db(density: np.ndarray, passed: np.ndarray) -> np.ndarray:
     return 10 * np.log10(np.maximum(density[:, passed], 1e-300)).mean(axis=1)
 
 
-def _share(split: Split) -> np.ndarray | float:
-    return 1 if split.known is None else split.known.share
-
-
 def _kept(posterior: Posterior) -> np.ndarray:
     return 1 - np.minimum(posterior.absorbed, _MOST_ABSORBED)
 
 
 def _restored(split: Split, posterior: Posterior) -> np.ndarray:
     """Put back the noise that the fit has taken up, or the next step would trust too much."""
-    return split.density / _kept(posterior) ** _RESTORED / _share(split)
+    return split.density / _kept(posterior) ** _RESTORED / split.share
 
 
 def _has_settled(progress_db: list[float], absorbed: float, was_first_order: bool) -> bool:
@@ -218,10 +214,10 @@ class _Refinement:
 
     def with_errors(self, split: Split, belief: Belief, last: Posterior) -> Estimate:
         """Work out what is left, with all the absorbed noise counted as noise."""
-        kept = _kept(last) * _share(split)
+        kept = _kept(last) * split.share
         density, slopes = split.density / kept, belief.slopes
         noise = self.seen.floor.level(density)
-        posterior = belief.posterior(self.noise(density) / _share(split), last, rounds=100)
+        posterior = belief.posterior(self.noise(density) / split.share, last, rounds=100)
         error = posterior.error_density + belief.fading_density(posterior.information)
         # Quiet cells show what is left in them. Under the payload it has to be predicted.
         hidden = noise[:, None] + slopes.spread(self.bands, error).total
@@ -253,7 +249,7 @@ def refine(
     work = _Refinement(seen, start, smoothed, roles)
     split = start.split.through(work.window, seen)
     del start
-    density = split.density / _share(split)
+    density = split.density / split.share
     tangent = Tangent(seen, split, work.expansion(split, density), roles.is_doubted)
     progress: list[float] = []
     taken: tuple[Belief, Posterior] | None = None

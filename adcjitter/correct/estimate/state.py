@@ -53,6 +53,11 @@ class Split:
     def parts(self) -> int:
         return len(self.state) // self.pilots.channels
 
+    @property
+    def share(self) -> np.ndarray | float:
+        """Per cell, the share of the samples that the known part leaves in the rest."""
+        return 1 if self.known is None else self.known.share
+
     def waveform(self) -> np.ndarray:
         """Return the analytic pilots under the state."""
         return self.pilots.waveform(self.state)

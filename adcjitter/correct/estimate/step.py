@@ -28,7 +28,7 @@ class Step:
         grid = split.grid
         self.grid, self.bands, self.tangent, self.slopes = grid, bands, tangent, slopes
         # Where the known part copies the samples, they say nothing, and the rest is zero.
-        self.weight = weight if split.known is None else weight * split.known.share
+        self.weight = weight * split.share
         information = slopes.payload_information(self.weight, bands)
         information += slopes.pilot_information(self.weight, bands)
         self.information = np.maximum(information, 1e-12 * information.max() + 1e-30)
