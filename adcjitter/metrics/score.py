@@ -169,8 +169,6 @@ class Scorer:
         reach += 0 if attempt.undone is None else np.abs(attempt.undone).max()
         low, high = max(int(first - reach), 0), min(int(first + length + reach), self._length)
         truth, basis = self._read(low, high), _line_basis(first, first + length, self._length)
-        if truth.payload is not None and attempt.raw.dtype == np.complex64:
-            truth = replace(truth, payload=truth.payload.astype(np.complex64))
         record, parts = slice(first - low, first - low + length), []
         for channel in range(len(attempt.raw)):  # One at a time, to save memory.
             rows = slice(channel, channel + 1)

@@ -1,6 +1,7 @@
 """Long captures: seams, drift, live streams and memory."""
 
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -89,3 +90,12 @@ def test_memory_does_not_grow_with_the_file(run, tmp_path):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.3 * peaks[1]
+
+
+def test_scores_do_not_depend_on_a_unit_too_large_for_single_precision():
+    unit = 1e40
+    plain = adcjitter.simulate(adcjitter.Design({"channels": 2, "samples": 8192}))
+    truth = replace(plain.truth, payload=plain.truth.payload * unit)
+    scaled = replace(plain, samples=plain.samples * unit, truth=truth)
+    expected, found = (adcjitter.dejitter(each).summary for each in (plain, scaled))
+    assert found["sinadr_after_db"] == pytest.approx(expected["sinadr_after_db"], abs=0.05)
