@@ -56,8 +56,8 @@ def stationary_cov(transition: np.ndarray, process_cov: np.ndarray) -> np.ndarra
     """Solve ``P = F P Fᵀ + Q`` for a stable F by doubling, which keeps P semi-definite."""
     cov, power = process_cov, transition
     for _ in range(64):
-        cov = cov + power @ cov @ power.T
+        cov = predict_cov(cov, power, cov)
         power = power @ power
         if np.vdot(power, power) < 1e-20:
             break
-    return symmetrised(cov)
+    return cov
