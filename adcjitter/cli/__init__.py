@@ -13,7 +13,7 @@ import click
 
 from .. import __version__
 from ..errors import InputError, describe_failure
-from ..interrupts import on_stop, stop_on_signals
+from ..runtime.interrupts import on_stop, stop_on_signals
 from .output import BAD_INPUT
 
 _COMMANDS = ("process", "inspect", "report", "simulate", "sweep", "clock", "track", "examples")

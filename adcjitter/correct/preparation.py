@@ -12,6 +12,7 @@ from ..capture.types import Source
 from ..dsp.filling import Gaps
 from ..errors import InputError
 from ..models.var1 import Var1Model
+from ..runtime.threads import in_order
 from .apply.mismatch import Mismatch, fit_mismatch, remove_mismatch
 from .apply.warp import Warp, retimed
 from .block import correct_block
@@ -24,7 +25,6 @@ from .evidence.spurs import sight_without_spurs
 from .evidence.timebase import PhaseSurvey, Wander
 from .recipe import Recipe, Request
 from .spans import OVERLAP, Span, block_edges, overlap_for, spans_of
-from .stream import in_order
 from .stretch import prepare
 from .survey.plan import Plan, make_plan, resurveyed
 from .survey.spectra import SHORTEST_RECORD

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..compiled import inlined, kernel
+from ..jit.compiled import inlined, kernel
 
 _LEAST_PIVOT = 1e-13
 

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..compiled import unreordered
-from ..lane_kernels import IS_COMPILED, Lanes, Memory, Whole, emitted, transposed
+from ..jit.compiled import unreordered
+from ..jit.lane_kernels import IS_COMPILED, Lanes, Memory, Whole, emitted, transposed
 from .fourier import LANES, RADICES
 
 _FLOATS = 2 * LANES

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..compiled import inlined, kernel, unreordered
-from ..lane_kernels import IS_COMPILED, Memory, Whole, emitted, multiply
+from ..jit.compiled import inlined, kernel, unreordered
+from ..jit.lane_kernels import IS_COMPILED, Memory, Whole, emitted, multiply
 
 _LINE = 16
 

@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ..errors import InputError
-from ..interrupts import on_stop, uninterrupted
+from ..runtime.interrupts import on_stop, uninterrupted
 from .lock import locked
 
 PathArg = str | os.PathLike[str]

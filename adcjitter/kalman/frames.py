@@ -13,7 +13,7 @@ short step per frame is left to run in sequence.
 
 import numpy as np
 
-from ..alignment import aligned_copy
+from ..jit.alignment import aligned_copy
 from .gains import SteadyGains
 
 _PIECE = 1024

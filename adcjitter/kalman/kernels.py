@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..compiled import kernel
-from ..lane_kernels import IS_COMPILED, Memory, Whole, emitted, multiply
+from ..jit.compiled import kernel
+from ..jit.lane_kernels import IS_COMPILED, Memory, Whole, emitted, multiply
 from .frames import STRIP
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..compiled import kernel
+from ..jit.compiled import kernel
 
 
 @kernel

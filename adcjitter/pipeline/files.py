@@ -11,11 +11,11 @@ from ..capture.opening import load_model, open_capture
 from ..capture.options import ReadOptions
 from ..capture.types import Metadata, Source
 from ..capture.writing import check_capture_output, open_writer
-from ..cluster import Cluster, connected
 from ..dsp.averaged import averaged_density
 from ..errors import InputError, describe_failure
 from ..files.strict_json import plain
-from ..workers import check_one_place, run_tasks
+from ..runtime.cluster import Cluster, connected
+from ..runtime.workers import check_one_place, run_tasks
 from .job import Corrector, Job, Progress
 from .settings import Settings
 from .summary import Summary

@@ -12,9 +12,9 @@ from ..correct.evidence.timebase import RunningTimebase
 from ..correct.preparation import Record, make_recipe, records, settled
 from ..correct.recipe import Recipe
 from ..correct.spans import Span, block_edges, spans_of
-from ..correct.stream import in_order, one_blas_thread
 from ..errors import InputError
 from ..models.var1 import Var1Model
+from ..runtime.threads import in_order, one_blas_thread
 from .delivery import Delivery, with_large_errors
 from .parcel import Block, Parcel
 from .settings import Settings

@@ -9,7 +9,6 @@ import numpy as np
 
 from ..capture.options import ReadOptions
 from ..capture.types import Source
-from ..cores import usable_cores
 from ..correct.check.drift import Drift
 from ..correct.evidence.guide import Guide
 from ..correct.evidence.ofdm import OfdmGuide
@@ -19,6 +18,7 @@ from ..correct.recipe import Method, Request
 from ..correct.spans import SMALLEST_BLOCK, default_block, overlap_for
 from ..correct.survey.spectra import sampling_of
 from ..errors import InputError
+from ..runtime.cores import usable_cores
 from ..units import format_quantity, parse_quantity
 from .sent import sent_waveforms
 

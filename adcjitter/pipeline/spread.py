@@ -17,10 +17,10 @@ import numpy as np
 from ..capture.opening import open_capture
 from ..capture.options import ReadOptions
 from ..capture.types import Source
-from ..cluster import Call, Cluster
 from ..correct.recipe import Recipe
 from ..errors import InputError, describe_failure
-from ..workers import with_one_thread
+from ..runtime.cluster import Call, Cluster
+from ..runtime.workers import with_one_thread
 from .job import Corrected, Work, one_reader
 from .packing import pack, pack_array, unpack
 from .parcel import Parcel

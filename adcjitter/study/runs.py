@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from ..workers import run_tasks
+from ..runtime.workers import run_tasks
 from .request import Point, SweepRequest
 from .trial import Trial, run_trial
 

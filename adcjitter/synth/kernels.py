@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..compiled import kernel
+from ..jit.compiled import kernel
 
 TAPS = 16
 TERMS = 15

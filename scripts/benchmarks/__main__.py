@@ -2,7 +2,7 @@ import platform
 
 import click
 
-from adcjitter.cores import usable_cores
+from adcjitter.runtime.cores import usable_cores
 
 from . import cluster, commands, library, peers, tracking
 

@@ -15,10 +15,10 @@ import numpy as np
 import adcjitter
 from adcjitter.capture.opening import open_capture
 from adcjitter.capture.options import ReadOptions
-from adcjitter.cores import usable_cores
 from adcjitter.pipeline.files import FileTask, process_files
 from adcjitter.pipeline.job import Job
 from adcjitter.pipeline.settings import Settings
+from adcjitter.runtime.cores import usable_cores
 
 from .library import STRONG, bare
 from .timing import row

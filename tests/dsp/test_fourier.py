@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 import scipy.fft
 
-from adcjitter.compiled import sources_digest
 from adcjitter.dsp import fourier
 from adcjitter.dsp.bands import Bands
 from adcjitter.dsp.fourier_kernels import transform
 from adcjitter.dsp.grid import Grid, Sampling
+from adcjitter.jit.compiled import sources_digest
 
 # Every radix, then sizes that the kernel leaves to SciPy.
 SIZES = (

@@ -8,7 +8,7 @@ import pytest
 
 import adcjitter
 from adcjitter.pipeline import files
-from adcjitter.workers import run_tasks
+from adcjitter.runtime.workers import run_tasks
 
 
 @pytest.mark.parametrize(

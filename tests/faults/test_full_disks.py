@@ -7,8 +7,8 @@ from numba.core.caching import IndexDataCacheFile
 from adcjitter import InputError
 from adcjitter.capture.writers import npy
 from adcjitter.capture.writing import open_writer
-from adcjitter.compiled import kernel
 from adcjitter.files.atomic import atomic_output
+from adcjitter.jit.compiled import kernel
 
 # Opening any file of the cache for writing fails, as on a full disk.
 FULL_CACHE = """

@@ -18,10 +18,10 @@ import pytest
 
 import adcjitter
 from adcjitter.capture.joining import stretch
-from adcjitter.cluster import Call, connected
 from adcjitter.pipeline.job import Job
+from adcjitter.runtime.cluster import Call, connected
+from adcjitter.runtime.workers import run_tasks
 from adcjitter.study.sweep import sweep
-from adcjitter.workers import run_tasks
 
 distributed = pytest.importorskip("distributed")
 
@@ -109,7 +109,7 @@ def cluster(tmp_path_factory):
 
 @pytest.fixture
 def empty_cluster(tmp_path, monkeypatch):
-    monkeypatch.setattr("adcjitter.cluster._POLL_S", 0.05)
+    monkeypatch.setattr("adcjitter.runtime.cluster._POLL_S", 0.05)
     with ExitStack() as stack:
         yield Cluster(tmp_path, stack)
 
@@ -171,7 +171,7 @@ def test_one_capture_survives_a_worker_killed_part_way(cluster, run, tmp_path, m
     monkeypatch.chdir(tmp_path)
     adcjitter.save("long.h5", adcjitter.simulate(adcjitter.Design(LONG | {"samples": 2**17})))
     doomed = cluster.add_worker(DOOMED_LATER)
-    monkeypatch.setattr("adcjitter.cluster._CALLS_PER_THREAD", 4)
+    monkeypatch.setattr("adcjitter.runtime.cluster._CALLS_PER_THREAD", 4)
     assert min(same_as_here(run, cluster, "long.h5", *BLOCKS)["gain_db"]) > 10
     assert doomed.wait(PATIENCE_S) == -9
 
@@ -254,7 +254,7 @@ def test_local_workers_and_a_scheduler_exclude_each_other(cluster, run, tmp_path
 
 
 def test_a_port_without_a_scheduler_is_named(run, tmp_path, monkeypatch):
-    monkeypatch.setattr("adcjitter.cluster._CONNECT_S", 0.2)
+    monkeypatch.setattr("adcjitter.runtime.cluster._CONNECT_S", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
@@ -278,7 +278,7 @@ def test_unfit_and_lost_workers_are_named(empty_cluster, run, tmp_path, monkeypa
         assert "the Dask worker at tcp://127.0.0.1:" in message and words in message
         worker.kill()
     empty_cluster.add_worker()
-    monkeypatch.setattr("adcjitter.cluster._WORKER_WAIT_S", 0.2)
+    monkeypatch.setattr("adcjitter.runtime.cluster._WORKER_WAIT_S", 0.2)
     with pytest.raises(adcjitter.InputError, match="has no workers"):
         list(run_tasks(os._exit, [1, 1], scheduler=empty_cluster.address))
     assert "waiting up to" in caplog.text
@@ -287,15 +287,15 @@ def test_unfit_and_lost_workers_are_named(empty_cluster, run, tmp_path, monkeypa
 @pytest.mark.parametrize("name", ["SIGKILL", "SIGSTOP"])
 def test_a_dead_or_frozen_scheduler_is_given_up(empty_cluster, monkeypatch, name):
     empty_cluster._client.close()
-    monkeypatch.setattr("adcjitter.cluster._ANSWER_S", 0.2)
-    connect = adcjitter.cluster._connect
+    monkeypatch.setattr("adcjitter.runtime.cluster._ANSWER_S", 0.2)
+    connect = adcjitter.runtime.cluster._connect
 
     def connect_and_lose(address):
         client = connect(address)
         empty_cluster.scheduler.send_signal(getattr(signal, name))
-        monkeypatch.setattr("adcjitter.cluster._CONNECT_S", 0.2)
+        monkeypatch.setattr("adcjitter.runtime.cluster._CONNECT_S", 0.2)
         return client
 
-    monkeypatch.setattr("adcjitter.cluster._connect", connect_and_lose)
+    monkeypatch.setattr("adcjitter.runtime.cluster._connect", connect_and_lose)
     with pytest.raises(adcjitter.InputError, match="lost the Dask scheduler"):
         list(run_tasks(abs, [1], scheduler=empty_cluster.address))

@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 
 from ...files.strict_json import to_json
-from ...interrupts import uninterrupted
+from ...runtime.interrupts import uninterrupted
 from ..layout import stored_keys, stored_model
 from ..types import Metadata
 from .sink import Output

@@ -5,7 +5,7 @@ A state has a row per channel, or two: the rows for time, then those for phase.
 
 import numpy as np
 
-from ...compiled import inlined, kernel
+from ...jit.compiled import inlined, kernel
 
 
 @inlined

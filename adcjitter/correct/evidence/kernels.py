@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...compiled import inlined, kernel
+from ...jit.compiled import inlined, kernel
 
 
 def series(real: type[np.floating]) -> tuple:

@@ -17,8 +17,8 @@ from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any, Generic, TypeVar
 
-from . import __version__
-from .errors import InputError
+from .. import __version__
+from ..errors import InputError
 
 Outcome = TypeVar("Outcome")
 

@@ -41,7 +41,7 @@ class _OptionalCache(FunctionCache):
     """Numba's cache on disk, where a full disk or a damaged file costs only the time to compile."""
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:
-        return *super()._index_key(sig, codegen), sources_digest(Path(__file__).parent)
+        return *super()._index_key(sig, codegen), sources_digest(Path(__file__).parents[1])
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:

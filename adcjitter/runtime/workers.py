@@ -12,11 +12,11 @@ from functools import partial
 from itertools import islice
 from typing import Any, NoReturn, TypeVar
 
+from ..errors import InputError
+from ..validation import as_count
 from .cluster import Call, connected
 from .cores import usable_cores
-from .errors import InputError
 from .interrupts import on_stop, stop, stop_on_signals, uninterrupted
-from .validation import as_count
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from adcjitter.correct.spans import block_edges
-from adcjitter.correct.stream import in_order
+from adcjitter.runtime.threads import in_order
 
 
 @given(st.integers(1, 10**7), st.integers(8192, 2**18))

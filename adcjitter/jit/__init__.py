@@ -1,0 +1,1 @@
+"""What the compiled loops share: the Numba decorator, its cache and vector instructions."""
