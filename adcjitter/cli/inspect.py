@@ -26,8 +26,8 @@ def command(path: str, read_options: Any, as_json: bool) -> None:
       adcjitter inspect dump.bin --dtype int16 --channels 4 --sample-rate 250MHz
     """
     from ..capture.opening import open_capture
-    from ..report.inspection import describe
-    from ..report.inspection_text import description_lines
+    from ..report.measure.inspection import describe
+    from ..report.text.inspection_text import description_lines
 
     with open_capture(path, read_options) as source:
         found = describe(source)

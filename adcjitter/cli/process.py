@@ -117,7 +117,7 @@ def _check_folder_name(output: str) -> None:
 
 def _one(task: "FileTask", as_json: bool) -> None:
     from ..pipeline.files import process_file
-    from ..report.terminal import summary_lines
+    from ..report.text.terminal import summary_lines
 
     with progress_bar("Correcting") as progress:
         summary = process_file(task, progress)
@@ -132,7 +132,7 @@ def _many(
     tasks: "list[FileTask]", workers: int | None, scheduler: str | None, as_json: bool
 ) -> None:
     from ..pipeline.files import process_files
-    from ..report.correction_verdict import verdict
+    from ..report.text.correction_verdict import verdict
 
     done = {}
     with progress_bar("Correcting") as progress:

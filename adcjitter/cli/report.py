@@ -64,9 +64,9 @@ def command(
       adcjitter report study --figures plots --figure-format pdf
     """
     from ..pipeline.settings import Settings
-    from ..report.clock_options import clock_options
+    from ..report.measure.clock_options import clock_options
     from ..report.report import report_file
-    from ..report.table import printable
+    from ..wording.table import printable
 
     clock = clock_options(jitter_band, phase_noise, carrier)
     evidence = {name: options.pop(name) for name in ("sent", "ofdm", "drift", "band_hz")}

@@ -8,7 +8,7 @@ from ..capture.types import Source
 from ..errors import InputError
 from ..files.atomic import PathArg
 from .document import worst_channel
-from .measurements import Measurements
+from .measure.measurements import Measurements
 
 Channel = int | str | None
 

@@ -9,9 +9,9 @@ from .. import __version__
 from ..files.strict_json import plain
 from ..metrics.tone import ToneFigures
 from .figures import entry, is_tracked, references
-from .measurements import Measurements
-from .spectra import leakage_db, noise_density_dbfs_hz
-from .verdicts import capture_verdict
+from .measure.measurements import Measurements
+from .measure.spectra import leakage_db, noise_density_dbfs_hz
+from .text.verdicts import capture_verdict
 
 _TONE_RATIOS = ["sinad_db", "snr_db", "sfdr_db", "thd_db", "enob_bits", "imd2_dbc", "imd3_dbc"]
 _TONE_KEYS = ["tone_hz", "tone_amplitude", "tone_dbfs", "spur_hz", "snr_dbfs", "harmonics_dbc"]

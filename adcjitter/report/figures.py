@@ -6,19 +6,12 @@ A summary stored by an earlier release lacks keys, so those are read with ``get`
 from collections.abc import Iterable, Mapping
 from math import inf
 from statistics import fmean
-from typing import Any, NamedTuple
+from typing import Any
 
 from ..units import format_quantity
+from ..wording.figure import Figure
 
 Summary = Mapping[str, Any]
-
-
-class Figure(NamedTuple):
-    """An open end is infinite. Both ends of a figure without an interval are its value."""
-
-    value: float
-    low: float
-    high: float
 
 
 def entry(summary: Summary, key: str, channel: int) -> Any:
@@ -33,7 +26,7 @@ def figure(summary: Summary, key: str, channel: int) -> Figure | None:
     if ends is None:
         is_bound = key.startswith("sjdr") and entry(summary, "sjdr_is_bound", channel)
         return Figure(value, value, inf if is_bound else value)
-    return Figure(value, -inf if ends[0] is None else ends[0], inf if ends[1] is None else ends[1])
+    return Figure.between(value, *ends)
 
 
 def gain(summary: Summary, channel: int, prefix: str = "") -> Figure | None:

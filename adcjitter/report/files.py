@@ -32,8 +32,8 @@ def write_outputs(
     channel: Channel = None,
     force: bool = False,
 ) -> list[Path]:
-    from .page import page_html  # These two load Matplotlib.
-    from .pictures import FILE_FORMATS, file_bytes, pictures
+    from .page.html import page_html  # These two load Matplotlib.
+    from .plots.pictures import FILE_FORMATS, file_bytes, pictures
 
     if file_format not in FILE_FORMATS:
         raise InputError(f"figure_format is {file_format!r}; choose png, svg or pdf")

@@ -20,14 +20,14 @@ from ..pipeline.memory import Result, described
 from ..pipeline.saving import as_stored
 from ..pipeline.settings import Settings
 from ..study.folder import is_sweep, load_sweep
-from .clock_options import ClockOptions, clock_options
+from ..study.verdict import sweep_verdict
 from .contents import Channel, Contents, channel_number
 from .document import capture_document
 from .files import check_outputs, write_outputs
-from .gathering import gather, names_evidence
-from .measurements import Measurements
-from .terminal import capture_text, sweep_report_text
-from .verdicts import sweep_verdict
+from .measure.clock_options import ClockOptions, clock_options
+from .measure.gathering import gather, names_evidence
+from .measure.measurements import Measurements
+from .text.terminal import capture_text, sweep_report_text
 
 _OF_A_CAPTURE = ("reference_channel", "centre_frequency_hz", "also_pilot_hz")
 
@@ -61,7 +61,7 @@ class Report:
         return f"<Report: {self.document['verdict']}>"
 
     def _repr_html_(self) -> str:
-        from .page import notebook_html  # It loads Matplotlib.
+        from .page.html import notebook_html  # It loads Matplotlib.
 
         return notebook_html(contents_of(self))
 

@@ -7,6 +7,8 @@ import numpy as np
 
 from ..synth.design import Design
 from ..units import format_quantity
+from ..wording.figure import Figure
+from ..wording.gain import NOTICEABLE_DB, decibels, is_claimed
 from .evidence import KEY
 from .intervals import mean_interval
 from .prediction import Predictor, noise_limit_db
@@ -15,7 +17,6 @@ from .runs import Runs
 from .scores import Score, is_oversampled
 from .spectra import free_frequencies
 
-_LEAST_GAIN_DB = 0.1
 _POWERS = [m * 10.0**e for e in (-4, -3, -2, -1) for m in (1, 1.5, 2, 3, 5, 7)]
 
 
@@ -101,7 +102,7 @@ def _answer(design: Design, best: Score, baseline: Score, inband: bool) -> dict[
         "inband_gain_db": inband_gain,
         "evm_db": best.evm_db,
         "no_pilot_evm_db": baseline.evm_db,
-        "helps": (gain["mean"] or 0) >= _LEAST_GAIN_DB and (gain["low"] or 1) > 0,
+        "helps": is_claimed(Figure.of_runs(gain)),
     }
 
 
@@ -109,7 +110,8 @@ def _verdict(answer: dict[str, Any], tried: int, is_reference: bool) -> str:
     prefix, name = (
         ("inband_", "in-band SINADR") if answer["criterion"] == "inband" else ("", "SINADR")
     )
-    gain, simulated = answer[f"{prefix}gain_db"], answer["basis"] == "simulated"
+    gain, simulated = Figure.of_runs(answer[f"{prefix}gain_db"]), answer["basis"] == "simulated"
+    assert gain is not None
     where = ", ".join(format_quantity(each, "Hz") for each in dict.fromkeys(answer["pilot_hz"]))
     pilot = f"{100 * answer['pilot_power']:.3g} % of the power at {where}"
     kind, instead = "pilot", "give all the power to the payload"
@@ -118,17 +120,16 @@ def _verdict(answer: dict[str, Any], tried: int, is_reference: bool) -> str:
         instead = "use it for a payload"
     which = f"the best of {tried} tried" if tried > 1 else "the only one tried"
     which = which if simulated else "the best in the free band"
-    spread = "" if gain["low"] is None else f" ± {gain['high'] - gain['mean']:.1f}"
     levels = (
         f"{name} {answer[f'{prefix}sinadr_db']:.1f} dB against "
         f"{answer[f'no_pilot_{prefix}sinadr_db']:.1f} dB"
     )
     if answer["helps"]:
         text = (
-            f"use {pilot}, {which}. It gains {gain['mean']:.1f}{spread} dB over no {kind} "
+            f"use {pilot}, {which}. It gains {decibels(gain)} over no {kind} "
             f"and no correction ({levels})"
         )
-    elif gain["mean"] >= _LEAST_GAIN_DB:
+    elif gain.value >= NOTICEABLE_DB:
         text = f"no gain is shown yet. {which.capitalize()}, {pilot}, gives {levels}; add runs"
     else:
         text = (

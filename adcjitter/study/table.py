@@ -1,63 +1,69 @@
 """A sweep's result in words and cells, for a terminal or a page."""
 
-import textwrap
-from collections.abc import Iterable, Iterator, Mapping
-from itertools import groupby
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from ..synth.summary import design_summary
 from ..units import format_quantity
+from ..wording.figure import Figure, tenths
+from ..wording.table import Column, Table, wrapped
 from .evidence import KEY, ignores
 from .request import describe_values, first_design, label
 
-WIDTH = 80
 _LONGEST_VALUE = 40
 _LONGEST_IN_TERMINAL = 20
 
-
-def _decibels(interval: Mapping[str, Any], *, spread: bool = False) -> str:
-    if interval["mean"] is None:
-        return "-"
-    has_spread = spread and interval["high"] is not None
-    reach = f" ± {interval['high'] - interval['mean']:.1f}" if has_spread else ""
-    return f"{interval['mean']:.1f}{reach}"
+Point = Mapping[str, Any]
 
 
-def sweep_table(sweep: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]:
-    """Return a header, and a row per point and method. Without runs, the rows are predictions."""
-    simulated = sweep["runs"] > 0
-    header = [*sweep["vary"], "method", "SINADR before", "SINADR after", *["predicted"] * simulated]
-    header += ["EVM before", "EVM after", "SJDR before", "SJDR after", "jitter RMSD"]
-    rows: dict[tuple[str, ...], list[str]] = {}
+def _listed_points(sweep: Mapping[str, Any]) -> dict[tuple[str, ...], Point]:
+    """Return the points that get a row, by the names in that row."""
+    rows: dict[tuple[str, ...], Point] = {}
     for point in sweep["points"]:
-        predicted = {
-            name: {"mean": value, "high": None}
-            for name, value in (point["predicted"] or {}).items()
-        }
-        figures = point if simulated else predicted
-        if not figures or (point.get("refusal") and not point["refused"]):
-            continue
-        evidence = point["values"].get(KEY)
-        # Keys that this evidence ignores would only repeat the row.
-        names = ["-" if ignores(evidence, k) else label(v) for k, v in point["values"].items()]
-        names.append("-" if evidence == "none" else point["method"])
-        rmsd_s = figures["jitter_rmsd_s"]["mean"]
-        expected = _decibels(predicted.get("sinadr_after_db", {"mean": None}))
-        rows.setdefault(
-            tuple(names),
-            [
-                *(_short(name, _LONGEST_VALUE) for name in names),
-                _decibels(figures["sinadr_before_db"]),
-                _decibels(figures["sinadr_after_db"], spread=True),
-                *[expected + "*" * bool(predicted and predicted["caveats"]["mean"])] * simulated,
-                _decibels(figures["evm_before_db"]),
-                _decibels(figures["evm_after_db"]),
-                _decibels(figures["sjdr_before_db"]),
-                _decibels(figures["sjdr_after_db"], spread=True),
-                "-" if rmsd_s is None else format_quantity(rmsd_s, "s", 3),
-            ],
-        )
-    return header, list(rows.values())
+        is_impossible = point.get("refusal") and not point["refused"]
+        if (sweep["runs"] or point["predicted"]) and not is_impossible:
+            evidence = point["values"].get(KEY)
+            # Keys that this evidence ignores would only repeat the row.
+            names = ["-" if ignores(evidence, k) else label(v) for k, v in point["values"].items()]
+            rows.setdefault((*names, "-" if evidence == "none" else point["method"]), point)
+    return rows
+
+
+def _prediction(point: Point) -> str | None:
+    value = (point["predicted"] or {}).get("sinadr_after_db")
+    return None if value is None else tenths(value) + "*" * bool(point["predicted"]["caveats"])
+
+
+def _columns(sweep: Mapping[str, Any]) -> tuple[list[Column], list[Column]]:
+    """Return the columns that name the rows, and those of figures."""
+    rows, simulated = _listed_points(sweep), sweep["runs"] > 0
+
+    def means(key: str, *, interval: bool = False) -> list[Any]:
+        if not simulated:
+            return [point["predicted"].get(key) for point in rows.values()]
+        return [Figure.of_runs(p[key]) if interval else p[key]["mean"] for p in rows.values()]
+
+    names = [
+        Column(title, [row[index] for row in rows], partial(_short, most=_LONGEST_VALUE))
+        for index, title in enumerate([*sweep["vary"], "method"])
+    ]
+    return names, [
+        Column("SINADR before", means("sinadr_before_db"), tenths),
+        Column("SINADR after", means("sinadr_after_db", interval=True), tenths),
+        Column("predicted", list(map(_prediction, rows.values())) if simulated else None),
+        Column("EVM before", means("evm_before_db"), tenths),
+        Column("EVM after", means("evm_after_db"), tenths),
+        Column("SJDR before", means("sjdr_before_db"), tenths),
+        Column("SJDR after", means("sjdr_after_db", interval=True), tenths),
+        Column("jitter RMSD", means("jitter_rmsd_s"), partial(format_quantity, unit="s", digits=3)),
+    ]
+
+
+def sweep_table(sweep: Mapping[str, Any]) -> Table:
+    """Return a row per point and method. Without runs, the rows are predictions."""
+    return Table(*_columns(sweep))
 
 
 def _short(text: str, most: int) -> str:
@@ -83,8 +89,8 @@ def sweep_notes(sweep: Mapping[str, Any]) -> list[str]:
         return [basis] + [f"The prediction is only a guide: {caveats}."] * bool(caveats)
     basis = (
         f"Simulated, with the {'true' if sweep['true_model'] else 'fitted'} model: means of "
-        f"{sweep['runs']} run{'s' * (sweep['runs'] > 1)}, ± their {sweep['confidence']:.0%} "
-        "confidence interval; ratios are in dB."
+        f"{sweep['runs']} run{'s' * (sweep['runs'] > 1)}, with their {sweep['confidence']:.0%} "
+        "confidence interval in brackets; ratios are in dB."
     )
     return [basis] + [f"* The prediction is only a guide: {caveats}."] * bool(caveats)
 
@@ -108,43 +114,23 @@ def _continuing(sentence: str) -> str:
     return sentence[:1].lower() + sentence[1:]
 
 
-def _terminal_tables(header: list[str], rows: list[list[str]], keys: int) -> Iterator[str]:
-    """Yield the table in two parts that fit a terminal. All keys but the last become headings."""
-    second = header.index("SJDR before")
-    for figures in (range(keys + 1, second), range(second, len(header))):
-        columns = [keys - 1, keys, *figures]
-        names = [_in_two_lines(header[column]) for column in columns]
-        cells = [[_short(row[column], _LONGEST_IN_TERMINAL) for column in columns] for row in rows]
-        heads = [list(line) for line in zip(*names, strict=True)]
-        widths = [max(map(len, column)) for column in zip(*heads, *cells, strict=True)]
-        lines = ["  ".join(map(str.rjust, line, widths)).rstrip() for line in (*heads, *cells)]
-        yield from lines[:2]
-        for setting, group in groupby(
-            zip(rows, lines[2:], strict=True), lambda x: x[0][: keys - 1]
-        ):
-            named = {k: value for k, value in zip(header, setting, strict=False) if value != "-"}
-            yield from _wrapped(describe_values(named))
-            yield from (line for _, line in group)
-        yield ""
-
-
-def _in_two_lines(name: str) -> list[str]:
-    if len(name) > _LONGEST_IN_TERMINAL:
-        name = name.replace(".", ". ")
-    return ["", *name.split()][-2:]
-
-
-def _wrapped(text: str, indent: str = "") -> list[str]:
-    return textwrap.wrap(
-        text, WIDTH, initial_indent=indent, subsequent_indent=indent + "  ", break_on_hyphens=False
-    )
+def _terminal_table(sweep: Mapping[str, Any]) -> list[str]:
+    """All keys but the last become titles above their rows, so that the table stays narrow."""
+    (*outer, last, method), figures = _columns(sweep)
+    titles = [
+        describe_values({each.title: x for each in outer if (x := each.texts[row]) != "-"})
+        for row in range(len(method.texts))
+    ]
+    title = last.title.replace(".", ". ") if len(last.title) > _LONGEST_IN_TERMINAL else last.title
+    last = replace(last, title=title, write=partial(_short, most=_LONGEST_IN_TERMINAL))
+    return Table([last, method], figures).lines(titles)
 
 
 def sweep_text(sweep: Mapping[str, Any]) -> str:
-    """Return the tables, their notes and the verdicts, at most `WIDTH` columns wide."""
-    lines = [*_terminal_tables(*sweep_table(sweep), len(sweep["vary"]))]
-    lines += [line for note in sweep_notes(sweep) for line in _wrapped(note)]
+    """Return the tables, their notes and the verdicts, for a terminal."""
+    lines = [*_terminal_table(sweep), ""]
+    lines += [line for note in sweep_notes(sweep) for line in wrapped(note)]
     for title, key in (("Is a pilot needed?", "comparison"), ("Best pilot", "best_pilot")):
         if verdicts := _verdicts(sweep.get(key, ())):
-            lines += ["", title, *(line for each in verdicts for line in _wrapped(each, "  "))]
+            lines += ["", title, *(line for each in verdicts for line in wrapped(each, "  "))]
     return "\n".join(lines)

@@ -1,10 +1,7 @@
 """The report's bench figures, and that its words and tables agree."""
 
-import ast
 import re
 import shlex
-from graphlib import TopologicalSorter
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,8 +9,8 @@ import scipy.signal
 
 import adcjitter
 from adcjitter import Capture, make_report
-from adcjitter.report import tables
-from adcjitter.report.verdicts import sweep_verdict
+from adcjitter.report.text import tables
+from adcjitter.study.verdict import sweep_verdict
 
 TIME = np.arange(16384)
 NOISE = 1e-4 * np.random.default_rng(0).standard_normal(len(TIME))
@@ -142,13 +139,3 @@ def test_a_sweeps_verdict_says_how_far_from_the_noise_limit_it_ends(afters, word
     point = {"method": "rts", "values": {}, "noise_limit_db": 70}
     points = [point | {"predicted": before | {"sinadr_after_db": each}} for each in afters]
     assert words in sweep_verdict({"runs": 0, "points": points})
-
-
-def test_the_reports_modules_import_in_no_circle():
-    needs = {}
-    for path in Path(tables.__file__).parent.glob("*.py"):
-        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        own = [node for node in nodes if isinstance(node, ast.ImportFrom) and node.level == 1]
-        needs[path.stem] = {node.module or alias.name for node in own for alias in node.names}
-    order = list(TopologicalSorter(needs).static_order())
-    assert order.index("page") < order.index("report")

@@ -5,7 +5,7 @@ import pytest
 import scipy.signal
 
 from adcjitter.pipeline.job import Settings
-from adcjitter.report.jitter_digest import JitterDigester
+from adcjitter.report.measure.jitter_digest import JitterDigester
 from adcjitter.report.report import make_report
 
 
@@ -43,7 +43,7 @@ def test_slow_jitter_does_not_leak_to_high_offsets():
 
 def test_memory_does_not_grow_with_the_file(run, tmp_path, monkeypatch):
     monkeypatch.setattr("adcjitter.metrics.tone._LONGEST_RECORD", 2**14)
-    monkeypatch.setattr("adcjitter.report.gathering._BLOCK_VALUES", 2**14)
+    monkeypatch.setattr("adcjitter.report.measure.gathering._BLOCK_VALUES", 2**14)
     monkeypatch.setattr(
         "adcjitter.report.report.Settings",
         lambda **given: Settings(block_samples=2**14, threads=1, **given),

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import adcjitter
-from adcjitter.report.correction_verdict import verdict
 from adcjitter.report.figures import assumed_frequency
-from adcjitter.report.terminal import summary_lines
+from adcjitter.report.text.correction_verdict import verdict
+from adcjitter.report.text.terminal import summary_lines
 
 
 def decibels(power):
@@ -87,7 +87,7 @@ def test_a_doubtful_channel_neither_hides_a_gain_nor_shares_it():
 def test_the_terminal_shows_open_ends_within_80_columns():
     lines = summary_lines(summary((STRONG, (18, None, 19)), (WEAK, (0.3, None, None))))
     assert max(map(len, lines)) <= 80
-    for words in ("18.0 (at most 19.0)", "70.0 (at least 67.0)", "0.3 (unbounded)"):
+    for words in ("18.0 (at most 19.0)", "70.0 (at least 67.0)", "0.3 (no interval)"):
         assert words in "\n".join(lines)
 
 

@@ -111,7 +111,7 @@ def test_the_command_shows_it_everywhere(run, tmp_path):
     (answer,) = found["comparison"]
     assert "No figure for a reference channel: the design has one channel." in answer["verdict"]
     assert len((out / "runs.jsonl").read_text().splitlines()) == 5
-    names = [row[:2] for row in sweep_table(found)[1]]
+    names = [list(row[:2]) for row in sweep_table(found).rows]
     assert names == [["pilot", "1%"], ["pilot", "5%"], ["sent", "-"], ["ofdm", "-"], ["none", "-"]]
     with (out / "sweep.csv").open(newline="") as file:
         rows = {row["evidence"]: row for row in csv.DictReader(file)}

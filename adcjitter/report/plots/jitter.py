@@ -11,9 +11,9 @@ from ...models.var1 import Var1Model
 from ...units import format_quantity, parse_quantity
 from ..contents import Channel, Contents
 from ..figures import assumed_frequency, figure
-from ..jitter_digest import JitterDigest
-from ..measurements import Measurements
-from ..phase_noise import measured_spectrum
+from ..measure.jitter_digest import JitterDigest
+from ..measure.measurements import Measurements
+from ..measure.phase_noise import measured_spectrum
 from .style import BLUE, GREEN, PURPLE, RED, finish, needed, unit_for
 
 _MOST_LABELLED_CHANNELS = 12

@@ -7,9 +7,9 @@ from matplotlib.ticker import MaxNLocator
 from ...metrics.sine_fit import HIGHEST_HARMONIC, folded
 from ...metrics.wideband import in_order
 from ..contents import Channel, Contents
-from ..measurements import Measurements
-from ..spectra import full_scale_power, noise_power
-from ..tone_channels import ToneSpectrum
+from ..measure.measurements import Measurements
+from ..measure.spectra import full_scale_power, noise_power
+from ..measure.tone_channels import ToneSpectrum
 from .style import BLUE, COLOURS, RED, finish, needed, unit_for
 
 _EDGE_VIEW = (-0.15, 0.5)

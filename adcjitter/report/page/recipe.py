@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..study.request import label
-from .clock_options import ClockOptions
+from ...study.request import label
+from ..measure.clock_options import ClockOptions
 
 _FLAGS = {"with_file": "--with"}
 _COMMA_SEPARATED = ("pilot_hz", "ofdm", "band_hz")

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .figures import Summary
+from ..figures import Summary
 from .measurements import Symbols
 
 Arrays = Mapping[str, np.ndarray]

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from functools import partial
 
-from ..errors import name_channels
-from ..units import format_quantity
-from .figures import (
-    Figure,
+from ...errors import name_channels
+from ...units import format_quantity
+from ...wording.figure import Figure, interval_text
+from ...wording.gain import NOTICEABLE_DB, decibels, is_claimed
+from ..figures import (
     Summary,
     assumed_frequency,
     figure,
@@ -16,9 +17,7 @@ from .figures import (
     references,
 )
 from .limits import Limit, is_judged_in_band, limit_of
-from .table import interval_text
 
-_NOTICEABLE_DB = 0.1
 _MOST_NAMED = 4
 _LIMITS = {
     Limit.UNSHARED: "The payload does not share the {tone}'s jitter{where}.",
@@ -27,7 +26,6 @@ _LIMITS = {
     Limit.UNKNOWN: "The capture cannot tell whether jitter or noise limited it{where}.",
     Limit.NOISE: "The capture was noise-limited{where}.",
 }
-_tenths = "{:z.1f}".format
 
 
 def jitter_text(summary: Summary, jitter: Figure) -> str:
@@ -68,11 +66,6 @@ def _limit(summary: Summary, channels: Sequence[int], in_band: bool) -> str:
     )
 
 
-def _is_certain(gained: Figure | None) -> bool:
-    """The low end must not be printed as 0.0."""
-    return gained is not None and gained.value >= _NOTICEABLE_DB and round(gained.low, 1) > 0
-
-
 def _change(summary: Summary, channels: Sequence[int], prefix: str, where: str = "") -> str:
     """Return what SINADR did in the mean of these channels, without a subject."""
     before, after = (
@@ -83,18 +76,16 @@ def _change(summary: Summary, channels: Sequence[int], prefix: str, where: str =
     if before is None or after is None or gained is None:
         return f"is not known{where}"
     span = f"from {before.value:.1f} to {after.value:.1f} dB{where}"
-    if _is_certain(gained):
-        interval = f" ({interval_text(gained, _tenths)})" * (gained.low < gained.high)
-        return f"rose {span}, a gain of {gained.value:.1f} dB{interval}"
-    if gained.value >= _NOTICEABLE_DB:
+    if is_claimed(gained):
+        return f"rose {span}, a gain of {decibels(gained)}"
+    if gained.value >= NOTICEABLE_DB:
         ends = interval_text(gained, "{:z.1f} dB".format)
         return (
             f"may have risen {span}, but no gain is claimed, since its interval ({ends}) reaches 0"
         )
-    if gained.value <= -_NOTICEABLE_DB:
+    if gained.value <= -NOTICEABLE_DB:
         return f"{'fell' if gained.high < 0 else 'may have fallen'} {span}"
-    interval = f" ({interval_text(after, _tenths)})" * (after.low < after.high)
-    return f"stayed at {after.value:.1f} dB{interval}{where}"
+    return f"stayed at {decibels(after)}{where}"
 
 
 def verdict(summary: Summary) -> str:
@@ -108,7 +99,7 @@ def verdict(summary: Summary) -> str:
     in_band = is_judged_in_band(summary)
     prefix, where = "inband_" * in_band, " in band" * in_band
     # A doubtful channel neither hides the others' gain nor borrows from it.
-    gained = [each for each in channels if _is_certain(gain(summary, each, prefix))]
+    gained = [each for each in channels if is_claimed(gain(summary, each, prefix))]
     leading = gained or channels
     sentences = [_limit(summary, channels, in_band)]
     sentences.append(f"SINADR {_change(summary, leading, prefix, where)}.")

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..capture.types import Source
-from ..correct.survey.overview import Overview
-from ..correct.survey.spectra import SHORTEST_RECORD
-from ..dsp.grid import Sampling
-from ..dsp.spectrum import LINE_BINS
-from ..metrics.tone import ToneFigures, figures_of, sum_records
-from ..metrics.tone_sums import DOMINANT, ToneSums
-from ..pipeline.job import Block, Job, Progress, Settings
+from ...capture.types import Source
+from ...correct.survey.overview import Overview
+from ...correct.survey.spectra import SHORTEST_RECORD
+from ...dsp.grid import Sampling
+from ...dsp.spectrum import LINE_BINS
+from ...metrics.tone import ToneFigures, figures_of, sum_records
+from ...metrics.tone_sums import DOMINANT, ToneSums
+from ...pipeline.job import Block, Job, Progress, Settings
 
 _OF_ONE_TONE = ("sinad_db", "snr_db", "sfdr_db", "thd_db", "enob_bits", "spur_hz", "harmonics_dbc")
 _PROBED_SAMPLES = 2**19

@@ -4,12 +4,13 @@ import re
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from math import isfinite
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
-from .figures import Figure
+from .figure import Figure, figure_text
 
-_TERMINAL_WIDTH = 80
+WIDTH = 80
 _GAP = "  "
 
 
@@ -25,28 +26,14 @@ def wrapped(text: str, indent: str = "") -> list[str]:
     return [
         line.replace("\0", " ")
         for sentence in re.split(r"(?<=\.) (?=[A-Z0-9])", joined)
-        for line in textwrap.wrap(
-            sentence, _TERMINAL_WIDTH, subsequent_indent=indent, break_on_hyphens=False
-        )
+        for line in textwrap.wrap(sentence, WIDTH, subsequent_indent=indent, break_on_hyphens=False)
     ]
 
 
-def interval_text(figure: Figure, write: Callable[[float], str]) -> str:
-    if isfinite(figure.low) and isfinite(figure.high):
-        return f"{write(figure.low)} to {write(figure.high)}"
-    if isfinite(figure.high):
-        return f"at most {write(figure.high)}"
-    return f"at least {write(figure.low)}" if isfinite(figure.low) else "unbounded"
-
-
 def _cell(value: Any, write: Callable[[Any], str]) -> str:
-    if not isinstance(value, Figure):
-        return "-" if value is None else write(value)
-    if value.low == value.high:
-        return write(value.value)
-    if value.value == value.low and not isfinite(value.high):
-        return interval_text(value, write)
-    return f"{write(value.value)} ({interval_text(value, write)})"
+    if isinstance(value, Figure):
+        return figure_text(value, write)
+    return "-" if value is None else write(value)
 
 
 @dataclass(frozen=True)
@@ -91,15 +78,26 @@ class Table:
     def rows(self) -> list[tuple[str, ...]]:
         return list(zip(*(column.texts for column in self._names + self._figures), strict=True))
 
-    def lines(self) -> list[str]:
-        """Return the table for a terminal. What does not fit its width follows below."""
+    def lines(self, titles: Sequence[str] = ()) -> list[str]:
+        """Return the table for a terminal. What does not fit its width follows below.
+
+        ``titles`` has one for each row, and each is written above the rows that share it.
+        """
         parts: list[list[Column]] = []
         for column in self._figures:
-            if parts and max(map(len, _aligned([*parts[-1], column]))) <= _TERMINAL_WIDTH:
+            if parts and max(map(len, _aligned([*parts[-1], column]))) <= WIDTH:
                 parts[-1].append(column)
             else:
                 parts.append([*self._names, column])
-        return [line for part in parts for line in ("", *_aligned(part))][1:]
+        return [line for part in parts for line in ("", *_titled(_aligned(part), titles))][1:]
+
+
+def _titled(lines: list[str], titles: Sequence[str]) -> list[str]:
+    first_row = len(lines) - len(titles)
+    result = lines[:first_row]
+    for title, rows in groupby(zip(titles, lines[first_row:], strict=True), itemgetter(0)):
+        result += [*wrapped(title, "  "), *map(itemgetter(1), rows)]
+    return result
 
 
 def _aligned(columns: Sequence[Column]) -> list[str]:

@@ -4,11 +4,11 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..clocks.jobs import read_phase_noise
-from ..errors import InputError
-from ..files.atomic import PathArg
-from ..models.phase_noise import PhaseNoise
-from ..units import parse_quantity
+from ...clocks.jobs import read_phase_noise
+from ...errors import InputError
+from ...files.atomic import PathArg
+from ...models.phase_noise import PhaseNoise
+from ...units import parse_quantity
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..capture.types import Source
-from ..correct.evidence.numerology_search import suggest_numerology
-from ..correct.stretch import clipped_samples
-from ..correct.survey.choice import aliases_of
-from ..correct.survey.overview import Overview
-from ..correct.survey.spectra import SHORTEST_RECORD, survey
-from ..errors import InputError
-from ..files.strict_json import plain
+from ...capture.types import Source
+from ...correct.evidence.numerology_search import suggest_numerology
+from ...correct.stretch import clipped_samples
+from ...correct.survey.choice import aliases_of
+from ...correct.survey.overview import Overview
+from ...correct.survey.spectra import SHORTEST_RECORD, survey
+from ...errors import InputError
+from ...files.strict_json import plain
 
 _MOST_VALUES = 2**26
 """Levels are read from all of a capture up to this size, and from blocks spread over a larger."""

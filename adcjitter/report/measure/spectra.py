@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import scipy.fft
 
-from ..capture.types import Source
-from ..dsp.averaged import spread_segments
-from ..dsp.spectrum import mean_density
-from ..metrics.tone import per_hertz_db
-from ..metrics.wideband import Band, aclr_db, floor_power, payload_band
+from ...capture.types import Source
+from ...dsp.averaged import spread_segments
+from ...dsp.spectrum import mean_density
+from ...metrics.tone import per_hertz_db
+from ...metrics.wideband import Band, aclr_db, floor_power, payload_band
 from .measurements import Measurements
 
 _SEGMENTS = 32

@@ -6,24 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from ..capture.joining import stretch
-from ..capture.types import Source
-from ..dsp.averaged import averaged_density
-from ..errors import InputError, name_channels
-from ..metrics.evm import constellation
-from ..metrics.tone import check_length
-from ..pipeline.job import Block, Job, Progress
-from ..pipeline.memory import Result
-from ..pipeline.settings import Settings
-from ..units import format_quantity
+from ...capture.joining import stretch
+from ...capture.types import Source
+from ...dsp.averaged import averaged_density
+from ...errors import InputError, name_channels
+from ...metrics.evm import constellation
+from ...metrics.tone import check_length
+from ...pipeline.job import Block, Job, Progress
+from ...pipeline.memory import Result
+from ...pipeline.settings import Settings
+from ...units import format_quantity
+from ..figures import Summary, references
+from ..text.terminal import summary_lines
 from .clock_options import ClockOptions
 from .excerpts import Excerpts
-from .figures import Summary, references
 from .jitter_digest import JitterDigest, JitterDigester
 from .measurements import Measurements, Symbols
 from .spectra import error_density, payload_bands
 from .stored import Arrays, decided_symbols, jitter_floor, rows_of
-from .terminal import summary_lines
 from .tone_channels import Tones, find_tones, without_mismatch
 from .truth import true_jitter_reader
 

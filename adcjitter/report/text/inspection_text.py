@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from itertools import zip_longest
 from typing import Any
 
-from ..errors import name_channels
-from ..units import format_quantity
+from ...errors import name_channels
+from ...units import format_quantity
+from ...wording.table import Column, Table, printable, wrapped
+from ..figures import centre_text
 from .circumstances import hertz_list, joins_text
-from .figures import centre_text
-from .table import Column, Table, printable, wrapped
 
 
 def _commas(numbers: list[int]) -> str:

@@ -3,10 +3,11 @@
 from enum import Enum
 from math import inf, isfinite
 
-from ..dsp.grid import Grid, Sampling
-from .figures import Figure, Summary, entry, figure, gain, is_tracked, mean
+from ...dsp.grid import Grid, Sampling
+from ...wording.figure import Figure
+from ...wording.gain import HALF_DB
+from ..figures import Summary, entry, figure, gain, is_tracked, mean
 
-HALF_DB = 3.01
 _TONE_CELLS = 3.5
 """A band this narrow, in the cells by which it was found, is a tone's."""
 

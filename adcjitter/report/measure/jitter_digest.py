@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from ..metrics.band_jitter import BandJitter
+from ...metrics.band_jitter import BandJitter
 
 _BUCKETS = 1000
 _DETAIL = 200

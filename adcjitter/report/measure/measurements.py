@@ -5,14 +5,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..capture.types import Source
-from ..correct.survey.choice import aliases_of
-from ..correct.survey.spectra import sampling_of
-from ..dsp.grid import Sampling
-from ..errors import InputError
-from ..metrics.tone import ToneFigures
-from ..metrics.wideband import Band
-from ..models.var1 import Var1Model
+from ...capture.types import Source
+from ...correct.survey.choice import aliases_of
+from ...correct.survey.spectra import sampling_of
+from ...dsp.grid import Sampling
+from ...errors import InputError
+from ...metrics.tone import ToneFigures
+from ...metrics.wideband import Band
+from ...models.var1 import Var1Model
 from .clock_options import ClockOptions
 from .jitter_digest import JitterDigest
 from .tone_channels import Tones

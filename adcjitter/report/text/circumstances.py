@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from statistics import fmean
 
-from ..errors import name_channels
-from ..units import format_quantity
-from .figures import Summary, assumed_frequency, references
+from ...errors import name_channels
+from ...units import format_quantity
+from ..figures import Summary, assumed_frequency, references
 from .tables import band_text
 
 _MOST_JOINS = 5

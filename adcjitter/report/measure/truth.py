@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..capture.types import Source
-from ..synth.record import recorded_design
+from ...capture.types import Source
+from ...synth.record import recorded_design
 
 Reader = Callable[[int, int], np.ndarray]
 

@@ -6,14 +6,14 @@ from functools import partial
 from math import log10
 from typing import Any
 
-from ..units import format_quantity
-from .figures import assumed_frequency, figure, gain, references
-from .table import Column, Table, printable
+from ...units import format_quantity
+from ...wording.figure import hundredths, tenths
+from ...wording.table import Column, Table, printable
+from ..figures import assumed_frequency, figure, gain, references
 
 Document = Mapping[str, Any]
 
 _WHEN = ("before", "after")
-_tenths, _hundredths = "{:z.1f}".format, "{:z.2f}".format
 _seconds = partial(format_quantity, unit="s", digits=3)
 _hertz = partial(format_quantity, unit="Hz", digits=6)
 _MEANING = "In brackets is the interval that is meant to hold the truth more than 9 times in 10."
@@ -75,16 +75,15 @@ def correction_tables(document: Document) -> list[Table]:
         column("mixer_phase_rms_rad", "Mixer phase RMS", _milliradians, "est."),
     ]
     assumed = f"Jitter in seconds assumes {assumed_frequency(document)}."
-    sjdr = [column(f"sjdr_{when}_db", f"SJDR {when}", _tenths, unit) for when in _WHEN]
+    sjdr = [column(f"sjdr_{when}_db", f"SJDR {when}", tenths, unit) for when in _WHEN]
     has_seconds = any(each is not None for each in document["jitter_rms_s"])
     tables = [_per_channel(document, jitter, assumed * has_seconds), _per_channel(document, sjdr)]
     for key, name, gained in (("", "", "Gain"), ("inband_", "In-band ", "In-band gain")):
         columns = [
-            column(f"{key}sinadr_{when}_db", f"{name}SINADR {when}", _tenths, unit)
-            for when in _WHEN
+            column(f"{key}sinadr_{when}_db", f"{name}SINADR {when}", tenths, unit) for when in _WHEN
         ]
         gains = [gain(document, channel, key) for channel in range(document["channels"])]
-        tables.append(_per_channel(document, [*columns, Column(gained, gains, _tenths, unit)]))
+        tables.append(_per_channel(document, [*columns, Column(gained, gains, tenths, unit)]))
     tables = [each for each in tables if each]
     if tables:
         meaning = _MEANING * bool(document.get("intervals"))
@@ -116,7 +115,7 @@ def mismatch_table(document: Document) -> Table:
 
 def evm_table(document: Document) -> Table:
     columns = [Column("Modulation", document.get("modulation"))]
-    columns += [_column(document, f"evm_{when}_db", f"EVM {when}", _tenths, "dB") for when in _WHEN]
+    columns += [_column(document, f"evm_{when}_db", f"EVM {when}", tenths, "dB") for when in _WHEN]
     note = "EVM is against the simulation's symbols."
     if document.get("evm_basis", "decisions") == "decisions":
         note = "EVM is against the decided symbols. EVM after holds for data left out of the fit."
@@ -124,7 +123,7 @@ def evm_table(document: Document) -> Table:
 
 
 def signal_table(document: Document) -> Table:
-    columns = [_column(document, f"aclr_{x}_db", f"ACLR {x}", _tenths, "dB") for x in _WHEN]
+    columns = [_column(document, f"aclr_{x}_db", f"ACLR {x}", tenths, "dB") for x in _WHEN]
     columns.append(Column("Payload", document["payload_band_hz"], band_text))
     note = (
         "ACLR is the payload's power over that in the worse adjacent channel, which is as wide "
@@ -137,18 +136,18 @@ def _noise_density(document: Document, *, of_tones: bool) -> Column:
     peaks = document["tone_amplitude"] or [None] * document["channels"]
     pairs = zip(document["nsd_dbfs_hz"] or (), peaks, strict=False)
     values = [value if (peak is not None) == of_tones else None for value, peak in pairs]
-    return Column("Noise density", values, _tenths, "dBFS/Hz")
+    return Column("Noise density", values, tenths, "dBFS/Hz")
 
 
 def _ratio_columns(figures: Document) -> list[Column]:
     units = {"sinad": "dB", "snr": "dB", "sfdr": "dBc", "thd": "dBc"}
-    columns = [_column(figures, f"{k}_db", k.upper(), _hundredths, v) for k, v in units.items()]
-    return [*columns, _column(figures, "enob_bits", "ENOB", _hundredths, "bits")]
+    columns = [_column(figures, f"{k}_db", k.upper(), hundredths, v) for k, v in units.items()]
+    return [*columns, _column(figures, "enob_bits", "ENOB", hundredths, "bits")]
 
 
 def tone_table(document: Document) -> Table:
     column = partial(_column, document)
-    level = column("tone_dbfs", "Level", _hundredths, "dBFS")
+    level = column("tone_dbfs", "Level", hundredths, "dBFS")
     if document["full_scale"] is None:
         level = column("tone_amplitude", "Peak", "{:.5g}".format)
     columns = [
@@ -157,10 +156,10 @@ def tone_table(document: Document) -> Table:
         *_ratio_columns(document),
         column("spur_analog_hz", "Worst spur", _hertz),
         column("second_tone_analog_hz", "Second tone", _hertz),
-        column("second_tone_dbc", "Second level", _hundredths, "dBc"),
-        column("imd2_dbc", "IMD2", _hundredths, "dBc"),
-        column("imd3_dbc", "IMD3", _hundredths, "dBc"),
-        column("snr_dbfs", "SNR", _hundredths, "dBFS"),
+        column("second_tone_dbc", "Second level", hundredths, "dBc"),
+        column("imd2_dbc", "IMD2", hundredths, "dBc"),
+        column("imd3_dbc", "IMD3", hundredths, "dBc"),
+        column("snr_dbfs", "SNR", hundredths, "dBFS"),
         _noise_density(document, of_tones=True),
     ]
     return _per_channel(document, columns, document["tone_method"] or "")
@@ -168,12 +167,12 @@ def tone_table(document: Document) -> Table:
 
 def harmonics_table(document: Document) -> Table:
     orders = enumerate(zip(*document["harmonics_dbc"] or (), strict=True), 2)
-    return _per_channel(document, [Column(f"H{k}", row, _tenths, "dBc") for k, row in orders])
+    return _per_channel(document, [Column(f"H{k}", row, tenths, "dBc") for k, row in orders])
 
 
 def matched_tone_table(document: Document) -> Table:
     figures = document["tone_without_mismatch"] or {}
-    extra = [_column(figures, f"imd{k}_dbc", f"IMD{k}", _hundredths, "dBc") for k in (2, 3)]
+    extra = [_column(figures, f"imd{k}_dbc", f"IMD{k}", hundredths, "dBc") for k in (2, 3)]
     return _per_channel(document, _ratio_columns(figures) + extra)
 
 

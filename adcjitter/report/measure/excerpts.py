@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..capture.types import Source
-from ..pipeline.parcel import Block
+from ...capture.types import Source
+from ...pipeline.parcel import Block
 from .jitter_digest import copy_overlap
 
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 
-from ..study.table import sweep_text
+from ...study.table import sweep_text
+from ...wording.table import Table, printable, wrapped
+from ..figures import Summary
 from . import tables
 from .circumstances import circumstances
 from .correction_verdict import verdict
-from .figures import Summary
-from .table import Table, printable, wrapped
 
 
 def _table_lines(found: Iterable[Table], title: str = "") -> list[str]:

@@ -9,13 +9,13 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..study.plots import sweep_panels
-from ..study.quantities import QUANTITIES
-from .contents import Channel, Contents
-from .figures import entry, is_tracked, references
-from .plots.channels import draw_constellation, draw_mismatch, draw_ratios
-from .plots.jitter import draw_correlation, draw_jitter, draw_phase_noise
-from .plots.spectra import draw_error, draw_spectra, draw_tone
+from ...study.plots import sweep_panels
+from ...study.quantities import QUANTITIES
+from ..contents import Channel, Contents
+from ..figures import entry, is_tracked, references
+from .channels import draw_constellation, draw_mismatch, draw_ratios
+from .jitter import draw_correlation, draw_jitter, draw_phase_noise
+from .spectra import draw_error, draw_spectra, draw_tone
 
 _WIDE, _SQUARE = (9.0, 3.3), (4.5, 3.9)
 _NARROW_WIDTH, _NARROW_HEIGHT = 4.4, 3.1

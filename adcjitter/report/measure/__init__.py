@@ -1,0 +1,1 @@
+"""Measure what a report shows, in bounded memory."""

@@ -1,0 +1,1 @@
+"""Verdicts and tables of captures and results, and their layout for a terminal."""
