@@ -132,5 +132,5 @@ def sweep_text(sweep: Mapping[str, Any]) -> str:
     lines += [line for note in sweep_notes(sweep) for line in wrapped(note)]
     for title, key in (("Is a pilot needed?", "comparison"), ("Best pilot", "best_pilot")):
         if verdicts := _verdicts(sweep.get(key, ())):
-            lines += ["", title, *(line for each in verdicts for line in wrapped(each, "  "))]
+            lines += ["", title, *[line for each in verdicts for line in ("", *wrapped(each))][1:]]
     return "\n".join(lines)
