@@ -12,7 +12,7 @@ __version__ = "0.1.0"
 
 # Names load on first use, so that `adcjitter --help` does not pay for NumPy.
 _HOMES = {
-    "Block": "pipeline.parcel",
+    "Block": "pipeline.output_block",
     "Capture": "capture.types",
     "Design": "synth.design",
     "InputError": "errors",
@@ -44,7 +44,7 @@ if TYPE_CHECKING:
     from .pipeline.memory import Result as Result
     from .pipeline.memory import dejitter as dejitter
     from .pipeline.memory import dejitter_blocks as dejitter_blocks
-    from .pipeline.parcel import Block as Block
+    from .pipeline.output_block import Block as Block
     from .pipeline.saving import save as save
     from .report.report import Report as Report
     from .report.report import make_report as make_report

@@ -96,7 +96,7 @@ def test_every_command_shows_an_example(run):
 
 def test_no_modules_import_each_other_in_a_circle():
     def needs(path):
-        for node in ast.parse(path.read_text(encoding="utf-8")).body:
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.level:
                 base = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
                 yield from (each.with_suffix(".py") for each in (base, base / node.names[0].name))

@@ -10,14 +10,14 @@ from ..dsp.filling import Gaps
 from ..dsp.grid import LEAD
 from ..models.var1 import Var1Model
 from .check.accounting import Omitted, estimate_powers
-from .check.carry_over import MIXER_SHIFT
 from .check.powers import Powers, uncorrected_powers
-from .check.sharing import Sharing
+from .configuration import Configuration
 from .estimate.state import Estimate, variance
-from .evidence.impulses import Impulses
-from .evidence.template import Symbols
-from .recipe import Recipe
-from .stretch import Observation, Stretch
+from .evidence.payload.template import Symbols
+from .evidence.pilot.centre import MIXER_SHIFT
+from .evidence.pilot.sharing import Sharing
+from .impairments.impulses import Impulses
+from .observation import InputBlock, Observation
 
 _SHORTEST_MEASURED = 64
 _MISMATCH_LEFT = 4e-3
@@ -37,7 +37,7 @@ class Correction:
     model: Var1Model
     method: str
     evidence: tuple[str, ...]
-    unheard_share: np.ndarray | float = 0.0
+    unobserved_share: np.ndarray | float = 0.0
     """Of the samples, the share that is there and told the estimate nothing."""
     impulses: Impulses | None = None
     faded: np.ndarray | None = None
@@ -71,8 +71,8 @@ class Correction:
 class Outcome:
     """In the plan's scale and in sample intervals. Arrays are of the record, a row per channel."""
 
-    stretch: Stretch
-    recipe: Recipe
+    stretch: InputBlock
+    config: Configuration
     """As the block left it."""
     corrections: list[Correction]
     payload: np.ndarray
@@ -89,11 +89,11 @@ class Outcome:
         for each in self.corrections:
             # The estimate draws on both sides, for as long as its error stays correlated.
             estimate = each.estimate
-            memory = estimate.error_density[:, :4].mean(axis=1) / (2 * estimate.error_var + 1e-300)
+            memory = estimate.error_psd[:, :4].mean(axis=1) / (2 * estimate.error_var + 1e-300)
             matters = estimate.leftover_power > 0.1 * estimate.noise_power
             settling = min(3 * np.max(memory[: len(matters)] * matters), 1024 - LEAD)
             margins = np.maximum(margins, np.add(each.ends, LEAD + int(settling)))
-        if self.recipe.mismatch is not None:
+        if self.config.mismatch is not None:
             margins = np.maximum(margins, LEAD)
         return tuple(np.minimum(margins, self.payload.shape[1] // 3).tolist())
 
@@ -107,11 +107,13 @@ class Outcome:
 
 
 def _omitted(
-    stretch: Stretch, recipe: Recipe, correction: Correction, payload: np.ndarray
+    stretch: InputBlock, config: Configuration, correction: Correction, payload: np.ndarray
 ) -> Omitted:
-    grid, channels, plan = stretch.grid, correction.channels, recipe.plan
-    found = Omitted(unheard_share=correction.unheard_share, hidden_share=correction.hidden_share)
-    if recipe.is_whole:
+    grid, channels, plan = stretch.grid, correction.channels, config.plan
+    found = Omitted(
+        unobserved_share=correction.unobserved_share, hidden_share=correction.hidden_share
+    )
+    if config.is_whole:
         state = correction.estimate.split.state[:, grid.inside]
         ramp = np.linspace(-np.sqrt(3), np.sqrt(3), grid.length, dtype=state.dtype)
         found = replace(found, line_var=state.mean(axis=1) ** 2 + (state @ ramp / grid.length) ** 2)
@@ -130,33 +132,33 @@ def _omitted(
         cut_off = (payload - filled)[:, grid.inside] * stretch.clipped[channels]
         cut_power = np.mean(np.abs(cut_off) ** 2, axis=1)
         found = replace(found, lasting_power=found.lasting_power + cut_power)
-    if recipe.warp is not None:
+    if config.warp is not None:
         found = replace(
-            found, coarse_var=np.resize(recipe.warp.variance, len(plan.scale))[channels]
+            found, coarse_var=np.resize(config.warp.variance, len(plan.scale))[channels]
         )
-        found = replace(found, is_vouched=recipe.drift is None or recipe.drift.is_confirmed)
-    if recipe.drift is not None and recipe.drift.is_assumed:
-        late = np.mean(np.square(recipe.drift.bend), axis=1) / (2 * np.pi * plan.lines.analog) ** 2
+        found = replace(found, is_vouched=config.drift is None or config.drift.is_confirmed)
+    if config.drift is not None and config.drift.is_assumed:
+        late = np.mean(np.square(config.drift.bend), axis=1) / (2 * np.pi * plan.lines.analog) ** 2
         own = [late[plan.is_timed[each] | (plan.lines.channel == each)] for each in channels]
         found = replace(found, undecided_var=np.array([each.max(initial=0) for each in own]))
     return found
 
 
 def _jitter_and_powers(
-    stretch: Stretch, recipe: Recipe, correction: Correction, payload: np.ndarray
+    stretch: InputBlock, config: Configuration, correction: Correction, payload: np.ndarray
 ) -> tuple[np.ndarray, Powers]:
     """Tell the clock's jitter from a mixer's phase in the state."""
     split, count = correction.estimate.split, len(correction.channels)
-    omitted = _omitted(stretch, recipe, correction, payload)
+    omitted = _omitted(stretch, config, correction, payload)
     powers = estimate_powers(
-        correction.seen, correction.estimate, correction.sharing, omitted, recipe.request.band
+        correction.seen, correction.estimate, correction.sharing, omitted, config.request.band
     )
     jitter = (
         split.state[:count]
         if correction.impulses is None
         else split.state[:count] + correction.impulses.jitter
     )
-    shift = recipe.plan.sampling.shift
+    shift = config.plan.sampling.shift
     if split.parts == 2:
         turn = 2 * np.pi * (split.grid.sampling.shift - shift * (shift != MIXER_SHIFT))
         phase_var = variance(split.grid, split.state[count:] + turn * jitter)
@@ -171,10 +173,10 @@ def _jitter_and_powers(
 
 
 def assemble(
-    stretch: Stretch,
+    stretch: InputBlock,
     samples: np.ndarray,
     payload: np.ndarray,
-    recipe: Recipe,
+    config: Configuration,
     corrections: list[Correction],
 ) -> Outcome:
     """``samples`` are the stretch's without static mismatch, and ``payload`` is them corrected."""
@@ -182,7 +184,7 @@ def assemble(
     jitter = np.zeros((count, grid.length), grid.real_type)
     untracked, powers = np.ones((count, 1), bool), Powers.unknown(count)
     for each in corrections:
-        late, measured = _jitter_and_powers(stretch, recipe, each, each.payload)
+        late, measured = _jitter_and_powers(stretch, config, each, each.payload)
         jitter[each.channels] += late[:, grid.inside]
         powers.put(each.channels, measured.following(powers.select(each.channels)))
         untracked[each.channels] = False
@@ -196,18 +198,18 @@ def assemble(
         seen = Observation(
             rows,
             Gaps(grid, None if absent is None else absent[others]),
-            recipe.plan.floor.select(others),
+            config.plan.floor.select(others),
         )
         seen.gaps.fill(rows)
-        density = seen.density(grid, grid.forward(rows))
-        powers.put(others, uncorrected_powers(grid, density, seen.floor, recipe.request.band))
-    if recipe.mismatch is not None:
+        psd = seen.psd(grid, grid.forward(rows))
+        powers.put(others, uncorrected_powers(grid, psd, seen.floor, config.request.band))
+    if config.mismatch is not None:
         change = samples - stretch.samples
         Gaps(grid, stretch.unreliable()).clear(change)
         width = np.stack([np.ones(count), np.ptp(powers.band, axis=0) * 2 / grid.parts])
         powers.before[:] += np.multiply.outer([1, 0.7, 1.4], variance(grid, change) * width)
-        is_bridged = powers.unheard > 0.01
+        is_bridged = powers.unobserved > 0.01
         powers.after[2] += _MISMATCH_LEFT * is_bridged * variance(grid, change) * width
-        left = np.outer([1, 0.05, 6], recipe.mismatch.offset_error)
+        left = np.outer([1, 0.05, 6], config.mismatch.offset_error)
         powers.noise[:] += left[:, None]
-    return Outcome(stretch, recipe, corrections, payload[:, grid.inside], jitter, untracked, powers)
+    return Outcome(stretch, config, corrections, payload[:, grid.inside], jitter, untracked, powers)

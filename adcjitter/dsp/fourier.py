@@ -11,10 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from ..jit.alignment import aligned_copy
+from ..jit.alignment import LANES, RADICES, aligned_copy
 
-LANES = 8
-RADICES = (12, 10, 9, 8, 6, 5, 4, 3, 2)
 GRAIN = 2 * LANES**2
 
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from ..jit.alignment import LANES, RADICES
 from ..jit.compiled import unreordered
 from ..jit.lane_kernels import IS_COMPILED, Lanes, Memory, Whole, emitted, transposed
-from .fourier import LANES, RADICES
 
 _FLOATS = 2 * LANES
 _PLACES = range(_FLOATS)

@@ -164,15 +164,15 @@ class Grid:
         array[:, : len(ramp)] *= ramp
         array[:, -len(ramp) :] *= ramp[::-1]
 
-    def density(self, spectrum: np.ndarray, other: np.ndarray | None = None) -> np.ndarray:
+    def psd(self, spectrum: np.ndarray, other: np.ndarray | None = None) -> np.ndarray:
         """Return the mean density in each cell, or the real cross-density with ``other``."""
         cells = self.cells * self.parts // 2
         first, second = (
             each[:, : cells * self.width].view(self.real_type).reshape(len(each), cells, -1)
             for each in (spectrum, spectrum if other is None else other)
         )
-        density = np.vecdot(first, second).astype(np.float64) / (self.width * self.length)
-        return density if self.sampling.is_complex else np.hstack([density, density[:, ::-1]])
+        psd = np.vecdot(first, second).astype(np.float64) / (self.width * self.length)
+        return psd if self.sampling.is_complex else np.hstack([psd, psd[:, ::-1]])
 
     def per_cell(self, gain: np.ndarray | float, rows: np.ndarray) -> np.ndarray:
         """Return ``gain`` for each cell of these ``rows``, in their precision."""

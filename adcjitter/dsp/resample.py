@@ -21,7 +21,7 @@ _SHAPE = 0.745 * np.pi * _TAPS
 _TABLE_STEPS = 4096
 
 
-def turned(angle: np.ndarray, dtype: type[np.complexfloating] = np.complex64) -> np.ndarray:
+def phasor(angle: np.ndarray, dtype: type[np.complexfloating] = np.complex64) -> np.ndarray:
     """Return ``exp(j angle)`` to the precision of ``dtype``, however large the angle."""
     turns, result = angle / (2 * np.pi), np.empty(np.shape(angle), dtype)
     reduced = (2 * np.pi * (turns - np.rint(turns))).astype(result.real.dtype)

@@ -23,7 +23,7 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "nsz", "arcp"},
 }
-_SOURCES = "*kernels.py", "compiled.py", "fourier.py", "frames.py"
+_SOURCES = "*kernels.py", "compiled.py", "alignment.py"
 """The kernels, and the modules whose constants they use."""
 
 

@@ -13,18 +13,17 @@ short step per frame is left to run in sequence.
 
 import numpy as np
 
-from ..jit.alignment import aligned_copy
+from ..jit.alignment import LANES, aligned_copy
 from .gains import SteadyGains
 
 _PIECE = 1024
 """Frames at a time, so that they stay in the cache."""
-STRIP = 8
 
 
 def _strips(matrix: np.ndarray) -> np.ndarray:
     """Lay out the transpose of ``matrix`` for `kernels.product`."""
-    padded = np.vstack([matrix, np.zeros((-len(matrix) % STRIP, matrix.shape[1]))])
-    return aligned_copy(padded.reshape(-1, STRIP, matrix.shape[1]).mT)
+    padded = np.vstack([matrix, np.zeros((-len(matrix) % LANES, matrix.shape[1]))])
+    return aligned_copy(padded.reshape(-1, LANES, matrix.shape[1]).mT)
 
 
 class FrameSmoother:

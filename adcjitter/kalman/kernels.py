@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..jit.alignment import LANES
 from ..jit.compiled import kernel
 from ..jit.lane_kernels import IS_COMPILED, Memory, Whole, emitted, multiply
-from .frames import STRIP
 
 
 @kernel
@@ -53,22 +53,22 @@ def _strip_product(rows: Memory, strip: Memory, out: Memory, column: Whole) -> N
     multiply(
         rows,
         strip.shape[0],
-        lambda term: strip.load(term * STRIP, STRIP),
+        lambda term: strip.load(term * LANES, LANES),
         lambda row, lanes: out.store(row * out.shape[1] + column, lanes),
-        STRIP,
+        LANES,
     )
 
 
 @kernel
 def product(rows: np.ndarray, strips: np.ndarray) -> np.ndarray:
     """Multiply the first columns of ``rows`` by a matrix that is cut into ``strips`` of columns."""
-    out = np.empty((len(rows), len(strips) * STRIP))
+    out = np.empty((len(rows), len(strips) * LANES))
     for first in range(0, len(rows), 32):
         some, target = rows[first : first + 32], out[first : first + 32]
         for n in range(len(strips)):
             strip = strips[n]
             if IS_COMPILED:
-                _strip_product(some, strip, target, n * STRIP)
+                _strip_product(some, strip, target, n * LANES)
             else:
-                target[:, n * STRIP : (n + 1) * STRIP] = some[:, : len(strip)] @ strip
+                target[:, n * LANES : (n + 1) * LANES] = some[:, : len(strip)] @ strip
     return out

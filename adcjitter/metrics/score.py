@@ -257,11 +257,9 @@ class _Comparison:
         grid, has_offset, clean = self._grid, self._attempt.has_offset, self._grid.padded(expected)
         Gaps(grid).fill(clean)
         spectrum = grid.forward(clean)
-        density = grid.density(spectrum)
-        allowed = (
-            1e-3 * np.mean(density * grid.cell_omega**2, axis=1) * np.var(self._missed, axis=1)
-        )
-        order, _ = needed_order(grid, density, offset_var, allowed + 1e-13 * density.mean(axis=1))
+        psd = grid.psd(spectrum)
+        allowed = 1e-3 * np.mean(psd * grid.cell_omega**2, axis=1) * np.var(self._missed, axis=1)
+        order, _ = needed_order(grid, psd, offset_var, allowed + 1e-13 * psd.mean(axis=1))
         slopes = [derivative(grid, spectrum, n + 1)[:, grid.inside] for n in range(order)]
         turned = grid.inverse(1j * spectrum)[:, grid.inside]
         constant = np.broadcast_to(has_offset[:, None].astype(clean.dtype), expected.shape)

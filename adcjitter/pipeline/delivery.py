@@ -8,17 +8,17 @@ import numpy as np
 
 from ..capture.types import Source, Truth
 from ..correct.block import correct_block
-from ..correct.check.carry_over import MIXER_SHIFT
+from ..correct.configuration import Configuration
+from ..correct.evidence.pilot.centre import MIXER_SHIFT
+from ..correct.observation import clipped_samples, prepare
 from ..correct.outcome import Outcome
-from ..correct.preparation import Record
-from ..correct.recipe import Recipe
+from ..correct.records import Record
 from ..correct.spans import Span
-from ..correct.stretch import clipped_samples, prepare
 from ..correct.survey.spectra import sampling_of
 from ..metrics.score import Attempt, Scorer, Scores, Tones
 from ..models.var1 import Var1Model
-from .parcel import Block, Parcel
-from .tally import MOST_LISTED_GAPS, NOISE_OFFSETS, Counts, Findings
+from .accumulator import MOST_LISTED_GAPS, NOISE_OFFSETS, Counts, Findings
+from .output_block import Block, OutputBlock
 
 
 class Delivery:
@@ -27,21 +27,21 @@ class Delivery:
     def __init__(self, capture: Source, record: Record, keep_pilot: bool) -> None:
         self._capture, self._record = capture, record
         self._rate = capture.required_rate_hz()
-        self._keeps_pilot = record.recipe.plan.is_reference | keep_pilot
+        self._keeps_pilot = record.config.plan.is_reference | keep_pilot
         self._scorer = None
         if capture.read_truth is not None:
             self._scorer = Scorer(replace(record.source, read_truth=self._read_truth))
 
-    def correct(self, span: Span) -> tuple[Parcel, Findings, Recipe]:
-        recipe, core = self._record.recipe, span.core
-        outcome = correct_block(prepare(span.read(), span.first, recipe.plan), recipe, span.stop)
+    def correct(self, span: Span) -> tuple[OutputBlock, Findings, Configuration]:
+        config, core = self._record.config, span.core
+        outcome = correct_block(prepare(span.read(), span.first, config.plan), config, span.stop)
         absent, clipped = outcome.stretch.absent, outcome.stretch.clipped
         absent, clipped = (None if each is None else each[:, core] for each in (absent, clipped))
         start, size = self._record.first + span.start, span.stop - span.start
         scores = self._score(span, outcome)
-        parcel = self._parcel(span, outcome, absent)
+        output = self._output(span, outcome, absent)
         untracked = np.broadcast_to(outcome.untracked, outcome.payload.shape)[:, core]
-        if (beyond := parcel.beyond) is not None:
+        if (beyond := output.beyond) is not None:
             untracked, absent = untracked & ~beyond, None if absent is None else absent & ~beyond
             clipped = clipped_samples(self._capture.read(start, start + size))
         untracked = untracked if absent is None else untracked & ~absent
@@ -67,21 +67,21 @@ class Delivery:
                 for c, s in zip(e.channels, e.symbols, strict=False)
                 if s
             },
-            reading_noise=_reading_noise(outcome),
+            measurement_noise=_measurement_noise(outcome),
             model=self._model_in_seconds(outcome),
         )
-        return parcel, findings, replace(outcome.recipe, sighting=None)
+        return output, findings, replace(outcome.config, phases=None)
 
-    def _parcel(self, span: Span, outcome: Outcome, absent: np.ndarray | None) -> Parcel:
-        plan, warp, core = outcome.recipe.plan, self._record.recipe.warp, span.core
-        values, is_matched = outcome.payload[:, core], outcome.recipe.mismatch is not None
+    def _output(self, span: Span, outcome: Outcome, absent: np.ndarray | None) -> OutputBlock:
+        plan, warp, core = outcome.config.plan, self._record.config.warp, span.core
+        values, is_matched = outcome.payload[:, core], outcome.config.mismatch is not None
         if self._keeps_pilot.any():
             values = values + outcome.pilots()[:, core] * self._keeps_pilot[:, None]
         passed, beyond = np.logical_and(outcome.untracked.all(axis=1), not is_matched), None
         if warp is not None:
             index = np.arange(span.start, span.stop)
             beyond = (index < warp.covered[0]) | (index >= warp.covered[1])
-        return Parcel(
+        return OutputBlock(
             start=self._record.first + span.start,
             values=values,
             absent=absent,
@@ -95,7 +95,7 @@ class Delivery:
         )
 
     def _model_in_seconds(self, outcome: Outcome) -> Var1Model | None:
-        if not outcome.corrections or outcome.recipe.plan.sampling.shift == MIXER_SHIFT:
+        if not outcome.corrections or outcome.config.plan.sampling.shift == MIXER_SHIFT:
             return None
         matrices = np.zeros((2, self._capture.channels, self._capture.channels))
         for each in outcome.corrections:
@@ -109,7 +109,7 @@ class Delivery:
 
     def _read_truth(self, start: int, stop: int) -> Truth:
         """Return the truth of the record's source, whose large errors may have been undone."""
-        read, first, warp = self._capture.read_truth, self._record.first, self._record.recipe.warp
+        read, first, warp = self._capture.read_truth, self._record.first, self._record.config.warp
         assert read is not None
         truth = read(first + start, first + stop)
         if warp is None or truth.jitter_s is None:
@@ -128,7 +128,7 @@ class Delivery:
         """Compare a finished block with the truth, which nothing before this point has read."""
         if self._scorer is None:
             return None
-        stretch, plan, warp = outcome.stretch, outcome.recipe.plan, outcome.recipe.warp
+        stretch, plan, warp = outcome.stretch, outcome.config.plan, outcome.config.warp
         inside, length = stretch.grid.inside, self._record.source.length
         output = outcome.payload
         if stretch.absent is not None:
@@ -170,11 +170,11 @@ class Delivery:
         )
 
 
-def _reading_noise(outcome: Outcome) -> np.ndarray:
+def _measurement_noise(outcome: Outcome) -> np.ndarray:
     """Return, at `NOISE_OFFSETS`, the density below which jitter is lost in the noise."""
     noise = np.full((len(outcome.payload), len(NOISE_OFFSETS)), np.nan)
     for each in outcome.corrections:
-        bands, rows = each.estimate.bands, each.estimate.reading_noise
+        bands, rows = each.estimate.bands, each.estimate.measurement_noise
         for channel, row in zip(each.channels, rows, strict=False):
             noise[channel] = np.interp(NOISE_OFFSETS, bands.frequency, row)
     return noise
@@ -203,7 +203,7 @@ def with_large_errors(blocks: Iterator[Block], record: Record, rate: float) -> I
 
     A block holds the fine part at the output's instants, so each waits for those that follow it.
     """
-    warp = record.recipe.warp
+    warp = record.config.warp
     assert warp is not None
     waiting: deque[Block] = deque()
     fine, first = np.zeros((record.source.channels, 0)), 0

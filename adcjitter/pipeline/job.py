@@ -7,22 +7,22 @@ from threading import Lock
 import numpy as np
 
 from ..capture.types import Source
-from ..correct.check.drift import wander_limit
-from ..correct.evidence.timebase import RunningTimebase
-from ..correct.preparation import Record, make_recipe, records, settled
-from ..correct.recipe import Recipe
+from ..correct.configuration import Configuration
+from ..correct.evidence.pilot.drift import wander_limit
+from ..correct.records import Record, configure, records, settled
 from ..correct.spans import Span, block_edges, spans_of
+from ..correct.sync.track import RunningTimebase
 from ..errors import InputError
 from ..models.var1 import Var1Model
 from ..runtime.threads import in_order, one_blas_thread
+from .accumulator import NOISE_OFFSETS, Accumulator, Findings
 from .delivery import Delivery, with_large_errors
-from .parcel import Block, Parcel
+from .output_block import Block, OutputBlock
 from .settings import Settings
 from .summary import Summary, summarise
-from .tally import NOISE_OFFSETS, Findings, Tally
 
 Progress = Callable[[int, int], None]
-Corrected = tuple[Parcel, Findings, Recipe]
+Corrected = tuple[OutputBlock, Findings, Configuration]
 _SURVEY_SHARE = 0.1
 """Of the progress bar, for the pass that follows the pilot's phase."""
 
@@ -36,10 +36,10 @@ class Work:
 
     @property
     def edges(self) -> list[int]:
-        return block_edges(self.record.source.length, self.record.recipe.request.block)
+        return block_edges(self.record.source.length, self.record.config.request.block)
 
     def spans(self, edges: list[int]) -> Iterator[Span]:
-        return spans_of(self.record.source, edges, self.record.recipe.request.overlap)
+        return spans_of(self.record.source, edges, self.record.config.request.overlap)
 
 
 Corrector = Callable[[Iterator[Work]], Iterable[tuple[Work, Iterable[Corrected]]]]
@@ -77,12 +77,12 @@ class Job:
         self.source, self.settings = one_reader(source), settings
         with one_blas_thread():
             self._survey()
-        self._tally = Tally(source.channels, self._recipe)
+        self._totals = Accumulator(source.channels, self._config)
 
     def _survey(self) -> None:
         source, request = self.source, self.settings.request(self.source)
         try:
-            self._recipe = make_recipe(source, request, source.joins)
+            self._config = configure(source, request, source.joins)
         except InputError as error:
             if not (source.centre_frequency_hz and source.pilot_hz):
                 raise
@@ -91,7 +91,7 @@ class Job:
             centre_hz, notes = -source.centre_frequency_hz, (*source.notes, note)
             source = replace(source, centre_frequency_hz=centre_hz, notes=notes)
             try:
-                self._recipe = make_recipe(source, self.settings.request(source))
+                self._config = configure(source, self.settings.request(source))
             except InputError:
                 raise error from None
             self.source = source
@@ -110,7 +110,7 @@ class Job:
         def surveyed(done: int) -> None:
             progress(round(_SURVEY_SHARE * done), lead + length)
 
-        works = map(self._work, records(self.source, self._recipe, surveyed))
+        works = map(self._work, records(self.source, self._config, surveyed))
         for work, corrected in corrector(works):
             for block in self._deliver(work.record, corrected):
                 progress(lead + block.start + block.samples.shape[1], lead + length)
@@ -119,18 +119,18 @@ class Job:
 
     def live_blocks(self, first: Span, spans: Iterable[Span]) -> Iterator[Block]:
         """Correct a stream of which the source is the beginning, and ``first`` the first span."""
-        recipe = self._recipe
-        if recipe.plan.lines.is_smeared:
+        config = self._config
+        if config.plan.lines.is_smeared:
             raise InputError(
                 "the pilot wanders too far for a live stream; collect the record and use dejitter"
             )
-        if len(recipe.plan.lines) and recipe.request.method != "static":
+        if len(config.plan.lines) and config.request.method != "static":
             with one_blas_thread():
-                trial = RunningTimebase(wander_limit(recipe.plan))
-                recipe = settled(replace(recipe, timebase=trial), first)
-            recipe = replace(recipe, timebase=RunningTimebase(wander_limit(recipe.plan)))
-        work = self._work(Record(0, self.source, recipe))
-        corrected = in_order(work.correct, spans, recipe.request.threads, serial=True)
+                trial = RunningTimebase(wander_limit(config.plan))
+                config = settled(replace(config, timebase=trial), first)
+            config = replace(config, timebase=RunningTimebase(wander_limit(config.plan)))
+        work = self._work(Record(0, self.source, config))
+        corrected = in_order(work.correct, spans, config.request.threads, serial=True)
         return _on_one_blas_thread(self._deliver(work.record, corrected))
 
     def _work(self, record: Record) -> Work:
@@ -138,45 +138,45 @@ class Job:
 
     def _here(self, works: Iterator[Work]) -> Iterator[tuple[Work, Iterator[Corrected]]]:
         for work in works:
-            edges, threads = work.edges, work.record.recipe.request.threads
+            edges, threads = work.edges, work.record.config.request.threads
             yield work, in_order(work.correct, work.spans(edges), threads, serial=len(edges) == 2)
 
     def _deliver(self, record: Record, corrected: Iterable[Corrected]) -> Iterator[Block]:
-        tally, warp = self._tally, record.recipe.warp
-        tally.joins += [record.first] * (record.first > 0)
+        totals, warp = self._totals, record.config.warp
+        totals.joins += [record.first] * (record.first > 0)
         if warp is not None:
-            tally.covered[0] += warp.covered[0] * (record.first == 0)
-            tally.covered[1] = warp.length - warp.covered[1]
+            totals.covered[0] += warp.covered[0] * (record.first == 0)
+            totals.covered[1] = warp.length - warp.covered[1]
 
         def blocks() -> Iterator[Block]:
-            for parcel, findings, recipe in corrected:
-                tally.add(findings)
-                tally.recipe = recipe
-                yield parcel.opened(self.source)
-                del parcel
+            for output, findings, config in corrected:
+                totals.add(findings)
+                totals.config = config
+                yield output.opened(self.source)
+                del output
 
         rate = self.source.required_rate_hz()
         yield from blocks() if warp is None else with_large_errors(blocks(), record, rate)
-        tally.scores = tally.scores and tally.scores.closed()
+        totals.scores = totals.scores and totals.scores.closed()
 
     @property
     def model(self) -> Var1Model | None:
-        return self.source.model or self._tally.model
+        return self.source.model or self._totals.model
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Return the small arrays that a result keeps for its report's plots."""
-        tally, rate = self._tally, self.source.required_rate_hz()
+        totals, rate = self._totals, self.source.required_rate_hz()
         arrays: dict[str, np.ndarray] = {}
-        if np.isfinite(tally.reading_noise).any() and tally.model is not None:
+        if np.isfinite(totals.measurement_noise).any() and totals.model is not None:
             arrays["jitter_floor_offset"] = NOISE_OFFSETS
-            arrays["jitter_floor_s2"] = tally.reading_noise / rate**2
-        if tally.symbols:
-            shape = next(iter(tally.symbols.values())).points.shape
+            arrays["jitter_floor_s2"] = totals.measurement_noise / rate**2
+        if totals.symbols:
+            shape = next(iter(totals.symbols.values())).points.shape
             points = np.full((self.source.channels, *shape), np.nan, np.complex64)
-            for channel, symbols in tally.symbols.items():
+            for channel, symbols in totals.symbols.items():
                 points[channel] = symbols.points
             arrays |= {"symbols_before": points[:, 0], "symbols_after": points[:, 1]}
         return arrays
 
     def summary(self) -> Summary:
-        return summarise(self.source, self.settings, self._tally)
+        return summarise(self.source, self.settings, self._totals)

@@ -10,13 +10,13 @@ import numpy as np
 
 from ..capture.names import chosen_channels
 from ..capture.types import Capture, Source
-from ..correct.check.drift import Drift
-from ..correct.recipe import Method
+from ..correct.configuration import Method
+from ..correct.evidence.pilot.drift import Drift
 from ..correct.spans import spans_of_chunks
 from ..errors import InputError
 from ..models.var1 import Var1Model
 from .job import Job, Progress
-from .parcel import Block
+from .output_block import Block
 from .settings import Settings
 from .summary import Summary
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from ..capture.options import ReadOptions
 from ..capture.types import Source
-from ..correct.check.drift import Drift
-from ..correct.evidence.guide import Guide
-from ..correct.evidence.ofdm import OfdmGuide
-from ..correct.evidence.sent import SentGuide
-from ..correct.evidence.symbols import Numerology
-from ..correct.recipe import Method, Request
+from ..correct.configuration import Method, Request
+from ..correct.evidence.ofdm.reference import OfdmReference
+from ..correct.evidence.ofdm.symbols import Numerology
+from ..correct.evidence.payload.evidence import ReferenceSignal
+from ..correct.evidence.pilot.drift import Drift
+from ..correct.evidence.sent.reference import SentWaveform
 from ..correct.spans import SMALLEST_BLOCK, default_block, overlap_for
 from ..correct.survey.spectra import sampling_of
 from ..errors import InputError
@@ -93,16 +93,16 @@ class Settings:
 
     def request(self, source: Source) -> Request:
         drift = self.drift or ("apply" if source.reference_channel else "auto")
-        guide: Guide | None = None
+        guide: ReferenceSignal | None = None
         if self.sent is not None:
             if source.length < _SHORTEST_FOR_SENT:
                 raise InputError(
                     f"the record is too short for --sent: {source.length} samples, where at least "
                     f"{_SHORTEST_FOR_SENT} are needed; capture more"
                 )
-            guide = SentGuide(sent_waveforms(self.sent, source, self.reader))
+            guide = SentWaveform(sent_waveforms(self.sent, source, self.reader))
         elif self.ofdm is not None:
-            guide = OfdmGuide(Numerology(self.ofdm[0], self.ofdm[1:]))
+            guide = OfdmReference(Numerology(self.ofdm[0], self.ofdm[1:]))
         block = self.block_for(source.channels)
         if not self.block_samples and source.length <= _NEVER_SPLIT:
             block = max(block, source.length)
@@ -111,7 +111,7 @@ class Settings:
             block *= (
                 2  # The response is told from the jitter better, the more of the waveform it sees.
             )
-        if isinstance(guide, OfdmGuide):
+        if isinstance(guide, OfdmReference):
             block, overlap = (
                 max(block, _SYMBOLS_IN_A_BLOCK * self.ofdm[0]),
                 max(overlap, 2 * self.ofdm[0]),

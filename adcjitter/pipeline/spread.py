@@ -17,14 +17,14 @@ import numpy as np
 from ..capture.opening import open_capture
 from ..capture.options import ReadOptions
 from ..capture.types import Source
-from ..correct.recipe import Recipe
+from ..correct.configuration import Configuration
 from ..errors import InputError, describe_failure
 from ..runtime.cluster import Call, Cluster
 from ..runtime.workers import with_one_thread
+from .accumulator import Findings
 from .job import Corrected, Work, one_reader
+from .output_block import OutputBlock
 from .packing import pack, pack_array, unpack
-from .parcel import Parcel
-from .tally import Findings
 
 _LONGEST_RUN = 4
 """Blocks in one call. The client holds the results of up to three calls."""
@@ -44,7 +44,7 @@ class SharedFile:
 
 @dataclass(frozen=True, eq=False)
 class _Run:
-    blocks: list[tuple[Parcel, Findings, Recipe | None]]
+    blocks: list[tuple[OutputBlock, Findings, Configuration | None]]
     """A recipe comes back only if its block changed it."""
 
 
@@ -76,8 +76,8 @@ def on_cluster(
 
     def blocks(runs: Iterator[tuple[Work, _Run]]) -> Iterator[Corrected]:
         for work, run in runs:
-            for parcel, findings, recipe in run.blocks:
-                yield parcel, findings, recipe or work.record.recipe
+            for output, findings, config in run.blocks:
+                yield output, findings, config or work.record.config
 
     owned = ((owners.popleft(), run) for run in cluster.in_order(calls()))
     for work, runs in groupby(owned, lambda pair: pair[0]):
@@ -94,8 +94,8 @@ def _correct_run(edges: list[int], ticket: Any, packed: Any, *arrays: Any) -> _R
     """Correct, on a worker, the blocks between ``edges``."""
 
     def correct(work: Work) -> _Run:
-        own, corrected = work.record.recipe, map(work.correct, work.spans(edges))
-        return _Run([(a, b, None if recipe is own else recipe) for a, b, recipe in corrected])
+        own, corrected = work.record.config, map(work.correct, work.spans(edges))
+        return _Run([(a, b, None if config is own else config) for a, b, config in corrected])
 
     return with_one_thread(correct, unpack(packed, arrays, _source_of(ticket)))
 

@@ -6,14 +6,14 @@ import numpy as np
 
 from .. import __version__
 from ..capture.types import Source
-from ..correct.check.carry_over import MIXER_SHIFT
 from ..correct.check.powers import Powers
-from ..correct.recipe import Recipe
+from ..correct.configuration import Configuration
+from ..correct.evidence.pilot.centre import MIXER_SHIFT
 from ..correct.survey.spectra import sampling_of
 from ..files.strict_json import plain
 from ..metrics.score import ratio_db
+from .accumulator import Accumulator
 from .settings import Settings
-from .tally import Tally
 from .warnings import collect_warnings
 
 PerChannel = list[float | None]
@@ -114,10 +114,10 @@ def _estimated_ratios(powers: Powers) -> dict[str, np.ndarray]:
     return ratios
 
 
-def _mismatch(source: Source, recipe: Recipe, rate: float) -> dict[str, np.ndarray]:
-    if recipe.mismatch is None:
+def _mismatch(source: Source, config: Configuration, rate: float) -> dict[str, np.ndarray]:
+    if config.mismatch is None:
         return {}
-    mismatch, plan = recipe.mismatch, recipe.plan
+    mismatch, plan = config.mismatch, config.plan
     known = np.where(mismatch.identified, 1, np.nan)[:, None]
     offset = mismatch.offset * plan.scale[:, None] + plan.offset[:, None]
     found = {"skew_s": known * mismatch.skew / rate, "gain": known * mismatch.gain}
@@ -128,10 +128,10 @@ def _mismatch(source: Source, recipe: Recipe, rate: float) -> dict[str, np.ndarr
     )
 
 
-def _evm(source: Source, tally: Tally) -> dict[str, list]:
-    if not tally.symbols:
+def _evm(source: Source, totals: Accumulator) -> dict[str, list]:
+    if not totals.symbols:
         return {}
-    found = [tally.symbols.get(channel) for channel in range(source.channels)]
+    found = [totals.symbols.get(channel) for channel in range(source.channels)]
     return {
         "modulation": [each and each.modulation for each in found],
         "evm_before_db": [each and 10 * np.log10(each.before + 1e-20) for each in found],
@@ -139,15 +139,15 @@ def _evm(source: Source, tally: Tally) -> dict[str, list]:
     }
 
 
-def _frequencies(source: Source, recipe: Recipe, band: np.ndarray) -> dict[str, object]:
+def _frequencies(source: Source, config: Configuration, band: np.ndarray) -> dict[str, object]:
     """Frequencies are those of the zone or centre that the capture states, not a measured one."""
-    stated, plan, rate = sampling_of(source), recipe.plan, source.required_rate_hz()
+    stated, plan, rate = sampling_of(source), config.plan, source.required_rate_hz()
     analog = plan.shifted(stated.shift).lines.analog
-    analog = stated.shown(analog + (0 if recipe.timebase is None else recipe.timebase.frequency))
+    analog = stated.shown(analog + (0 if config.timebase is None else config.timebase.frequency))
     channels, first = np.unique(plan.lines.channel, return_index=True)
     pilot_hz = np.full(source.channels, np.nan)
     pilot_hz[channels] = analog[first] * rate
-    shift = recipe.carry_over.shift if recipe.carry_over else MIXER_SHIFT
+    shift = config.carry_over.shift if config.carry_over else MIXER_SHIFT
     edges = np.sort(stated.shown(band + stated.shift), axis=0).T * rate
     return {
         "pilot_hz": pilot_hz,
@@ -159,18 +159,18 @@ def _frequencies(source: Source, recipe: Recipe, band: np.ndarray) -> dict[str, 
     }
 
 
-def _settings(source: Source, settings: Settings, recipe: Recipe) -> SettingsUsed:
+def _settings(source: Source, settings: Settings, config: Configuration) -> SettingsUsed:
     sent = settings.sent
     return {
         "method": settings.method,
         "keep_pilot": settings.keep_pilot,
-        "block_samples": recipe.request.block,
+        "block_samples": config.request.block,
         "pilot_hz": source.pilot_hz,
         "interleave": source.interleave,
         "nyquist_zone": source.nyquist_zone,
         "model_given": source.model is not None,
         "reference_channel": source.reference_channel,
-        "drift": recipe.request.drift,
+        "drift": config.request.drift,
         "centre_frequency_hz": source.centre_frequency_hz,
         "also_pilot_hz": source.also_pilot_hz,
         "sent": None if sent is None else settings.sent_name,
@@ -179,9 +179,9 @@ def _settings(source: Source, settings: Settings, recipe: Recipe) -> SettingsUse
     }
 
 
-def summarise(source: Source, settings: Settings, tally: Tally) -> Summary:
-    rate, recipe, powers = source.required_rate_hz(), tally.recipe, tally.powers
-    plan, is_tracked = recipe.plan, np.isfinite(powers.doubtful)
+def summarise(source: Source, settings: Settings, totals: Accumulator) -> Summary:
+    rate, config, powers = source.required_rate_hz(), totals.config, totals.powers
+    plan, is_tracked = config.plan, np.isfinite(powers.doubtful)
     # The survey reads segments; the blocks have seen every sample.
     has_payload = plan.has_payload | (
         powers.payload[0] > np.fmax(0.01 * powers.pilot, 0.3 * powers.floor)
@@ -201,7 +201,7 @@ def summarise(source: Source, settings: Settings, tally: Tally) -> Summary:
             estimated[name][1],
             figures[name],
         )
-    measured = {} if tally.scores is None else tally.scores.figures(rate)
+    measured = {} if totals.scores is None else totals.scores.figures(rate)
     is_measured = "sinadr_after_db" in measured
     if is_measured:
         has_payload, is_bound = np.isfinite(measured["sinadr_after_db"]), np.zeros_like(is_bound)
@@ -217,21 +217,21 @@ def summarise(source: Source, settings: Settings, tally: Tally) -> Summary:
     if "jitter_rms_s" in intervals:
         intervals["jitter_rms_s"][intervals["jitter_rms_s"] == 0] = np.nan
 
-    (lead, tail), power_unit = np.add(tally.covered, tally.margins), plan.scale**2
+    (lead, tail), power_unit = np.add(totals.covered, totals.margins), plan.scale**2
     shared = [
         None if not payload else False if doubt > 0.5 else True if sure > 0 else None
         for payload, doubt, sure in zip(has_payload, powers.doubtful, powers.confirmed, strict=True)
     ]
     document = {
         "channels": source.channels,
-        "samples": tally.length,
+        "samples": totals.length,
         "sample_rate_hz": rate,
         "method": "joint"
-        if tally.methods["joint"]
-        else max(tally.methods, key=lambda m: (m != "static", tally.methods[m])),
+        if totals.methods["joint"]
+        else max(totals.methods, key=lambda m: (m != "static", totals.methods[m])),
         "basis": "truth" if is_measured else "estimated",
-        "evidence": list(tally.evidence),
-        **_frequencies(source, recipe, np.where(has_payload, powers.band, np.nan)),
+        "evidence": list(totals.evidence),
+        **_frequencies(source, config, np.where(has_payload, powers.band, np.nan)),
         "pilot_power": np.where(powers.pilot > 0, powers.pilot * power_unit, np.nan),
         "payload_power": np.where(has_payload, powers.payload[0] * power_unit, np.nan),
         "noise_power": powers.floor * plan.floor.shape(512).mean() * power_unit,
@@ -245,15 +245,15 @@ def summarise(source: Source, settings: Settings, tally: Tally) -> Summary:
         **{name: row if np.isfinite(row).any() else None for name, row in ratios.items()},
         "intervals": intervals,
         "sjdr_is_bound": is_bound & is_tracked,
-        **_evm(source, tally),
-        **_mismatch(source, recipe, rate),
-        "valid_range": [lead, tally.length - tail],
-        "missing_samples": tally.counts.absent,
-        "clipped_samples": tally.counts.clipped,
-        "gaps": tally.gaps,
-        "joins": tally.joins[:100],
-        "warnings": collect_warnings(source, settings, tally, has_payload),
-        "settings": _settings(source, settings, recipe),
+        **_evm(source, totals),
+        **_mismatch(source, config, rate),
+        "valid_range": [lead, totals.length - tail],
+        "missing_samples": totals.counts.absent,
+        "clipped_samples": totals.counts.clipped,
+        "gaps": totals.gaps,
+        "joins": totals.joins[:100],
+        "warnings": collect_warnings(source, settings, totals, has_payload),
+        "settings": _settings(source, settings, config),
         "version": __version__,
     }
     return cast(Summary, plain(document))

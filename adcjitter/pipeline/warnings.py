@@ -6,21 +6,21 @@ import numpy as np
 
 from ..capture.types import Source
 from ..correct.check.accounting import MUCH_UNHEARD
-from ..correct.check.carry_over import MIXER_SHIFT
-from ..correct.evidence.timebase import RunningTimebase
-from ..correct.recipe import Recipe
+from ..correct.configuration import Configuration
+from ..correct.evidence.pilot.centre import MIXER_SHIFT
 from ..correct.survey.spectra import sampling_of
+from ..correct.sync.track import RunningTimebase
 from ..errors import name_channels
 from ..units import format_quantity
+from .accumulator import Accumulator
 from .settings import Settings
-from .tally import Tally
 
 
 def _of_channels(
-    source: Source, tally: Tally, has_payload: np.ndarray
+    source: Source, totals: Accumulator, has_payload: np.ndarray
 ) -> Iterator[tuple[np.ndarray, str]]:
-    recipe, powers, counts = tally.recipe, tally.powers, tally.counts
-    plan, is_tracked = recipe.plan, np.isfinite(powers.doubtful)
+    config, powers, counts = totals.config, totals.powers, totals.counts
+    plan, is_tracked = config.plan, np.isfinite(powers.doubtful)
     frequency = "--centre-frequency" if source.is_complex else "--nyquist-zone"
     yield (
         is_tracked & ~has_payload & ~plan.is_reference.any(),
@@ -60,47 +60,47 @@ def _of_channels(
     )
     has_evidence = np.isin(range(source.channels), plan.lines.channel) | plan.is_timed
     yield (
-        has_evidence & (counts.untracked > 0) & (recipe.request.method != "static"),
+        has_evidence & (counts.untracked > 0) & (config.request.method != "static"),
         "the pilot drops out in places, which were left as they came",
     )
-    if recipe.route is not None:
-        yield ~recipe.route.is_matched & ~plan.is_reference, recipe.route.failure
+    if config.route is not None:
+        yield ~config.route.is_matched & ~plan.is_reference, config.route.failure
         yield (
-            recipe.route.is_matched & ((powers.unheard > MUCH_UNHEARD) | (counts.untracked > 0)),
+            config.route.is_matched & ((powers.unobserved > MUCH_UNHEARD) | (counts.untracked > 0)),
             "part of the capture is not the known payload, or fits it too poorly. There the jitter "
             "is corrected only as far as any pilot shows it",
         )
-        if recipe.route.bend is not None:
+        if config.route.bend is not None:
             yield (
-                np.count_nonzero(recipe.route.bend, axis=1) > 0,
+                np.count_nonzero(config.route.bend, axis=1) > 0,
                 "the carrier's phase wanders too far to be corrected. Its slow part was "
                 "followed, and stays in the output",
             )
-    if recipe.mismatch is not None:
+    if config.mismatch is not None:
         yield (
-            ~recipe.mismatch.identified,
+            ~config.mismatch.identified,
             "this signal cannot identify gain and skew, so they were left uncorrected. Use a tone "
             f"that is not at a multiple of the rate / {2 * source.interleave}, or leave part of "
             "the band quiet",
         )
         yield (
-            recipe.mismatch.offset_hidden,
+            config.mismatch.offset_hidden,
             f"a tone at a multiple of the rate / {source.interleave} hides part of the offsets, "
             "which were left uncorrected; move the tone",
         )
         yield (
-            recipe.mismatch.offset_error > powers.floor,
+            config.mismatch.offset_error > powers.floor,
             f"the payload covers multiples of the rate / {source.interleave}, so part of the "
             "offsets stays and limits the result; subtract offsets measured without signal",
         )
 
 
-def _of_drift(recipe: Recipe) -> Iterator[str]:
-    choice, timebase = recipe.drift, recipe.timebase
+def _of_drift(config: Configuration) -> Iterator[str]:
+    choice, timebase = config.drift, config.timebase
     opening = "the pilot's phase drifts slowly"
     if isinstance(timebase, RunningTimebase) and timebase.is_bent:
         yield f"{opening}. A live stream leaves that drift in the payload, and out of its figures"
-    if choice is None or recipe.request.drift != "auto" or not np.any(choice.bend):
+    if choice is None or config.request.drift != "auto" or not np.any(choice.bend):
         return
     if not choice.is_assumed:
         if not choice.is_applied:
@@ -117,8 +117,8 @@ def _of_drift(recipe: Recipe) -> Iterator[str]:
         )
 
 
-def _of_carry_over(source: Source, recipe: Recipe) -> Iterator[str]:
-    found, rate, stated = recipe.carry_over, source.required_rate_hz(), sampling_of(source).shift
+def _of_carry_over(source: Source, config: Configuration) -> Iterator[str]:
+    found, rate, stated = config.carry_over, source.required_rate_hz(), sampling_of(source).shift
     if found is None or found.shift == stated:
         return
     given = f", not the {format_quantity(stated * rate, 'Hz')} that was given" * bool(
@@ -151,23 +151,23 @@ def _of_carry_over(source: Source, recipe: Recipe) -> Iterator[str]:
 
 
 def collect_warnings(
-    source: Source, settings: Settings, tally: Tally, has_payload: np.ndarray
+    source: Source, settings: Settings, totals: Accumulator, has_payload: np.ndarray
 ) -> list[str]:
-    recipe = tally.recipe
-    lines = [*source.notes, *recipe.plan.warnings]
-    for flags, text in _of_channels(source, tally, has_payload):
+    config = totals.config
+    lines = [*source.notes, *config.plan.warnings]
+    for flags, text in _of_channels(source, totals, has_payload):
         lines += [f"{name_channels(np.flatnonzero(flags))}: {text}"] * bool(flags.any())
-    if recipe.mismatch is not None and not tally.evidence and recipe.request.method != "static":
+    if config.mismatch is not None and not totals.evidence and config.request.method != "static":
         lines.append("no pilot was found, so only the static mismatch was corrected")
     if settings.sent is not None and settings.ofdm is not None:
         lines.append(
             "--ofdm was not used, since the sent waveform says more; leave one of them out"
         )
-    if joins := tally.joins:
+    if joins := totals.joins:
         listed = ", ".join(map(str, joins[:5])) + ", ..." * (len(joins) > 5)
         lines.append(
             f"the capture holds {len(joins) + 1} separate records, joined at "
             f"sample{'s' * (len(joins) > 1)} {listed}. "
             "Each was corrected by itself, and keeps its own delay"
         )
-    return [*lines, *_of_drift(recipe), *_of_carry_over(source, recipe)]
+    return [*lines, *_of_drift(config), *_of_carry_over(source, config)]

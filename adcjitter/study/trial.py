@@ -82,7 +82,7 @@ def _without_dc(capture: Capture, design: Design) -> Capture:
     if not design.converter.noise.dc.any():
         return capture
     level = np.mean(capture.samples - capture.truth.payload, axis=1, keepdims=True)
-    stands_out = make_plan(capture.as_source(), is_guided=True).offset != 0
+    stands_out = make_plan(capture.as_source(), has_reference=True).offset != 0
     return replace(capture, samples=capture.samples - level * stands_out[:, None])
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.signal
 
-from adcjitter.correct.evidence.numerology_search import suggest_numerology
+from adcjitter.correct.evidence.ofdm.numerology_search import suggest_numerology
 from tests.receivers import ofdm, receive
 
 LENGTH = 2**16

@@ -5,7 +5,7 @@ import pytest
 
 from adcjitter.correct.estimate import joint, kernels, tangent
 from adcjitter.correct.estimate.solver_kernels import conjugate_gradients
-from adcjitter.correct.evidence.slow import narrowband
+from adcjitter.correct.sync.narrowband import narrowband
 from adcjitter.dsp import fourier
 from adcjitter.dsp.bands import Bands
 from adcjitter.dsp.grid import Grid, Sampling

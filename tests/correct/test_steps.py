@@ -7,15 +7,15 @@ import pytest
 import scipy.fft
 
 import adcjitter
-from adcjitter.correct.apply.warp import Warp
-from adcjitter.correct.check.sharpness import vote
 from adcjitter.correct.estimate.excess import band_excess
 from adcjitter.correct.estimate.sidebands import information_in
-from adcjitter.correct.evidence.constellations import decide
-from adcjitter.correct.evidence.response import fit_taps
+from adcjitter.correct.evidence.ofdm.constellations import decide
+from adcjitter.correct.evidence.payload.response import fit_taps
 from adcjitter.correct.survey.carrier import CarrierSearch
 from adcjitter.correct.survey.floor import find_roll_off
 from adcjitter.correct.survey.plan import make_plan
+from adcjitter.correct.survey.sharpness import vote
+from adcjitter.correct.sync.warp import Warp
 from adcjitter.dsp.bands import bands_for
 from adcjitter.dsp.grid import Grid, Sampling
 from adcjitter.dsp.resample import resample
@@ -30,7 +30,7 @@ def noise(shape, seed=0):
 
 def test_the_survey_finds_pilots_payloads_and_references():
     source = receive(channels=3, length=16384, reference=(1,)).capture().as_source()
-    plan = make_plan(source, is_guided=False)
+    plan = make_plan(source, has_reference=False)
     assert plan.lines.channel.tolist() == [1]
     assert plan.lines.alias == pytest.approx([0.3 * (1 + 37e-6)], abs=2e-5)
     assert plan.has_payload.tolist() == plan.is_timed.tolist() == [True, False, True]

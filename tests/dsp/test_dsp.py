@@ -16,7 +16,7 @@ def test_the_floor_of_white_noise_is_its_variance_whatever_lies_above(is_complex
     grid = Grid(30000, Sampling(is_complex))
     noise = np.random.default_rng(0).standard_normal((1, 60000)).view(complex)
     noise = grid.observed(noise) / np.sqrt(grid.parts)
-    assert grid.density(grid.forward(grid.padded(noise))).mean() == pytest.approx(1, rel=0.03)
+    assert grid.psd(grid.forward(grid.padded(noise))).mean() == pytest.approx(1, rel=0.03)
     segments = (noise + 1e4 * np.cos(1.234 * np.arange(30000))).reshape(1, 30, -1)
     assert noise_floor(mean_density(segments)) == pytest.approx(1, rel=0.05)
 
@@ -69,7 +69,7 @@ def test_a_sweep_is_continued_whatever_frequencies_a_few_segments_catch():
     padded = grid.padded((wave + 1e-4 * rng.standard_normal(len(time)))[None])
     Gaps(grid).fill(padded)
     assert np.abs(padded).max() < 4.5
-    assert np.median(grid.density(grid.forward(padded))) < 1.2e-8
+    assert np.median(grid.psd(grid.forward(padded))) < 1.2e-8
 
 
 def test_gaps_in_bursts_are_not_filled_by_the_model_of_the_pauses():

@@ -62,10 +62,10 @@ def test_the_kernel_takes_every_grid_in_double_precision_too(is_complex):
 
 def test_a_change_to_any_kernel_or_its_constants_renews_the_cache(tmp_path):
     digests = []
-    for name in ("", "report.py", "dsp/fourier_kernels.py", "dsp/fourier.py"):
+    for name in ("", "report.py", "dsp/fourier_kernels.py", "jit/alignment.py"):
         package = tmp_path / str(len(digests))
         (package / "dsp").mkdir(parents=True)
-        for each in ("report.py", "dsp/fourier_kernels.py", "dsp/fourier.py"):
+        for each in ("report.py", "dsp/fourier_kernels.py", "jit/alignment.py"):
             (package / each).write_text(f"{each}: {each == name}")
         digests.append(sources_digest(package))
     assert digests[0] == digests[1] and len(set(digests)) == 3

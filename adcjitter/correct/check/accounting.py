@@ -6,10 +6,10 @@ import numpy as np
 
 from ...dsp.grid import Grid
 from ..estimate.state import Estimate, Split, variance
-from ..evidence.response import around
-from ..stretch import Observation
+from ..evidence.payload.response import around
+from ..evidence.pilot.sharing import Sharing
+from ..observation import Observation
 from .powers import Powers, Spectrum, as_range, noise_range
-from .sharing import Sharing
 
 _MATTERS = 0.05
 """Jitter whose distortion is below this share of the noise changes no figure noticeably."""
@@ -28,7 +28,7 @@ _MISLEADING = 0.1
 class Omitted:
     """What an estimate's own state and error leave out. Arrays have an entry per channel."""
 
-    unheard_share: np.ndarray | float = 0.0
+    unobserved_share: np.ndarray | float = 0.0
     hidden_share: np.ndarray | float = 0.0
     impulse_power: np.ndarray | float = 0.0
     """What impulses of jitter did to the payload and the pilots."""
@@ -62,8 +62,8 @@ def _unexplained(
 ) -> np.ndarray:
     """Return what lies under a known payload: error where it is broad, perhaps a signal if not."""
     assert split.known is not None
-    left = split.density / kept
-    under = (split.known.density > 3 * left) & (split.known.share > 0.9)
+    left = split.psd / kept
+    under = (split.known.psd > 3 * left) & (split.known.share > 0.9)
     broad = np.minimum(left, around(left))
     value, most = (
         spectrum.power(under * np.maximum(each - 2.5 * expected, 0)) for each in (broad, left)
@@ -92,9 +92,9 @@ class _Account:
         )
         self.shape = seen.floor.shape(grid.cells)
         self.base = estimate.noise_power[:, None] * self.shape
-        self.left = slopes.spread(estimate.bands, estimate.error_density).total * self.shape
+        self.left = slopes.spread(estimate.bands, estimate.error_psd).total * self.shape
         self.slope = slope = slopes.payload.mean(axis=1)
-        self.clicks = slopes.per_row(omitted.unheard_share * self.ones)
+        self.clicks = slopes.per_row(omitted.unobserved_share * self.ones)
 
         impulse_var = np.zeros(len(slope))
         whole_slope = (slopes.payload + slopes.tones).mean(axis=1)[:count]
@@ -112,22 +112,22 @@ class _Account:
         # Across a click the jitter is interpolated, and the slope is a guess that corrects nothing.
         bridged = self.clicks * np.mean(steps**2, axis=1) / 2
         error_var = as_range(estimate.error_var + bridged, _LEAST_ERROR, _MOST_ERROR)
-        error_var[2] += estimate.unseen_density @ estimate.bands.share
+        error_var[2] += estimate.unobserved_psd @ estimate.bands.share
         return error_var
 
     def after(self) -> np.ndarray:
         """Return what is left. Quiet cells show it; under the payload it has to be predicted."""
         estimate, spectrum, base, left = self.estimate, self.spectrum, self.base, self.left
-        slopes, density = estimate.slopes, estimate.split.density
-        hidden = slopes.spread(estimate.bands, estimate.unseen_density).total * self.shape
-        unheard = self.clicks / (1.02 - self.clicks) * self.slope * self.own_var
-        in_clicks = spectrum.like(slopes.per_channel(unheard), spectrum.signal)
-        least = np.minimum(density, base + _LEAST_LEFT * left)
+        slopes, psd = estimate.slopes, estimate.split.psd
+        hidden = slopes.spread(estimate.bands, estimate.unobserved_psd).total * self.shape
+        unobserved = self.clicks / (1.02 - self.clicks) * self.slope * self.own_var
+        in_clicks = spectrum.like(slopes.per_channel(unobserved), spectrum.signal)
+        least = np.minimum(psd, base + _LEAST_LEFT * left)
         # The joint estimate's prediction is the more cautious one.
         highest = left + hidden / 8 if estimate.is_joint else _MOST_LEFT * left + hidden / 4
-        most = np.minimum(density / estimate.kept, base + highest)
+        most = np.minimum(psd / estimate.kept, base + highest)
         value = spectrum.like(estimate.leftover_power, left) + in_clicks
-        value[1] = (spectrum.power(np.minimum(density, base + left) - base) + in_clicks)[1]
+        value[1] = (spectrum.power(np.minimum(psd, base + left) - base) + in_clicks)[1]
         low, high = spectrum.power(least - base), spectrum.power(most - base) + 3 * in_clicks
         return np.stack([value, np.minimum(low, value), np.maximum(high, value)])
 
@@ -135,16 +135,14 @@ class _Account:
         """Return all that no correction removes, and the part that may have misled the estimate."""
         estimate, spectrum, base = self.estimate, self.spectrum, self.base
         split, grid, misfit = estimate.split, estimate.split.grid, 0 * self.ones
-        noise = as_range(
-            spectrum.power(base), *noise_range(grid, estimate.noise_power, split.density)
-        )
+        noise = as_range(spectrum.power(base), *noise_range(grid, estimate.noise_power, split.psd))
         noise += as_range(spectrum.power(self.lasting + 0 * base), 0.5, 1.2)
         noise += as_range(spectrum.power(estimate.slopes.signal * self.slow), 0, 1)
         if split.known is not None and split.known.sets_time:
             noise[1] *= _FITTED
             noise += (unexplained := _unexplained(spectrum, split, base + self.left, estimate.kept))
             # A narrow payload reads the jitter in a few cells, where a line can mislead it too.
-            ordered = np.sort(split.known.density, axis=1)
+            ordered = np.sort(split.known.psd, axis=1)
             is_lines = ordered[:, : -grid.cells // 32].sum(axis=1) < 0.1 * ordered.sum(axis=1)
             is_narrow = is_lines | np.greater(self.omitted.hidden_share, 0)
             misfit = np.where(is_narrow, unexplained[2, 0], unexplained[0, 0])
@@ -160,7 +158,7 @@ class _Account:
         predicted = np.where(sharing.doubtful, shown, self.removed)
         chance = np.clip(0.2 + 2 * sharing.margin * ~sharing.confirmed, 0, 0.3)
         jitter_before = as_range(predicted, 1 - chance, 1 + chance) + jitter_after
-        spread = slopes.spread(estimate.bands, estimate.prior_density).payload
+        spread = slopes.spread(estimate.bands, estimate.prior_psd).payload
         before, after = (
             np.stack([spectrum.like(each, spread) for each in jitter_before]),
             self.after(),
@@ -185,7 +183,7 @@ class _Account:
             jitter_after=jitter_after,
             band=spectrum.band,
             misfit=1.0 * ((misfit > _MISLEADING * self.removed) & is_noticeable),
-            unheard=self.omitted.unheard_share * self.ones,
+            unobserved=self.omitted.unobserved_share * self.ones,
         )
 
     def add_doubts(self, powers: Powers, sharing: Sharing) -> None:
@@ -205,7 +203,7 @@ class _Account:
         powers.after[..., doubtful] += powers.before[..., doubtful]
         powers.jitter_after[:, doubtful] = powers.jitter_before[:, doubtful]
         # Nothing bounds the jitter in a long stretch that has no evidence.
-        is_partial = (powers.unheard > MUCH_UNHEARD) & (not len(self.estimate.split.pilots))
+        is_partial = (powers.unobserved > MUCH_UNHEARD) & (not len(self.estimate.split.pilots))
         powers.after[2, :, unchecked | is_partial] = powers.jitter_after[2, unchecked] = np.inf
         # What is left after large errors is partly their own noise, and says little of the pilot.
         is_main = self.own_var[: len(doubtful)] > 0.01 * omitted.coarse_var

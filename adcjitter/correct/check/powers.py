@@ -47,7 +47,7 @@ class Powers:
     """1 where the jitter matters and the payload cannot tell."""
     misfit: np.ndarray
     """1 where a known payload fits so poorly that its error may pass for jitter."""
-    unheard: np.ndarray
+    unobserved: np.ndarray
     """The share of the samples that told the estimate nothing."""
 
     @classmethod
@@ -111,37 +111,35 @@ class Spectrum:
         inside = np.clip(np.minimum(high, 0.5) - np.maximum(low, -0.5), 0, 1)
         self._weights = np.stack([np.ones(inside.shape), inside]) / grid.cells
 
-    def power(self, density: np.ndarray) -> np.ndarray:
-        return np.sum(self._weights * density, axis=2)
+    def power(self, psd: np.ndarray) -> np.ndarray:
+        return np.sum(self._weights * psd, axis=2)
 
-    def like(self, total: np.ndarray, density: np.ndarray) -> np.ndarray:
-        """Return ``total`` power, and its part in the band if it is spread like ``density``."""
-        power = self.power(density + 1e-300)
+    def like(self, total: np.ndarray, psd: np.ndarray) -> np.ndarray:
+        """Return ``total`` power, and its part in the band if it is spread like ``psd``."""
+        power = self.power(psd + 1e-300)
         return total * power / power[0]
 
 
-def noise_range(
-    grid: Grid, level: np.ndarray, density: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def noise_range(grid: Grid, level: np.ndarray, psd: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the factors by which a floor may be off. It is measured in the quiet cells alone."""
-    quiet = np.maximum(np.mean(density < 2.5 * level[:, None], axis=1), 1 / grid.cells)
+    quiet = np.maximum(np.mean(psd < 2.5 * level[:, None], axis=1), 1 / grid.cells)
     spread = 0.05 + 3 / np.sqrt(quiet * grid.length * grid.parts / 2)
     return 1 / (1 + spread) * np.where(quiet < 0.1, 0.5, 1), 1.03 + spread
 
 
 def uncorrected_powers(
-    grid: Grid, density: np.ndarray, floor: Floor, band: tuple[float, float] | None
+    grid: Grid, psd: np.ndarray, floor: Floor, band: tuple[float, float] | None
 ) -> Powers:
     """Return what can be said of channels whose jitter was not estimated."""
-    level = floor.level(density)
-    spectrum = Spectrum(grid, floor.signal_gain(density, level) * density, band)
+    level = floor.level(psd)
+    spectrum = Spectrum(grid, floor.signal_gain(psd, level) * psd, band)
     noise = spectrum.power(level[:, None] * floor.shape(grid.cells))
     # Jitter may hide under the payload, and the floor may be its sidebands.
     unknown = np.array([0, 0, np.inf])[:, None, None] + 0 * noise
     return replace(
-        Powers.unknown(len(density)),
+        Powers.unknown(len(psd)),
         payload=spectrum.power(spectrum.signal),
-        noise=as_range(noise, *noise_range(grid, level, density)),
+        noise=as_range(noise, *noise_range(grid, level, psd)),
         before=unknown,
         after=unknown,
         floor=level,

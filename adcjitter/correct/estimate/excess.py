@@ -44,10 +44,10 @@ def within_reason(prior: np.ndarray, slopes: Slopes, bands: Bands, raw: np.ndarr
 
     Where the pilot is read through the payload, a small error of its noise passes for much jitter.
     """
-    density, octaves = np.diagonal(prior, axis1=1, axis2=2).T, bands.octaves(64)
-    factor, top = np.ones(density.shape), max(raw.shape[1] // 16, 1)
+    psd, octaves = np.diagonal(prior, axis1=1, axis2=2).T, bands.octaves(64)
+    factor, top = np.ones(psd.shape), max(raw.shape[1] // 16, 1)
     for inside in octaves == np.unique(octaves)[:, None]:
-        ratio = slopes.spread(bands, density * inside).payload / raw
+        ratio = slopes.spread(bands, psd * inside).payload / raw
         most = np.partition(ratio, -top, axis=1)[:, -top]
         factor[:, inside] = slopes.per_row(1 / np.maximum(most / _ALLOWED, 1))[:, None]
     root = np.sqrt(factor.T)

@@ -16,16 +16,16 @@ import numpy as np
 
 from ...dsp.bands import bands_for
 from ...dsp.grid import Grid
-from ..apply.derivative import Expansion
-from ..check.sharpness import sharpens
-from ..stretch import Observation
+from ..observation import Observation
+from ..survey.sharpness import sharpens
+from .derivative import Expansion
 from .excess import band_excess, own_jitter, within_reason
+from .jacobian import Jacobian
 from .posterior import Belief, Posterior
 from .sidebands import Slopes
 from .smoother import Smoothed
 from .state import Estimate, Split, split_up
 from .step import Step
-from .tangent import Tangent
 
 _log = logging.getLogger(__name__)
 
@@ -48,9 +48,9 @@ def is_worth_refining(estimate: Estimate) -> np.ndarray:
     return estimate.leftover_power > _WORTHWHILE * estimate.noise_power
 
 
-def _level_db(density: np.ndarray, passed: np.ndarray) -> np.ndarray:
+def _level_db(psd: np.ndarray, passed: np.ndarray) -> np.ndarray:
     """The mean log density, whose fall is the gain in likelihood."""
-    return 10 * np.log10(np.maximum(density[:, passed], 1e-300)).mean(axis=1)
+    return 10 * np.log10(np.maximum(psd[:, passed], 1e-300)).mean(axis=1)
 
 
 def _kept(posterior: Posterior) -> np.ndarray:
@@ -59,7 +59,7 @@ def _kept(posterior: Posterior) -> np.ndarray:
 
 def _restored(split: Split, posterior: Posterior) -> np.ndarray:
     """Put back the noise that the fit has taken up, or the next step would trust too much."""
-    return split.density / _kept(posterior) ** _RESTORED / split.share
+    return split.psd / _kept(posterior) ** _RESTORED / split.share
 
 
 def _has_settled(progress_db: list[float], absorbed: float, was_first_order: bool) -> bool:
@@ -110,36 +110,36 @@ class _Refinement:
         self.bands = bands_for(start.split.grid.size, max(8, 2 * rows), rows)
         self.prior = smoothed.bands.regrouped(smoothed.prior, self.bands)
         if not roles.is_timed.any():  # A reference is read with no payload in the way.
-            grid, rest = start.split.grid, start.split.density
-            raw = rest + seen.density(grid, grid.forward(start.split.distortion)) + 1e-300
+            grid, rest = start.split.grid, start.split.psd
+            raw = rest + seen.psd(grid, grid.forward(start.split.distortion)) + 1e-300
             self.prior = within_reason(self.prior, start.slopes, self.bands, raw)
-        self.unseen = start.bands.regrouped(start.unseen_density.T, self.bands).T
+        self.unseen = start.bands.regrouped(start.unobserved_psd.T, self.bands).T
         self.is_timed = start.slopes.per_row(roles.is_timed)
         self.differs = False
         self.passed = seen.floor.passed(start.split.grid.cells)
         self.window = _window(start.split.grid, roles.is_timed) if roles.is_timed.any() else None
 
-    def slopes(self, split: Split, density: np.ndarray) -> tuple[Slopes, np.ndarray, np.ndarray]:
+    def slopes(self, split: Split, psd: np.ndarray) -> tuple[Slopes, np.ndarray, np.ndarray]:
         """Return the payload's slopes, the gain that picks it out, and the floor.
 
-        Here and below, ``density`` is that of the noise and of the payload that is not known.
+        Here and below, ``psd`` is that of the noise and of the payload that is not known.
         """
-        floor, level = self.seen.floor, self.seen.floor.level(density)
-        gain = floor.signal_gain(density / 2 + level[:, None] / 2) * ~self.roles.is_doubted[:, None]
-        return split.slopes(gain, density), gain, level
+        floor, level = self.seen.floor, self.seen.floor.level(psd)
+        gain = floor.signal_gain(psd / 2 + level[:, None] / 2) * ~self.roles.is_doubted[:, None]
+        return split.slopes(gain, psd), gain, level
 
-    def expansion(self, split: Split, density: np.ndarray) -> Expansion:
-        slopes, gain, level = self.slopes(split, density)
+    def expansion(self, split: Split, psd: np.ndarray) -> Expansion:
+        slopes, gain, level = self.slopes(split, psd)
         return Expansion(split, gain, slopes, 0.003 * level)
 
-    def step(self, split: Split, tangent: Tangent, density: np.ndarray) -> Step:
-        slopes, _, level = self.slopes(split, density)
-        return Step(self.bands, split, tangent, slopes, self.seen.floor.weight(density, level))
+    def step(self, split: Split, jacobian: Jacobian, psd: np.ndarray) -> Step:
+        slopes, _, level = self.slopes(split, psd)
+        return Step(self.bands, split, jacobian, slopes, self.seen.floor.weight(psd, level))
 
     def add_own_jitter(self, step: Step) -> None:
         """Widen the prior by what the timed channels do not share."""
-        measured, noise = step.readings(total=False)
-        missed = self.start.bands.regrouped(self.start.error_density.T, self.bands).T
+        measured, noise = step.measurement(total=False)
+        missed = self.start.bands.regrouped(self.start.error_psd.T, self.bands).T
         for part in np.split(np.arange(len(noise)), step.slopes.parts):
             rows = part[self.roles.is_timed & ~self.roles.is_doubted]
             if not len(rows):
@@ -157,24 +157,24 @@ class _Refinement:
 
     def excess(self, step: Step) -> np.ndarray:
         """Return the jitter that the samples show beyond the prior."""
-        measured, noise = step.readings(total=True)
+        measured, noise = step.measurement(total=True)
         # Where a timed row reads poorly, false alarms cost too much: it follows its reference.
         follows = self.is_timed[:, None] & (step.is_poor | (self.bands.counts < 64))
-        deaf = step.slopes.per_row(self.roles.is_doubted)[:, None] & step.is_poor
-        noise = np.where(follows | deaf, 1e6 * noise, noise)
+        unobserved = step.slopes.per_row(self.roles.is_doubted)[:, None] & step.is_poor
+        noise = np.where(follows | unobserved, 1e6 * noise, noise)
         found = band_excess(measured, self.prior, noise, self.bands.counts)
-        if not np.any(follows | deaf):
+        if not np.any(follows | unobserved):
             return found
         leads = ~self.roles.is_timed / np.sum(~self.roles.is_timed)
         mean = np.kron(np.eye(step.slopes.parts), np.tile(leads, (len(leads), 1)))
-        mapping = np.where(follows.T[:, :, None], mean, np.eye(len(mean)) * ~deaf.T[:, None])
+        mapping = np.where(follows.T[:, :, None], mean, np.eye(len(mean)) * ~unobserved.T[:, None])
         return mapping @ found @ mapping.mT
 
     def made_exact(
-        self, split: Split, density: np.ndarray, weight: np.ndarray
-    ) -> tuple[Split, Tangent]:
+        self, split: Split, psd: np.ndarray, weight: np.ndarray
+    ) -> tuple[Split, Jacobian]:
         """Work out the distortion in full, and fit all that is known again."""
-        expansion, doubted = self.expansion(split, density), self.roles.is_doubted
+        expansion, doubted = self.expansion(split, psd), self.roles.is_doubted
         state, known, pilots = split.state, split.known, split.pilots
         distortion = expansion.change(state)
         distortion[doubted] = split.distortion[doubted]
@@ -185,7 +185,7 @@ class _Refinement:
         exact = split_up(self.seen, pilots, known, state, distortion).through(
             self.window, self.seen
         )
-        return exact, Tangent(self.seen, exact, expansion, doubted)
+        return exact, Jacobian(self.seen, exact, expansion, doubted)
 
     def bears_out_own_jitter(self, split: Split, gain_db: float) -> bool:
         """Whether the timed channels' own jitter is real, given what it gained.
@@ -209,19 +209,19 @@ class _Refinement:
         shared = np.vstack([np.broadcast_to(part.sum(axis=0), part.shape) for part in parts])
         return np.where(self.is_timed[:, None], shared, information) + 1e-30
 
-    def noise(self, density: np.ndarray) -> np.ndarray:
-        return 1 / self.seen.floor.weight(density, self.seen.floor.level(density))
+    def noise(self, psd: np.ndarray) -> np.ndarray:
+        return 1 / self.seen.floor.weight(psd, self.seen.floor.level(psd))
 
     def with_errors(self, split: Split, belief: Belief, last: Posterior) -> Estimate:
         """Work out what is left, with all the absorbed noise counted as noise."""
         kept = _kept(last) * split.share
-        density, slopes = split.density / kept, belief.slopes
-        noise = self.seen.floor.level(density)
-        posterior = belief.posterior(self.noise(density) / split.share, last, rounds=100)
-        error = posterior.error_density + belief.fading_density(posterior.information)
+        psd, slopes = split.psd / kept, belief.slopes
+        noise = self.seen.floor.level(psd)
+        posterior = belief.posterior(self.noise(psd) / split.share, last, rounds=100)
+        error = posterior.error_psd + belief.fading_psd(posterior.information)
         # Quiet cells show what is left in them. Under the payload it has to be predicted.
         hidden = noise[:, None] + slopes.spread(self.bands, error).total
-        left = np.mean(np.minimum(split.density, hidden), axis=1, where=self.passed)
+        left = np.mean(np.minimum(split.psd, hidden), axis=1, where=self.passed)
         doubted = self.roles.is_doubted[:, None]
         return Estimate(
             split=split,
@@ -231,10 +231,10 @@ class _Refinement:
             noise_power=noise,
             kept=kept,
             bands=self.bands,
-            prior_density=np.diagonal(belief.prior, axis1=1, axis2=2).T,
-            reading_noise=1 / self.as_read(posterior.information),
-            error_density=error,
-            unseen_density=self.unseen,
+            prior_psd=np.diagonal(belief.prior, axis1=1, axis2=2).T,
+            measurement_noise=1 / self.as_read(posterior.information),
+            error_psd=error,
+            unobserved_psd=self.unseen,
             leftover_power=np.maximum(left - noise, 0),
         )
 
@@ -249,33 +249,33 @@ def refine(
     work = _Refinement(seen, start, smoothed, roles)
     split = start.split.through(work.window, seen)
     del start
-    density = split.density / split.share
-    tangent = Tangent(seen, split, work.expansion(split, density), roles.is_doubted)
+    psd = split.psd / split.share
+    jacobian = Jacobian(seen, split, work.expansion(split, psd), roles.is_doubted)
     progress: list[float] = []
     taken: tuple[Belief, Posterior] | None = None
     for number in range(_MOST_STEPS):
-        step = work.step(split, tangent, density)
+        step = work.step(split, jacobian, psd)
         if not number and not _can_improve(work, smoothed, always, step):
             break
         belief = step.belief(work.prior + work.excess(step) if number else work.prior)
-        moved = tangent.moved(split, step.solve(belief, 0.003))
+        moved = jacobian.moved(split, step.solve(belief, 0.003))
         posterior = belief.posterior(1 / belief.weight, taken and taken[1], 3 if taken else 5)
         expected = _restored(moved, posterior)
         del step
         # The start was corrected to a lower order than the joint estimate needs.
-        if not (number and tangent.holds_for(moved, belief.slopes, seen.floor.level(expected))):
-            split = tangent.completed(split)
-            del tangent
-            moved, tangent = work.made_exact(moved, expected, belief.weight)
-        rise = _level_db(moved.density, work.passed) - _level_db(split.density, work.passed)
+        if not (number and jacobian.holds_for(moved, belief.slopes, seen.floor.level(expected))):
+            split = jacobian.completed(split)
+            del jacobian
+            moved, jacobian = work.made_exact(moved, expected, belief.weight)
+        rise = _level_db(moved.psd, work.passed) - _level_db(split.psd, work.passed)
         # The start has taken up noise too, which the first step may give back.
         if not rise.mean() < (0.5 if number else 1.5):
             break
         split, taken = moved, (belief, posterior)
         if not work.differs:  # Nothing goes back to the start now, so its arrays may go.
             work.start = replace(work.start, split=split)
-        before, density = density, _restored(split, posterior)
-        progress.append((_level_db(before, work.passed) - _level_db(density, work.passed)).max())
+        before, psd = psd, _restored(split, posterior)
+        progress.append((_level_db(before, work.passed) - _level_db(psd, work.passed)).max())
         absorbed = np.quantile(posterior.absorbed, 0.75, axis=1).max()
         if _has_settled(progress, absorbed, split.is_pending):
             break
@@ -284,15 +284,15 @@ def refine(
         return refine(seen, work.start, smoothed, replace(roles, may_differ=False), always=always)
     if taken is None:
         unseen = work.bands.regrouped(work.unseen.T, work.start.bands).T
-        return replace(work.start, unseen_density=unseen)
-    return work.with_errors(tangent.completed(split), *taken)
+        return replace(work.start, unobserved_psd=unseen)
+    return work.with_errors(jacobian.completed(split), *taken)
 
 
 def _can_improve(work: _Refinement, smoothed: Smoothed, always: bool, step: Step) -> bool:
     """Whether the first step is worth taking. It also settles the timed channels' prior."""
     if work.is_timed.any():
         work.add_own_jitter(step)
-    read = smoothed.bands.regrouped(1 / smoothed.noise_density.T, work.bands).T
+    read = smoothed.bands.regrouped(1 / smoothed.noise_psd.T, work.bands).T
     prior = np.diagonal(work.prior, axis1=1, axis2=2).T + 1e-300
     parts = np.split(step.information * work.is_timed[:, None], step.slopes.parts)
     shared = np.vstack([np.broadcast_to(part.sum(axis=0), part.shape) for part in parts])

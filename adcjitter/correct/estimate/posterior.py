@@ -35,7 +35,7 @@ def _inverse(matrices: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    error_density: np.ndarray
+    error_psd: np.ndarray
     """``(rows, bands)``."""
     information: np.ndarray
     """``(rows, bands)``: what the samples say about the jitter."""
@@ -92,7 +92,7 @@ class Belief:
                 break
         return Posterior(error, known, 1 - noise * for_payload, error / self.variance)
 
-    def fading_density(self, known: np.ndarray) -> np.ndarray:
+    def fading_psd(self, known: np.ndarray) -> np.ndarray:
         """Return the white error that comes of knowing less wherever the slope passes through zero.
 
         ``known`` is the information per band. Only what it holds at every frequency fades.

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from ...models.var1 import Var1Model
-from ..evidence.readings import Readings
+from ..evidence.pilot.measurement import Measurement
 
 _POLES = 32
 _SIGNIFICANT = 9.0
@@ -53,28 +53,28 @@ def _fit_modes(
     return np.where(found, 1 - np.exp(steps[rows, best]), 0), np.where(found, level[rows, best], 0)
 
 
-def fit_separately(readings: Readings) -> Var1Model:
+def fit_separately(measurement: Measurement) -> Var1Model:
     """Return one AR(1) process per channel, in sample intervals."""
-    bands = readings.bands
+    bands = measurement.bands
     poles, levels = _fit_modes(
-        readings.phase_density,
-        readings.noise_density,
-        bands.counts * readings.usable,
+        measurement.phase_psd,
+        measurement.noise_psd,
+        bands.counts * measurement.usable,
         bands.frequency,
     )
     return Var1Model(np.diag(poles), np.diag(levels))
 
 
-def fit_jointly(readings: Readings, noise_cov: np.ndarray) -> Var1Model:
+def fit_jointly(measurement: Measurement, noise_cov: np.ndarray) -> Var1Model:
     """Return a VAR(1) process, in sample intervals. ``noise_cov`` is ``(bands, M, M)``."""
-    if len(readings.phase) == 1:
-        return fit_separately(readings)
-    bands, count = readings.bands, len(noise_cov)
+    if len(measurement.phase) == 1:
+        return fit_separately(measurement)
+    bands, count = measurement.bands, len(noise_cov)
     frequency = bands.frequency[:count]
-    counts = (bands.counts * readings.usable.all(axis=0))[:count]
-    total_cov = readings.phase_cov[:count]
+    counts = (bands.counts * measurement.usable.all(axis=0))[:count]
+    total_cov = measurement.phase_cov[:count]
     # In units of each channel's noise, so that a bad channel does not steer the modes.
-    unit = np.sqrt(1 / np.average(1 / readings.noise_density[:, :count], axis=1, weights=counts))
+    unit = np.sqrt(1 / np.average(1 / measurement.noise_psd[:, :count], axis=1, weights=counts))
     total_cov, noise_cov = (cov / np.outer(unit, unit) for cov in (total_cov, noise_cov))
 
     def fit(analysis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -88,9 +88,9 @@ def fit_jointly(readings: Readings, noise_cov: np.ndarray) -> Var1Model:
 
     total, noise = (np.trace(cov, axis1=1, axis2=2)[None] for cov in (total_cov, noise_cov))
     pole, level = _fit_modes(total, noise, counts[None] * len(unit), frequency)
-    density = level * _shape(pole, frequency)[0]
+    psd = level * _shape(pole, frequency)[0]
     # Weighted as the likelihood weighs them, the bands where jitter meets noise count most.
-    analysis = np.linalg.eigh(excess_cov(density / (density + noise[0]) ** 2))[1].T
+    analysis = np.linalg.eigh(excess_cov(psd / (psd + noise[0]) ** 2))[1].T
     poles, levels = fit(analysis)
 
     # Where modes are seen well beyond their corner, their variance and their innovations are
@@ -98,8 +98,8 @@ def fit_jointly(readings: Readings, noise_cov: np.ndarray) -> Var1Model:
     clear = levels > (5 * (1 - poles)) ** 2
     if clear.sum() > 1 and level[0] > 0:
         part = analysis[clear]
-        weight = density / (density + noise[0])
-        slow, fast = (part @ excess_cov(w) @ part.T for w in (weight**2, weight**2 / density))
+        weight = psd / (psd + noise[0])
+        slow, fast = (part @ excess_cov(w) @ part.T for w in (weight**2, weight**2 / psd))
         if np.linalg.eigvalsh(fast)[0] > 0:
             analysis[clear] = scipy.linalg.eigh(slow, fast)[1].T @ part
             poles, levels = fit(analysis)

@@ -7,13 +7,13 @@ import numpy as np
 
 from ...dsp.bands import Bands
 from ...dsp.grid import Grid
-from ..evidence.pilots import Pilots
+from .pilots import Pilots
 
 
-def sidebands(slope_density: np.ndarray, bands: Bands, jitter_density: np.ndarray) -> np.ndarray:
+def sidebands(slope_psd: np.ndarray, bands: Bands, jitter_psd: np.ndarray) -> np.ndarray:
     """Return the density of slope times jitter: the convolution of the two densities."""
-    lags = jitter_density @ bands.lags(slope_density.shape[1])
-    return np.fft.irfft(np.fft.rfft(slope_density) * lags)
+    lags = jitter_psd @ bands.lags(slope_psd.shape[1])
+    return np.fft.irfft(np.fft.rfft(slope_psd) * lags)
 
 
 @lru_cache(maxsize=8)
@@ -28,10 +28,10 @@ def _sideband_cells(
 
 
 def information_in(
-    grid: Grid, slope_density: np.ndarray, weight: np.ndarray, bands: Bands
+    grid: Grid, slope_psd: np.ndarray, weight: np.ndarray, bands: Bands
 ) -> np.ndarray:
     """Return the Fisher information on the jitter in each band, given weights per cell."""
-    return _information(grid, np.fft.rfft(slope_density), weight, bands)
+    return _information(grid, np.fft.rfft(slope_psd), weight, bands)
 
 
 def _information(
@@ -85,16 +85,16 @@ class Slopes:
     @cached_property
     def _powers(self) -> np.ndarray:
         """Of each pilot's derivative, by each part of the state."""
-        return self.pilots.power * self.pilots.levers(self.parts) ** 2
+        return self.pilots.power * self.pilots.sensitivities(self.parts) ** 2
 
     @cached_property
     def tones(self) -> np.ndarray:
         pilots, cells = self.pilots, self.pilots.grid.cells
-        density = np.zeros((self.parts * pilots.channels, cells))
+        psd = np.zeros((self.parts * pilots.channels, cells))
         rows = pilots.channel + pilots.channels * np.arange(self.parts)[:, None]
         at = rows, np.floor(pilots.alias * cells).astype(int)
-        np.add.at(density, at, self._powers * cells)  # type: ignore[arg-type]
-        return density if pilots.grid.sampling.is_complex else (density + density[:, ::-1]) / 2
+        np.add.at(psd, at, self._powers * cells)  # type: ignore[arg-type]
+        return psd if pilots.grid.sampling.is_complex else (psd + psd[:, ::-1]) / 2
 
     @cached_property
     def payload_lags(self) -> np.ndarray:
@@ -111,8 +111,8 @@ class Slopes:
     def per_row(self, channels: np.ndarray) -> np.ndarray:
         return np.concatenate([channels] * self.parts)
 
-    def spread(self, bands: Bands, jitter_density: np.ndarray) -> Spread:
-        return Spread(self, jitter_density @ bands.lags(self.signal.shape[1]))
+    def spread(self, bands: Bands, jitter_psd: np.ndarray) -> Spread:
+        return Spread(self, jitter_psd @ bands.lags(self.signal.shape[1]))
 
     def payload_information(self, weight: np.ndarray, bands: Bands) -> np.ndarray:
         """Return the Fisher information on each row in each band, given weights per cell."""

@@ -12,7 +12,7 @@ from ...dsp.grid import Grid, close_loop
 from ...kalman.gains import steady_gains
 from ...kalman.smoother import DirectModel, filter_states, smooth_states
 from ...models.var1 import Var1Model
-from ..evidence.readings import Readings
+from ..evidence.pilot.measurement import Measurement
 from .prior import fit_jointly, fit_separately
 
 Tracker = Literal["rts", "siso", "kalman"]
@@ -28,17 +28,17 @@ class Smoothed:
     bands: Bands
     prior: np.ndarray
     """The jitter's density matrices: the model's, mended where the readings contradict it."""
-    error_density: np.ndarray
+    error_psd: np.ndarray
     """What the estimate misses."""
-    unseen_density: np.ndarray
+    unobserved_psd: np.ndarray
     """What could hide in the noise, beyond the prior."""
-    noise_density: np.ndarray
+    noise_psd: np.ndarray
     """Of the reading."""
-    spurious_density: Callable[[], np.ndarray]
+    spurious_psd: Callable[[], np.ndarray]
     """Returns what the estimate holds that no jitter backs; zero under the true model."""
 
     @property
-    def prior_density(self) -> np.ndarray:
+    def prior_psd(self) -> np.ndarray:
         return _diagonal(self.prior)
 
     def carried(self, mapping: np.ndarray) -> "Smoothed":
@@ -54,10 +54,10 @@ class Smoothed:
             ),
             bands=self.bands,
             prior=mapping @ self.prior @ mapping.T,
-            error_density=squares @ self.error_density,
-            unseen_density=mapping @ self.unseen_density,
-            noise_density=squares @ self.noise_density,
-            spurious_density=lambda: squares @ self.spurious_density(),
+            error_psd=squares @ self.error_psd,
+            unobserved_psd=mapping @ self.unobserved_psd,
+            noise_psd=squares @ self.noise_psd,
+            spurious_psd=lambda: squares @ self.spurious_psd(),
         )
 
 
@@ -70,17 +70,17 @@ def _rescaled(matrices: np.ndarray, ratio: np.ndarray) -> np.ndarray:
     return matrices * root[:, :, None] * root[:, None, :]
 
 
-def _noise_cov(readings: Readings) -> np.ndarray:
+def _noise_cov(measurement: Measurement) -> np.ndarray:
     """Return the noise's covariance in each band up to the last usable one."""
-    count = np.flatnonzero(readings.usable.any(axis=0))[-1] + 1
-    measured = readings.bands.covariance(readings.amplitude, count)
+    count = np.flatnonzero(measurement.usable.any(axis=0))[-1] + 1
+    measured = measurement.bands.covariance(measurement.amplitude, count)
     correlation = _rescaled(measured, 1 / np.maximum(_diagonal(measured), 1e-60))
     # A common payload or spur correlates the channels; chance does too, less.
-    identity = np.eye(len(readings.phase))
-    chance = 3 / np.sqrt(readings.bands.counts[:count, None, None])
+    identity = np.eye(len(measurement.phase))
+    chance = 3 / np.sqrt(measurement.bands.counts[:count, None, None])
     strength = np.sqrt(np.sum((correlation - identity) ** 2, axis=(1, 2), keepdims=True))
     trust = np.clip(1 - (chance * len(identity) / 3) ** 2 / np.maximum(strength**2, 1e-30), 0, 0.98)
-    return _rescaled(identity + trust * (correlation - identity), readings.noise_density[:, :count])
+    return _rescaled(identity + trust * (correlation - identity), measurement.noise_psd[:, :count])
 
 
 def _marginal(model: Var1Model) -> Var1Model:
@@ -91,20 +91,20 @@ def _marginal(model: Var1Model) -> Var1Model:
     return Var1Model(np.diag(poles), np.diag(variance * (1 - poles**2)))
 
 
-def _measured_density(readings: Readings, modelled: np.ndarray) -> np.ndarray:
+def _measured_psd(measurement: Measurement, modelled: np.ndarray) -> np.ndarray:
     """Return each channel's jitter density: ``modelled``, unless an octave clearly differs."""
-    bands, noise = readings.bands, readings.noise_density
+    bands, noise = measurement.bands, measurement.noise_psd
     groups = bands.octaves(32)
     shape = np.maximum(modelled, 1e-6 * noise.min(axis=1, keepdims=True))
-    weight = bands.counts * readings.usable * shape / (shape + noise) ** 2
+    weight = bands.counts * measurement.usable * shape / (shape + noise) ** 2
     information = np.maximum(group_sums(weight * shape, groups), 1e-300)
-    ratio = group_sums(weight * (readings.phase_density - noise), groups) / information
+    ratio = group_sums(weight * (measurement.phase_psd - noise), groups) / information
     # However many bins there are, the noise is known to a few percent only.
     spread = np.sqrt(2 / information) + 0.03 * group_sums(weight * noise, groups) / information
     unit = group_sums(weight * shape**2, groups) / information
     ceiling = np.where(unit > 0, (np.maximum(ratio, 0) + 3 * spread) * unit, np.inf)
     ratio = np.where(np.abs(ratio - 1) > 3 * spread, np.maximum(ratio, spread), 1)
-    density = shape * ratio[:, groups]
+    psd = shape * ratio[:, groups]
     # Past the last octave that could tell, a shortfall persists and an excess is a white floor.
     for channel, (ratios, spreads) in enumerate(zip(ratio, spread, strict=True)):
         telling = np.flatnonzero(spreads < 0.3 * ratios)
@@ -112,19 +112,19 @@ def _measured_density(readings: Readings, modelled: np.ndarray) -> np.ndarray:
             last, beyond = telling[-1], groups > telling[-1]
             floor = max(ratios[last] - 1 - 3 * spreads[last], 0) * unit[channel, last]
             floor = min(floor, ceiling[channel, last:].min())
-            density[channel, beyond] = min(ratios[last], 1) * shape[channel, beyond] + floor
-    return density
+            psd[channel, beyond] = min(ratios[last], 1) * shape[channel, beyond] + floor
+    return psd
 
 
-def _white_floor(readings: Readings, actual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _white_floor(measurement: Measurement, actual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the white jitter that all bands together show beyond ``actual``, and what could hide.
 
     It may lie far below the noise in every band, and yet hold most of the jitter's power.
     """
-    noise = readings.noise_density
-    weight = readings.bands.counts * readings.usable / (actual + noise) ** 2
+    noise = measurement.noise_psd
+    weight = measurement.bands.counts * measurement.usable / (actual + noise) ** 2
     total = weight.sum(axis=1, keepdims=True)
-    excess = np.sum(weight * (readings.phase_density - noise - actual), axis=1)[:, None] / total
+    excess = np.sum(weight * (measurement.phase_psd - noise - actual), axis=1)[:, None] / total
     spread = np.sqrt(2 / total) + 0.005 * np.sum(weight * noise, axis=1)[:, None] / total
     floor = np.where(excess > 3.5 * spread, excess, 0)
     return floor, np.maximum(excess - floor, 0) + 2 * spread
@@ -141,8 +141,8 @@ def _response(direct: DirectModel, prior: np.ndarray, bands: Bands, causal: bool
     return np.linalg.inv(identity - (identity - gain) @ direct.transition * delay) @ gain
 
 
-def smooth_readings(
-    readings: Readings,
+def smooth_measurement(
+    measurement: Measurement,
     grid: Grid,
     unseen: np.ndarray | None,
     tracker: Tracker,
@@ -153,12 +153,12 @@ def smooth_readings(
 
     ``unseen`` marks the samples of the record at which a row has no reading.
     """
-    bands, noise = readings.bands, readings.noise_density
+    bands, noise = measurement.bands, measurement.noise_psd
     channels = len(noise)
     separate = tracker == "siso" or channels == 1
-    noise_cov = np.eye(channels) * noise.T[:, None] if separate else _noise_cov(readings)
+    noise_cov = np.eye(channels) * noise.T[:, None] if separate else _noise_cov(measurement)
     if model is None:
-        model = fit_separately(readings) if separate else fit_jointly(readings, noise_cov)
+        model = fit_separately(measurement) if separate else fit_jointly(measurement, noise_cov)
     used = _marginal(model) if separate else model
     prior = 2 * np.pi * used.spectral_density(2 * np.pi * bands.frequency)
     modelled = np.maximum(_diagonal(prior), 0)
@@ -166,16 +166,16 @@ def smooth_readings(
     # The smoother takes the noise for white, at the level it has where that matters most. The
     # band-pass rolls off wherever the noise is higher, just enough to make up for it.
     signal = np.maximum(modelled, 1e-6 * noise.min(axis=1, keepdims=True))
-    weight = bands.counts * readings.usable * (signal / (signal + noise)) ** 2
+    weight = bands.counts * measurement.usable * (signal / (signal + noise)) ** 2
     white = np.maximum(np.sum(weight, axis=1) / np.sum(weight / noise, axis=1), least_noise)
-    passed = readings.usable * np.minimum((signal + white[:, None]) / (signal + noise), 1)
+    passed = measurement.usable * np.minimum((signal + white[:, None]) / (signal + noise), 1)
     correlations = _rescaled(noise_cov, 1 / _diagonal(noise_cov))
     correlation = np.average(correlations, axis=0, weights=weight.sum(axis=0)[: len(noise_cov)])
     direct = DirectModel(
         used.transition, used.innovation_cov_s2, correlation * np.sqrt(np.outer(white, white))
     )
 
-    measured = fourier.irfft(bands.scale(passed * readings.scale, readings.phase))
+    measured = fourier.irfft(bands.scale(passed * measurement.scale, measurement.phase))
     measured = measured[:, grid.inside]
     if unseen is not None:
         measured[unseen] = np.nan
@@ -186,8 +186,8 @@ def smooth_readings(
     close_loop(jitter, grid.inside.stop)
 
     response = _response(direct, prior, bands, tracker == "kalman") * passed.T[:, None, :]
-    actual = _measured_density(readings, modelled)
-    floor, hidden = _white_floor(readings, actual)
+    actual = _measured_psd(measurement, modelled)
+    floor, hidden = _white_floor(measurement, actual)
     actual += floor
     prior = _rescaled(prior, np.minimum(actual / np.maximum(modelled, 1e-300), 1))
     prior = prior + np.eye(channels) * np.maximum(actual - modelled, 0).T[:, None]
@@ -196,9 +196,9 @@ def smooth_readings(
     leak = response @ _rescaled(correlation, noise)
     error += np.sum((leak * response.conj()).real, axis=2)
 
-    phase_cov = readings.phase_cov
+    phase_cov = measurement.phase_cov
 
-    def spurious_density() -> np.ndarray:
+    def spurious_psd() -> np.ndarray:
         crossed = response @ phase_cov
         return _diagonal(crossed @ response.conj().mT - crossed + leak)
 
@@ -207,8 +207,8 @@ def smooth_readings(
         model=model,
         bands=bands,
         prior=prior.real,
-        error_density=np.maximum(error.T, 0),
-        unseen_density=hidden * np.ones(len(bands)),
-        noise_density=np.where(readings.usable, noise, noise.max() * _UNUSABLE),
-        spurious_density=spurious_density,
+        error_psd=np.maximum(error.T, 0),
+        unobserved_psd=hidden * np.ones(len(bands)),
+        noise_psd=np.where(measurement.usable, noise, noise.max() * _UNUSABLE),
+        spurious_psd=spurious_psd,
     )

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ...dsp.fourier import LANES
 from ...dsp.fourier_kernels import aligned, transform_row
 from ...dsp.kernels import mix_runs, scale_row
+from ...jit.alignment import LANES
 from ...jit.compiled import inlined, kernel, unreordered
 from .kernels import modulate_channel, project_channel
 

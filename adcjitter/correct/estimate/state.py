@@ -6,9 +6,9 @@ import numpy as np
 
 from ...dsp.bands import Bands
 from ...dsp.grid import Grid
-from ..evidence.known import Known
-from ..evidence.pilots import Pilots
-from ..stretch import Observation
+from ..observation import Observation
+from .known import Known
+from .pilots import Pilots
 from .sidebands import Slopes
 
 _ENVELOPE = 64
@@ -26,15 +26,15 @@ class Split:
     """What the state did to the payload, as far as that was corrected."""
     spectrum: np.ndarray
     """Of the rest, with the noise, and with its gaps and padding filled."""
-    density: np.ndarray
-    """Of `heard`, per cell."""
+    psd: np.ndarray
+    """Of `fitted`, per cell."""
     window: np.ndarray | None = None
     windowed: np.ndarray | None = None
     is_pending: bool = False
     """Whether the distortion is still that of an earlier state."""
 
     @property
-    def heard(self) -> np.ndarray:
+    def fitted(self) -> np.ndarray:
         """The spectrum that the estimate rests on: the rest's, through the window if any."""
         return self.spectrum if self.windowed is None else self.windowed
 
@@ -42,8 +42,13 @@ class Split:
         if window is None:
             return self
         samples = self.grid.inverse(self.spectrum, overwrite=False)
-        heard = self.grid.forward(np.multiply(samples, window, out=samples), overwrite=True)
-        return replace(self, density=seen.density(self.grid, heard), window=window, windowed=heard)
+        fitted = self.grid.forward(np.multiply(samples, window, out=samples), overwrite=True)
+        return replace(
+            self,
+            psd=seen.psd(self.grid, fitted),
+            window=window,
+            windowed=fitted,
+        )
 
     @property
     def grid(self) -> Grid:
@@ -75,9 +80,9 @@ class Split:
             spectrum += self.known.smooth
         return spectrum
 
-    def slopes(self, gain: np.ndarray, density: np.ndarray) -> Slopes:
-        known = 0 if self.known is None else self.known.density
-        return Slopes(self.pilots, self.parts, gain * density + known)
+    def slopes(self, gain: np.ndarray, psd: np.ndarray) -> Slopes:
+        known = 0 if self.known is None else self.known.psd
+        return Slopes(self.pilots, self.parts, gain * psd + known)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,12 +96,12 @@ class Estimate:
     kept: np.ndarray | float
     """Per cell, the share of the noise that the fit did not take for jitter."""
     bands: Bands
-    prior_density: np.ndarray
-    reading_noise: np.ndarray
+    prior_psd: np.ndarray
+    measurement_noise: np.ndarray
     """The noise with which the samples show each row's jitter."""
-    error_density: np.ndarray
+    error_psd: np.ndarray
     """What the state misses."""
-    unseen_density: np.ndarray
+    unobserved_psd: np.ndarray
     """What it could miss beyond that, without the data showing it."""
     leftover_power: np.ndarray
     """What the error adds to the noise in each channel."""
@@ -107,7 +112,7 @@ class Estimate:
 
     @property
     def error_var(self) -> np.ndarray:
-        return self.error_density @ self.bands.share
+        return self.error_psd @ self.bands.share
 
 
 def variance(grid: Grid, rows: np.ndarray) -> np.ndarray:
@@ -124,7 +129,7 @@ def envelope(grid: Grid, rows: np.ndarray) -> np.ndarray:
     return power / np.maximum(power.mean(axis=1, keepdims=True), 1e-300)
 
 
-def swelling(slope: np.ndarray, noise: np.ndarray) -> np.ndarray:
+def noise_inflation(slope: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """Return how much noisier a reading along each slope is, because the noise swells with it.
 
     Both are an `envelope`.
@@ -161,4 +166,4 @@ def split_up(
     gaps.fill(rest)
     spectrum = grid.forward(rest, overwrite=True)
     distortion = np.zeros(samples.shape, samples.dtype) if distortion is None else distortion
-    return Split(pilots, known, state, distortion, spectrum, seen.density(grid, spectrum))
+    return Split(pilots, known, state, distortion, spectrum, seen.psd(grid, spectrum))

@@ -10,10 +10,10 @@ import numpy as np
 
 from ...dsp import fourier
 from ...dsp.bands import Bands
+from .jacobian import Jacobian
 from .posterior import Belief
 from .sidebands import Slopes
-from .state import Split, envelope, swelling
-from .tangent import Tangent
+from .state import Split, envelope, noise_inflation
 
 _EVENED = 0.8
 _POOR = 0.003
@@ -23,19 +23,19 @@ class Step:
     """The problem linearised at one split, under these weights per cell."""
 
     def __init__(
-        self, bands: Bands, split: Split, tangent: Tangent, slopes: Slopes, weight: np.ndarray
+        self, bands: Bands, split: Split, jacobian: Jacobian, slopes: Slopes, weight: np.ndarray
     ) -> None:
         grid = split.grid
-        self.grid, self.bands, self.tangent, self.slopes = grid, bands, tangent, slopes
+        self.grid, self.bands, self.jacobian, self.slopes = grid, bands, jacobian, slopes
         # Where the known part copies the samples, they say nothing, and the rest is zero.
         self.weight = weight * split.share
         information = slopes.payload_information(self.weight, bands)
         information += slopes.pilot_information(self.weight, bands)
         self.information = np.maximum(information, 1e-12 * information.max() + 1e-30)
         self._split = split
-        whitened = grid.inverse(grid.weighted(split.heard, grid.parts * weight))
-        self._score = fourier.rfft(tangent.along(whitened))
-        self._burstiness = swelling(tangent.envelope, envelope(grid, whitened))
+        whitened = grid.inverse(grid.weighted(split.fitted, grid.parts * weight))
+        self._score = fourier.rfft(jacobian.along(whitened))
+        self._burstiness = noise_inflation(jacobian.envelope, envelope(grid, whitened))
 
     @cached_property
     def _state(self) -> np.ndarray:
@@ -46,7 +46,7 @@ class Step:
         """Marks the bands of each row that read the jitter far worse than its best."""
         return self.information < _POOR * self.information.max(axis=1, keepdims=True)
 
-    def readings(self, *, total: bool) -> tuple[np.ndarray, np.ndarray]:
+    def measurement(self, *, total: bool) -> tuple[np.ndarray, np.ndarray]:
         """Return the covariance of what the samples say, and the noise in it, band by band.
 
         With ``total`` that is of the whole jitter, and otherwise of what the state still misses.
@@ -54,43 +54,41 @@ class Step:
         reading = self.bands.scale(1 / self.information, self._score)
         noise = self._burstiness[:, None] / self.information
         # A poor reading comes from under the payload, and swells with that.
-        slope = self.tangent.envelope
-        noise *= np.where(self.is_poor, swelling(slope, slope)[:, None], 1)
+        slope = self.jacobian.envelope
+        noise *= np.where(self.is_poor, noise_inflation(slope, slope)[:, None], 1)
         if total:
             reading += self._state
         else:  # The weights are floored, so the noise is a little less than they say.
-            actual = self.slopes.payload_information(
-                self.weight**2 * self._split.density, self.bands
-            )
+            actual = self.slopes.payload_information(self.weight**2 * self._split.psd, self.bands)
             noise *= np.clip(actual / self.information, 0.5, 1)
         return self.bands.covariance(reading) / self.grid.length, noise
 
     def belief(self, prior: np.ndarray) -> Belief:
         """Return what is known of the jitter under these density matrices."""
-        power = self.tangent.sampled_power
+        power = self.jacobian.sampled_power
         return Belief(self.slopes, self.bands, self.weight, self.information, prior, power)
 
     def _evening(self, belief: Belief) -> np.ndarray:
         """Return the factor at each sample that evens out how strongly the slope shows jitter."""
         from .kernels import even_out
 
-        grid, tangent = self.grid, self.tangent
+        grid, jacobian = self.grid, self.jacobian
         # Only the part of the precision that comes from the samples rises and falls with the slope.
         share = _EVENED * (self.information * belief.variance @ self.bands.share)
-        terms = np.stack([1 - share, share / (tangent.mean_power + 1e-30)], axis=1)
-        factor = np.empty(tangent.slope.shape, grid.real_type)
-        even_out(tangent.slope, terms.astype(grid.real_type), factor)
+        terms = np.stack([1 - share, share / (jacobian.mean_power + 1e-30)], axis=1)
+        factor = np.empty(jacobian.slope.shape, grid.real_type)
+        even_out(jacobian.slope, terms.astype(grid.real_type), factor)
         factor[:, : grid.inside.start] = factor[:, grid.inside.stop :] = 1
         return factor
 
     def solve(self, belief: Belief, tolerance: float) -> np.ndarray:
         """Return the change of the state, to ``tolerance`` of the gain that it first promises.
 
-        It frees the arrays that `readings` needs, and can be called once.
+        It frees the arrays that `measurement` needs, and can be called once.
         """
         from .solver_kernels import conjugate_gradients
 
-        grid, slope, real = self.grid, self.tangent.slope, self.grid.real_type
+        grid, slope, real = self.grid, self.jacobian.slope, self.grid.real_type
         matrices = tuple(
             np.ascontiguousarray(each, real)
             for each in (belief.precision, *belief.broad_and_narrow())

@@ -54,19 +54,19 @@ class Floor:
         gaps.fill(filled)
         return grid.inverse(grid.forward(filled, overwrite=True) * gain.astype(grid.real_type))
 
-    def level(self, density: np.ndarray) -> np.ndarray:
+    def level(self, psd: np.ndarray) -> np.ndarray:
         """Return each channel's floor in the pass band."""
-        return noise_floor(density[:, self.shape(density.shape[1]) >= _FLAT])
+        return noise_floor(psd[:, self.shape(psd.shape[1]) >= _FLAT])
 
-    def signal_gain(self, density: np.ndarray, level: np.ndarray | None = None) -> np.ndarray:
+    def signal_gain(self, psd: np.ndarray, level: np.ndarray | None = None) -> np.ndarray:
         """Return the gain that keeps the payload and drops the noise."""
-        level = self.level(density) if level is None else level
-        return signal_gain(density, level if self.ceiling is None else np.fmin(level, self.ceiling))
+        level = self.level(psd) if level is None else level
+        return signal_gain(psd, level if self.ceiling is None else np.fmin(level, self.ceiling))
 
-    def weight(self, density: np.ndarray, level: np.ndarray) -> np.ndarray:
+    def weight(self, psd: np.ndarray, level: np.ndarray) -> np.ndarray:
         """Return how much each cell counts. The stop band hides jitter as it does noise."""
-        return np.maximum(self.passed(density.shape[1]), 1e-9) / np.maximum(
-            density, np.maximum(level, _LOWEST)[:, None]
+        return np.maximum(self.passed(psd.shape[1]), 1e-9) / np.maximum(
+            psd, np.maximum(level, _LOWEST)[:, None]
         )
 
 

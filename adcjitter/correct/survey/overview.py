@@ -38,31 +38,31 @@ def _wrapped(frequency: np.ndarray | float) -> np.ndarray:
 class Overview:
     """One channel's averaged spectrum: its tones, its floor and its wideband content."""
 
-    def __init__(self, density: np.ndarray, sampling: Sampling) -> None:
-        self.density, self.sampling = density, sampling
-        self.bins = len(density)
+    def __init__(self, psd: np.ndarray, sampling: Sampling) -> None:
+        self.psd, self.sampling = psd, sampling
+        self.bins = len(psd)
         self.alias = np.fft.fftfreq(self.bins)
-        self.power = float(density.mean())
+        self.power = float(psd.mean())
         """Of all but a constant offset."""
         group = max(self.bins // 128, 4)
-        self.coarse = median(density.reshape(-1, group), axis=1)
+        self.coarse = median(psd.reshape(-1, group), axis=1)
         self.floor = float(noise_floor(self.coarse[None])[0])
         self.wideband_power = float(np.maximum(self.coarse - 1.5 * self.floor, 0).mean())
         self.has_offset = False
         """Whether a constant stands out from the signal around it."""
         self.tones = self._find_tones()
         if self.has_offset:
-            self.power = float(density[LINE_BINS : 1 - LINE_BINS].sum() / self.bins)
+            self.power = float(psd[LINE_BINS : 1 - LINE_BINS].sum() / self.bins)
 
     def _around(self, centres: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-        return self.density.take(centres[:, None] + offsets, mode="wrap")
+        return self.psd.take(centres[:, None] + offsets, mode="wrap")
 
     def _find_tones(self) -> list[Tone]:
-        density = self.density
-        peaks = (density > np.roll(density, 1)) & (density >= np.roll(density, -1))
+        psd = self.psd
+        peaks = (psd > np.roll(psd, 1)) & (psd >= np.roll(psd, -1))
         # Most peaks are the payload's own ripple. Ruling those out early saves their medians.
         nearby = np.minimum.reduce([np.roll(self.coarse, shift) for shift in (-1, 0, 1)])
-        peaks &= density > np.maximum(10 * self.floor, 4 * nearby).repeat(self.bins // len(nearby))
+        peaks &= psd > np.maximum(10 * self.floor, 4 * nearby).repeat(self.bins // len(nearby))
         if not self.sampling.is_complex:
             peaks[self.bins // 2 + 1 :] = False
         centres = np.flatnonzero(peaks)
@@ -71,7 +71,7 @@ class Overview:
         line = self._around(centres, np.arange(1 - LINE_BINS, LINE_BINS))
         tones = []
         for index in np.flatnonzero(
-            (density[centres] > 10 * surround) & (line.argmax(axis=1) == LINE_BINS - 1)
+            (psd[centres] > 10 * surround) & (line.argmax(axis=1) == LINE_BINS - 1)
         ):
             heights = np.log(line[index, LINE_BINS - 2 : LINE_BINS + 1] + 1e-300)
             position = centres[index] + peak_offset(*heights)
@@ -83,7 +83,7 @@ class Overview:
                 power *= 1 if self.sampling.is_complex else 2
                 # A peak of a narrow payload has quiet surroundings too, but no steep flanks.
                 flanks = self._around(centres[[index]], np.r_[-8:-4, 5:9]).max()
-                buried = flanks > 0.1 * density[centres[index]] and flanks > 100 * self.floor
+                buried = flanks > 0.1 * psd[centres[index]] and flanks > 100 * self.floor
                 buried = bool(buried) or self.is_occupied(alias, power)
                 tones.append(Tone(alias, power, surround[index], buried))
         return sorted(tones, key=lambda tone: -tone.power)
@@ -124,18 +124,18 @@ class Overview:
 
     def humps(self) -> list[float]:
         """Return where the spectrum rises far above both its sides, by falling slope power."""
-        density = self.density
+        psd = self.psd
         found: list[float] = []
         reach = np.arange(1, max(self.bins // 20, 2))
-        merit = density * self.sampling.analog(self.alias) ** 2
-        merit *= (np.abs(self.alias) * self.bins > LINE_BINS) & (density > 30 * self.floor)
+        merit = psd * self.sampling.analog(self.alias) ** 2
+        merit *= (np.abs(self.alias) * self.bins > LINE_BINS) & (psd > 30 * self.floor)
         merit *= self.sampling.is_complex | (self.alias > 0)
         for _ in range(_MOST_HUMPS * 8):
             peak = np.array([merit.argmax()])
             if not merit[peak] or len(found) == _MOST_HUMPS:
                 break
             valley = max(self._around(peak, side).min() for side in (reach, -reach))
-            if density[peak] > 30 * valley:
+            if psd[peak] > 30 * valley:
                 found.append(float(self.alias[peak[0]]))
             merit[np.abs(_wrapped(self.alias - self.alias[peak])) < 0.01] = 0
         return found
@@ -170,7 +170,7 @@ class Overview:
 
     def without(self, *tones: Tone | None) -> np.ndarray:
         """Return the density above the floor, with these tones and any offset left out."""
-        rest = np.maximum(self.density - 2 * self.floor, 0)
+        rest = np.maximum(self.psd - 2 * self.floor, 0)
         aliases = [0.0] * self.has_offset + [tone.alias for tone in tones if tone]
         for alias in aliases:
             centre = alias * self.bins

@@ -79,15 +79,17 @@ class Plan:
         return replace(self, sampling=Sampling(self.sampling.is_complex, shift), lines=lines)
 
 
-def make_plan(source: Source, joins: tuple[int, ...] = (), *, is_guided: bool) -> Plan:
-    """Find the pilots. A capture that ``is_guided`` by its payload has only the named ones."""
+def make_plan(source: Source, joins: tuple[int, ...] = (), *, has_reference: bool) -> Plan:
+    """Find the pilots. A capture that ``has_reference`` by its payload has only the named ones."""
     rate = source.required_rate_hz()
     overviews, offset = survey(source, joins)
     sampling, named = overviews[0].sampling, _named(source)
     found: list[list[Tone]] = [[] for _ in overviews]
     analog, remarks = [], [""] * source.channels
     for channel in source.reference_channel or range(source.channels):
-        if is_guided and not (source.reference_channel or source.pilot_hz or source.also_pilot_hz):
+        if has_reference and not (
+            source.reference_channel or source.pilot_hz or source.also_pilot_hz
+        ):
             break  # A tone that nobody named may belong to the signal, and stays in it.
         chooser = Chooser(source, channel, overviews[channel])
         further = [(each, *chooser.named(each)) for each in source.also_pilot_hz]
@@ -101,11 +103,13 @@ def make_plan(source: Source, joins: tuple[int, ...] = (), *, is_guided: bool) -
             if tone and not any(abs(tone.alias - each.alias) < 1e-6 for each in found[channel]):
                 found[channel].append(tone)
                 analog.append(_analog(tone, name_hz and name_hz / rate, source, sampling))
-    if not any(found) and (source.reference_channel or (source.interleave == 1 and not is_guided)):
-        loudest = np.argmax(
+    if not any(found) and (
+        source.reference_channel or (source.interleave == 1 and not has_reference)
+    ):
+        strongest = np.argmax(
             [each.power * bool(r) for each, r in zip(overviews, remarks, strict=True)]
         )
-        raise InputError(remarks[loudest])
+        raise InputError(remarks[strongest])
     told = any(found) or source.pilot_hz or source.also_pilot_hz
     scale = np.sqrt([overview.power or 1.0 for overview in overviews])
     warnings = _by_channels(remarks if told else [], found)

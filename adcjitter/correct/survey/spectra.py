@@ -58,18 +58,20 @@ def _missed_bursts(source: Source, segments: np.ndarray) -> tuple[list[int], np.
     size = max(segment // 8, 16)
     # The window all but hides a segment's outer half.
     seen = _block_power(segments[:, :, segment // 4 : -segment // 4], size).max(axis=(1, 2))
-    loudest, centre, count = np.zeros((3, source.channels))
+    strongest, centre, count = np.zeros((3, source.channels))
     step = max(_SCANNED_VALUES // source.channels // size, 1) * size
     for start in range(0, source.length - size + 1, step):
         power = _block_power(source.read(start, min(start + step, source.length)), size)
         count += np.sum(power > _BURST * seen[:, None], axis=1)
-        centre = np.where(power.max(axis=1) > loudest, start + size * power.argmax(axis=1), centre)
-        loudest = np.maximum(loudest, power.max(axis=1))
+        centre = np.where(
+            power.max(axis=1) > strongest, start + size * power.argmax(axis=1), centre
+        )
+        strongest = np.maximum(strongest, power.max(axis=1))
     centres = dict.fromkeys(int(each) + size // 2 for each in centre[count > 0])
     return list(centres)[:_MOST_BURSTS], count * size / source.length
 
 
-def _density(segments: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _psd(segments: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Single precision is three times as fast, and serves unless some bin lies near its limits."""
     single = np.complex64 if np.iscomplexobj(segments) else np.float32
     with np.errstate(all="ignore"):
@@ -88,15 +90,15 @@ def survey(source: Source, joins: tuple[int, ...] = ()) -> tuple[list[Overview],
         )
     segments, weights = spread_segments(source, 10 if source.length < 2**18 else 32, joins)
     segment = segments.shape[2]
-    density = _density(segments, weights)
+    psd = _psd(segments, weights)
     centres, share = _missed_bursts(source, segments)
     for centre in centres:
         start = min(max(centre - segment // 2, 0), source.length - segment)
         burst = source.read(start, start + segment)[:, None].astype(segments.dtype)
         if np.isfinite(burst).all() and not any(start < each < start + segment for each in joins):
-            density += (mean_density(burst) - density) * share[:, None] / len(centres)
+            psd += (mean_density(burst) - psd) * share[:, None] / len(centres)
     sampling = sampling_of(source)
-    overviews = [Overview(row, sampling) for row in density]
+    overviews = [Overview(row, sampling) for row in psd]
     window = np.hanning(segment)
     mean = np.average(segments @ window, axis=1, weights=weights)
     return overviews, np.where([each.has_offset for each in overviews], mean / window.sum(), 0)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...capture.types import Source
-from ...pipeline.parcel import Block
+from ...pipeline.output_block import Block
 from .jitter_digest import copy_overlap
 
 

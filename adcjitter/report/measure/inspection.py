@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...capture.types import Source
-from ...correct.evidence.numerology_search import suggest_numerology
-from ...correct.stretch import clipped_samples
+from ...correct.evidence.ofdm.numerology_search import suggest_numerology
+from ...correct.observation import clipped_samples
 from ...correct.survey.choice import aliases_of
 from ...correct.survey.overview import Overview
 from ...correct.survey.spectra import SHORTEST_RECORD, survey

@@ -1,1 +1,0 @@
-"""Undo what was estimated: timing errors and interleaving mismatch."""

@@ -1,0 +1,46 @@
+"""The part of a payload that is known: tones beside a pilot, a sent waveform or decided symbols."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from ...dsp.grid import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Known:
+    """A waveform at the ideal instants, on the grid. It stays in the output."""
+
+    grid: Grid
+    spectrum: np.ndarray
+    sets_time: ClassVar[bool] = False
+    """Whether its delay, and not the pilots' phase, is what jitter is measured against."""
+
+    @cached_property
+    def wave(self) -> np.ndarray:
+        return self.grid.inverse(self.spectrum, overwrite=False)
+
+    @cached_property
+    def psd(self) -> np.ndarray:
+        return self.grid.psd(self.spectrum)
+
+    @property
+    def smooth(self) -> np.ndarray:
+        """The spectrum that gives its derivatives."""
+        return self.spectrum
+
+    @property
+    def share(self) -> np.ndarray | float:
+        """Per cell, the share of the payload that it predicts, rather than copies."""
+        return 1.0
+
+    @property
+    def lasting(self) -> np.ndarray | float:
+        """Per cell, the density of the distortion in it, which is error and not payload."""
+        return 0.0
+
+    def refitted(self, payload: np.ndarray, weight: np.ndarray) -> "Known | None":
+        """Return a better fit, to the corrected ``payload``; ``None`` if it is fixed."""
+        return None

@@ -1,0 +1,1 @@
+"""Decided OFDM symbols as a reference signal."""

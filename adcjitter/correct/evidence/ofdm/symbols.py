@@ -1,0 +1,81 @@
+"""OFDM symbols: where they lie, their carriers' values, and the waveform of given values."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.fft
+
+from ....dsp.resample import phasor
+from ....dsp.spectrum import hann
+
+_CELL = 128
+_MOST_LINES = 6
+_OUTSTANDING = 60.0
+_LINE_SHARE = 1e-4
+
+
+@dataclass(frozen=True)
+class Numerology:
+    """Symbol 0 has the first prefix, and its body begins at the sender's time 0."""
+
+    size: int
+    prefixes: tuple[int, ...]
+
+    @property
+    def period(self) -> int:
+        return len(self.prefixes) * self.size + sum(self.prefixes)
+
+    @cached_property
+    def omega(self) -> np.ndarray:
+        """Of each carrier, in rising order."""
+        return 2 * np.pi * np.fft.fftshift(np.fft.fftfreq(self.size))
+
+    def bodies(self, start: float, stop: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return where each body begins that lies between these times, and its prefix."""
+        within = np.cumsum([0, *(self.size + each for each in self.prefixes[1:])])
+        periods = np.arange(start // self.period, stop // self.period + 1).astype(np.int64)
+        bodies = (periods[:, None] * self.period + within).ravel()
+        prefixes = np.tile(self.prefixes, len(periods))
+        kept = (bodies >= start) & (bodies + self.size <= stop)
+        return bodies[kept], prefixes[kept]
+
+    def demodulate(self, signal: np.ndarray, starts: np.ndarray) -> np.ndarray:
+        """Return ``(symbols, carriers)`` of the bodies that begin at these fractional indices.
+
+        The window opens in the middle of the prefix, clear of both neighbours.
+        """
+        first = np.rint(starts).astype(np.int64) - min(self.prefixes) // 2
+        frames = signal.take(first[:, None] + np.arange(self.size), mode="clip")
+        values = scipy.fft.fftshift(scipy.fft.fft(frames, norm="ortho", overwrite_x=True), axes=1)
+        return values * phasor(np.outer(starts - first, self.omega))
+
+    def modulate(self, values: np.ndarray, prefixes: np.ndarray) -> np.ndarray:
+        """Return consecutive symbols with hard edges, from the start of the first prefix."""
+        bodies = scipy.fft.ifft(scipy.fft.ifftshift(values, axes=1), norm="ortho", overwrite_x=True)
+        index = np.arange(-max(self.prefixes), self.size)
+        return bodies[:, index][index >= -prefixes[:, None]]
+
+
+def without_lines(signal: np.ndarray, inside: slice) -> np.ndarray:
+    """Return an analytic row less its steady tones, which would leak into every carrier."""
+    length = scipy.fft.prev_fast_len((inside.stop - inside.start) // _CELL) * _CELL
+    index, window = np.arange(len(signal)) - inside.start, hann(length)
+    for _ in range(_MOST_LINES):
+        part = signal[inside][:length] * window
+        power = np.abs(scipy.fft.fft(part)) ** 2
+        cells = power.reshape(-1, _CELL)
+        strong = np.flatnonzero(cells.max(axis=1) > max(_LINE_SHARE * power.sum(), 1e-300))
+        beside = cells.take(strong[:, None] + [-1, 0, 1], axis=0, mode="wrap")
+        ratio = cells[strong].max(axis=1) / (np.median(beside, axis=2).max(axis=1) + 1e-300)
+        if not np.any(ratio > _OUTSTANDING):
+            break
+        cell = strong[np.argmax(cells[strong].max(axis=1) * (ratio > _OUTSTANDING))]
+        peak = cell * _CELL + cells[cell].argmax()
+        left, top, right = np.sqrt(power.take(peak + np.arange(-1, 2), mode="wrap"))
+        cycles = (
+            peak + 2 * (right - left) / (left + 2 * top + right)
+        ) / length  # Exact under Hann.
+        line = phasor(2 * np.pi * cycles * index)
+        signal = signal - line * (np.vdot(line[inside][:length], part) / window.sum())
+    return signal

@@ -1,0 +1,1 @@
+"""A known payload as evidence: what all reference signals share."""

@@ -1,0 +1,1 @@
+"""The waveform that was sent, as a reference signal."""

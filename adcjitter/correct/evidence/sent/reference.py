@@ -1,0 +1,42 @@
+"""The waveform that was sent, as evidence. It may be looped, or cover only part of the capture."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ....dsp.grid import Grid
+from ...observation import Observation
+from ..payload.evidence import Path, Synchroniser
+from ..payload.response import received
+from ..payload.template import Template
+from .search import Search
+from .synchroniser import SentSynchroniser
+
+
+@dataclass(frozen=True, eq=False)
+class SentWaveform:
+    waveforms: np.ndarray
+    """One row, or one per channel."""
+    name: str = "sent waveform"
+
+    _searches: dict[int, Search] = field(default_factory=dict)
+
+    def synchroniser(self, channel: int, grid: Grid) -> Synchroniser:
+        row, searches = channel % len(self.waveforms), self._searches
+        if row not in searches:
+            searches[row] = Search(self.waveforms[row], grid)
+        return SentSynchroniser(self.waveforms[row], searches[row], grid)
+
+    def template(self, seen: Observation, paths: list[Path]) -> Template:
+        grid = seen.gaps.grid
+        base = np.array([received(grid, p.synchroniser.waveform, p.times, p.phase) for p in paths])  # type: ignore[attr-defined]
+        unknown = ~np.array([path.known[grid.inside] for path in paths])
+        return Template.of(
+            seen.gaps, grid.forward(base), [p.synchroniser.taps for p in paths], unknown
+        )
+
+    def failure(self, synchronisers: list[Synchroniser]) -> tuple[str, bool]:
+        return (
+            "the sent waveform does not match the capture at any delay or frequency; check that "
+            "--sent is the right file, at the capture's rate, with I and Q in the same order"
+        ), True

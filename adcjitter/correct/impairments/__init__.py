@@ -1,0 +1,1 @@
+"""What is not smooth jitter: interleaving mismatch, impulses and clicks."""
