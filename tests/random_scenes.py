@@ -10,29 +10,54 @@ from tests.receivers import RATE, corrected, process, receive
 CLOCKS = ("ar1", "pll", "steep", "slow", "white", "spurs", "impulsive")
 PAYLOADS = ("noise", "ofdm", "chirp", "tones", "bursts", "blocker")
 EVIDENCE = ("pilot", "pilot", "pilot", "down-converted", "two pilots", "reference", "sent", "ofdm")
+_PILOT_FAULTS = "noisy generator", "slow generator", "drift", "near spur", "swing", "gaps", "filter"
 FAULTS = {
-    "pilot": ("noisy generator", "slow generator", "drift", "near spur", "swing", "gaps", "filter"),
+    "pilot": (*_PILOT_FAULTS, "fair generator", "mixer", "wrong zone"),
     "down-converted": ("no centre", "wrong centre", "filter"),
     "two pilots": ("noisy generator", "near spur", "gaps"),
     "reference": ("noisy generator", "unshared", "gaps"),
-    "sent": ("interferer", "mixer", "gaps", "part"),
-    "ofdm": ("interferer", "mixer", "low SNR"),
+    "sent": ("interferer", "mixer", "gaps", "part", "no centre", "wrong centre"),
+    "ofdm": ("interferer", "mixer", "low SNR", "no centre", "wrong centre", "wrong prefix"),
 }
+CAUSES = {
+    "noisy generator": "generator",
+    "slow generator": "generator",
+    "fair generator": "generator",
+    "drift": "generator",
+    "near spur": "generator",
+    "swing": "generator",
+    "mixer": "mixer",
+    "no centre": "--centre-frequency",
+    "wrong centre": "--centre-frequency",
+    "wrong zone": "--nyquist-zone",
+    "unshared": "reference channel does not share",
+    "interferer": "another signal",
+    "part": "not the known payload",
+    "wrong prefix": "option",
+}
+"""By fault, words of a warning that names it. A spur at the pilot counts as the generator's."""
 FIGURES = ("jitter_rms_s", "sjdr_before_db", "sjdr_after_db", "sinadr_before_db", "sinadr_after_db")
 FIGURES += ("gain_db",)
 
 
-def draw(seed):
-    """Return the keywords of `receive`, those of `dejitter`, the evidence, and the fault if any."""
-    rng = np.random.default_rng([13, seed])
-    evidence = str(rng.choice(EVIDENCE))
-    fault = str(rng.choice(FAULTS[evidence])) if seed % 3 == 2 else None
-    real = evidence in ("pilot", "reference", "sent") and rng.uniform() < 0.35 and fault != "mixer"
+def draw(seed, **pinned):
+    """Return the keywords of `receive`, those of `dejitter`, the evidence, and the fault if any.
+
+    ``pinned`` fixes the evidence, the fault, or keywords of `receive`.
+    """
+    rng = np.random.default_rng([21, seed])
+    evidence = pinned.pop("evidence", str(rng.choice(EVIDENCE)))
+    fault = pinned.pop("fault", str(rng.choice(FAULTS[evidence])) if seed % 3 == 2 else None)
+    is_mixed = evidence == "down-converted" or "centre" in str(fault)
+    is_mixed |= evidence in ("sent", "ofdm") and rng.uniform() < 0.3
+    real = evidence in ("pilot", "reference", "sent") and rng.uniform() < 0.35
+    real = (real and fault != "mixer" and not is_mixed) or fault == "wrong zone"
     has_pilot = evidence in ("pilot", "down-converted", "two pilots")
     top = rng.uniform(0.05, 0.3 if has_pilot else 0.4)
     pilot = rng.uniform(top + 0.06, 0.39 if fault == "filter" else 0.46)
     length, snr_db = int(2 ** rng.uniform(13.5, 15.5)), rng.uniform(35, 80)
-    centre = rng.choice([-1, 1]) * rng.uniform(1, 9) * (evidence == "down-converted")
+    centre = rng.choice([-1, 1]) * rng.uniform(1, 9 if has_pilot else 150) * is_mixed
+    centre = rng.choice([-1, 1]) if fault == "wrong zone" else centre
     distortion_db = min(rng.uniform(-10, 30) - snr_db, -30)
     scene = {
         "seed": seed,
@@ -48,25 +73,35 @@ def draw(seed):
         "jitter": 10 ** (distortion_db / 20) / (2 * np.pi * (abs(centre) + 0.6 * top)),
         "centre": centre,
     }
-    options = {"pilot_hz": abs(pilot + centre) * RATE}
+    scene |= pinned
+    options = (
+        {"pilot_hz": abs(pilot + centre) * RATE} if has_pilot or evidence == "reference" else {}
+    )
+    options |= {"centre_frequency_hz": centre * RATE} if is_mixed else {}
     size = scene["jitter"]
-    if evidence == "down-converted":
-        options["centre_frequency_hz"] = centre * RATE
-    elif evidence == "two pilots":
+    if evidence == "two pilots":
         scene |= {"pilots": (pilot, -pilot), "mixer": 10 ** (distortion_db / 20) * rng.integers(2)}
         options["also_pilot_hz"] = -pilot * RATE
     elif evidence == "reference":
         scene |= {"reference": (0,), "own": rng.choice([0, 0.001])}
-    else:
-        scene |= {} if has_pilot else {"pilots": (), "echo_db": rng.uniform(-25, -12)}
-        options = {"sent": True} if evidence == "sent" else options
+    elif not has_pilot:
+        scene |= {"pilots": (), "echo_db": rng.uniform(-25, -12)}
+        options |= {"sent": True} if evidence == "sent" else {}
     if evidence == "ofdm":
-        scene |= {"payload": "ofdm", "fft": 256, "prefixes": (32,), "qam": rng.choice([4, 16, 64])}
-        options = {"ofdm": (256, 32)}
+        fft, prefix = ((256, 32), (256, 32), (128, 32), (64, 16))[rng.integers(4)]
+        fft, prefix = (256, 32) if np.ptp(scene["band"]) * fft < 20 else (fft, prefix)
+        scene |= {
+            "payload": "ofdm",
+            "fft": fft,
+            "prefixes": (prefix,),
+            "qam": rng.choice([4, 16, 64]),
+        }
+        options["ofdm"] = fft, prefix + (fault == "wrong prefix")
 
     time = np.linspace(-1, 1, length)
     changes = {
         "noisy generator": lambda: {"generator_jitter": process(rng, "pll", 2 * size, 1, length)},
+        "fair generator": lambda: {"generator_jitter": process(rng, "pll", 0.67 * size, 1, length)},
         "slow generator": lambda: {"generator_jitter": process(rng, "slow", 2 * size, 1, length)},
         "drift": lambda: {"generator_jitter": rng.uniform(1, 10) * 1e-6 * length / 8 * time**2},
         "near spur": lambda: {"others": [(pilot * (1 + 37e-6) + rng.uniform(1, 30) / length, -40)]},
@@ -78,10 +113,9 @@ def draw(seed):
         "low SNR": lambda: {"snr_db": rng.uniform(8, 20), "qam": 64},
     }
     scene |= changes.get(fault, dict)()
-    if fault == "no centre":
-        options = {"pilot_hz": pilot * RATE}
-    elif fault == "wrong centre":
-        options = {"pilot_hz": pilot * RATE, "centre_frequency_hz": centre * RATE / 3}
+    if fault in ("no centre", "wrong centre", "wrong zone"):
+        options |= {"pilot_hz": pilot * RATE} if has_pilot else {}
+        options["centre_frequency_hz"] = centre * RATE / 3 if fault == "wrong centre" else None
     return scene, options, evidence, fault
 
 
@@ -98,9 +132,8 @@ class Trial:
     """How much worse the output is than the input with a notch at each pilot, or without them."""
 
     def interval(self, name):
-        rows = np.array(self.summary["intervals"].get(name, [[None, None]] * 64), float)[
-            self.scored
-        ]
+        rows = self.summary["intervals"].get(name, [[None, None]] * 64)
+        rows = np.array(rows, float)[self.scored]
         return np.nan_to_num(rows[:, 0], nan=-np.inf), np.nan_to_num(rows[:, 1], nan=np.inf)
 
     def covers(self, name):
@@ -114,13 +147,13 @@ class Trial:
 
     @property
     def is_excused(self):
-        """Where the low end is open, and a warning says why."""
-        return np.isinf(self.interval("sinadr_after_db")[0]) & bool(self.summary["warnings"])
+        """Whether a warning names the assumption that the scene breaks."""
+        return any(CAUSES.get(self.fault, "\0") in each for each in self.summary["warnings"])
 
 
-def run(seed):
+def run(seed, **pinned):
     """Return the trial of one seed, or the message with which its capture was refused."""
-    scene, options, evidence, fault = draw(seed)
+    scene, options, evidence, fault = draw(seed, **pinned)
     reception, length = receive(**scene), scene["length"]
     if fault == "gaps":
         for samples in (
@@ -142,7 +175,7 @@ def run(seed):
         for each in (None, reception.without_steady_pilots, result.samples)
     )
     truth = {"sinadr_before_db": before, "sinadr_after_db": after, "gain_db": after - before}
-    if not (scene.get("mixer") or fault in ("no centre", "wrong centre")):
+    if not (scene.get("mixer") or fault in ("no centre", "wrong centre", "wrong zone")):
         truth["jitter_rms_s"] = reception.jitter_rms() / RATE
         truth["sjdr_before_db"] = reception.sjdr_db()
         truth["sjdr_after_db"] = reception.sjdr_db(result.jitter_s * RATE)

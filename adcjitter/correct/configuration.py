@@ -1,66 +1,104 @@
-"""How to correct the blocks of one record: all that they share."""
+"""All that the blocks of a record share, and how a capture's survey settles it."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..capture.types import Source
+from ..dsp.filling import Gaps
+from ..errors import InputError
 from ..models.var1 import Var1Model
-from .estimate.smoother import Tracker
-from .evidence.payload.evidence import ReferenceSignal, Route
-from .evidence.pilot.centre import Centre
-from .evidence.pilot.drift import Drift, DriftChoice
-from .evidence.pilot.phase import PilotPhase
-from .impairments.mismatch import Mismatch
-from .spans import OVERLAP
-from .survey.plan import Plan
-from .sync.track import RunningTimebase, Timebase
+from .evidence.contract import Evidence
+from .evidence.pilot.evidence import PilotEvidence
+from .impairments.mismatch import Mismatch, fit_mismatch
+from .observation import prepare
+from .request import Request
+from .spans import Span, spans_of
+from .survey.plan import Plan, make_plan
 from .sync.warp import Warp
-
-Method = Literal["auto", "rts", "siso", "kalman", "joint", "static"]
-
-
-@dataclass(frozen=True, eq=False)
-class Request:
-    """What the user asked for, in sample intervals and cycles per sample."""
-
-    method: Method
-    drift: Drift
-    block: int
-    band: tuple[float, float] | None = None
-    """The aliases between which the in-band figures lie."""
-    guide: ReferenceSignal | None = None
-    """What is known of the payload itself."""
-    overlap: int = OVERLAP
-    threads: int = 1
-
-    @property
-    def tracker(self) -> Tracker:
-        """The method of the first estimate."""
-        return self.method if self.method in ("siso", "kalman") else "rts"
 
 
 @dataclass(frozen=True, eq=False)
 class Configuration:
     request: Request
     plan: Plan
+    evidence: tuple[Evidence, ...]
+    """In the order in which it is used."""
     model: Var1Model | None
     """In sample intervals."""
     noise_power: np.ndarray | None
     """In the plan's scale."""
     mismatch: Mismatch | None
-    timebase: Timebase | RunningTimebase | None = None
-    """``None`` where no pilot is to be read."""
-    drift: DriftChoice | None = None
     warp: Warp | None = None
     """The large errors, which like the mismatch are then already undone in the blocks' source."""
-    route: Route | None = None
-    """Where the known payload lies in each block."""
-    carry_over: Centre | None = None
-    """The centre frequency that the payload showed, and that the plan now has."""
-    is_whole: bool = False
-    """Whether one block is the whole record."""
-    phases: PilotPhase | None = None
-    """Of the pilots in that block, from the first pass."""
-    is_settled: bool = False
-    """Whether the plan is final. Otherwise a block may change it."""
+
+
+def configure(
+    source: Source, request: Request, payload: Evidence | None, joins: tuple[int, ...] = ()
+) -> Configuration:
+    """Survey a capture. ``payload`` is what the user knows of the payload itself."""
+    if request.method == "static" and source.interleave == 1:
+        raise InputError("the method static only corrects interleaving; give --interleave M")
+    plan = make_plan(source, joins, has_reference=payload is not None)
+    model, noise_power = _given_model(source), source.noise_power
+    if model is not None and not np.diag(model.innovation_cov_s2).all():
+        remark = "the model gives a channel no jitter at all, so one was fitted in its place"
+        model, plan = None, replace(plan, warnings=(*plan.warnings, remark))
+    if noise_power is not None:
+        if len(noise_power) not in (1, source.channels):
+            raise InputError(
+                f"noise_power has {len(noise_power)} values for {source.channels} channels; "
+                "give one for each"
+            )
+        noise_power = noise_power / plan.scale**2
+    if plan.lines.is_smeared and request.drift == "ignore":
+        raise InputError(
+            "the pilot wanders too far to be read without undoing that; leave out --drift ignore"
+        )
+    mismatch = _calibrate(source, plan, request.block) if source.interleave > 1 else None
+    evidence: list[Evidence] = []
+    if request.method != "static":
+        evidence += [PilotEvidence()] if len(plan.lines) else []
+        evidence += [payload] if payload else []
+    return Configuration(request, plan, tuple(evidence), model, noise_power, mismatch)
+
+
+def _given_model(source: Source) -> Var1Model | None:
+    model, rate = source.model, source.required_rate_hz()
+    if model is None:
+        return None
+    if model.channels != source.channels:
+        raise InputError(
+            f"the model is for {model.channels} channels, but the capture has "
+            f"{source.channels}; give a model of that size, or none to have it estimated"
+        )
+    if np.diag(model.innovation_cov_s2).max() * rate**2 > 100:
+        raise InputError(
+            "the model's jitter moves by more than ten sample intervals a step; give "
+            "innovation_cov_s2 in seconds squared, such as 1e-26, and check the rate"
+        )
+    return Var1Model(model.transition, model.innovation_cov_s2 * rate**2)
+
+
+def strongest_span(source: Source, plan: Plan, size: int) -> Span:
+    """Return the strongest of a few spans of this size."""
+    size = min(source.length, size)
+    starts = np.unique(np.linspace(0, source.length - size, 3).astype(np.int64)).tolist()
+
+    def power(span: Span) -> float:
+        raw = span.read()
+        powers = np.nansum(np.abs(raw - plan.offset[:, None]) ** 2, axis=1) / plan.scale**2
+        return min(powers[np.isfinite(raw).any(axis=1)], default=0.0)
+
+    return max((next(spans_of(source, (at, at + size), 0)) for at in starts), key=power)
+
+
+def _calibrate(source: Source, plan: Plan, block: int) -> Mismatch:
+    if source.length < 32 * source.interleave:
+        raise InputError(
+            f"the record is too short for {source.interleave} sub-converters: {source.length} "
+            f"samples, where at least {32 * source.interleave} are needed; capture more"
+        )
+    best = prepare(strongest_span(source, plan, 2 * block), plan)
+    gaps = Gaps(best.grid, best.unreliable())
+    return fit_mismatch(best.samples, gaps, best.start, source.interleave)

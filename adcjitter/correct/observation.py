@@ -1,11 +1,14 @@
 """Put one block of raw samples on the grid: centred, scaled, with its faults marked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..capture.types import Source
 from ..dsp.filling import Gaps
 from ..dsp.grid import Grid
+from .impairments.mismatch import Mismatch, remove_mismatch
+from .spans import Span, spans_of
 from .survey.floor import Floor
 from .survey.plan import Plan
 
@@ -38,14 +41,36 @@ def clipped_samples(samples: np.ndarray) -> np.ndarray | None:
 
 @dataclass(frozen=True, eq=False)
 class InputBlock:
+    plan: Plan
     grid: Grid
     start: int
-    """The capture's sample number of the block's first sample."""
+    """The record's sample number of the block's first sample."""
+    stop: int
+    """The one at which the next block's results take over."""
     samples: np.ndarray
     """On the grid, less the plan's offset and divided by its scale; zero where absent."""
     absent: np.ndarray | None
     """NaN or infinite in the input."""
     clipped: np.ndarray | None
+    is_whole: bool = False
+    """Whether it is all of its record, so that no other block shares its origin of time."""
+
+    def under(self, plan: Plan) -> "InputBlock":
+        return replace(self, plan=plan, grid=replace(self.grid, sampling=plan.sampling))
+
+    def less(self, channels: np.ndarray, part: np.ndarray, plan: Plan) -> "InputBlock":
+        """Return the block with ``part`` taken out of these channels. It takes up ``part``."""
+        if len(channels) == len(self.samples):
+            return replace(self.under(plan), samples=np.subtract(self.samples, part, out=part))
+        samples = self.samples.copy()
+        samples[channels] -= part
+        return replace(self.under(plan), samples=samples)
+
+    def matched(self, mismatch: Mismatch) -> np.ndarray:
+        """Return the samples without a static mismatch."""
+        return remove_mismatch(
+            self.samples, Gaps(self.grid, self.unreliable()), self.start, mismatch
+        )
 
     def unreliable(self) -> np.ndarray | None:
         """Mark the samples that the estimate must not rest on."""
@@ -55,7 +80,8 @@ class InputBlock:
         return bridged if self.absent is None else bridged | self.absent
 
 
-def prepare(raw: np.ndarray, start: int, plan: Plan, *, finds_clipping: bool = True) -> InputBlock:
+def prepare(span: Span, plan: Plan, *, finds_clipping: bool = True) -> InputBlock:
+    raw = span.read()
     grid = Grid(raw.shape[1], plan.sampling, plan.single, bool(plan.is_reference.any()))
     dtype = grid.complex_type if plan.sampling.is_complex else grid.real_type
     samples = np.empty((len(raw), grid.size), dtype)
@@ -69,9 +95,19 @@ def prepare(raw: np.ndarray, start: int, plan: Plan, *, finds_clipping: bool = T
     if absent is not None:
         raw = np.where(absent, np.nan, raw)
         inside[absent] = 0
-    return InputBlock(
-        grid, start, samples, absent, clipped_samples(raw) if finds_clipping else None
-    )
+    clipped = clipped_samples(raw) if finds_clipping else None
+    return InputBlock(plan, grid, span.first, span.stop, samples, absent, clipped)
+
+
+def without_mismatch(source: Source, plan: Plan, mismatch: Mismatch) -> Source:
+    def read(start: int, stop: int) -> np.ndarray:
+        part = prepare(span := next(spans_of(source, (start, stop))), plan)
+        matched = part.matched(mismatch)[:, part.grid.inside]
+        matched = matched * plan.scale[:, None] + plan.offset[:, None]
+        matched = matched if part.absent is None else np.where(part.absent, np.nan, matched)
+        return matched[:, span.core]
+
+    return replace(source, read=read)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,14 +135,10 @@ class Observation:
 
 
 def observe(
-    block: InputBlock,
-    samples: np.ndarray,
-    plan: Plan,
-    channels: np.ndarray,
-    left_out: np.ndarray | None = None,
+    block: InputBlock, channels: np.ndarray, left_out: np.ndarray | None = None
 ) -> Observation:
-    """Return some channels of ``samples``, as they were before any filter that rolls off."""
-    missing = block.unreliable()
+    """Return some channels of a block, as they were before any filter that rolls off."""
+    samples, plan, missing = block.samples, block.plan, block.unreliable()
     gaps = Gaps(block.grid, None if missing is None else missing[channels])
     gaps = gaps if left_out is None else gaps.including(left_out)
     samples = samples if len(channels) == len(samples) else samples[channels]

@@ -110,12 +110,16 @@ def interpolate(grid: Grid, spectrum: np.ndarray, positions: np.ndarray) -> np.n
 
 
 def resample(
-    samples: np.ndarray, times: np.ndarray, offset: np.ndarray, sampling: Sampling
+    samples: np.ndarray,
+    times: np.ndarray,
+    offset: np.ndarray,
+    sampling: Sampling,
+    phase: np.ndarray | None = None,
 ) -> np.ndarray:
     """Return the analog signal behind ``samples`` at ``times + offset``, as if taken at ``times``.
 
-    Times count from the first sample. The result is NaN next to a missing sample, and fades to
-    zero beyond the ends.
+    Times count from the first sample, and ``phase`` rotates the result. That is NaN next to a
+    missing sample, and fades to zero beyond the ends.
     """
     grid, absent = Grid(samples.shape[1], sampling), ~np.isfinite(samples)
     padded = grid.padded(np.where(absent, 0, samples))
@@ -127,7 +131,7 @@ def resample(
     )
     if sampling.shift:
         values *= np.exp(2j * np.pi * sampling.shift * offset)
-    values = grid.observed(values)
+    values = grid.observed(values if phase is None else values * np.exp(1j * phase))
     if absent.any():
         nearest = np.rint(positions).astype(np.int64).clip(0, grid.length - 1)
         values[np.take_along_axis(absent, nearest, axis=1)] = np.nan

@@ -48,6 +48,15 @@ def median(values: np.ndarray, axis: int | None = None) -> np.ndarray:
     return (ordered.take((count - 1) // 2, axis) + ordered.take(count // 2, axis)) / 2
 
 
+def around(cells: np.ndarray) -> np.ndarray:
+    """Return the median of each cell's neighbourhood."""
+    reach = cells.shape[1] // 32 + 1
+    padded = np.pad(cells, ((0, 0), (reach, reach)), "wrap")
+    windows = np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1, axis=1)
+    ordered = np.sort(windows[:, :, :: reach // 4 + 1], axis=2)
+    return ordered[:, :, ordered.shape[2] // 2]
+
+
 def noise_floor(density: np.ndarray) -> np.ndarray:
     """Return each channel's floor: the median of all that lies near its quietest part.
 

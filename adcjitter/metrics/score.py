@@ -66,6 +66,7 @@ class Attempt:
     """The lowest and highest alias of the in-band figures, per channel."""
     undone: np.ndarray | None = None
     """Large errors that ``raw`` and the truth's jitter no longer hold."""
+    undone_phase: np.ndarray | None = None
 
     def select(self, rows: slice) -> "Attempt":
         tones = []
@@ -73,7 +74,8 @@ class Attempt:
             first, stop = np.searchsorted(each.channel, [rows.start, rows.stop])
             own = (part[first:stop] for part in (each.waveform, each.omega, each.jitter))
             tones.append(Tones(each.channel[first:stop] - rows.start, *own))
-        names = "raw", "output", "scale", "jitter", "correction", "has_offset", "undone"
+        names: tuple[str, ...] = "raw", "output", "scale", "jitter", "correction", "has_offset"
+        names += "undone", "undone_phase"
         # A single row is shared by all channels.
         arrays = {name: getattr(self, name) for name in names}
         arrays = {k: v if v is None or len(v) == 1 else v[rows] for k, v in arrays.items()}
@@ -225,11 +227,13 @@ class _Comparison:
         grid, attempt, jitter = self._grid, self._attempt, self._jitter
         payload = payload if grid.sampling.is_complex else payload.real
 
-        def true_at(offset: np.ndarray | float) -> np.ndarray:
+        def true_at(offset: np.ndarray | float, phase: np.ndarray | None = None) -> np.ndarray:
             times, offset = np.arange(record.start, record.stop, 1.0), self._delay + offset
-            is_moved = np.any(offset)
+            is_moved = np.any(offset) or phase is not None
             values = (
-                resample(payload, times, offset, grid.sampling) if is_moved else payload[:, record]
+                resample(payload, times, offset, grid.sampling, phase)
+                if is_moved
+                else payload[:, record]
             )
             return grid.padded(values / attempt.scale[:, None])[:, grid.inside]
 
@@ -239,7 +243,8 @@ class _Comparison:
         slopes, line = self._directions(expected, offset_var * is_small)
         self._add_sinadr(expected, line)
         if attempt.undone is not None:
-            self.found.energies["undone"] = self._gram(true_at(attempt.undone) - expected)[:, 0, 0]
+            moved = true_at(attempt.undone, attempt.undone_phase)
+            self.found.energies["undone"] = self._gram(moved - expected)[:, 0, 0]
         if jitter is not None:
             if is_small:
                 added = displacement(grid, lambda order: slopes[order - 1], len(slopes), jitter)

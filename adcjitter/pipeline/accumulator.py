@@ -1,17 +1,18 @@
 """Add up what each block found, in memory that does not grow with the capture."""
 
 from collections import Counter
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..correct.check.powers import Powers
+from ..correct.check.powers import Interval, Powers, each_array
 from ..correct.configuration import Configuration
-from ..correct.evidence.payload.template import Symbols
+from ..correct.estimate.known import Symbols
+from ..correct.survey.plan import Plan
 from ..metrics.score import Scores
 from ..models.var1 import Var1Model
 
-MOST_LISTED_GAPS = 100
+MOST_LISTED_RUNS = 100
 NOISE_OFFSETS = np.geomspace(1e-6, 0.5, 200)
 """Cycles per sample."""
 
@@ -22,26 +23,28 @@ class Counts:
 
     absent: np.ndarray
     clipped: np.ndarray
-    untracked: np.ndarray
-    """Those that are there, and whose jitter was not estimated."""
-
-    def __add__(self, other: "Counts") -> "Counts":
-        return Counts(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
+    active: np.ndarray
+    """Those that hold a signal, and lie in the valid range."""
+    corrected: np.ndarray
+    """Of the active ones."""
 
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """One block's share of the summary."""
+    """One block's share of the summary. A *run* is a channel, a start and a stop."""
 
-    start: int
-    stop: int
+    size: int
+    plan: Plan
     margins: tuple[int, int]
     method: str
     evidence: tuple[str, ...]
     powers: Powers
     counts: Counts
     gaps: list[list[int]]
-    """Channel, start and stop of each run of absent samples."""
+    uncorrected: list[list[int]]
+    remarks: dict[str, np.ndarray]
+    """Each warning, and the channels that it concerns."""
+    assumptions: tuple[str, ...]
     scores: Scores | None
     symbols: dict[int, Symbols]
     measurement_noise: np.ndarray
@@ -49,21 +52,30 @@ class Findings:
     model: Var1Model | None
 
 
+def _extend(runs: list[list[int]], new: list[list[int]]) -> None:
+    for channel, start, stop in new:
+        if earlier := next((run for run in runs if run[::2] == [channel, start]), None):
+            earlier[2] = stop
+        elif len(runs) < MOST_LISTED_RUNS:
+            runs.append([channel, start, stop])
+
+
 class Accumulator:
     def __init__(self, channels: int, config: Configuration) -> None:
         self.length = 0
-        self.config = config
-        """That of the last record, as its blocks left it."""
+        self.config, self.plan = config, config.plan
+        """Of the last record, and as its last block left it."""
         self.joins: list[int] = []
-        self.covered = [0, 0]
-        """How many samples at each end the capture does not reach, once large errors are undone."""
         self.margins = [0, 0]
-        """How many further samples fall short of full accuracy."""
+        """How many samples at each end fall short of full accuracy."""
         self.methods: Counter[str] = Counter()
         self.evidence: dict[str, None] = {}
-        self.counts = Counts(*np.zeros((3, channels), np.int64))
+        self.counts = Counts(*np.zeros((4, channels), np.int64))
         self.scores: Scores | None = None
         self.gaps: list[list[int]] = []
+        self.uncorrected: list[list[int]] = []
+        self.remarks: dict[str, np.ndarray] = {}
+        self.assumptions: dict[str, None] = {}
         self.model: Var1Model | None = None
         """That of the first block in which the most channels were tracked."""
         self.measurement_noise = np.full((channels, len(NOISE_OFFSETS)), np.nan)
@@ -71,45 +83,61 @@ class Accumulator:
         self.symbols: dict[int, Symbols] = {}
         """By channel. Their points are those of the first block that had any."""
         self._most_tracked = 0
-        empty = Powers.unknown(channels)
-        self._sums = {f.name: np.zeros((2, *getattr(empty, f.name).shape)) for f in fields(Powers)}
+        self._sums = self._weights = each_array(np.zeros_like, Powers.unknown(channels))
+        self._untracked = np.zeros(channels)
+        """The payload's energy in the blocks that have no estimate of the jitter."""
 
     def add(self, found: Findings) -> None:
-        size = found.stop - found.start
         self.margins = [self.margins[0] if self.length else found.margins[0], found.margins[1]]
-        self.length += size
-        self.methods[found.method] += size
+        self.length, self.plan = self.length + found.size, found.plan
+        self.methods[found.method] += found.size
         self.evidence |= dict.fromkeys(found.evidence)
-        self.counts += found.counts
-        present = size - found.counts.absent
-        for name, (total, weight) in self._sums.items():
-            values = getattr(found.powers, name)
-            share = present * found.powers.payload[0] if name == "band" else present
-            has = ~np.isnan(values) & (share > 0)
-            total += np.where(has, values, 0) * np.where(has, share, 0)
-            weight += np.where(has, share, 0)
+        self.assumptions |= dict.fromkeys(found.assumptions)
+        self.counts = each_array(np.add, self.counts, found.counts)
+        _extend(self.gaps, found.gaps)
+        _extend(self.uncorrected, found.uncorrected)
+        for text, channels in found.remarks.items():
+            self.remarks[text] = self.remarks.get(text, False) | channels
+        self._add_powers(found.powers, found.size - found.counts.absent)
         if found.scores is not None:
             self.scores = found.scores if self.scores is None else self.scores + found.scores
-        tracked = int(np.count_nonzero(found.counts.untracked < present))
-        if tracked > self._most_tracked:
+        if (tracked := np.isfinite(found.measurement_noise[:, 0]).sum()) > self._most_tracked:
             self.model, self._most_tracked = found.model, tracked
             self.measurement_noise = found.measurement_noise
         for channel, new in found.symbols.items():
-            old = self.symbols.get(channel, replace(new, count=0))
-            before, after = np.average(
-                [[old.before, old.after], [new.before, new.after]], 0, [old.count, new.count]
-            )
-            count = old.count + new.count
-            self.symbols[channel] = replace(old, count=count, before=before, after=after)
-        for channel, start, stop in found.gaps:
-            earlier = next((gap for gap in self.gaps if gap[::2] == [channel, start]), None)
-            if earlier is not None:
-                earlier[2] = stop
-            elif len(self.gaps) < MOST_LISTED_GAPS:
-                self.gaps.append([channel, start, stop])
+            self.symbols[channel] = self.symbols[channel] + new if channel in self.symbols else new
+
+    def _add_powers(self, powers: Powers, present: np.ndarray) -> None:
+        energy = np.nan_to_num(present * powers.payload[0])
+        weights = each_array(lambda each: np.isfinite(each) * present, powers)
+        weights = replace(weights, band=np.isfinite(powers.band) * energy)
+        self._sums = each_array(
+            lambda a, b, c: a + np.nan_to_num(b) * c, self._sums, powers, weights
+        )
+        self._weights = each_array(np.add, self._weights, weights)
+        self._untracked += energy * np.isnan(powers.jitter_before.value)
 
     @property
     def powers(self) -> Powers:
-        """The means over the capture; NaN for a channel that never had one."""
-        pairs = self._sums.items()
-        return Powers(**{name: a / np.where(b > 0, b, np.nan) for name, (a, b) in pairs})
+        """The means over the whole capture; NaN for a channel that never had one.
+
+        Where the jitter was not estimated, it is taken to be as it is elsewhere, and to stay.
+        """
+        means = each_array(lambda a, b: a / np.where(b > 0, b, np.nan), self._sums, self._weights)
+        samples, energy = self._weights.floor, self._sums.payload[0]
+        tracked = self._weights.jitter_before.value / np.maximum(samples, 1)
+        rest = self._untracked / np.maximum(energy - self._untracked, 1e-300)
+
+        def whole(before: Interval, after: Interval) -> tuple[Interval, Interval]:
+            missed = (before * rest).widened(before.value * rest, before.value * rest)
+            return (before + missed) * tracked, (after + missed) * tracked
+
+        before, after = whole(means.before, means.after)
+        jitter_before, jitter_after = whole(means.jitter_before, means.jitter_after)
+        return replace(
+            means,
+            before=before,
+            after=after,
+            jitter_before=jitter_before,
+            jitter_after=jitter_after,
+        )

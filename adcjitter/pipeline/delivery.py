@@ -7,18 +7,20 @@ from dataclasses import replace
 import numpy as np
 
 from ..capture.types import Source, Truth
-from ..correct.block import correct_block
-from ..correct.configuration import Configuration
-from ..correct.evidence.pilot.centre import MIXER_SHIFT
-from ..correct.observation import clipped_samples, prepare
+from ..correct.estimate.known import Symbols
+from ..correct.observation import clipped_samples, observe
 from ..correct.outcome import Outcome
 from ..correct.records import Record
 from ..correct.spans import Span
 from ..correct.survey.spectra import sampling_of
 from ..metrics.score import Attempt, Scorer, Scores, Tones
 from ..models.var1 import Var1Model
-from .accumulator import MOST_LISTED_GAPS, NOISE_OFFSETS, Counts, Findings
+from .accumulator import MOST_LISTED_RUNS, NOISE_OFFSETS, Counts, Findings
 from .output_block import Block, OutputBlock
+
+_FRAME = 64
+_SILENT = 0.01
+"""Of a channel's mean power. A frame with less is a pause, and has no payload to correct."""
 
 
 class Delivery:
@@ -32,55 +34,60 @@ class Delivery:
         if capture.read_truth is not None:
             self._scorer = Scorer(replace(record.source, read_truth=self._read_truth))
 
-    def correct(self, span: Span) -> tuple[OutputBlock, Findings, Configuration]:
-        config, core = self._record.config, span.core
-        outcome = correct_block(prepare(span.read(), span.first, config.plan), config, span.stop)
-        absent, clipped = outcome.stretch.absent, outcome.stretch.clipped
+    def correct(self, span: Span) -> tuple[OutputBlock, Findings]:
+        outcome, core, warp = self._record.correct(span), span.core, self._record.config.warp
+        absent, clipped = outcome.block.absent, outcome.block.clipped
         absent, clipped = (None if each is None else each[:, core] for each in (absent, clipped))
         start, size = self._record.first + span.start, span.stop - span.start
-        scores = self._score(span, outcome)
-        output = self._output(span, outcome, absent)
-        untracked = np.broadcast_to(outcome.untracked, outcome.payload.shape)[:, core]
+        scores, output = self._score(span, outcome), self._output(span, outcome, absent)
+        active = _active(outcome)[:, core]
         if (beyond := output.beyond) is not None:
-            untracked, absent = untracked & ~beyond, None if absent is None else absent & ~beyond
+            absent = None if absent is None else absent & ~beyond
             clipped = clipped_samples(self._capture.read(start, start + size))
-        untracked = untracked if absent is None else untracked & ~absent
-        zeros = np.zeros(len(untracked), np.int64)
-        counts = (
-            zeros if each is None else np.count_nonzero(each, axis=1)
-            for each in (absent, clipped, untracked)
-        )
-        methods = [each.method for each in outcome.corrections]
-        findings = Findings(
-            start=start,
-            stop=start + size,
-            margins=outcome.margins,
-            method="joint" if "joint" in methods else next(iter(methods), "static"),
-            evidence=tuple(name for each in outcome.corrections for name in each.evidence),
+        missed = active & ~np.broadcast_to(outcome.corrected, outcome.payload.shape)[:, core]
+        lost, cut, signal, left = [
+            np.zeros(len(active), np.int64) if each is None else np.count_nonzero(each, axis=1)
+            for each in (absent, clipped, active, missed)
+        ]
+        used = [e for e in outcome.corrections if e.share or not outcome.withheld[e.channels].all()]
+        method = self._record.config.request.smoother if used else "static"
+        lead, tail = (0, 0) if warp is None else (warp.covered[0], warp.length - warp.covered[1])
+        return output, Findings(
+            size=size,
+            plan=outcome.plan,
+            margins=(outcome.margins[0] + lead, outcome.margins[1] + tail),
+            method="joint" if any(each.estimate.is_joint for each in used) else method,
+            evidence=tuple(each.name for each in used),
             powers=outcome.powers,
-            counts=Counts(*counts),
+            counts=Counts(lost, cut, signal, signal - left),
             gaps=[] if absent is None else _runs(absent, start),
+            uncorrected=_runs(missed, start) if left.any() else [],
+            remarks=outcome.remarks,
+            assumptions=outcome.assumptions,
             scores=scores,
-            symbols={
-                int(c): s
-                for e in outcome.corrections
-                for c, s in zip(e.channels, e.symbols, strict=False)
-                if s
-            },
+            symbols=_symbols(outcome),
             measurement_noise=_measurement_noise(outcome),
             model=self._model_in_seconds(outcome),
         )
-        return output, findings, replace(outcome.config, phases=None)
 
     def _output(self, span: Span, outcome: Outcome, absent: np.ndarray | None) -> OutputBlock:
-        plan, warp, core = outcome.config.plan, self._record.config.warp, span.core
-        values, is_matched = outcome.payload[:, core], outcome.config.mismatch is not None
+        plan, config, core = outcome.plan, self._record.config, span.core
+        values, is_matched = outcome.payload[:, core], config.mismatch is not None
         if self._keeps_pilot.any():
             values = values + outcome.pilots()[:, core] * self._keeps_pilot[:, None]
-        passed, beyond = np.logical_and(outcome.untracked.all(axis=1), not is_matched), None
-        if warp is not None:
+        changed, beyond = (
+            outcome.corrected.any(axis=1) | (outcome.powers.pilot > 0) | is_matched,
+            None,
+        )
+        if (warp := config.warp) is not None:
             index = np.arange(span.start, span.stop)
             beyond = (index < warp.covered[0]) | (index >= warp.covered[1])
+            changed |= warp.moves & ~(outcome.withheld & outcome.block.is_whole)
+        raw, unwarped = None, self._record.unwarped
+        if not changed.all():
+            raw = (unwarped.read(span.start, span.stop) if unwarped else span.read()[:, core])[
+                ~changed
+            ]
         return OutputBlock(
             start=self._record.first + span.start,
             values=values,
@@ -88,21 +95,19 @@ class Delivery:
             jitter=outcome.jitter[:, core],
             scale=plan.scale,
             offset=plan.offset if plan.offset.any() and not is_matched else None,
-            passed=passed,
-            raw=span.read()[passed, core] if passed.any() else None,
+            passed=~changed,
+            raw=raw,
             beyond=beyond,
             silent=plan.offset,
         )
 
     def _model_in_seconds(self, outcome: Outcome) -> Var1Model | None:
-        if not outcome.corrections or outcome.config.plan.sampling.shift == MIXER_SHIFT:
+        if not outcome.corrections or outcome.plan.has_mixer:
             return None
         matrices = np.zeros((2, self._capture.channels, self._capture.channels))
         for each in outcome.corrections:
-            model, rows = (
-                each.model.select(np.arange(len(each.channels))),
-                np.ix_(each.channels, each.channels),
-            )
+            model = each.smoothed.model.select(np.arange(len(each.channels)))
+            rows = np.ix_(each.channels, each.channels)
             matrices[0][rows] = model.transition
             matrices[1][rows] = model.innovation_cov_s2 / self._rate**2
         return Var1Model(*matrices)
@@ -128,12 +133,12 @@ class Delivery:
         """Compare a finished block with the truth, which nothing before this point has read."""
         if self._scorer is None:
             return None
-        stretch, plan, warp = outcome.stretch, outcome.config.plan, outcome.config.warp
-        inside, length = stretch.grid.inside, self._record.source.length
+        block, plan, warp = outcome.block, outcome.plan, self._record.config.warp
+        inside, length = block.grid.inside, self._record.source.length
         output = outcome.payload
-        if stretch.absent is not None:
-            output = np.where(stretch.absent, np.nan, output)
-        is_mixer = plan.sampling.shift == MIXER_SHIFT
+        if block.absent is not None:
+            output = np.where(block.absent, np.nan, output)
+        is_mixer = plan.has_mixer
         is_plain = not is_mixer and np.isnan(outcome.powers.phase_var).all()
         is_plain &= all(each.impulses is None for each in outcome.corrections)
         tones = []
@@ -148,8 +153,9 @@ class Delivery:
                     split.pilots.beside(split.state[: split.pilots.channels, inside]),
                 )
             )
+        times = span.first + np.arange(0.0, block.grid.length)
         attempt = Attempt(
-            raw=stretch.samples[:, inside],
+            raw=block.samples[:, inside],
             output=output,
             scale=plan.scale,
             sampling=sampling_of(self._capture) if is_mixer else plan.sampling,
@@ -158,9 +164,8 @@ class Delivery:
             tones=tones,
             has_offset=plan.offset != 0,
             band=outcome.powers.band,
-            undone=None
-            if warp is None
-            else warp.late_at(span.first + np.arange(0.0, stretch.grid.length)),
+            undone=warp.late_at(times) if warp else None,
+            undone_phase=warp.phase_at(times) if warp else None,
         )
         low, high = (0, length) if warp is None else warp.covered
         lead, tail = (max(min(length // 16, 1024), each) for each in outcome.margins)
@@ -168,6 +173,31 @@ class Delivery:
         return self._scorer.scores(
             attempt, span.first, slice(start - span.first, max(stop, start) - span.first)
         )
+
+
+def _active(outcome: Outcome) -> np.ndarray:
+    """Mark the samples that hold a signal, but for the ends that no evidence can reach."""
+    samples, length = outcome.block.samples[:, outcome.block.grid.inside], outcome.payload.shape[1]
+    frames = samples[:, : length // _FRAME * _FRAME].reshape(len(samples), -1, _FRAME)
+    is_loud = np.pad(np.vecdot(frames, frames).real > _SILENT * _FRAME, ((0, 0), (0, 1)))
+    active = is_loud.repeat(_FRAME, axis=1)[:, :length]
+    for lead, tail in (each.ends for each in outcome.corrections):
+        active[:, :lead] = active[:, length - tail :] = False
+    return active
+
+
+def _symbols(outcome: Outcome) -> dict[int, Symbols]:
+    found = {}
+    for each in outcome.corrections:
+        if (known := each.estimate.split.known) is not None and known.sets_time:
+            before = observe(outcome.block.under(each.plan), each.channels).samples
+            after = each.estimate.split.payload(each.seen)
+            for channel, own in zip(
+                each.channels, known.symbols(before, after, each.estimate.kept), strict=False
+            ):
+                if own is not None:
+                    found[int(channel)] = own.uncorrected() if outcome.withheld[channel] else own
+    return found
 
 
 def _measurement_noise(outcome: Outcome) -> np.ndarray:
@@ -184,17 +214,16 @@ def _runs(marks: np.ndarray, start: int) -> list[list[int]]:
     """Return channel, start and stop of the first runs of marked samples."""
     channels, edges = np.nonzero(np.diff(marks, axis=1, prepend=False, append=False))
     runs = np.column_stack([channels[::2], start + edges[::2], start + edges[1::2]])
-    return runs[:MOST_LISTED_GAPS].tolist()
+    return runs[:MOST_LISTED_RUNS].tolist()
 
 
 def _distortion(outcome: Outcome) -> np.ndarray:
     """Return, on the grid, all the jitter's distortion that was taken out."""
-    samples, corrections = outcome.stretch.samples, outcome.corrections
-    if len(corrections) == 1 and len(corrections[0].channels) == len(samples):
-        return corrections[0].estimate.split.distortion
+    samples, corrections = outcome.block.samples, outcome.corrections
     total = np.zeros_like(samples)
     for each in corrections:
         total[each.channels] += each.estimate.split.distortion
+    total[outcome.withheld] = 0
     return total
 
 

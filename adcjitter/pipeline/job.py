@@ -1,17 +1,18 @@
 """One run of the correction over one capture, delivered block by block."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from threading import Lock
 
 import numpy as np
 
 from ..capture.types import Source
-from ..correct.configuration import Configuration
+from ..correct.configuration import Configuration, configure
 from ..correct.evidence.pilot.drift import wander_limit
-from ..correct.records import Record, configure, records, settled
-from ..correct.spans import Span, block_edges, spans_of
-from ..correct.sync.track import RunningTimebase
+from ..correct.evidence.pilot.evidence import PilotEvidence
+from ..correct.records import Record, records
+from ..correct.spans import Span, spans_of
+from ..correct.sync.live import LiveTrack
 from ..errors import InputError
 from ..models.var1 import Var1Model
 from ..runtime.threads import in_order, one_blas_thread
@@ -22,7 +23,7 @@ from .settings import Settings
 from .summary import Summary, summarise
 
 Progress = Callable[[int, int], None]
-Corrected = tuple[OutputBlock, Findings, Configuration]
+Corrected = tuple[OutputBlock, Findings]
 _SURVEY_SHARE = 0.1
 """Of the progress bar, for the pass that follows the pilot's phase."""
 
@@ -36,7 +37,7 @@ class Work:
 
     @property
     def edges(self) -> list[int]:
-        return block_edges(self.record.source.length, self.record.config.request.block)
+        return self.record.edges
 
     def spans(self, edges: list[int]) -> Iterator[Span]:
         return spans_of(self.record.source, edges, self.record.config.request.overlap)
@@ -75,6 +76,7 @@ class Job:
 
     def __init__(self, source: Source, settings: Settings) -> None:
         self.source, self.settings = one_reader(source), settings
+        self._payload = settings.known_payload(source)
         with one_blas_thread():
             self._survey()
         self._totals = Accumulator(source.channels, self._config)
@@ -82,7 +84,7 @@ class Job:
     def _survey(self) -> None:
         source, request = self.source, self.settings.request(self.source)
         try:
-            self._config = configure(source, request, source.joins)
+            self._config = configure(source, request, self._payload, source.joins)
         except InputError as error:
             if not (source.centre_frequency_hz and source.pilot_hz):
                 raise
@@ -91,7 +93,7 @@ class Job:
             centre_hz, notes = -source.centre_frequency_hz, (*source.notes, note)
             source = replace(source, centre_frequency_hz=centre_hz, notes=notes)
             try:
-                self._config = configure(source, self.settings.request(source))
+                self._config = configure(source, self.settings.request(source), self._payload)
             except InputError:
                 raise error from None
             self.source = source
@@ -110,7 +112,10 @@ class Job:
         def surveyed(done: int) -> None:
             progress(round(_SURVEY_SHARE * done), lead + length)
 
-        works = map(self._work, records(self.source, self._config, surveyed))
+        def resurvey(breaks: Sequence[int]) -> Configuration:
+            return configure(self.source, self._config.request, self._payload, tuple(breaks))
+
+        works = map(self._work, records(self.source, self._config, surveyed, resurvey))
         for work, corrected in corrector(works):
             for block in self._deliver(work.record, corrected):
                 progress(lead + block.start + block.samples.shape[1], lead + length)
@@ -124,12 +129,16 @@ class Job:
             raise InputError(
                 "the pilot wanders too far for a live stream; collect the record and use dejitter"
             )
-        if len(config.plan.lines) and config.request.method != "static":
+        record = Record(0, self.source, config, is_live=True)
+
+        def tracked(record: Record) -> Record:
+            pilots = PilotEvidence(LiveTrack(wander_limit(record.config.plan)))
+            return record.configured(evidence=(pilots,))
+
+        if config.evidence:
             with one_blas_thread():
-                trial = RunningTimebase(wander_limit(config.plan))
-                config = settled(replace(config, timebase=trial), first)
-            config = replace(config, timebase=RunningTimebase(wander_limit(config.plan)))
-        work = self._work(Record(0, self.source, config))
+                record = tracked(record.settled(tracked(record).trial(1, first).plan))
+        work = self._work(record)
         corrected = in_order(work.correct, spans, config.request.threads, serial=True)
         return _on_one_blas_thread(self._deliver(work.record, corrected))
 
@@ -144,14 +153,11 @@ class Job:
     def _deliver(self, record: Record, corrected: Iterable[Corrected]) -> Iterator[Block]:
         totals, warp = self._totals, record.config.warp
         totals.joins += [record.first] * (record.first > 0)
-        if warp is not None:
-            totals.covered[0] += warp.covered[0] * (record.first == 0)
-            totals.covered[1] = warp.length - warp.covered[1]
+        totals.config = record.config
 
         def blocks() -> Iterator[Block]:
-            for output, findings, config in corrected:
+            for output, findings in corrected:
                 totals.add(findings)
-                totals.config = config
                 yield output.opened(self.source)
                 del output
 

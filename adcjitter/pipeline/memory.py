@@ -10,8 +10,7 @@ import numpy as np
 
 from ..capture.names import chosen_channels
 from ..capture.types import Capture, Source
-from ..correct.configuration import Method
-from ..correct.evidence.pilot.drift import Drift
+from ..correct.request import Drift, Method
 from ..correct.spans import spans_of_chunks
 from ..errors import InputError
 from ..models.var1 import Var1Model

@@ -9,12 +9,12 @@ import numpy as np
 
 from ..capture.options import ReadOptions
 from ..capture.types import Source
-from ..correct.configuration import Method, Request
+from ..correct.evidence.contract import Evidence
 from ..correct.evidence.ofdm.reference import OfdmReference
 from ..correct.evidence.ofdm.symbols import Numerology
-from ..correct.evidence.payload.evidence import ReferenceSignal
-from ..correct.evidence.pilot.drift import Drift
+from ..correct.evidence.payload.evidence import PayloadEvidence
 from ..correct.evidence.sent.reference import SentWaveform
+from ..correct.request import Drift, Method, Request
 from ..correct.spans import SMALLEST_BLOCK, default_block, overlap_for
 from ..correct.survey.spectra import sampling_of
 from ..errors import InputError
@@ -91,33 +91,33 @@ class Settings:
     def block_for(self, channels: int) -> int:
         return int(self.block_samples or default_block(channels))
 
-    def request(self, source: Source) -> Request:
-        drift = self.drift or ("apply" if source.reference_channel else "auto")
-        guide: ReferenceSignal | None = None
+    def known_payload(self, source: Source) -> Evidence | None:
         if self.sent is not None:
             if source.length < _SHORTEST_FOR_SENT:
                 raise InputError(
                     f"the record is too short for --sent: {source.length} samples, where at least "
                     f"{_SHORTEST_FOR_SENT} are needed; capture more"
                 )
-            guide = SentWaveform(sent_waveforms(self.sent, source, self.reader))
-        elif self.ofdm is not None:
-            guide = OfdmReference(Numerology(self.ofdm[0], self.ofdm[1:]))
+            return PayloadEvidence(SentWaveform(sent_waveforms(self.sent, source, self.reader)))
+        if self.ofdm is not None:
+            return PayloadEvidence(OfdmReference(Numerology(self.ofdm[0], self.ofdm[1:])))
+        return None
+
+    def request(self, source: Source) -> Request:
+        drift = self.drift or ("apply" if source.reference_channel else "auto")
         block = self.block_for(source.channels)
         if not self.block_samples and source.length <= _NEVER_SPLIT:
             block = max(block, source.length)
-        overlap = overlap_for(block)
-        if guide is not None and self.block_samples is None and source.channels <= 2:
+        overlap, is_known = overlap_for(block), self.sent is not None or self.ofdm is not None
+        if is_known and self.block_samples is None and source.channels <= 2:
             block *= (
-                2  # The response is told from the jitter better, the more of the waveform it sees.
+                2  # The more of the waveform it sees, the better the response is told from jitter.
             )
-        if isinstance(guide, OfdmReference):
-            block, overlap = (
-                max(block, _SYMBOLS_IN_A_BLOCK * self.ofdm[0]),
-                max(overlap, 2 * self.ofdm[0]),
-            )
+        if self.sent is None and self.ofdm is not None:
+            block = max(block, _SYMBOLS_IN_A_BLOCK * self.ofdm[0])
+            overlap = max(overlap, 2 * self.ofdm[0])
         threads = self.threads or usable_cores()
-        return Request(self.method, drift, block, self._band(source), guide, overlap, threads)
+        return Request(self.method, drift, block, self._band(source), overlap, threads)
 
     def _band(self, source: Source) -> tuple[float, float] | None:
         """Return the aliases of the band that was given by its analog edges."""

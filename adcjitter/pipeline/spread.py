@@ -17,13 +17,10 @@ import numpy as np
 from ..capture.opening import open_capture
 from ..capture.options import ReadOptions
 from ..capture.types import Source
-from ..correct.configuration import Configuration
 from ..errors import InputError, describe_failure
 from ..runtime.cluster import Call, Cluster
 from ..runtime.workers import with_one_thread
-from .accumulator import Findings
 from .job import Corrected, Work, one_reader
-from .output_block import OutputBlock
 from .packing import pack, pack_array, unpack
 
 _LONGEST_RUN = 4
@@ -42,12 +39,6 @@ class SharedFile:
     fingerprint: str
 
 
-@dataclass(frozen=True, eq=False)
-class _Run:
-    blocks: list[tuple[OutputBlock, Findings, Configuration | None]]
-    """A recipe comes back only if its block changed it."""
-
-
 def fingerprint(source: Source) -> str:
     """Digest the capture's shape, and samples from its ends and its middle."""
     digest = hashlib.sha256(repr((source.channels, source.length)).encode())
@@ -63,7 +54,7 @@ def on_cluster(
     """Be a job's corrector. ``source`` is the job's own, and is read from ``file``."""
     owners: deque[Work] = deque()
 
-    def calls() -> Iterator[Call[_Run]]:
+    def calls() -> Iterator[Call[list[Corrected]]]:
         ticket = cluster.share(pickle.dumps(file))
         sent: dict[int, tuple[np.ndarray, Any]] = {}
         for work in works:
@@ -74,14 +65,9 @@ def on_cluster(
                 owners.append(work)
                 yield Call(partial(_correct_run, edges), shared)
 
-    def blocks(runs: Iterator[tuple[Work, _Run]]) -> Iterator[Corrected]:
-        for work, run in runs:
-            for output, findings, config in run.blocks:
-                yield output, findings, config or work.record.config
-
     owned = ((owners.popleft(), run) for run in cluster.in_order(calls()))
     for work, runs in groupby(owned, lambda pair: pair[0]):
-        yield work, blocks(runs)
+        yield work, (block for _, run in runs for block in run)
 
 
 def _runs(edges: list[int], threads: int) -> Iterator[list[int]]:
@@ -90,12 +76,11 @@ def _runs(edges: list[int], threads: int) -> Iterator[list[int]]:
     return (edges[first : first + size + 1] for first in range(0, count, size))
 
 
-def _correct_run(edges: list[int], ticket: Any, packed: Any, *arrays: Any) -> _Run:
+def _correct_run(edges: list[int], ticket: Any, packed: Any, *arrays: Any) -> list[Corrected]:
     """Correct, on a worker, the blocks between ``edges``."""
 
-    def correct(work: Work) -> _Run:
-        own, corrected = work.record.config, map(work.correct, work.spans(edges))
-        return _Run([(a, b, None if config is own else config) for a, b, config in corrected])
+    def correct(work: Work) -> list[Corrected]:
+        return [work.correct(span) for span in work.spans(edges)]
 
     return with_one_thread(correct, unpack(packed, arrays, _source_of(ticket)))
 

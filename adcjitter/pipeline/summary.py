@@ -1,20 +1,21 @@
 """The figures of a run: the document that ``process --json`` prints."""
 
+from operator import itemgetter
 from typing import NotRequired, TypedDict, cast
 
 import numpy as np
 
 from .. import __version__
 from ..capture.types import Source
-from ..correct.check.powers import Powers
+from ..correct.check.powers import Interval, Powers, each_array
 from ..correct.configuration import Configuration
-from ..correct.evidence.pilot.centre import MIXER_SHIFT
+from ..correct.evidence.pilot.evidence import PilotEvidence
 from ..correct.survey.spectra import sampling_of
 from ..files.strict_json import plain
 from ..metrics.score import ratio_db
 from .accumulator import Accumulator
 from .settings import Settings
-from .warnings import collect_warnings
+from .warnings import collect_warnings, why_nothing
 
 PerChannel = list[float | None]
 
@@ -46,6 +47,9 @@ class Summary(TypedDict):
     method: str
     basis: str
     evidence: list[str]
+    not_corrected_because: str | None
+    corrected_share: PerChannel
+    uncorrected: list[list[int]]
     pilot_hz: PerChannel
     also_pilot_hz: list[float]
     measured_centre_frequency_hz: float | None
@@ -67,6 +71,7 @@ class Summary(TypedDict):
     inband_sinadr_after_db: PerChannel | None
     inband_gain_db: PerChannel | None
     intervals: dict[str, list[PerChannel]]
+    assumptions: list[str]
     sjdr_is_bound: list[bool]
     modulation: NotRequired[list[str | None]]
     evm_before_db: NotRequired[PerChannel]
@@ -87,31 +92,39 @@ class Summary(TypedDict):
     output: NotRequired[str]
 
 
-def _estimated_ratios(powers: Powers) -> dict[str, np.ndarray]:
-    """Return each ratio as its value, its low end and its high end."""
-    noise, before, after = powers.noise, powers.before, powers.after
-    flipped = [0, 2, 1]
-    ratios = {
-        "sjdr_before_db": ratio_db(powers.payload[0], powers.jitter_before[flipped]),
-        "sjdr_after_db": ratio_db(powers.payload[0], powers.jitter_after[flipped]),
+def _over(signal: np.ndarray, error: Interval) -> Interval:
+    return Interval(*(ratio_db(signal, each) for each in (error.value, error.high, error.low)))
+
+
+def _estimated_ratios(powers: Powers, is_complex: bool) -> dict[str, Interval]:
+    """Without an estimate, any jitter may hide under the payload, but none was added to it."""
+    noise, is_tracked = powers.noise, np.isfinite(powers.jitter_before.value)
+    widths = np.stack([np.ones(len(is_tracked)), np.ptp(powers.band, axis=0) * (2 - is_complex)])
+    unknown = Interval(0 * widths, 0 * widths, np.inf + widths)
+    before, after = (
+        each_array(lambda own, other: np.where(is_tracked, own, other), each, unknown)
+        for each in (powers.before, powers.after)
+    )
+    mismatch = Interval.around(np.nan_to_num(powers.mismatch * widths), 0.7, 1.4)
+    # On the noise's own value, since the noise is the same on both sides.
+    was, now = (
+        each_array(lambda added: np.maximum(noise.value + added, 0.02 * noise.value), each)
+        for each in (before + mismatch, after)
+    )
+    gain = Interval(*map(ratio_db, (was.value, was.low, was.high), (now.value, now.high, now.low)))
+    ratios = {"gain_db": each_array(lambda each: np.where(is_tracked, each, gain.value), gain)}
+    for name, error in (("sinadr_before_db", was), ("sinadr_after_db", now)):
+        low = np.maximum(error.low + noise.low - noise.value, error.low * noise.low / noise.value)
+        whole = Interval(error.value, low, error.high + noise.high - noise.value)
+        ratios[name] = _over(powers.payload, whole)
+    return {
+        "sjdr_before_db": _over(powers.payload[0], powers.jitter_before),
+        "sjdr_after_db": _over(powers.payload[0], powers.jitter_after),
+    } | {
+        prefix + name: each_array(itemgetter(band), ratios[name])
+        for band, prefix in enumerate(("", "inband_"))
+        for name in ("sinadr_before_db", "sinadr_after_db", "gain_db")
     }
-    for band, prefix in enumerate(("", "inband_")):
-        payload, floor = powers.payload[band], noise[:, band]
-        for when, added in (("before", before[:, band]), ("after", after[:, band])):
-            error = np.maximum(floor[0] + added, 0.02 * floor[0]) + floor - floor[0]
-            error[1] = np.maximum(
-                error[1], np.maximum(floor[0] + added[1], 0.02 * floor[0]) * floor[1] / floor[0]
-            )
-            ratios[f"{prefix}sinadr_{when}_db"] = ratio_db(payload, error[flipped])
-        # The noise is the same on both sides, and so is jitter that went unseen.
-        left = np.maximum(floor[0] + after[flipped, band], 0.02 * floor[0])
-        with np.errstate(invalid="ignore"):
-            gain = ratio_db(floor[0] + before[:, band], left)
-        is_tracked = np.isfinite(powers.doubtful)
-        ratios[f"{prefix}gain_db"] = np.where(
-            is_tracked, gain, ratio_db(floor[0] + before[0, band], floor[0])
-        )
-    return ratios
 
 
 def _mismatch(source: Source, config: Configuration, rate: float) -> dict[str, np.ndarray]:
@@ -139,22 +152,23 @@ def _evm(source: Source, totals: Accumulator) -> dict[str, list]:
     }
 
 
-def _frequencies(source: Source, config: Configuration, band: np.ndarray) -> dict[str, object]:
+def _frequencies(source: Source, totals: Accumulator, band: np.ndarray) -> dict[str, object]:
     """Frequencies are those of the zone or centre that the capture states, not a measured one."""
-    stated, plan, rate = sampling_of(source), config.plan, source.required_rate_hz()
-    analog = plan.shifted(stated.shift).lines.analog
-    analog = stated.shown(analog + (0 if config.timebase is None else config.timebase.frequency))
+    stated, plan, rate = sampling_of(source), totals.plan, source.required_rate_hz()
+    tracks = [each.track for each in totals.config.evidence if isinstance(each, PilotEvidence)]
+    offset = sum(each.frequency for each in tracks if each is not None)
+    analog = stated.shown(plan.shifted(stated.shift).lines.analog + offset)
     channels, first = np.unique(plan.lines.channel, return_index=True)
     pilot_hz = np.full(source.channels, np.nan)
     pilot_hz[channels] = analog[first] * rate
-    shift = config.carry_over.shift if config.carry_over else MIXER_SHIFT
+    centre = None if plan.has_mixer else plan.centre
     edges = np.sort(stated.shown(band + stated.shift), axis=0).T * rate
     return {
         "pilot_hz": pilot_hz,
         "also_pilot_hz": analog[plan.lines.channel == plan.lines.channel[:1]][1:] * rate
         if len(first)
         else [],
-        "measured_centre_frequency_hz": None if shift == MIXER_SHIFT else shift * rate,
+        "measured_centre_frequency_hz": centre and centre.shift * rate,
         "band_hz": [each if np.isfinite(each).all() else None for each in edges],
     }
 
@@ -181,26 +195,23 @@ def _settings(source: Source, settings: Settings, config: Configuration) -> Sett
 
 def summarise(source: Source, settings: Settings, totals: Accumulator) -> Summary:
     rate, config, powers = source.required_rate_hz(), totals.config, totals.powers
-    plan, is_tracked = config.plan, np.isfinite(powers.doubtful)
+    plan, counts = totals.plan, totals.counts
     # The survey reads segments; the blocks have seen every sample.
-    has_payload = plan.has_payload | (
-        powers.payload[0] > np.fmax(0.01 * powers.pilot, 0.3 * powers.floor)
-    )
-    has_payload &= ~plan.is_reference
-    estimated = {k: np.where(has_payload, v, np.nan) for k, v in _estimated_ratios(powers).items()}
-    estimated["jitter_rms_s"] = np.sqrt(powers.jitter_var) / rate
-    estimated["jitter_rmsd_s"] = np.sqrt(powers.error_var) / rate
-    figures = {name: rows[0] for name, rows in estimated.items()}
-    is_bound = (powers.jitter_var[0] < 0.5 * powers.jitter_var[2]) & (powers.confirmed == 0) | (
-        powers.doubtful > 0.5
-    )
+    has_payload = powers.payload[0] > np.fmax(0.01 * powers.pilot, 0.3 * powers.floor)
+    has_payload = (has_payload | plan.has_payload) & ~plan.is_reference
+    ratios = _estimated_ratios(powers, source.is_complex)
+    estimated = {name: each * np.where(has_payload, 1, np.nan) for name, each in ratios.items()}
+    for name, variance in (
+        ("jitter_rms_s", powers.jitter_var),
+        ("jitter_rmsd_s", powers.error_var),
+    ):
+        estimated[name] = each_array(np.sqrt, variance) * (1 / rate)
+    figures = {name: each.value for name, each in estimated.items()}
     # Where no jitter stands out, the most that could hide is all that can be said.
+    is_hidden = (powers.jitter_var.value < 0.5 * powers.jitter_var.high) & np.isnan(powers.shared)
     for name in ("sjdr_before_db", "sjdr_after_db"):
-        figures[name] = np.where(
-            is_bound & (powers.unchecked == 0) & (powers.doubtful == 0),
-            estimated[name][1],
-            figures[name],
-        )
+        figures[name] = np.where(is_hidden, estimated[name].low, figures[name])
+    is_bound = is_hidden | (powers.shared < 0.5)
     measured = {} if totals.scores is None else totals.scores.figures(rate)
     is_measured = "sinadr_after_db" in measured
     if is_measured:
@@ -208,20 +219,25 @@ def summarise(source: Source, settings: Settings, totals: Accumulator) -> Summar
         figures = {k: v if k == "jitter_rms_s" else v * np.nan for k, v in figures.items()}
         estimated = {"jitter_rms_s": estimated["jitter_rms_s"]}
     figures |= measured
-    ratios = {k: np.where(has_payload, v, np.nan) for k, v in figures.items() if k.endswith("_db")}
+    decibels = {
+        k: np.where(has_payload, v, np.nan) for k, v in figures.items() if k.endswith("_db")
+    }
+    ends = {name: np.stack([each.low, each.high], axis=1) for name, each in estimated.items()}
     intervals = {
-        name: np.where(np.abs(rows[1:]) < 199, rows[1:], np.nan).T
-        for name, rows in estimated.items()
+        name: np.where((np.abs(rows) < 199) & ((rows > 0) | (name != "jitter_rms_s")), rows, np.nan)
+        for name, rows in ends.items()
         if name not in measured and np.isfinite(figures[name]).any()
     }
-    if "jitter_rms_s" in intervals:
-        intervals["jitter_rms_s"][intervals["jitter_rms_s"] == 0] = np.nan
-
-    (lead, tail), power_unit = np.add(totals.covered, totals.margins), plan.scale**2
+    (lead, tail), power_unit = totals.margins, plan.scale**2
     shared = [
-        None if not payload else False if doubt > 0.5 else True if sure > 0 else None
-        for payload, doubt, sure in zip(has_payload, powers.doubtful, powers.confirmed, strict=True)
+        None if np.isnan(each) else each >= 0.5
+        for each in np.where(has_payload, powers.shared, np.nan)
     ]
+    warnings = collect_warnings(source, totals, has_payload)
+    if settings.sent is not None and settings.ofdm is not None:
+        warnings.append(
+            "--ofdm was not used, since the sent waveform says more; leave one of them out"
+        )
     document = {
         "channels": source.channels,
         "samples": totals.length,
@@ -231,20 +247,26 @@ def summarise(source: Source, settings: Settings, totals: Accumulator) -> Summar
         else max(totals.methods, key=lambda m: (m != "static", totals.methods[m])),
         "basis": "truth" if is_measured else "estimated",
         "evidence": list(totals.evidence),
-        **_frequencies(source, config, np.where(has_payload, powers.band, np.nan)),
+        "not_corrected_because": why_nothing(totals),
+        "corrected_share": np.where(
+            has_payload, counts.corrected / np.maximum(counts.active, 1), np.nan
+        ),
+        "uncorrected": [run for run in totals.uncorrected if has_payload[run[0]]],
+        **_frequencies(source, totals, np.where(has_payload, powers.band, np.nan)),
         "pilot_power": np.where(powers.pilot > 0, powers.pilot * power_unit, np.nan),
         "payload_power": np.where(has_payload, powers.payload[0] * power_unit, np.nan),
         "noise_power": powers.floor * plan.floor.shape(512).mean() * power_unit,
         "jitter_rms_s": figures["jitter_rms_s"],
-        "jitter_std_s": np.sqrt(powers.error_var[0]) / rate,
+        "jitter_std_s": np.sqrt(powers.error_var.value) / rate,
         "jitter_rmsd_s": figures["jitter_rmsd_s"],
         "mixer_phase_rms_rad": np.sqrt(powers.phase_var)
         if np.isfinite(powers.phase_var).any()
         else None,
         "jitter_is_shared": shared,
-        **{name: row if np.isfinite(row).any() else None for name, row in ratios.items()},
+        **{name: row if np.isfinite(row).any() else None for name, row in decibels.items()},
         "intervals": intervals,
-        "sjdr_is_bound": is_bound & is_tracked,
+        "assumptions": [] if is_measured else list(totals.assumptions),
+        "sjdr_is_bound": is_bound,
         **_evm(source, totals),
         **_mismatch(source, config, rate),
         "valid_range": [lead, totals.length - tail],
@@ -252,7 +274,7 @@ def summarise(source: Source, settings: Settings, totals: Accumulator) -> Summar
         "clipped_samples": totals.counts.clipped,
         "gaps": totals.gaps,
         "joins": totals.joins[:100],
-        "warnings": collect_warnings(source, settings, totals, has_payload),
+        "warnings": warnings,
         "settings": _settings(source, settings, config),
         "version": __version__,
     }

@@ -9,7 +9,7 @@ from typing import Any, Literal
 from ..capture.opening import open_capture
 from ..capture.options import ReadOptions
 from ..capture.types import Capture
-from ..correct.evidence.pilot.drift import Drift
+from ..correct.request import Drift
 from ..errors import InputError
 from ..files.atomic import PathArg
 from ..files.strict_json import plain

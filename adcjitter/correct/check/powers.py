@@ -1,11 +1,8 @@
-"""The powers and variances of a corrected stretch, from which every figure is estimated.
+"""The powers and variances of a corrected block, from which every figure is estimated."""
 
-A *range* is an array whose first axis holds a value, its lowest and its highest plausible one. An
-end that the data do not bound is 0 or infinite. The next axis, where a field has one, is the whole
-band and then the payload's band; the last is the channel.
-"""
-
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,86 +10,110 @@ from ...dsp.grid import Grid
 from ..survey.floor import Floor
 
 _OCCUPIED = 0.99
+T = TypeVar("T")
+
+
+def each_array(function: Callable[..., Any], first: T, *others: T) -> T:
+    """Apply ``function`` to the matching arrays of nested dataclasses."""
+    if not is_dataclass(first):
+        return function(first, *others)  # type: ignore[return-value]
+    parts = ([getattr(each, item.name) for each in (first, *others)] for item in fields(first))
+    return type(first)(*(each_array(function, *part) for part in parts))  # type: ignore[misc]
+
+
+@dataclass(frozen=True, eq=False)
+class Interval:
+    """A value, with its lowest and its highest plausible one."""
+
+    value: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+    @classmethod
+    def around(cls, value: np.ndarray, low: Any, high: Any) -> "Interval":
+        """``low`` and ``high`` are factors on the value."""
+        return cls(value, value * low, value * high)
+
+    def __add__(self, other: "Interval") -> "Interval":
+        return each_array(np.add, self, other)
+
+    def __mul__(self, factor: np.ndarray | float) -> "Interval":
+        return each_array(lambda each: each * factor, self)
+
+    def widened(self, down: Any = 0, up: Any = 0) -> "Interval":
+        return Interval(self.value, self.low - np.clip(down, 0, self.low.clip(0)), self.high + up)
 
 
 @dataclass(frozen=True, eq=False)
 class Powers:
-    """In the plan's scale and in sample intervals; NaN for a channel that has no such figure."""
+    """In the plan's scale and in sample intervals; NaN for a channel that has no such figure.
+
+    The last axis is the channel. The first five have one before it, for the whole band and then
+    the payload's band, or for that band's two edges.
+    """
 
     payload: np.ndarray
-    noise: np.ndarray
-    """A range, with all else that no correction removes."""
-    before: np.ndarray
-    """A range: what jitter and mismatch added to the noise."""
-    after: np.ndarray
-    """A range: what is left of that. It is negative where the fit absorbed noise."""
-    pilot: np.ndarray
-    floor: np.ndarray
-    """The noise's density in the pass band."""
-    jitter_var: np.ndarray
-    """A range."""
-    error_var: np.ndarray
-    """A range, of what the estimate misses."""
+    noise: Interval
+    """With all else that no correction removes."""
+    before: Interval
+    """What jitter added to the noise."""
+    after: Interval
+    """What is left of that. It is negative where the fit absorbed noise."""
+    band: np.ndarray
+    jitter_before: Interval
+    """The payload's distortion by the jitter alone."""
+    jitter_after: Interval
+    jitter_var: Interval
+    error_var: Interval
+    """Of what the estimate misses."""
     phase_var: np.ndarray
     """Of a mixer's phase noise."""
-    jitter_before: np.ndarray
-    """A range: the payload's distortion by the jitter alone."""
-    jitter_after: np.ndarray
-    band: np.ndarray
-    """The lowest and highest alias of the payload's band."""
-    doubtful: np.ndarray
-    """1 where the payload does not share the pilot's jitter, and otherwise 0."""
-    confirmed: np.ndarray
-    unchecked: np.ndarray
-    """1 where the jitter matters and the payload cannot tell."""
-    misfit: np.ndarray
-    """1 where a known payload fits so poorly that its error may pass for jitter."""
-    unobserved: np.ndarray
-    """The share of the samples that told the estimate nothing."""
+    mismatch: np.ndarray
+    """What static mismatch added."""
+    pilot: np.ndarray
+    floor: np.ndarray
+    """The noise's PSD in the pass band."""
+    shared: np.ndarray
+    """1 where the payload carries the evidence's jitter, 0 where not, NaN where it cannot tell."""
 
     @classmethod
     def unknown(cls, channels: int) -> "Powers":
-        shapes = {"payload": (2,), "band": (2,)} | dict.fromkeys(
-            ("noise", "before", "after"), (3, 2)
-        )
-        shapes |= dict.fromkeys(("jitter_var", "error_var", "jitter_before", "jitter_after"), (3,))
-        return cls(
-            **{f.name: np.full((*shapes.get(f.name, ()), channels), np.nan) for f in fields(cls)}
-        )
+        def blank(index: int, kind: Any) -> Any:
+            shape = (2, channels) if index < 5 else (channels,)
+            ends = np.full((3, *shape), np.nan)
+            return Interval(*ends) if kind is Interval else ends[0]
+
+        return cls(*(blank(index, item.type) for index, item in enumerate(fields(cls))))
 
     def select(self, channels: np.ndarray) -> "Powers":
-        return Powers(*(getattr(self, item.name)[..., channels] for item in fields(self)))
+        return each_array(lambda each: each[..., channels], self)
+
+    def updated(self, channels: np.ndarray, part: "Powers") -> "Powers":
+        def put(whole: np.ndarray, own: np.ndarray) -> np.ndarray:
+            whole = whole.copy()
+            whole[..., channels] = own
+            return whole
+
+        return each_array(put, self, part)
 
     def following(self, earlier: "Powers") -> "Powers":
         """Return the powers of this correction and of an ``earlier`` one, whose output it took."""
-        used = earlier.doubtful == 0
-        pairs = (
-            ("before", "after"),
-            ("jitter_before", "jitter_after"),
-            ("jitter_var", "error_var"),
+
+        def removed(before: Interval, after: Interval) -> Interval:
+            return Interval.around(np.fmax(before.value - after.value, 0), 0.8, 1.2)
+
+        return replace(
+            self,
+            before=self.before + removed(earlier.before, earlier.after),
+            jitter_before=self.jitter_before + removed(earlier.jitter_before, earlier.jitter_after),
+            jitter_var=self.jitter_var + removed(earlier.jitter_var, earlier.error_var),
+            pilot=np.fmax(self.pilot, earlier.pilot),
+            phase_var=np.fmax(self.phase_var, earlier.phase_var),
         )
-        totals = {
-            "pilot": np.fmax(self.pilot, earlier.pilot),
-            "phase_var": np.fmax(self.phase_var, earlier.phase_var),
-        }
-        for name, left in pairs:
-            removed = np.where(used, getattr(earlier, name)[0] - getattr(earlier, left)[0], 0).clip(
-                0
-            )
-            totals[name] = getattr(self, name) + as_range(np.nan_to_num(removed), 0.8, 1.2)
-        return replace(self, **totals)
-
-    def put(self, channels: np.ndarray, part: "Powers") -> None:
-        for item in fields(self):
-            getattr(self, item.name)[..., channels] = getattr(part, item.name)
-
-
-def as_range(value: np.ndarray, low: np.ndarray | float, high: np.ndarray | float) -> np.ndarray:
-    return np.stack([value, value * low, value * high])
 
 
 class Spectrum:
-    """Adds densities up over the whole band and over the payload's."""
+    """Adds PSDs up over the whole band and over the payload's."""
 
     def __init__(self, grid: Grid, signal: np.ndarray, band: tuple[float, float] | None) -> None:
         self.signal = signal
@@ -114,34 +135,30 @@ class Spectrum:
     def power(self, psd: np.ndarray) -> np.ndarray:
         return np.sum(self._weights * psd, axis=2)
 
-    def like(self, total: np.ndarray, psd: np.ndarray) -> np.ndarray:
-        """Return ``total`` power, and its part in the band if it is spread like ``psd``."""
+    def shares(self, psd: np.ndarray) -> np.ndarray:
+        """Return 1, and the part that lies in the band of a power that is spread like ``psd``."""
         power = self.power(psd + 1e-300)
-        return total * power / power[0]
+        return power / power[0]
 
 
-def noise_range(grid: Grid, level: np.ndarray, psd: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the factors by which a floor may be off. It is measured in the quiet cells alone."""
+def noise_interval(grid: Grid, power: np.ndarray, level: np.ndarray, psd: np.ndarray) -> Interval:
+    """Bound the noise's ``power``. Its ``level`` is measured in the quiet cells alone."""
     quiet = np.maximum(np.mean(psd < 2.5 * level[:, None], axis=1), 1 / grid.cells)
     spread = 0.05 + 3 / np.sqrt(quiet * grid.length * grid.parts / 2)
-    return 1 / (1 + spread) * np.where(quiet < 0.1, 0.5, 1), 1.03 + spread
+    return Interval.around(power, np.where(quiet < 0.1, 0.5, 1) / (1 + spread), 1.03 + spread)
 
 
 def uncorrected_powers(
     grid: Grid, psd: np.ndarray, floor: Floor, band: tuple[float, float] | None
 ) -> Powers:
-    """Return what can be said of channels whose jitter was not estimated."""
+    """Return what can be said of channels without an estimate of their jitter."""
     level = floor.level(psd)
     spectrum = Spectrum(grid, floor.signal_gain(psd, level) * psd, band)
     noise = spectrum.power(level[:, None] * floor.shape(grid.cells))
-    # Jitter may hide under the payload, and the floor may be its sidebands.
-    unknown = np.array([0, 0, np.inf])[:, None, None] + 0 * noise
     return replace(
         Powers.unknown(len(psd)),
         payload=spectrum.power(spectrum.signal),
-        noise=as_range(noise, *noise_range(grid, level, psd)),
-        before=unknown,
-        after=unknown,
+        noise=noise_interval(grid, noise, level, psd),
         floor=level,
         band=spectrum.band,
     )

@@ -69,10 +69,8 @@ def _second_order(grid: Grid, jitter: np.ndarray) -> np.ndarray:
     return np.mean((steps * sparse[:, 1::16]).astype(np.float64) ** 2, axis=1)
 
 
-def correct_by_derivative(
-    seen: Observation, raw: Split, smoothed: Smoothed, applied: np.ndarray | None = None
-) -> Estimate:
-    """Correct the payload of ``raw`` by its state, or by the part of it that is ``applied``."""
+def correct_by_derivative(seen: Observation, raw: Split, smoothed: Smoothed) -> Estimate:
+    """Correct the payload of ``raw`` by its state."""
     grid, bands = raw.grid, smoothed.bands
     floor = seen.floor.level(raw.psd)
     gain = seen.floor.signal_gain(raw.psd, floor)
@@ -80,7 +78,7 @@ def correct_by_derivative(
     error[: len(floor)] += _second_order(grid, raw.state[: len(floor)])[:, None]
     missed = slopes.payload.mean(axis=1) * (error @ bands.share)
     expansion = Expansion(raw, gain, slopes, 0.05 * (floor + slopes.per_channel(missed)))
-    distortion = expansion.change(raw.state if applied is None else applied, -1)
+    distortion = expansion.change(raw.state, -1)
     del expansion
     inner = distortion
     if seen.gaps.mask is not None and raw.known is not None:

@@ -3,10 +3,9 @@
 import numpy as np
 
 from ...dsp.bands import Bands
+from ..decisions import OWN_JITTER
 from .sidebands import Slopes
 
-_SIGNIFICANT = 4.0
-"""Standard errors."""
 _ALLOWED = 1.5
 _MOST_OWN = 2.5
 """A channel that shares nothing differs by 2. More is something else that looks like jitter."""
@@ -73,7 +72,11 @@ def own_jitter(
     spread = np.diag(information) ** -0.5
     # The channels are alike, so together they show what one alone cannot.
     pooled, error = np.average(np.diag(factors), weights=spread**-2), np.sum(spread**-2) ** -0.5
-    found = np.where(level > _SIGNIFICANT * spread, level, pooled * (pooled > _SIGNIFICANT * error))
+    found = np.where(
+        level > OWN_JITTER.threshold * spread,
+        level,
+        pooled * (pooled > OWN_JITTER.threshold * error),
+    )
     found = np.where(found < _MOST_OWN, found, 0)
     # What the reference has of its own is missed in all the others alike.
     apart = ~np.eye(len(noise), dtype=bool)

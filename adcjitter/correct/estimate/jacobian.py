@@ -22,12 +22,10 @@ _AT_THE_ENDS = 4
 class Jacobian:
     """The derivative of the samples by each row of the state, at ``split``.
 
-    It takes the slope of ``expansion`` over. The payload of a channel that ``is_fixed`` stays.
+    It takes the slope of ``expansion`` over.
     """
 
-    def __init__(
-        self, seen: Observation, split: Split, expansion: Expansion, is_fixed: np.ndarray
-    ) -> None:
+    def __init__(self, seen: Observation, split: Split, expansion: Expansion) -> None:
         grid = self.grid = split.grid
         self._seen, self._origin = seen, split.state
         self._gain = expansion.gain
@@ -36,7 +34,6 @@ class Jacobian:
         self._taken = np.zeros(split.psd.shape)
         """The density of what has been taken out of the rest since."""
         self._of_payload = of_payload = expansion.slope
-        of_payload[np.tile(is_fixed, split.parts)] = 0
         self._whole = np.empty(of_payload.shape, of_payload.dtype)
         for rows, payload, pilots in zip(
             np.split(self._whole, split.parts),

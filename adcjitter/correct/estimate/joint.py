@@ -10,14 +10,14 @@ evidence is this same problem, with another known part.
 """
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ...dsp.bands import bands_for
 from ...dsp.grid import Grid
 from ..observation import Observation
-from ..survey.sharpness import sharpens
+from ..survey.sharpness import compare_sharpness
 from .derivative import Expansion
 from .excess import band_excess, own_jitter, within_reason
 from .jacobian import Jacobian
@@ -89,35 +89,23 @@ def _window(grid: Grid, is_timed: np.ndarray) -> np.ndarray:
     return window
 
 
-@dataclass(frozen=True, eq=False)
-class Roles:
-    """What each channel's state means."""
-
-    is_timed: np.ndarray
-    """It has no evidence of its own, and follows a reference."""
-    is_doubted: np.ndarray
-    """Its payload does not share the state, and keeps the correction that it has."""
-    may_differ: bool = True
-    """Whether timed channels may have jitter of their own."""
-
-
 class _Refinement:
     def __init__(
-        self, seen: Observation, start: Estimate, smoothed: Smoothed, roles: Roles
+        self, seen: Observation, start: Estimate, smoothed: Smoothed, timed: np.ndarray
     ) -> None:
-        self.seen, self.start, self.roles = seen, start, roles
+        self.seen, self.start, self.timed = seen, start, timed
         rows = len(start.split.state)
         self.bands = bands_for(start.split.grid.size, max(8, 2 * rows), rows)
         self.prior = smoothed.bands.regrouped(smoothed.prior, self.bands)
-        if not roles.is_timed.any():  # A reference is read with no payload in the way.
+        if not timed.any():  # A reference is read with no payload in the way.
             grid, rest = start.split.grid, start.split.psd
             raw = rest + seen.psd(grid, grid.forward(start.split.distortion)) + 1e-300
             self.prior = within_reason(self.prior, start.slopes, self.bands, raw)
         self.unseen = start.bands.regrouped(start.unobserved_psd.T, self.bands).T
-        self.is_timed = start.slopes.per_row(roles.is_timed)
+        self.is_timed = start.slopes.per_row(timed)
         self.differs = False
         self.passed = seen.floor.passed(start.split.grid.cells)
-        self.window = _window(start.split.grid, roles.is_timed) if roles.is_timed.any() else None
+        self.window = _window(start.split.grid, timed) if timed.any() else None
 
     def slopes(self, split: Split, psd: np.ndarray) -> tuple[Slopes, np.ndarray, np.ndarray]:
         """Return the payload's slopes, the gain that picks it out, and the floor.
@@ -125,7 +113,7 @@ class _Refinement:
         Here and below, ``psd`` is that of the noise and of the payload that is not known.
         """
         floor, level = self.seen.floor, self.seen.floor.level(psd)
-        gain = floor.signal_gain(psd / 2 + level[:, None] / 2) * ~self.roles.is_doubted[:, None]
+        gain = floor.signal_gain(psd / 2 + level[:, None] / 2)
         return split.slopes(gain, psd), gain, level
 
     def expansion(self, split: Split, psd: np.ndarray) -> Expansion:
@@ -136,19 +124,19 @@ class _Refinement:
         slopes, _, level = self.slopes(split, psd)
         return Step(self.bands, split, jacobian, slopes, self.seen.floor.weight(psd, level))
 
-    def add_own_jitter(self, step: Step) -> None:
+    def add_own_jitter(self, step: Step, may_differ: bool) -> None:
         """Widen the prior by what the timed channels do not share."""
         measured, noise = step.measurement(total=False)
         missed = self.start.bands.regrouped(self.start.error_psd.T, self.bands).T
         for part in np.split(np.arange(len(noise)), step.slopes.parts):
-            rows = part[self.roles.is_timed & ~self.roles.is_doubted]
+            rows = part[self.timed]
             if not len(rows):
                 continue
             block = np.ix_(np.arange(len(self.bands)), rows, rows)
             shape = np.maximum(self.prior[:, rows[0], rows[0]], 1e-300)
             left = measured[block] - missed[rows[0], :, None, None]
             factors, hidden = own_jitter(left, noise[rows], shape, self.bands.counts)
-            if not self.roles.may_differ:
+            if not may_differ:
                 factors, hidden = 0 * factors, hidden + 3 * np.diag(factors)
             self.prior[block] += shape[:, None, None] * factors
             self.unseen[rows] += np.minimum(hidden, 2)[:, None] * shape
@@ -160,24 +148,22 @@ class _Refinement:
         measured, noise = step.measurement(total=True)
         # Where a timed row reads poorly, false alarms cost too much: it follows its reference.
         follows = self.is_timed[:, None] & (step.is_poor | (self.bands.counts < 64))
-        unobserved = step.slopes.per_row(self.roles.is_doubted)[:, None] & step.is_poor
-        noise = np.where(follows | unobserved, 1e6 * noise, noise)
+        noise = np.where(follows, 1e6 * noise, noise)
         found = band_excess(measured, self.prior, noise, self.bands.counts)
-        if not np.any(follows | unobserved):
+        if not np.any(follows):
             return found
-        leads = ~self.roles.is_timed / np.sum(~self.roles.is_timed)
+        leads = ~self.timed / np.sum(~self.timed)
         mean = np.kron(np.eye(step.slopes.parts), np.tile(leads, (len(leads), 1)))
-        mapping = np.where(follows.T[:, :, None], mean, np.eye(len(mean)) * ~unobserved.T[:, None])
+        mapping = np.where(follows.T[:, :, None], mean, np.eye(len(mean)))
         return mapping @ found @ mapping.mT
 
     def made_exact(
         self, split: Split, psd: np.ndarray, weight: np.ndarray
     ) -> tuple[Split, Jacobian]:
         """Work out the distortion in full, and fit all that is known again."""
-        expansion, doubted = self.expansion(split, psd), self.roles.is_doubted
+        expansion = self.expansion(split, psd)
         state, known, pilots = split.state, split.known, split.pilots
         distortion = expansion.change(state)
-        distortion[doubted] = split.distortion[doubted]
         if known is not None:
             payload = self.seen.samples - distortion
             payload -= pilots.observed(pilots.waveform(state))
@@ -185,14 +171,14 @@ class _Refinement:
         exact = split_up(self.seen, pilots, known, state, distortion).through(
             self.window, self.seen
         )
-        return exact, Jacobian(self.seen, exact, expansion, doubted)
+        return exact, Jacobian(self.seen, exact, expansion)
 
     def bears_out_own_jitter(self, split: Split, gain_db: float) -> bool:
         """Whether the timed channels' own jitter is real, given what it gained.
 
         The fine structure of chirps and bursts passes for jitter, but only at their turns.
         """
-        grid, timed = split.grid, np.flatnonzero(self.roles.is_timed)[:2]
+        grid, timed = split.grid, np.flatnonzero(self.timed)[:2]
         squares = (split.state[timed] - self.start.split.state[timed])[:, grid.inside] ** 2.0
         kurtosis = (
             np.var(squares, axis=1, dtype=float) / (squares.mean(axis=1, dtype=float) ** 2 + 1e-300)
@@ -201,11 +187,11 @@ class _Refinement:
         if gain_db > _WORTHWHILE_DB and kurtosis.max() < _SPIKY:
             return True
         waves = (grid.inverse(each.spectrum[timed]) for each in (self.start.split, split))
-        return sharpens(grid, *waves) > 0
+        return bool(compare_sharpness(grid, *waves).verdict.sum() > 0)
 
     def as_read(self, information: np.ndarray) -> np.ndarray:
         """Return each row's information, or for a timed row that of all rows that it follows."""
-        parts = np.split(information, len(information) // len(self.roles.is_timed))
+        parts = np.split(information, len(information) // len(self.timed))
         shared = np.vstack([np.broadcast_to(part.sum(axis=0), part.shape) for part in parts])
         return np.where(self.is_timed[:, None], shared, information) + 1e-30
 
@@ -222,12 +208,9 @@ class _Refinement:
         # Quiet cells show what is left in them. Under the payload it has to be predicted.
         hidden = noise[:, None] + slopes.spread(self.bands, error).total
         left = np.mean(np.minimum(split.psd, hidden), axis=1, where=self.passed)
-        doubted = self.roles.is_doubted[:, None]
         return Estimate(
             split=split,
-            slopes=replace(
-                slopes, signal=np.where(doubted, self.start.slopes.signal, slopes.signal)
-            ),
+            slopes=slopes,
             noise_power=noise,
             kept=kept,
             bands=self.bands,
@@ -240,21 +223,29 @@ class _Refinement:
 
 
 def refine(
-    seen: Observation, start: Estimate, smoothed: Smoothed, roles: Roles, *, always: bool
+    seen: Observation,
+    start: Estimate,
+    smoothed: Smoothed,
+    timed: np.ndarray,
+    *,
+    always: bool,
+    may_differ: bool = True,
 ) -> Estimate:
     """Improve on ``start`` while that helps; unless ``always``, only where it is expected to.
 
-    The result has the split of ``start`` if no step was taken.
+    ``timed`` marks the channels that follow a reference, and ``may_differ`` lets them have jitter
+    of their own. The result has the split of ``start`` if no step was taken.
     """
-    work = _Refinement(seen, start, smoothed, roles)
+    work = _Refinement(seen, start, smoothed, timed)
     split = start.split.through(work.window, seen)
-    del start
     psd = split.psd / split.share
-    jacobian = Jacobian(seen, split, work.expansion(split, psd), roles.is_doubted)
+    jacobian = Jacobian(seen, split, work.expansion(split, psd))
     progress: list[float] = []
     taken: tuple[Belief, Posterior] | None = None
     for number in range(_MOST_STEPS):
         step = work.step(split, jacobian, psd)
+        if not number and timed.any():
+            work.add_own_jitter(step, may_differ)
         if not number and not _can_improve(work, smoothed, always, step):
             break
         belief = step.belief(work.prior + work.excess(step) if number else work.prior)
@@ -272,8 +263,6 @@ def refine(
         if not rise.mean() < (0.5 if number else 1.5):
             break
         split, taken = moved, (belief, posterior)
-        if not work.differs:  # Nothing goes back to the start now, so its arrays may go.
-            work.start = replace(work.start, split=split)
         before, psd = psd, _restored(split, posterior)
         progress.append((_level_db(before, work.passed) - _level_db(psd, work.passed)).max())
         absorbed = np.quantile(posterior.absorbed, 0.75, axis=1).max()
@@ -281,7 +270,7 @@ def refine(
             break
     _log.info("joint estimate: its steps gained %s dB", np.round(progress, 1).tolist())
     if work.differs and not work.bears_out_own_jitter(split, sum(progress)):
-        return refine(seen, work.start, smoothed, replace(roles, may_differ=False), always=always)
+        return refine(seen, work.start, smoothed, timed, always=always, may_differ=False)
     if taken is None:
         unseen = work.bands.regrouped(work.unseen.T, work.start.bands).T
         return replace(work.start, unobserved_psd=unseen)
@@ -289,9 +278,7 @@ def refine(
 
 
 def _can_improve(work: _Refinement, smoothed: Smoothed, always: bool, step: Step) -> bool:
-    """Whether the first step is worth taking. It also settles the timed channels' prior."""
-    if work.is_timed.any():
-        work.add_own_jitter(step)
+    """Whether the first step is worth taking."""
     read = smoothed.bands.regrouped(1 / smoothed.noise_psd.T, work.bands).T
     prior = np.diagonal(work.prior, axis1=1, axis2=2).T + 1e-300
     parts = np.split(step.information * work.is_timed[:, None], step.slopes.parts)
@@ -308,7 +295,7 @@ def _can_improve(work: _Refinement, smoothed: Smoothed, always: bool, step: Step
         always
         or work.differs
         or not work.is_timed.any()
-        or _gains_enough(work.start, after / before)[work.roles.is_timed].any()
+        or _gains_enough(work.start, after / before)[work.timed].any()
     )
 
 

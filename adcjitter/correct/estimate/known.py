@@ -1,12 +1,33 @@
 """The part of a payload that is known: tones beside a pilot, a sent waveform or decided symbols."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
 from ...dsp.grid import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Symbols:
+    """One channel's decided symbols, for its EVM and constellation, at a power of 1."""
+
+    modulation: str
+    count: int
+    before: float
+    """The mean squared error."""
+    after: float
+    points: np.ndarray
+    """Some received symbols, before and after."""
+
+    def uncorrected(self) -> "Symbols":
+        return replace(self, after=self.before, points=self.points[[0, 0]])
+
+    def __add__(self, other: "Symbols") -> "Symbols":
+        errors = [[each.before, each.after] for each in (self, other)]
+        before, after = np.average(errors, 0, [self.count, other.count])
+        return replace(self, count=self.count + other.count, before=before, after=after)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,3 +65,9 @@ class Known:
     def refitted(self, payload: np.ndarray, weight: np.ndarray) -> "Known | None":
         """Return a better fit, to the corrected ``payload``; ``None`` if it is fixed."""
         return None
+
+    def symbols(
+        self, before: np.ndarray, after: np.ndarray, kept: np.ndarray | float
+    ) -> list[Symbols | None]:
+        """Return each channel's decided symbols in these samples, if it has any."""
+        return []

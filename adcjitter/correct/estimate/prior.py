@@ -10,11 +10,10 @@ import numpy as np
 import scipy.linalg
 
 from ...models.var1 import Var1Model
-from ..evidence.pilot.measurement import Measurement
+from ..decisions import JITTER
+from .measurement import Measurement
 
 _POLES = 32
-_SIGNIFICANT = 9.0
-"""The gain in log-likelihood that a mode must bring."""
 
 
 def _shape(pole: np.ndarray, frequency: np.ndarray) -> np.ndarray:
@@ -49,7 +48,7 @@ def _fit_modes(
         level, gain = _profile(1 - np.exp(steps), total, noise, counts, frequency)
         best = gain.argmax(axis=1)
         low, high = (steps[rows, np.clip(best + side, 0, count - 1)] for side in (-1, 1))
-    found = gain[rows, best] > _SIGNIFICANT
+    found = 2 * gain[rows, best] > JITTER.threshold
     return np.where(found, 1 - np.exp(steps[rows, best]), 0), np.where(found, level[rows, best], 0)
 
 
@@ -57,7 +56,7 @@ def fit_separately(measurement: Measurement) -> Var1Model:
     """Return one AR(1) process per channel, in sample intervals."""
     bands = measurement.bands
     poles, levels = _fit_modes(
-        measurement.phase_psd,
+        measurement.pm_psd,
         measurement.noise_psd,
         bands.counts * measurement.usable,
         bands.frequency,
@@ -67,12 +66,12 @@ def fit_separately(measurement: Measurement) -> Var1Model:
 
 def fit_jointly(measurement: Measurement, noise_cov: np.ndarray) -> Var1Model:
     """Return a VAR(1) process, in sample intervals. ``noise_cov`` is ``(bands, M, M)``."""
-    if len(measurement.phase) == 1:
+    if len(measurement.pm) == 1:
         return fit_separately(measurement)
     bands, count = measurement.bands, len(noise_cov)
     frequency = bands.frequency[:count]
     counts = (bands.counts * measurement.usable.all(axis=0))[:count]
-    total_cov = measurement.phase_cov[:count]
+    total_cov = measurement.pm_cov[:count]
     # In units of each channel's noise, so that a bad channel does not steer the modes.
     unit = np.sqrt(1 / np.average(1 / measurement.noise_psd[:, :count], axis=1, weights=counts))
     total_cov, noise_cov = (cov / np.outer(unit, unit) for cov in (total_cov, noise_cov))

@@ -1,8 +1,6 @@
 """The paper's estimate of the jitter: band-pass the pilot, then run the Kalman smoother."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -12,10 +10,11 @@ from ...dsp.grid import Grid, close_loop
 from ...kalman.gains import steady_gains
 from ...kalman.smoother import DirectModel, filter_states, smooth_states
 from ...models.var1 import Var1Model
-from ..evidence.pilot.measurement import Measurement
+from ..observation import Observation
+from ..request import Smoother
+from .measurement import Measurement
 from .prior import fit_jointly, fit_separately
 
-Tracker = Literal["rts", "siso", "kalman"]
 _UNUSABLE = 1e6
 
 
@@ -34,8 +33,6 @@ class Smoothed:
     """What could hide in the noise, beyond the prior."""
     noise_psd: np.ndarray
     """Of the reading."""
-    spurious_psd: Callable[[], np.ndarray]
-    """Returns what the estimate holds that no jitter backs; zero under the true model."""
 
     @property
     def prior_psd(self) -> np.ndarray:
@@ -57,7 +54,6 @@ class Smoothed:
             error_psd=squares @ self.error_psd,
             unobserved_psd=mapping @ self.unobserved_psd,
             noise_psd=squares @ self.noise_psd,
-            spurious_psd=lambda: squares @ self.spurious_psd(),
         )
 
 
@@ -73,10 +69,10 @@ def _rescaled(matrices: np.ndarray, ratio: np.ndarray) -> np.ndarray:
 def _noise_cov(measurement: Measurement) -> np.ndarray:
     """Return the noise's covariance in each band up to the last usable one."""
     count = np.flatnonzero(measurement.usable.any(axis=0))[-1] + 1
-    measured = measurement.bands.covariance(measurement.amplitude, count)
+    measured = measurement.bands.covariance(measurement.am, count)
     correlation = _rescaled(measured, 1 / np.maximum(_diagonal(measured), 1e-60))
     # A common payload or spur correlates the channels; chance does too, less.
-    identity = np.eye(len(measurement.phase))
+    identity = np.eye(len(measurement.pm))
     chance = 3 / np.sqrt(measurement.bands.counts[:count, None, None])
     strength = np.sqrt(np.sum((correlation - identity) ** 2, axis=(1, 2), keepdims=True))
     trust = np.clip(1 - (chance * len(identity) / 3) ** 2 / np.maximum(strength**2, 1e-30), 0, 0.98)
@@ -98,7 +94,7 @@ def _measured_psd(measurement: Measurement, modelled: np.ndarray) -> np.ndarray:
     shape = np.maximum(modelled, 1e-6 * noise.min(axis=1, keepdims=True))
     weight = bands.counts * measurement.usable * shape / (shape + noise) ** 2
     information = np.maximum(group_sums(weight * shape, groups), 1e-300)
-    ratio = group_sums(weight * (measurement.phase_psd - noise), groups) / information
+    ratio = group_sums(weight * (measurement.pm_psd - noise), groups) / information
     # However many bins there are, the noise is known to a few percent only.
     spread = np.sqrt(2 / information) + 0.03 * group_sums(weight * noise, groups) / information
     unit = group_sums(weight * shape**2, groups) / information
@@ -124,7 +120,7 @@ def _white_floor(measurement: Measurement, actual: np.ndarray) -> tuple[np.ndarr
     noise = measurement.noise_psd
     weight = measurement.bands.counts * measurement.usable / (actual + noise) ** 2
     total = weight.sum(axis=1, keepdims=True)
-    excess = np.sum(weight * (measurement.phase_psd - noise - actual), axis=1)[:, None] / total
+    excess = np.sum(weight * (measurement.pm_psd - noise - actual), axis=1)[:, None] / total
     spread = np.sqrt(2 / total) + 0.005 * np.sum(weight * noise, axis=1)[:, None] / total
     floor = np.where(excess > 3.5 * spread, excess, 0)
     return floor, np.maximum(excess - floor, 0) + 2 * spread
@@ -143,19 +139,44 @@ def _response(direct: DirectModel, prior: np.ndarray, bands: Bands, causal: bool
 
 def smooth_measurement(
     measurement: Measurement,
+    seen: Observation,
+    smoother: Smoother,
+    model: Var1Model | None,
+    noise_power: np.ndarray | None,
+) -> Smoothed:
+    """Estimate the state in the measured channels, and carry it to the others of ``seen``.
+
+    A model of the jitter, in sample intervals, is fitted unless one is given.
+    """
+    own, count, unseen = measurement.channels, len(seen.samples), seen.gaps.long_runs()
+    parts, least_noise = len(measurement.pm) // len(own), np.zeros(len(measurement.pm))
+    model = model if parts == 1 else None
+    if noise_power is not None and measurement.slope_power is not None:
+        least_noise = noise_power[own] / (seen.gaps.grid.parts * measurement.slope_power)
+    mapping = np.full((count, len(own)), 1 / len(own))
+    if model is not None and len(own) < count:
+        mapping = model.covariance_s2[:, own] @ np.linalg.pinv(
+            model.covariance_s2[np.ix_(own, own)]
+        )
+    mapping[own] = np.eye(len(own))
+    unseen = None if unseen is None else np.tile(unseen[own], (parts, 1))
+    model = None if model is None else model.select(own)
+    smoothed = _smooth(measurement, seen.gaps.grid, unseen, smoother, model, least_noise)
+    return smoothed.carried(np.kron(np.eye(parts), mapping))
+
+
+def _smooth(
+    measurement: Measurement,
     grid: Grid,
     unseen: np.ndarray | None,
-    tracker: Tracker,
+    smoother: Smoother,
     model: Var1Model | None,
     least_noise: np.ndarray,
 ) -> Smoothed:
-    """Estimate the jitter, fitting a model unless one is given (in sample intervals).
-
-    ``unseen`` marks the samples of the record at which a row has no reading.
-    """
+    """``unseen`` marks the samples of the record at which a row has no measurement."""
     bands, noise = measurement.bands, measurement.noise_psd
     channels = len(noise)
-    separate = tracker == "siso" or channels == 1
+    separate = smoother == "siso" or channels == 1
     noise_cov = np.eye(channels) * noise.T[:, None] if separate else _noise_cov(measurement)
     if model is None:
         model = fit_separately(measurement) if separate else fit_jointly(measurement, noise_cov)
@@ -175,17 +196,17 @@ def smooth_measurement(
         used.transition, used.innovation_cov_s2, correlation * np.sqrt(np.outer(white, white))
     )
 
-    measured = fourier.irfft(bands.scale(passed * measurement.scale, measurement.phase))
+    measured = fourier.irfft(bands.scale(passed * measurement.scale, measurement.pm))
     measured = measured[:, grid.inside]
     if unseen is not None:
         measured[unseen] = np.nan
     jitter = grid.padded(
-        (filter_states if tracker == "kalman" else smooth_states)(direct, measured)
+        (filter_states if smoother == "kalman" else smooth_states)(direct, measured)
     )
     jitter[:, : grid.inside.start] = jitter[:, grid.inside.start, None]
     close_loop(jitter, grid.inside.stop)
 
-    response = _response(direct, prior, bands, tracker == "kalman") * passed.T[:, None, :]
+    response = _response(direct, prior, bands, smoother == "kalman") * passed.T[:, None, :]
     actual = _measured_psd(measurement, modelled)
     floor, hidden = _white_floor(measurement, actual)
     actual += floor
@@ -196,12 +217,6 @@ def smooth_measurement(
     leak = response @ _rescaled(correlation, noise)
     error += np.sum((leak * response.conj()).real, axis=2)
 
-    phase_cov = measurement.phase_cov
-
-    def spurious_psd() -> np.ndarray:
-        crossed = response @ phase_cov
-        return _diagonal(crossed @ response.conj().mT - crossed + leak)
-
     return Smoothed(
         state=jitter,
         model=model,
@@ -210,5 +225,4 @@ def smooth_measurement(
         error_psd=np.maximum(error.T, 0),
         unobserved_psd=hidden * np.ones(len(bands)),
         noise_psd=np.where(measurement.usable, noise, noise.max() * _UNUSABLE),
-        spurious_psd=spurious_psd,
     )

@@ -36,6 +36,20 @@ class Lines:
         return len(self.channel)
 
 
+@dataclass(frozen=True)
+class Centre:
+    """The analog frequency at 0 Hz in the samples, where the payload shows another than stated."""
+
+    shift: float
+    error: float
+    is_mixer: bool = False
+
+    @classmethod
+    def of_mixer(cls) -> "Centre":
+        """A mixer's phase noise acts as jitter would at a centre far above the band."""
+        return cls(1e4, np.inf, is_mixer=True)
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     """Arrays have one entry per channel."""
@@ -54,6 +68,16 @@ class Plan:
     floor: Floor
     hop: int
     warnings: tuple[str, ...]
+    centre: Centre | None = None
+    is_settled: bool = False
+    """Whether the centre is final. Otherwise a block may change it."""
+
+    @property
+    def has_mixer(self) -> bool:
+        return self.centre is not None and self.centre.is_mixer
+
+    def centred(self, centre: Centre | None) -> "Plan":
+        return self if centre is None else replace(self.shifted(centre.shift), centre=centre)
 
     @property
     def is_timed(self) -> np.ndarray:

@@ -16,6 +16,8 @@ from ...capture.types import Source
 from ...dsp.grid import Sampling
 from ...dsp.resample import resample
 
+LARGE_PHASE = 0.15
+"""RMS radians in the payload, beyond which an error is undone before the blocks are corrected."""
 _KNOTS_IN_MEMORY = 2**20
 _SPLINE_MARGIN = 24
 _READ_MARGIN = 1024
@@ -42,6 +44,8 @@ class Warp:
     spacing: float
     late: np.ndarray
     length: int
+    phase: np.ndarray | None = None
+    """A mixer's, beyond what the timing error does to the carrier."""
 
     @cached_property
     def reach(self) -> int:
@@ -51,8 +55,16 @@ class Warp:
 
     @cached_property
     def variance(self) -> np.ndarray:
-        spans = knot_spans(self.late.shape[1])
-        return sum(np.sum(self.late[:, span] ** 2, axis=1) for span in spans) / self.late.shape[1]
+        return np.vecdot(self.late, self.late) / self.late.shape[1]
+
+    @cached_property
+    def phase_var(self) -> np.ndarray:
+        return 0 * self.variance if self.phase is None else np.mean(self.phase**2, axis=1)
+
+    @property
+    def moves(self) -> np.ndarray:
+        """Marks the rows that it changes."""
+        return self.variance + self.phase_var > 0
 
     @cached_property
     def covered(self) -> tuple[int, int]:
@@ -75,6 +87,9 @@ class Warp:
         """Return the error of the samples at these rising ``times``."""
         return np.array([spline(times) for spline in self._splines(times[0], times[-1])[1]])
 
+    def phase_at(self, times: np.ndarray) -> np.ndarray | None:
+        return None if self.phase is None else replace(self, late=self.phase).late_at(times)
+
     def offsets(self, start: int, stop: int) -> np.ndarray:
         """Return how far from each output sample the capture has to be read."""
         wanted, rows = np.arange(start, stop, dtype=float), []
@@ -89,13 +104,19 @@ class Warp:
         return np.array(rows)
 
 
-def read_moved(source: Source, start: int, offset: np.ndarray, sampling: Sampling) -> np.ndarray:
-    """Return the source from ``start`` on, each sample read ``offset`` later; NaN outside it."""
-    times = start + np.arange(offset.shape[1], dtype=float)
+def read_moved(source: Source, warp: Warp, start: int, stop: int, sampling: Sampling) -> np.ndarray:
+    """Return these samples of the source with the errors undone; NaN where it does not reach."""
+    times, offset = np.arange(start, stop, dtype=float), warp.offsets(start, stop)
+    phase = None
+    if warp.phase is not None:
+        rows = zip(warp.phase, offset, strict=True)
+        phase = -np.vstack(
+            [replace(warp, late=row[None]).late_at(times + own) for row, own in rows]
+        )
     low, high = times[0] + offset[:, 0].min(), times[-1] + offset[:, -1].max()
     first = int(np.clip(low - _READ_MARGIN, 0, max(source.length - _READ_MARGIN, 0)))
     last = int(np.clip(high + _READ_MARGIN, min(_READ_MARGIN, source.length), source.length))
-    moved = resample(source.read(first, last), times - first, offset, sampling)
+    moved = resample(source.read(first, last), times - first, offset, sampling, phase)
     outside = (times + offset < -0.5) | (times + offset > source.length - 0.5)
     return np.where(outside, np.nan, moved)
 
@@ -108,6 +129,6 @@ def retimed(source: Source, warp: Warp, sampling: Sampling, constant: np.ndarray
     centred = replace(source, read=lambda start, stop: source.read(start, stop) - constant[:, None])
 
     def read(start: int, stop: int) -> np.ndarray:
-        return read_moved(centred, start, warp.offsets(start, stop), sampling) + constant[:, None]
+        return read_moved(centred, warp, start, stop, sampling) + constant[:, None]
 
     return replace(source, read=read, dtype=np.result_type(source.dtype, np.float64))

@@ -9,10 +9,11 @@ import scipy.fft
 from ....dsp.filling import within
 from ....dsp.grid import Grid
 from ....dsp.resample import interpolate, phasor
+from ...estimate.known import Symbols
 from ...observation import Observation
-from ..payload.evidence import Path, Synchroniser
+from ..payload.reference import Placement, Synchroniser
 from ..payload.response import received
-from ..payload.template import Symbols, Template
+from ..payload.template import Template
 from .constellations import MODULATIONS, Decided, decide
 from .edges import Edges
 from .symbols import Numerology, without_lines
@@ -34,7 +35,7 @@ _UNCHANGED = 1e-3
 class _Channel:
     """One channel's symbols in a stretch: those that reach into it, on its occupied carriers."""
 
-    path: Path
+    placement: Placement
     synchroniser: OfdmSynchroniser
     bodies: np.ndarray
     prefixes: np.ndarray
@@ -47,9 +48,9 @@ class _Channel:
     taper: np.ndarray | None = None
 
     @classmethod
-    def along(cls, grid: Grid, path: Path) -> "_Channel":
-        assert isinstance(path.synchroniser, OfdmSynchroniser)
-        layout, times = path.synchroniser.numerology, path.times
+    def along(cls, grid: Grid, placement: Placement) -> "_Channel":
+        assert isinstance(placement.synchroniser, OfdmSynchroniser)
+        layout, times = placement.synchroniser.numerology, placement.times
         reach = layout.size + max(layout.prefixes)
         bodies, prefixes = layout.bodies(times[0] - 2 * reach, times[-1] + 2 * reach)
         rate = (times[-1] - times[0]) / (len(times) - 1)
@@ -57,11 +58,11 @@ class _Channel:
         is_whole = (starts - prefixes >= grid.inside.start) & (
             starts + layout.size <= grid.inside.stop
         )
-        return cls(path, path.synchroniser, bodies, prefixes, starts, is_whole)
+        return cls(placement, placement.synchroniser, bodies, prefixes, starts, is_whole)
 
     @cached_property
     def steadying(self) -> np.ndarray:
-        return phasor(-self.path.phase)
+        return phasor(-self.placement.phase)
 
     def demodulate(self, signal: np.ndarray, late: np.ndarray | float = 0.0) -> np.ndarray:
         starts = (self.starts - late)[self.is_whole]
@@ -73,7 +74,9 @@ class _Channel:
 
     def frequencies(self) -> np.ndarray:
         """Return the occupied carriers' aliases."""
-        turn = (self.path.phase[-1] - self.path.phase[0]) / (len(self.path.phase) - 1)
+        turn = (self.placement.phase[-1] - self.placement.phase[0]) / (
+            len(self.placement.phase) - 1
+        )
         return (self.synchroniser.numerology.omega[self.synchroniser.occupied] + turn) / (2 * np.pi)
 
     def error(self, grid: Grid, rest: np.ndarray, response: np.ndarray) -> np.ndarray:
@@ -96,7 +99,7 @@ class _Channel:
     @property
     def _times(self) -> np.ndarray:
         """The index into `_hard_edged` at each index of the grid."""
-        return self.path.times - (self.bodies[0] - self.prefixes[0])
+        return self.placement.times - (self.bodies[0] - self.prefixes[0])
 
     @cached_property
     def _hard_edged(self) -> tuple[np.ndarray, Edges]:
@@ -115,7 +118,7 @@ class _Channel:
         at = np.interp(edges.index.ravel(), times, np.arange(grid.size))
         usual = np.average(power, weights=power + 1e-30)
         sent = interpolate(grid, (rest * response.conj() / (power + _LOST * usual))[None], at[None])
-        sent = sent[0] * phasor(-np.interp(at, np.arange(grid.size), self.path.phase))
+        sent = sent[0] * phasor(-np.interp(at, np.arange(grid.size), self.placement.phase))
         return replace(self, taper=edges.fitted(sent.reshape(edges.index.shape), self.taper))
 
     def waveform(self, grid: Grid) -> np.ndarray:
@@ -127,7 +130,7 @@ class _Channel:
             spectrum = scipy.fft.fft(wave, scipy.fft.next_fast_len(len(wave)))
             spectrum[len(spectrum) // 2 :] = 0
             wave = scipy.fft.ifft(spectrum, overwrite_x=True)
-        return received(grid, wave, self._times, self.path.phase)
+        return received(grid, wave, self._times, self.placement.phase)
 
     def place(self, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
         """Return each sample's symbol, and how far it lies before that symbol's end."""
@@ -253,25 +256,27 @@ class OfdmReference:
     def synchroniser(self, channel: int, grid: Grid) -> Synchroniser:
         return OfdmSynchroniser(self.numerology)
 
-    def template(self, seen: Observation, paths: list[Path]) -> Template | None:
+    def template(self, seen: Observation, placements: list[Placement]) -> Template | None:
         grid, channels = seen.gaps.grid, []
-        for path, signal in zip(paths, grid.analytic(grid.forward(seen.filled())), strict=True):
-            channel = _Channel.along(grid, path)
+        for placement, signal in zip(
+            placements, grid.analytic(grid.forward(seen.filled())), strict=True
+        ):
+            channel = _Channel.along(grid, placement)
             if not channel.is_whole.any():
                 return None
             middles = (channel.starts + self.numerology.size / 2).astype(int).clip(0, grid.size - 1)
             values = (
-                channel.demodulate(without_lines(signal, grid.inside), path.late[middles])
+                channel.demodulate(without_lines(signal, grid.inside), placement.late[middles])
                 / channel.synchroniser.gain[channel.synchroniser.occupied]
             )
-            values = values * phasor(-path.phasor[middles][channel.is_whole])[:, None]
+            values = values * phasor(-placement.phase_error[middles][channel.is_whole])[:, None]
             channels.append(channel.deciding(values.astype(grid.complex_type)))
         decisions = OfdmDecisions(grid, channels)
-        lost = np.zeros((len(paths), grid.length), bool)
+        lost = np.zeros((len(placements), grid.length), bool)
         return Template.of(
             seen.gaps,
             decisions.base,
-            [path.synchroniser.taps for path in paths],
+            [placement.synchroniser.taps for placement in placements],
             lost,
             decisions,
         )

@@ -11,7 +11,7 @@ from ....dsp.grid import Grid
 from ....dsp.resample import phasor
 from ....dsp.spectrum import peak_offset
 from ...observation import Observation
-from ..payload.evidence import Trace
+from ..payload.reference import Timing
 from .constellations import decide
 from .symbols import Numerology, without_lines
 from .timing import find_symbols
@@ -57,7 +57,7 @@ class OfdmSynchroniser:
         self._time = self._delay = self._phase = self._rate = self._cfo = 0.0
         """Where it was last seen, and how delay and phase change per sample."""
 
-    def follow(self, seen: Observation, start: int, knots: np.ndarray) -> Trace | None:
+    def follow(self, seen: Observation, start: int, knots: np.ndarray) -> Timing | None:
         grid = seen.gaps.grid
         signal = without_lines(grid.analytic(grid.forward(seen.filled()))[0], grid.inside)
         signal = signal[grid.inside].astype(np.complex64)
@@ -76,7 +76,7 @@ class OfdmSynchroniser:
         )
         reach = 3 * self.numerology.period / len(self.numerology.prefixes) + knots[1] - knots[0]
         nearest = centres[np.searchsorted(centres, knots - reach).clip(max=len(centres) - 1)]
-        return Trace(delay, phase, np.abs(nearest - knots) <= reach)
+        return Timing(delay, phase, np.abs(nearest - knots) <= reach)
 
     def _values(self, signal: np.ndarray, start: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Demodulate along the present lines. Return the bodies, their centres, and the values."""
@@ -166,9 +166,8 @@ class OfdmSynchroniser:
         taps = scipy.fft.ifft(scipy.fft.ifftshift(response))
         half = min(_FIRST_TAPS, (layout.size - 1) // 2)
         self.taps = taps[np.arange(-half, half + 1)]
-        analog = layout.omega + 2 * np.pi * grid.sampling.shift
         self.omega = float(
-            np.sqrt(np.average(analog**2, weights=self.occupied * np.abs(self.gain) ** 2))
+            np.sqrt(np.average(layout.omega**2, weights=self.occupied * np.abs(self.gain) ** 2))
         )
         return True
 

@@ -3,10 +3,8 @@
 import numpy as np
 import scipy.fft
 
+from ...decisions import PREFIX
 from .symbols import Numerology
-
-_SIGNIFICANT = 25.0
-"""The repeat's power over chance."""
 
 
 def find_symbols(signal: np.ndarray, numerology: Numerology) -> tuple[int, float] | None:
@@ -41,7 +39,10 @@ def find_symbols(signal: np.ndarray, numerology: Numerology) -> tuple[int, float
     # In the prefix the two are equal, so the repeat falls short of the power least.
     likeness = np.abs(sums) / (energy + 1e-30)
     offset = int(np.argmax(np.abs(sums) - 0.9 * likeness.max() * energy))
-    if np.abs(sums[offset]) ** 2 <= _SIGNIFICANT * chance[offset] or likeness[offset] < 0.25:
+    if (
+        2 * np.abs(sums[offset]) ** 2 <= PREFIX.threshold * chance[offset]
+        or likeness[offset] < 0.25
+    ):
         return None
     return offset, float(np.angle(sums[offset]) / size)
 

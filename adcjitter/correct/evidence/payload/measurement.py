@@ -6,10 +6,10 @@ import numpy as np
 
 from ....dsp import fourier
 from ....dsp.bands import bands_for
+from ...estimate.measurement import Measurement, as_measurement
 from ...estimate.sidebands import information_in
 from ...estimate.state import Split, envelope, noise_inflation
 from ...observation import Observation
-from ..pilot.measurement import Measurement, as_measurement
 
 _STEP = 32
 _WEAKEST = 0.5
@@ -38,7 +38,7 @@ def _read(
     sensitivities: Sequence[tuple[np.ndarray | float, float]],
     state: np.ndarray | None,
 ) -> Measurement:
-    """Read along the slopes ``j (a ω + b)`` of the known payload, for each (a, b) in ``sensitivities``."""
+    """Measure along the slopes ``j (a ω + b)`` of the known payload, for each (a, b) given."""
     assert split.known is not None
     grid, bands, known, weight = (
         split.grid,
@@ -72,7 +72,7 @@ def _read(
     )
     if state is not None:
         along += fourier.rfft(state) / scale.astype(grid.real_type)
-    measurement = as_measurement(bands, along, across, scale)
+    measurement = as_measurement(bands, along, across, scale, np.arange(len(whitened)))
     # Jitter that is still uncorrected is noise to the rest of it. It lies along the slope alone, so
     # the reading along the slope has too much by what the one across it lacks.
     expected = np.concatenate(swells)[:, None] / information

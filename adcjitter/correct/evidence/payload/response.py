@@ -7,6 +7,7 @@ import scipy.linalg
 from ....dsp.filling import Gaps
 from ....dsp.grid import LEAD, Grid, Sampling
 from ....dsp.resample import interpolate, phasor
+from ....dsp.spectrum import around
 
 _SHORTEST, _LONGEST = 128, 2048
 """Taps on either side of the middle one."""
@@ -23,15 +24,6 @@ def response_of(grid: Grid, taps: np.ndarray) -> np.ndarray:
     )
     wrapped[:, np.arange(-half, half + 1)] = grid.observed(taps)
     return grid.forward(wrapped, overwrite=True)
-
-
-def around(cells: np.ndarray) -> np.ndarray:
-    """Return the median of each cell's neighbourhood."""
-    reach = cells.shape[1] // 32 + 1
-    padded = np.pad(cells, ((0, 0), (reach, reach)), "wrap")
-    windows = np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1, axis=1)
-    ordered = np.sort(windows[:, :, :: reach // 4 + 1], axis=2)
-    return ordered[:, :, ordered.shape[2] // 2]
 
 
 def _outstanding(cells: np.ndarray) -> np.ndarray:

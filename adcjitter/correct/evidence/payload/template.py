@@ -7,28 +7,15 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from ....dsp.filling import Gaps, within
-from ...estimate.known import Known
+from ...decisions import DISTORTION
+from ...estimate.known import Known, Symbols
 from .response import fit_taps, response_of, stride
 
 _MOST_REFITS = 5
-_SIGNIFICANT = 60.0
-"""Chi-square of the distortion's ten parameters; chance gives ten."""
+_BRIDGED = 64
 _UNLIKE = 30.0
 """The rest's power over its usual level, where the payload is not the known one."""
 _SMOOTHING = 16
-
-
-@dataclass(frozen=True, eq=False)
-class Symbols:
-    """One channel's decided symbols, for its EVM and constellation, at a power of 1."""
-
-    modulation: str
-    count: int
-    before: float
-    """The mean squared error."""
-    after: float
-    points: np.ndarray
-    """Some received symbols, before and after."""
 
 
 class Decisions(Protocol):
@@ -114,6 +101,25 @@ class Template(Known):
     @cached_property
     def unobserved(self) -> Gaps:
         return self.gaps.including(self.unknown)
+
+    @property
+    def undecided_runs(self) -> np.ndarray | None:
+        """Marks the unknown samples that are too many in a row for the jitter to be bridged."""
+        return Gaps(self.grid, self.unknown).long_runs(_BRIDGED)
+
+    def symbols(
+        self, before: np.ndarray, after: np.ndarray, kept: np.ndarray | float
+    ) -> list[Symbols | None]:
+        """Their error afterwards is that of samples left out of the fit, by cross-validation."""
+        if self.decisions is None:
+            return []
+        found = self.decisions.symbols(
+            before - self.predicted, after - self.predicted, self.response
+        )
+        kept = np.broadcast_to(kept / self.share, self.psd.shape)
+        inflation = np.average(kept**-2.0, axis=1, weights=self.psd + 1e-300)
+        pairs = zip(found, inflation, strict=True)
+        return [each and replace(each, after=each.after * more) for each, more in pairs]
 
     @cached_property
     def is_locally_narrow(self) -> np.ndarray:
@@ -277,7 +283,7 @@ class Template(Known):
             gained = np.vdot(levels, moment).real - np.vdot(plain, moment[: len(plain)]).real
             if (
                 self.distortion_psd is None
-                and gained * usual[row, 0] * grid.parts**2 / 2 < _SIGNIFICANT
+                and gained * usual[row, 0] * grid.parts**2 / 2 < DISTORTION.threshold
             ):
                 levels = plain[:2]
             else:

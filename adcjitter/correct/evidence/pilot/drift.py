@@ -1,142 +1,160 @@
 """Decide whether the pilots' slow wander is the clock's, and so the payload's too."""
 
+import logging
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
-import scipy.fft
+from numpy.polynomial import legendre
 
 from ....capture.types import Source
+from ....dsp.grid import Grid
+from ... import request
+from ...decisions import DRIFT, GENERATOR_DRIFT
 from ...survey.plan import Plan
-from ...survey.sharpness import group_aliases, sluggish_bins, usable_length, vote
-from ...sync.track import Wander
-from ...sync.warp import Warp, read_moved
+from ...survey.sharpness import compare_sharpness, group_aliases
+from ...sync.track import TimingTrack
+from ...sync.warp import LARGE_PHASE, Warp, read_moved
 
-Drift = Literal["auto", "apply", "ignore"]
+_log = logging.getLogger(__name__)
 
-LARGEST_WANDER = 0.5
-"""RMS phase, at the top of the payload, that the fine estimate is asked to undo."""
-_COMFORTABLE_WANDER = 0.15
-"""Beyond this, wander that is known to be the clock's is better undone first."""
+_LARGEST_WANDER = 0.5
+"""RMS phase, at the top of the payload, that the blocks are asked to undo."""
 _EXCERPT = 2**20
+_SLOW_TERMS, _TERMS = 7, 21
+_OPENING = "the pilot's phase drifts slowly"
+_UNDECIDED = f"{_OPENING}, and the payload cannot show whose drift that is. It was taken for the"
 
 
-@dataclass(frozen=True, eq=False)
-class DriftChoice:
-    is_applied: bool
-    is_assumed: bool
-    """Whether neither the user nor the payload settled it."""
-    bend: np.ndarray | float
-    """The wander that was in question, as each pilot's phase at the knots."""
+@dataclass(frozen=True)
+class Drift:
+    """What became of a record's slow wander."""
+
     is_large: bool = False
-    """Whether it is applied, and too large for the fine estimate alone."""
-    is_confirmed: bool | None = None
-    """What `is_borne_out` says of the large wander."""
+    """Whether it is the clock's, and better undone before the blocks are corrected."""
+    variance: float = 0.0
+    """Of wander that was left alone by assumption, as a timing error."""
+    remark: str = ""
+
+    @classmethod
+    def live(cls) -> "Drift":
+        return cls(
+            remark=f"{_OPENING}. A live stream leaves that in the payload, and out of its figures"
+        )
 
 
-def wander_limit(plan: Plan, most: float = LARGEST_WANDER) -> np.ndarray:
+def wander_limit(plan: Plan, most: float = _LARGEST_WANDER) -> np.ndarray:
     """Return the RMS phase of each pilot that turns its payload by ``most``."""
     return most / np.maximum(plan.leverage, 1e-9)
 
 
-class _Excerpt:
-    """The middle of two payloads, to compare them under different timings."""
-
-    def __init__(self, source: Source, plan: Plan, spread: float) -> None:
-        """``spread`` is how far the wander moves the pilots, in cycles per sample."""
-        self._source, self._plan, self._spread = source, plan, spread
-        self._start = max(source.length - _EXCERPT, 0) // 2
-        self._size = usable_length(min(source.length, _EXCERPT))
-        has_pilot = np.isin(range(source.channels), plan.lines.channel)
-        timed = plan.is_timed if plan.is_reference.any() else has_pilot | ~has_pilot.any()
-        self._channels = np.flatnonzero(timed & plan.has_payload)[:2].tolist()
-
-    def _row(self, channel: int, warp: Warp) -> np.ndarray:
-        source, plan = self._source, self._plan
-
-        def read(first: int, stop: int) -> np.ndarray:
-            spans = ((at, min(at + 2**16, stop)) for at in range(first, stop, 2**16))
-            return (
-                np.hstack([source.read(*span)[[channel]] for span in spans]) - plan.offset[channel]
-            )
-
-        own = replace(warp, late=warp.late[[channel % len(warp.late)]])
-        offset = own.offsets(self._start, self._start + self._size)
-        return read_moved(replace(source, read=read), self._start, offset, plan.sampling)[0]
-
-    def _rows(self, warp: Warp) -> np.ndarray:
-        """Return the payloads with these errors undone."""
-        return np.array([self._row(channel, warp) for channel in self._channels])
-
-    def _is_payload(self, channel: int) -> np.ndarray:
-        """A pilot and its harmonics share the wander whatever its cause."""
-        lines, aliases = self._plan.lines, group_aliases(self._size)
-        orders = np.array([1] if self._source.is_complex else [1, 2, 3, -1, -2, -3])[:, None]
-        reach = 4 * (aliases[1] - aliases[0]) + self._spread + 0.003 * (orders**2 == 1)
-        apart = aliases[:, None, None] - orders * lines.alias[lines.channel == channel]
-        return np.all(np.abs(apart - np.rint(apart)) > reach, axis=(1, 2))
-
-    def vote(self, before: Warp, after: Warp) -> int:
-        """Compare the payloads with each of these errors undone."""
-        if not self._channels:
-            return 0
-        counts = np.array([*map(self._is_payload, self._channels)])
-        return vote(self._rows(before), self._rows(after), counts)
-
-    def vote_on(self, warp: Warp) -> int:
-        """Compare the payloads as they came with those in which these errors are undone."""
-        return self.vote(Warp(warp.length, np.zeros((1, 2)), warp.length), warp)
+def _polynomial(track: TimingTrack, terms: int) -> np.ndarray:
+    """Return the part of the wander that a polynomial with so many terms holds."""
+    at = 2 * track.spacing * np.arange(track.wander.shape[1]) / track.length - 1
+    weight = np.sqrt(track.counts.max(axis=0))
+    order = min(terms - 1, int(np.count_nonzero(weight)) // 4 + 1)
+    return legendre.legval(at, legendre.legfit(at, track.wander.T, order, w=weight, full=True)[0])
 
 
-def is_borne_out(warp: Warp, source: Source, plan: Plan) -> bool | None:
-    """Whether the payload confirms the large errors that the pilots show.
+def _smooth_terms(track: TimingTrack) -> tuple[int, float]:
+    """Return how many polynomial terms stand out from a random walk, and the largest one's ratio.
 
-    ``None`` where it cannot tell, and the check of the faster jitter may speak for them.
+    A line has 2 terms. The test is the same at any length, since it compares a record with itself.
     """
-    middle = warp.late[:, max(warp.late.shape[1] - _EXCERPT // int(warp.spacing), 0) // 2 :]
-    steepest = np.abs(np.diff(middle[:, : _EXCERPT // int(warp.spacing)])).max() / warp.spacing
-    excerpt = _Excerpt(source, plan, steepest * np.abs(plan.lines.analog).max())
-    stride = 1 + warp.late.shape[1] // 4096
-    late = warp.late[:, ::stride]
-    terms = scipy.fft.dct(late)  # Two for each bin of an FFT, which would see a step at the ends.
-    if sluggish := sluggish_bins(np.hypot(terms[:, :-1:2], terms[:, 1::2]), source.length):
-        terms[:, 2 * sluggish :] = 0
-        warp = Warp(warp.spacing * stride, scipy.fft.idct(terms), source.length)
-    if excerpt.vote_on(warp) > 0:
-        return True
-    return False if sluggish else None
+    known = track.counts[track.is_found].all(axis=0)
+    at = 2 * track.spacing * np.flatnonzero(known) / track.length - 1
+    if len(at) < 3 * _TERMS or np.diff(at).max() > 0.1:
+        return 2, 0.0
+    basis = np.linalg.qr(legendre.legvander(at, _TERMS - 1))[0]
+    wander = track.wander[:, known]
+    energy = np.sum((wander @ basis) ** 2, axis=0) + 1e-300
+    terms, highest = 2, 0.0
+    for order in range(2, _SLOW_TERMS):
+        # The next six terms predict this one; in a random walk it is up to seven times their mean.
+        near, far = energy[order + 1 : order + 7].mean(), energy[order + 7 :].mean()
+        if energy[order] > DRIFT.threshold * np.clip(near, far, 7 * far) * near / far:
+            terms, highest = order + 1, max(highest, energy[order] / near)
+    return terms, highest
 
 
-def blurs(warp: Warp, source: Source, plan: Plan) -> bool:
-    """Whether undoing these errors smears the payload's lines or edges, so that they are false."""
-    return _Excerpt(source, plan, 0.0).vote_on(warp) < 0
+def _excess(track: TimingTrack, wander: np.ndarray, limit: np.ndarray) -> np.ndarray:
+    """Return the slowest part of each row that must go for the rest to stay within its limit."""
+    slow = np.zeros(wander.shape)
+    for row, own, most in zip(wander, slow, limit, strict=True):
+        half = len(row) // 2
+        while np.std(row - own) > most and half * track.spacing > 1024:
+            window = np.hanning(2 * half + 1)
+            extended = np.pad(row, half, mode="reflect", reflect_type="odd")
+            own[:], half = np.convolve(extended, window / window.sum(), "valid"), half // 2
+    return slow
 
 
-def choose_drift(source: Source, plan: Plan, wander: Wander, drift: Drift) -> DriftChoice:
-    """Settle what becomes of the wander that is too smooth or too large to pass as jitter."""
-    # Without a payload there are still the tone's own harmonics.
-    comfortable = np.minimum(wander_limit(plan, _COMFORTABLE_WANDER), LARGEST_WANDER * 2)
-    is_large = bool(wander.excess(0 * wander.rest, comfortable).any())
-    if drift == "apply":
-        return DriftChoice(True, False, 0.0, is_large)
-    smooth = wander.slow if drift == "ignore" and not wander.drift.any() else wander.drift
-    excess = wander.excess(smooth, wander_limit(plan))
-    bend = smooth + excess
-    if drift == "ignore" or not bend.any():
-        return DriftChoice(False, False, bend)
-    lines = [int(np.argmax(plan.lines.channel == each)) for each in range(source.channels)]
-    none, unbent, whole = (
-        Warp(
-            wander.knots[1],
-            (phase / (2 * np.pi * plan.lines.analog[:, None]))[lines],
-            source.length,
-        )
-        for phase in (0 * bend, wander.rest - bend, wander.rest)
+def _sharpens(source: Source, plan: Plan, track: TimingTrack, slow: np.ndarray) -> int:
+    """Compare the middle of one payload, with all the wander undone and with all but ``slow``."""
+    has_pilot, lines = np.isin(range(source.channels), plan.lines.channel), plan.lines
+    channels = np.flatnonzero(
+        (plan.is_timed if plan.is_reference.any() else has_pilot) & plan.has_payload
     )
-    excerpt = _Excerpt(source, plan, np.abs(np.diff(wander.rest)).max() / wander.knots[1])
-    if verdict := excerpt.vote(unbent, whole):
-        return DriftChoice(verdict > 0, False, bend, is_large and verdict > 0)
-    # Slow wander that is no more than unusual goes with the faster part, if that is the clock's.
-    is_applied = not (wander.is_extreme or excess.any())
-    is_applied = is_applied and excerpt.vote(none, unbent) >= 0
-    return DriftChoice(is_applied, True, bend, is_large and is_applied)
+    if not len(channels):
+        return 0
+    channel, grid = channels[0], Grid(min(source.length, _EXCERPT), plan.sampling)
+    line, start = int(np.argmax(lines.channel == channel)), (source.length - grid.length) // 2
+
+    def read(first: int, stop: int) -> np.ndarray:
+        spans = ((at, min(at + 2**16, stop)) for at in range(first, stop, 2**16))
+        return np.hstack([source.read(*span)[[channel]] for span in spans]) - plan.offset[channel]
+
+    def undone(phase: np.ndarray) -> np.ndarray:
+        warp = Warp(track.spacing, phase[[line]] / (2 * np.pi * lines.analog[line]), source.length)
+        moved = read_moved(
+            replace(source, read=read), warp, start, start + grid.length, grid.sampling
+        )
+        return grid.padded(np.nan_to_num(moved))
+
+    # A pilot and its harmonics share the wander whatever its cause.
+    aliases, orders = (
+        group_aliases(grid),
+        np.array([1] if source.is_complex else [1, 2, 3, -1, -2, -3]),
+    )
+    spread = np.abs(np.diff(track.wander)).max() / track.spacing
+    reach = 4 * aliases[1] + spread + 0.003 * (orders**2 == 1)
+    apart = aliases[:, None, None] - np.outer(lines.alias[lines.channel == channel], orders)
+    counts = np.all(np.abs(apart - np.rint(apart)) > reach, axis=(1, 2))
+    pair = undone(track.wander - slow), undone(track.wander)
+    return int(compare_sharpness(grid, *pair, counts).verdict[0])
+
+
+def choose_drift(
+    source: Source, plan: Plan, track: TimingTrack, asked: request.Drift
+) -> tuple[np.ndarray, Drift]:
+    """Return the part of the wander that the blocks are to leave alone, and why.
+
+    In question is what is too smooth or too large to pass as jitter.
+    """
+    terms, ratio = (2, 0.0) if asked == "apply" else _smooth_terms(track)
+    if asked == "ignore" and terms == 2:
+        terms = _SLOW_TERMS
+    smooth = _polynomial(track, terms) if terms > 2 else 0 * track.wander
+    excess = _excess(track, track.wander - smooth, wander_limit(plan))
+    slow, remark, verdict = smooth + excess, "", {"apply": 1, "ignore": -1}.get(asked, 0)
+    variance = 0.0
+    if not verdict and slow.any():
+        verdict = _sharpens(source, plan, track, slow)
+        if verdict < 0:
+            remark = f"{_OPENING}, and the payload does not; that is the generator's drift"
+        elif not verdict and (excess.any() or ratio > GENERATOR_DRIFT.threshold):
+            remark = f"{_UNDECIDED} generator's and left; if it is the clock's, give --drift apply"
+            verdict, variance = (
+                -1,
+                np.max(np.var(slow, axis=1) / (2 * np.pi * plan.lines.analog) ** 2),
+            )
+        elif not verdict:
+            remark = (
+                f"{_UNDECIDED} clock's and corrected; if it is the generator's, give --drift ignore"
+            )
+        _log.info("drift: %s", "left" if verdict < 0 else "applied")
+    if verdict < 0:
+        return slow, Drift(False, variance, remark)
+    # Without a payload there are still the tone's own harmonics.
+    comfortable = np.minimum(wander_limit(plan, LARGE_PHASE), 2 * _LARGEST_WANDER)
+    left = _excess(track, track.wander, wander_limit(plan))
+    return left, Drift(bool(np.any(track.wander.std(axis=1) > comfortable)), 0.0, remark)

@@ -5,12 +5,10 @@ import scipy.fft
 import scipy.linalg
 
 from ....dsp.spectrum import mean_density, median, segment_starts
+from ...decisions import JOIN
 from ...observation import InputBlock
-from ...survey.plan import Plan
-from .phase import PilotPhase
+from ...sync.track import Trace
 
-_OUTSTANDING = 10.0
-"""A step over the usual change of the phase. Gaussian jitter never gets there."""
 _CERTAIN = 0.5
 """Radians. A smaller step is a join only if the samples break off there too."""
 _ORDER = 24
@@ -25,7 +23,7 @@ def _steps(phase: np.ndarray, known: np.ndarray) -> list[tuple[int, int, float]]
     level = phase[index] - median(np.diff(phase[index]) / np.diff(index)) * index
     change = np.abs(level[3:] - level[:-3])
     change[index[3:] - index[:-3] > 16] = 0  # Across a gap, nothing is known of the phase.
-    least, steps = max(_OUTSTANDING * 1.48 * median(change), 0.01), []
+    least, steps = max(JOIN.threshold * 1.48 * median(change), 0.01), []
     while (size := change.max()) > least:
         at = int(change.argmax())
         before, after = np.median(level[max(at - 4, 0) : at + 1]), np.median(level[at + 3 : at + 8])
@@ -48,12 +46,12 @@ def _break_in(row: np.ndarray, inside: slice, start: int, stop: int) -> int | No
     return start + int(broken[0]) if len(broken) else None
 
 
-def find_joins(block: InputBlock, plan: Plan, phases: PilotPhase) -> list[int]:
+def find_joins(block: InputBlock, trace: Trace) -> list[int]:
     """Return the sample numbers at which a new record begins."""
-    trace, inside, hop = phases.trace, block.grid.inside, plan.hop
+    inside, hop = block.grid.inside, block.plan.hop
     joins: list[int] = []
-    channels = plan.lines.channel[phases.lines]
-    steps = [_steps(*row) for row in zip(trace.phase, trace.known, strict=True)]
+    channels = block.plan.lines.channel[trace.rows]
+    steps = [_steps(*row) for row in zip(trace.values, trace.known, strict=True)]
     for before, after, size in sorted((s for own in steps for s in own), key=lambda s: -s[2]):
         start, stop = (before - 1) * hop, (after + 1) * hop
         sharing = sum(any(abs(step[0] - before) < 6 for step in own) for own in steps)

@@ -1,12 +1,6 @@
-"""Demodulate each pilot into a noisy reading of the jitter, and a reading of that noise.
+"""Demodulate each pilot into a measurement of the jitter, at every offset from the pilot."""
 
-Jitter moves the pilot's phase alone. Anything added to the signal (noise, payload, spurs) moves
-phase and amplitude alike. So the amplitude's spectrum is the noise in the phase's spectrum, at
-every offset from the pilot, and it sets the band-pass.
-"""
-
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,53 +8,15 @@ from ....dsp import fourier
 from ....dsp.bands import Bands, bands_for, group_sums
 from ....dsp.filling import Gaps
 from ....dsp.grid import close_loop
+from ...estimate.measurement import Measurement, as_measurement, stands_out
 from ...estimate.pilots import Pilots
 
-_ENOUGH_BINS = 96
 _IMPULSIVE, _IMPULSIVE_ALONE = 6.0, 10.0
 """Kurtoses. Gaussian noise has 3, and a payload's distortion can reach 9 in some channel."""
 _MOST_ALLOWANCE = 2.5
-_OUTSTANDING = 2.0
 _STRONG_NEIGHBOUR = 0.25
 _LEAST_SPAN = 0.1
 """Pilots nearer than this share of the rate cannot tell a phase from a time."""
-_SHUT_OUT = 1e6
-"""Bands this far above the quietest tell nothing about the jitter."""
-
-
-@dataclass(frozen=True, eq=False)
-class Measurement:
-    """Spectra of a modulation, scaled to a density. A row is a pilot's, or a state's."""
-
-    bands: Bands
-    phase: np.ndarray
-    """Jitter plus noise."""
-    amplitude: np.ndarray
-    """Noise alone."""
-    scale: np.ndarray
-    """What turns ``phase`` back into the FFT of the reading."""
-    phase_psd: np.ndarray
-    noise_psd: np.ndarray
-    """``(rows, bands)``, as ``phase_psd``."""
-    usable: np.ndarray
-    """Which bands of each row the band-pass may let through."""
-    impulsive: np.ndarray
-    """Which rows' noise comes in clicks."""
-
-    @cached_property
-    def phase_cov(self) -> np.ndarray:
-        return self.bands.covariance(self.phase)
-
-
-def as_measurement(
-    bands: Bands, phase: np.ndarray, amplitude: np.ndarray, scale: np.ndarray
-) -> Measurement:
-    """Measure the densities of these spectra, which are already divided by ``scale``."""
-    noise = _steadied(bands, bands.cross(amplitude, amplitude))
-    usable = noise < _SHUT_OUT * noise.min(axis=1, keepdims=True)
-    usable[:, 0] = True
-    psd, calm = bands.cross(phase, phase), np.zeros(len(phase), bool)
-    return Measurement(bands, phase, amplitude, scale, psd, noise, usable, calm)
 
 
 def measure_pilots(
@@ -90,19 +46,21 @@ def measure_pilots(
     # An error of the amplitude is not noise.
     parts[0, :, grid.inside] -= parts[0].sum(axis=1, keepdims=True) / grid.length
     amplitude, phase = map(fourier.rfft, parts)
-    found = as_measurement(bands_for(grid.size, rows=len(phase)), phase, amplitude, scale)
+    found = as_measurement(
+        bands_for(grid.size, rows=len(phase)), phase, amplitude, scale, np.unique(pilots.channel)
+    )
     bands, noise = found.bands, found.noise_psd
     # Past a neighbour as strong as itself, a rise in a pilot's phase is the lines of a pulse train.
     is_near = (
         np.cumsum(noise * bands.share, axis=1) * pilots.omega[:, None] ** 2 < _STRONG_NEIGHBOUR
     )
-    lowest = np.min(found.phase_psd, axis=1, keepdims=True, where=is_near, initial=np.inf)
-    usable = found.usable & (is_near | (found.phase_psd < 10 * lowest))
+    lowest = np.min(found.pm_psd, axis=1, keepdims=True, where=is_near, initial=np.inf)
+    usable = found.usable & (is_near | (found.pm_psd < 10 * lowest))
     usable[:, 0] = True
     kurtosis = _kurtosis(amplitude)
     impulsive = kurtosis > (_IMPULSIVE if np.median(kurtosis) > _IMPULSIVE else _IMPULSIVE_ALONE)
     if impulsive.any():
-        allowance = _click_allowance(bands, found.phase_psd, noise, usable)
+        allowance = _click_allowance(bands, found.pm_psd, noise, usable)
         noise[impulsive] *= allowance[impulsive, None]
     return replace(found, usable=usable, impulsive=impulsive)
 
@@ -110,14 +68,14 @@ def measure_pilots(
 def combined(measurement: Measurement, pilots: Pilots, sensitivities: np.ndarray) -> Measurement:
     """Return the best reading of each part of the state, for each channel that has pilots.
 
-    ``measurement`` are of ``pilots``, and ``sensitivities`` says how far each part turns each of them.
+    ``sensitivities`` says how far each part turns each of the ``pilots``.
     """
     channels, first = np.unique(pilots.channel, return_index=True)
     if len(channels) == len(pilots):
         return measurement
     bands, parts = measurement.bands, len(sensitivities)
     phase, amplitude = np.zeros(
-        (2, parts, len(channels), measurement.phase.shape[1]), measurement.phase.dtype
+        (2, parts, len(channels), measurement.pm.shape[1]), measurement.pm.dtype
     )
     usable = np.zeros((parts, len(channels), len(bands)), bool)
     expected = np.zeros(usable.shape)
@@ -131,8 +89,8 @@ def combined(measurement: Measurement, pilots: Pilots, sensitivities: np.ndarray
         gains = np.linalg.solve(normal, design * weight.T[:, None]).transpose(1, 2, 0)
         expected[:, row] = np.sum(gains**2 * measurement.noise_psd[own], axis=1)
         for part, gain in enumerate(gains):
-            phase[part, row] = bands.scale(gain, measurement.phase[own]).sum(axis=0)
-            amplitude[part, row] = bands.scale(gain, measurement.amplitude[own]).sum(axis=0)
+            phase[part, row] = bands.scale(gain, measurement.pm[own]).sum(axis=0)
+            amplitude[part, row] = bands.scale(gain, measurement.am[own]).sum(axis=0)
         # Further out, the pilots read each other's sidebands, and all alike.
         spacing = np.diff(np.sort(pilots.alias[own]), append=pilots.alias[own].min() + 1).min()
         usable[:, row] = (measurement.usable[own].sum(axis=0) >= parts) & (
@@ -140,18 +98,12 @@ def combined(measurement: Measurement, pilots: Pilots, sensitivities: np.ndarray
         )
         usable[:, row, 0] = True
     rows, scale = parts * len(channels), np.tile(measurement.scale[first], (parts, 1))
-    found = as_measurement(bands, phase.reshape(rows, -1), amplitude.reshape(rows, -1), scale)
+    found = as_measurement(
+        bands, phase.reshape(rows, -1), amplitude.reshape(rows, -1), scale, channels
+    )
     # What cancels of those in the amplitude adds up in the phase.
     noise = np.maximum(found.noise_psd, 2 * expected.reshape(rows, -1) - found.noise_psd)
     return replace(found, noise_psd=noise, usable=found.usable & usable.reshape(rows, -1))
-
-
-def stands_out(measurement: Measurement) -> np.ndarray:
-    """Tell in which rows the phase holds far more than the noise, over some octave."""
-    groups, counts = measurement.bands.octaves(16), measurement.bands.counts * measurement.usable
-    bins = np.maximum(group_sums(counts, groups), 1)
-    ratio = group_sums(counts * measurement.phase_psd / measurement.noise_psd, groups) / bins
-    return np.any(ratio > _OUTSTANDING + 12 / np.sqrt(bins), axis=1)
 
 
 def disagree(measurement: Measurement, pilots: Pilots) -> bool:
@@ -184,17 +136,3 @@ def _click_allowance(
     ratio = group_sums(counts * psd / noise, groups) / np.maximum(total, 1)
     ratio = np.min(ratio, axis=1, where=total >= 64, initial=_MOST_ALLOWANCE)
     return 1.2 * np.maximum(ratio, 1)
-
-
-def _steadied(bands: Bands, psd: np.ndarray) -> np.ndarray:
-    """Pool the bands too narrow to measure their own noise, except those that hold a spur."""
-    narrow = bands.counts < _ENOUGH_BINS
-    if narrow.any():
-        values, counts = psd[:, narrow], bands.counts[narrow]
-        group = min(int(np.ceil(_ENOUGH_BINS / counts.max())) + 8, len(counts))
-        first = np.clip(np.arange(len(counts)) - group // 2, 0, len(counts) - group)
-        around = values[:, first[:, None] + np.arange(group)]
-        pooled = np.median(around / (1 - 1 / (3 * counts[first, None])), axis=2)
-        psd = psd.copy()
-        psd[:, narrow] = np.where(values > pooled * (1 + 5 / np.sqrt(counts)), values, pooled)
-    return np.maximum(psd, 1e-40)

@@ -7,9 +7,8 @@ import numpy as np
 from ....dsp.filling import Gaps, within
 from ....dsp.grid import LEAD
 from ...observation import InputBlock
-from ...survey.plan import Plan
 from ...sync.narrowband import complete_points, narrowband, unwrapped_phase
-from ...sync.track import PhaseTrace
+from ...sync.track import Trace
 
 _FADED = 0.3
 """A pilot below this share of its usual amplitude has dropped out."""
@@ -17,11 +16,10 @@ _FADED = 0.3
 
 @dataclass(frozen=True, eq=False)
 class PilotPhase:
-    """The pilots that one stretch shows. Arrays have a row for each of ``lines``."""
+    """The pilots that one block shows. Arrays have a row for each."""
 
-    lines: np.ndarray
-    """Their places in the plan."""
-    trace: PhaseTrace
+    trace: Trace
+    """Its rows are the pilots' places in the plan."""
     magnitude: np.ndarray
     faded: np.ndarray | None
     """Marks the samples around which the pilot dropped out."""
@@ -29,8 +27,9 @@ class PilotPhase:
     """Each channel's analytic sum of the spurs that were kept out of the trace."""
 
 
-def track_pilots(block: InputBlock, plan: Plan) -> PilotPhase:
+def track_pilots(block: InputBlock) -> PilotPhase:
     """Follow the slow phase of each pilot that is present in this stretch."""
+    plan = block.plan
     grid, hop, channels, alias = block.grid, plan.hop, plan.lines.channel, plan.lines.alias
     one_each = np.array_equal(channels, np.arange(len(block.samples)))
     samples = block.samples if one_each else block.samples[channels]
@@ -45,17 +44,12 @@ def track_pilots(block: InputBlock, plan: Plan) -> PilotPhase:
         weak |= np.roll(weak, 1, axis=1) | np.roll(weak, -1, axis=1)
     known = known & ~weak
     seen = np.flatnonzero(known.sum(axis=1) >= 4)
-    channels, points, known, weak = (
-        channels[seen],
-        points[seen],
-        known[seen],
-        weak[seen],
-    )
+    channels, points, known, weak = (each[seen] for each in (channels, points, known, weak))
 
     first = block.start - LEAD
     turns = -alias[seen, None] * first
     phase = unwrapped_phase(points, known) + 2 * np.pi * (turns - np.rint(turns))
-    trace = PhaseTrace(first + hop * np.arange(points.shape[1]), phase, known)
+    trace = Trace(seen, first + hop * np.arange(points.shape[1]), phase, known)
     faded = None
     if weak.any():
         faded = weak[:, (np.arange(grid.size)[grid.inside] + hop // 2) // hop]
@@ -65,4 +59,4 @@ def track_pilots(block: InputBlock, plan: Plan) -> PilotPhase:
         stuck = within(stuck, hop // 4) & ~changes
         stuck[:, 1:] |= stuck[:, :-1]
         faded = np.where(within(stuck, 4 * hop), stuck, faded)
-    return PilotPhase(seen, trace, np.abs(points), faded)
+    return PilotPhase(trace, np.abs(points), faded)

@@ -10,13 +10,11 @@ import numpy as np
 import scipy.fft
 
 from ....dsp.spectrum import median
+from ...decisions import SPUR
 from ...observation import InputBlock
-from ...survey.plan import Plan
 from .phase import PilotPhase, track_pilots
 
 _MOST_SPURS = 4
-_OUTSTANDING = 40.0
-"""A line's power in the amplitude, over the median."""
 _UNMATCHED = 0.3
 """Of a spur's power, the most by which the phase may differ from what the amplitude predicts."""
 _ROUNDS = 4
@@ -56,7 +54,7 @@ def _slow_spurs(magnitude: np.ndarray, phase: np.ndarray, known: np.ndarray) -> 
         power = np.abs(scipy.fft.rfft(tapered)) ** 2
         peak = power.argmax()
         around = power[max(peak - _AROUND, 0) :][: 2 * _AROUND]
-        if power[peak] < _OUTSTANDING * median(around):
+        if 2 * np.log(2) * power[peak] < SPUR.threshold * median(around):
             break
         centre, reach = peak / size, 1 / span
         for _ in range(7):
@@ -72,11 +70,11 @@ def _slow_spurs(magnitude: np.ndarray, phase: np.ndarray, known: np.ndarray) -> 
 
 
 def _spur_waves(
-    block: InputBlock, plan: Plan, phases: PilotPhase, found: dict[int, list[float]]
+    block: InputBlock, phases: PilotPhase, found: dict[int, list[float]]
 ) -> np.ndarray | None:
     """Return each channel's analytic sum of the spurs that were ``found`` beside these lines."""
-    grid, trace, spurs = block.grid, phases.trace, None
-    for row, line in enumerate(phases.lines):
+    plan, grid, trace, spurs = block.plan, block.grid, phases.trace, None
+    for row, line in enumerate(phases.trace.rows):
         if not (offsets := found.get(line)):
             continue
         channel = plan.lines.channel[line]
@@ -86,7 +84,7 @@ def _spur_waves(
         present[grid.inside] = True if block.absent is None else ~block.absent[channel]
         window = present * np.sin(np.pi * (index - grid.inside.start) / grid.length) ** 2
         slow = np.flatnonzero(trace.known[row])
-        own = np.polyfit(slow, trace.phase[row, slow], 1)[0] / (2 * np.pi * plan.hop)
+        own = np.polyfit(slow, trace.values[row, slow], 1)[0] / (2 * np.pi * plan.hop)
         pilot = np.exp(2j * np.pi * (plan.lines.alias[line] + own) * index)
         mixed, waves = block.samples[channel] * window * pilot.conj(), []
         for offset in offsets:  # The slow points cannot tell a spur from its aliases.
@@ -108,14 +106,14 @@ def _spur_waves(
     return spurs
 
 
-def track_without_spurs(block: InputBlock, plan: Plan) -> PilotPhase:
+def track_without_spurs(block: InputBlock) -> PilotPhase:
     """Follow the pilots as they are without the spurs beside them."""
-    phases = track_pilots(block, plan)
-    rows = zip(phases.magnitude, phases.trace.phase, phases.trace.known, strict=True)
-    found = {line: _slow_spurs(*row) for line, row in zip(phases.lines, rows, strict=True)}
+    phases = track_pilots(block)
+    rows = zip(phases.magnitude, phases.trace.values, phases.trace.known, strict=True)
+    found = {line: _slow_spurs(*row) for line, row in zip(phases.trace.rows, rows, strict=True)}
     for _ in range(2):  # A spur within a few bins also pulls the pilot's frequency.
-        if (spurs := _spur_waves(block, plan, phases, found)) is None:
+        if (spurs := _spur_waves(block, phases, found)) is None:
             break
         cleared = replace(block, samples=block.samples - block.grid.observed(spurs))
-        phases = track_pilots(cleared, plan)
+        phases = track_pilots(cleared)
     return replace(phases, spurs=spurs)

@@ -6,10 +6,12 @@ import numpy as np
 import scipy.fft
 
 from ....capture.types import Source
+from ...spans import spans_of
 from ...survey.carrier import band_gain, hop_for
 from ...survey.choice import excerpt_search
 from ...survey.plan import Plan
 from ...sync.narrowband import unwrapped_phase
+from ...sync.track import TimingTrack, Trace, Tracker
 from ...sync.warp import Warp, knot_spans, knot_store
 
 _log = logging.getLogger(__name__)
@@ -40,34 +42,30 @@ def _envelope(row: np.ndarray, centre: float, width: float, hop: int) -> tuple[n
     return scipy.fft.ifft(band)[: -(-len(row) // hop)] / hop, middle / size
 
 
-def _trace(source: Source, plan: Plan, widths: np.ndarray, hop: int) -> np.ndarray:
-    """Return each pilot's continuous phase at every ``hop``-th sample, against its alias."""
+def _track(source: Source, plan: Plan, widths: np.ndarray, hop: int) -> TimingTrack:
+    """Return each pilot's phase against its alias, with a knot at every ``hop``-th sample."""
     lines, amplitude = plan.lines, plan.amplitude * plan.scale[plan.lines.channel]
     amplitude = amplitude / (1 if source.is_complex else 2)
-    phase = knot_store(len(lines), -(-source.length // hop) + 1)
+    tracker = Tracker(len(lines), source.length, hop, wraps=True)
     margin = hop * int(16 / widths.min() / hop + 1)
     centres, step = lines.alias.copy(), max(_CHUNK // hop, 4 * margin // hop) * hop
-    for start in range(0, source.length, step):
-        first, stop = max(start - margin, 0), min(start + step + margin, source.length)
-        samples = source.read(first, stop) - plan.offset[:, None]
-        count = phase.shape[1] - first // hop if stop == source.length else (stop - first) // hop
-        times = hop * np.arange(count)
+    for span in spans_of(source, [*range(0, source.length, step), source.length], margin):
+        samples = span.read() - plan.offset[:, None]
+        times = np.arange(0, samples.shape[1] + hop, hop)
+        at = span.first + times
         for line, (row, width) in enumerate(zip(samples[lines.channel], widths, strict=True)):
             points, removed = _envelope(row, centres[line], width, hop)
-            points = np.pad(points, (0, 1))[:count]
+            points = np.pad(points, (0, 1))
             # Near the record's ends the band-pass sees only one side, and the phase is continued.
-            known = np.minimum(first + times, source.length - first - times) > 0.5 / width
+            known = np.minimum(at, source.length - at) > 0.5 / width
             known &= np.abs(points) > _FADED * amplitude[line]
             own = _continued(unwrapped_phase(points[None], known)[0], known, int(0.5 / width / hop))
             centres[line] = removed + (own[-1] - own[len(own) // 2]) / (np.pi * hop * len(own))
-            own += (
-                2 * np.pi * ((removed - lines.alias[line]) * times - lines.alias[line] * first % 1)
-            )
-            skip = (start - first) // hop
-            if start:
-                own += 2 * np.pi * np.rint((phase[line, start // hop] - own[skip]) / (2 * np.pi))
-            phase[line, start // hop : first // hop + count] = own[skip:]
-    return phase
+            own += 2 * np.pi * (removed - lines.alias[line]) * times
+            own -= 2 * np.pi * (lines.alias[line] * span.first % 1)
+            trace = Trace(np.array([line]), at, own[None], np.ones((1, len(at)), bool))
+            tracker.add(trace, span.stop + hop * (span.stop == source.length))
+    return tracker.track()
 
 
 def _continued(phase: np.ndarray, known: np.ndarray, reach: int) -> np.ndarray:
@@ -84,36 +82,23 @@ def _continued(phase: np.ndarray, known: np.ndarray, reach: int) -> np.ndarray:
     return phase
 
 
-def follow_carriers(source: Source, plan: Plan) -> tuple[Warp, np.ndarray] | None:
+def follow_wideband(source: Source, plan: Plan) -> tuple[Warp, np.ndarray] | None:
     """Return the timing error that the pilots show, and each one's mean frequency."""
     lines, widths = plan.lines, _widths(source, plan)
     if np.isnan(widths).all():
         return None
     widths = np.where(np.isnan(widths), np.nanmedian(widths), widths)
     hop = hop_for(widths.max())
-    phase = _trace(source, plan, widths, hop)
-    knots = phase.shape[1]
-    spans, ramp = knot_spans(knots), (knots**3 - knots) / 12
-
-    def centred(span: slice) -> np.ndarray:
-        return np.arange(span.start, span.stop) - (knots - 1) / 2
-
-    level = sum(phase[:, span].sum(axis=1, keepdims=True) for span in spans) / knots
-    rise = sum(phase[:, span] @ centred(span) for span in spans) / ramp
-    omega = 2 * np.pi * lines.analog + rise / hop
+    track = _track(source, plan, widths, hop)
+    omega = 2 * np.pi * lines.analog + track.line[:, 1]
     # Each channel takes the mean of its pilots; under a reference, all take that of all.
     owners = np.arange(source.channels)[:, None] == lines.channel
     weight = (
         (np.ones((1, len(lines))) if plan.is_reference.any() else owners) * lines.power * omega**2
     )
     weight /= np.maximum(weight.sum(axis=1, keepdims=True), 1e-300) * omega
-    late = knot_store(len(weight), knots)
-    for span in spans:
-        late[:, span] = weight @ (phase[:, span] - level - rise[:, None] * centred(span))
-    warp = Warp(hop, late, source.length)
-    _log.info(
-        "large errors: %.3g samples RMS, followed within %.2g of the rate",
-        np.sqrt(warp.variance.max()),
-        widths.max(),
-    )
-    return warp, lines.alias + rise / (2 * np.pi * hop)
+    late = knot_store(len(weight), track.wander.shape[1])
+    for span in knot_spans(late.shape[1]):
+        late[:, span] = weight @ track.wander[:, span]
+    _log.info("the pilots are followed within %.2g of the rate", widths.max())
+    return Warp(hop, late, source.length), lines.alias + track.line[:, 1] / (2 * np.pi)

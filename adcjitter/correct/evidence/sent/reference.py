@@ -6,7 +6,7 @@ import numpy as np
 
 from ....dsp.grid import Grid
 from ...observation import Observation
-from ..payload.evidence import Path, Synchroniser
+from ..payload.reference import Placement, Synchroniser
 from ..payload.response import received
 from ..payload.template import Template
 from .search import Search
@@ -27,12 +27,18 @@ class SentWaveform:
             searches[row] = Search(self.waveforms[row], grid)
         return SentSynchroniser(self.waveforms[row], searches[row], grid)
 
-    def template(self, seen: Observation, paths: list[Path]) -> Template:
+    def template(self, seen: Observation, placements: list[Placement]) -> Template:
         grid = seen.gaps.grid
-        base = np.array([received(grid, p.synchroniser.waveform, p.times, p.phase) for p in paths])  # type: ignore[attr-defined]
-        unknown = ~np.array([path.known[grid.inside] for path in paths])
+        waveforms = (each.synchroniser.waveform for each in placements)  # type: ignore[attr-defined]
+        base = np.array(
+            [
+                received(grid, w, p.times, p.phase)
+                for w, p in zip(waveforms, placements, strict=True)
+            ]
+        )
+        unknown = ~np.array([placement.known[grid.inside] for placement in placements])
         return Template.of(
-            seen.gaps, grid.forward(base), [p.synchroniser.taps for p in paths], unknown
+            seen.gaps, grid.forward(base), [p.synchroniser.taps for p in placements], unknown
         )
 
     def failure(self, synchronisers: list[Synchroniser]) -> tuple[str, bool]:

@@ -9,12 +9,11 @@ import scipy.fft
 from ....dsp.grid import Grid
 from ....dsp.resample import phasor
 from ....dsp.spectrum import peak_offset
+from ...decisions import WAVEFORM
 
 LEVELLED = 1e-3
 """Spectra are levelled down to this share of their peak."""
 _EXCERPT = 8192
-_SIGNIFICANT = 40.0
-"""A correlation's power over chance. Among a million delays, chance reaches about 14."""
 _CERTAIN = 0.6
 """An excerpt of which this share matches needs no second opinion."""
 _STEADY = 0.2
@@ -133,7 +132,7 @@ class Search:
             share, match = self._place(signal[first : first + self.size], start + first, has_mixer)
             if share > _CERTAIN:
                 return match
-            found += [(share, match)] * (share * self.size > _SIGNIFICANT)
+            found += [(share, match)] * (2 * share * self.size > WAVEFORM.threshold)
 
         def votes(one: Match) -> float:
             return sum(

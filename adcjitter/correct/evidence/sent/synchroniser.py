@@ -12,7 +12,7 @@ from ....dsp.filling import Gaps, within
 from ....dsp.grid import LEAD, Grid
 from ...observation import Observation
 from ...sync.narrowband import narrowband
-from ..payload.evidence import SPACING, Trace
+from ..payload.reference import SPACING, Timing
 from ..payload.response import fit_taps, misfit, received, response_of, stride
 from .search import LEVELLED, Match, Search
 from .windows import WANDER, correlate, robust_line, through
@@ -106,7 +106,7 @@ class SentSynchroniser:
         self._last: Match | None = None
         self._tries = _FIRST_TRIES
 
-    def follow(self, seen: Observation, start: int, knots: np.ndarray) -> Trace | None:
+    def follow(self, seen: Observation, start: int, knots: np.ndarray) -> Timing | None:
         grid = seen.gaps.grid
         if len(knots) < 3:
             return None
@@ -123,7 +123,7 @@ class SentSynchroniser:
             return None
         had_mixer, self._has_mixer = self._has_mixer, self._has_mixer or match.cfo != 0
         since = knots - match.time
-        rough = Trace(
+        rough = Timing(
             match.delay + match.rate * since,
             match.phase + match.cfo * since,
             np.ones(len(knots), bool),
@@ -144,50 +144,50 @@ class SentSynchroniser:
             other, other_taps = self._tried(seen, start, knots, windowed)
             rough, taps = (windowed, other_taps) if other < steady else (rough, taps)
         self.taps = taps
-        trace = self._refine(seen, start, knots, rough, is_first=is_first)
-        trace = trace and self._straightened(seen, start, knots, trace, is_first=is_first)
-        if trace is None or trace.known.sum() < min(4, len(knots) // 2):
+        timing = self._refine(seen, start, knots, rough, is_first=is_first)
+        timing = timing and self._straightened(seen, start, knots, timing, is_first=is_first)
+        if timing is None or timing.known.sum() < min(4, len(knots) // 2):
             if self._last is None:
                 self.taps, self._has_mixer = np.zeros(0), had_mixer
             return None
-        at, delay, phase = (each[trace.known] for each in (knots, trace.delay, trace.phase))
+        at, delay, phase = (each[timing.known] for each in (knots, timing.delay, timing.phase))
         rates = [(each[-1] - each[0]) / max(at[-1] - at[0], 1) for each in (delay, phase)]
         self._last = Match(at[-1], delay[-1], phase[-1], *rates)
-        return trace
+        return timing
 
     def _straightened(
-        self, seen: Observation, start: int, knots: np.ndarray, trace: Trace, *, is_first: bool
-    ) -> Trace:
+        self, seen: Observation, start: int, knots: np.ndarray, timing: Timing, *, is_first: bool
+    ) -> Timing:
         """Return lines in the place of a bent trace, if they fit as well. Its bends were false."""
-        if not _is_bent(trace.delay) or trace.known.sum() < 4:
-            return trace
-        at, before = knots[trace.known], (self.taps, self.misfit)
-        lines = (robust_line(at, each[trace.known]) for each in (trace.delay, trace.phase))
+        if not _is_bent(timing.delay) or timing.known.sum() < 4:
+            return timing
+        at, before = knots[timing.known], (self.taps, self.misfit)
+        lines = (robust_line(at, each[timing.known]) for each in (timing.delay, timing.phase))
         delay, phase = (through(knots, at, each) for each in lines)
-        straight = Trace(delay, phase, trace.known)
+        straight = Timing(delay, phase, timing.known)
         if self._tried(seen, start, knots, straight)[0] < 3 * _POOREST:
             found = self._refine(seen, start, knots, straight, is_first=is_first)
             if found and not _is_bent(found.delay) and self.misfit < 2 * before[1]:
                 return found
         self.taps, self.misfit = before
-        return trace
+        return timing
 
     def _placed(
-        self, seen: Observation, start: int, knots: np.ndarray, trace: Trace
+        self, seen: Observation, start: int, knots: np.ndarray, timing: Timing
     ) -> tuple[Gaps, np.ndarray]:
         """Return where the waveform is trusted under this trace, and its spectrum there."""
         grid = seen.gaps.grid
         times = start - LEAD + np.arange(grid.size, dtype=float)
-        doubted = np.interp(times[grid.inside], knots, trace.known) < 0.99
-        moved = times + through(times, knots, trace.delay), through(times, knots, trace.phase)
+        doubted = np.interp(times[grid.inside], knots, timing.known) < 0.99
+        moved = times + through(times, knots, timing.delay), through(times, knots, timing.phase)
         base = grid.forward(received(grid, self.waveform, *moved)[None])
         return seen.gaps.including(doubted[None]), base
 
     def _tried(
-        self, seen: Observation, start: int, knots: np.ndarray, trace: Trace
+        self, seen: Observation, start: int, knots: np.ndarray, timing: Timing
     ) -> tuple[float, np.ndarray]:
         """Return the misfit under this trace, and the taps: those known, or else a first fit."""
-        known, (gaps, base) = self.taps, self._placed(seen, start, knots, trace)
+        known, (gaps, base) = self.taps, self._placed(seen, start, knots, timing)
         if not len(known):
             self._refit(seen, gaps, base, _TRACKING_TAPS[0])
         self._rest(seen, gaps, base)
@@ -195,13 +195,13 @@ class SentSynchroniser:
         return self.misfit, taps
 
     def _refine(
-        self, seen: Observation, start: int, knots: np.ndarray, trace: Trace, *, is_first: bool
-    ) -> Trace | None:
+        self, seen: Observation, start: int, knots: np.ndarray, timing: Timing, *, is_first: bool
+    ) -> Timing | None:
         """Take Gauss-Newton steps. Frequencies that still fit badly weigh little in them."""
-        delay, phase, known, wanders = trace.delay, trace.phase, trace.known, False
+        delay, phase, known, wanders = timing.delay, timing.phase, timing.known, False
         is_settled, is_bent = False, _is_bent(delay)
         for number in range(_MOST_STEPS):
-            gaps, base = self._placed(seen, start, knots, Trace(delay, phase, known))
+            gaps, base = self._placed(seen, start, knots, Timing(delay, phase, known))
             before = self.misfit
             if is_first:
                 self._refit(seen, gaps, base, _TRACKING_TAPS[is_settled or not is_bent])
@@ -229,7 +229,7 @@ class SentSynchroniser:
         # With a free delay and a free phase, a wrong part of a chirp can be bent to fit roughly.
         bend = (phase - np.polyval(np.polyfit(knots - start, phase, 1), knots - start))[found]
         poorest = _CLOSE if self._has_mixer and np.std(bend) > WANDER else _POOREST
-        return Trace(delay, phase, bridged) if self.misfit < poorest else None
+        return Timing(delay, phase, bridged) if self.misfit < poorest else None
 
     def _rest(self, seen: Observation, gaps: Gaps, base: np.ndarray) -> tuple[np.ndarray, ...]:
         """Return the spectra of the expected waveform and of the rest, and each cell's weight."""
@@ -257,7 +257,7 @@ class SentSynchroniser:
         """``first`` is the grid's index of the first of ``count`` knots."""
         grid, (expected, rest, weight) = gaps.grid, self._rest(seen, gaps, base)
         power = grid.psd(expected)[0] + 1e-300
-        self.omega = float(np.sqrt(np.average(grid.cell_omega**2, weights=power)))
+        self.omega = float(np.sqrt(np.average((2 * np.pi * grid.cell_alias) ** 2, weights=power)))
         weight = weight * (power > 1e-5 * power.max())
         if gaps.share != seen.gaps.share:  # What is not trusted yet is judged too.
             rest = seen.samples - grid.inverse(expected, overwrite=False)

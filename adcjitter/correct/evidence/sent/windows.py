@@ -5,7 +5,7 @@ import scipy.fft
 
 from ....dsp.resample import phasor
 from ....dsp.spectrum import peak_offset
-from ..payload.evidence import Trace
+from ..payload.reference import Timing
 from .search import LARGEST_RATE, Match, Search
 
 _WINDOW, _REACH = 1024, 96
@@ -48,7 +48,7 @@ def correlate(
     *,
     has_mixer: bool,
     is_first: bool,
-) -> Trace | None:
+) -> Timing | None:
     """Find the delay in each window, outwards from the match."""
     window = min(_WINDOW, len(signal) // 4)
     firsts = np.arange(0, len(signal) - window + 1, window)
@@ -97,7 +97,7 @@ def correlate(
         if search.spread < 0.3 * search.centre:
             off = off + (rest - rest.mean() * is_first) / search.centre
     nearest_centre = np.abs(knots[:, None] - centres).min(axis=1)
-    return Trace(
+    return Timing(
         through(knots, centres, line + off),
         through(knots, centres, phase),
         nearest_centre <= window,

@@ -1,0 +1,169 @@
+"""What can be claimed of a correction: its powers, widened to the worst case, and the doubts."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...dsp.grid import close_loop
+from ..estimate.state import variance
+from ..evidence.contract import Correction
+from ..observation import InputBlock
+from ..survey.sharpness import Sharpness
+from ..sync.warp import Warp
+from .accounting import Account
+from .last import NOTICEABLE
+from .powers import Interval, Powers, each_array
+from .worst_case import WorstCase, worst_case
+
+_MISLEADING = 0.1
+"""A known payload that leaves more unexplained, over what was taken for jitter, is suspect."""
+
+
+@dataclass(frozen=True, eq=False)
+class Claims:
+    """Arrays have an entry for each of the correction's channels."""
+
+    powers: Powers
+    remarks: list[list[str]]
+    assumptions: list[str]
+    """What the better ends of the intervals rest on."""
+
+
+def _with_large_errors(correction: Correction, start: int, warp: Warp | None) -> np.ndarray:
+    split = correction.estimate.split
+    if warp is None:
+        return split.state
+    grid, state = split.grid, split.state.copy()
+    late = warp.late_at(start + np.arange(-grid.inside.start, grid.length, dtype=float))
+    state[: len(correction.channels), : grid.inside.stop] += late[correction.channels % len(late)]
+    close_loop(state, grid.inside.stop)
+    return state
+
+
+def _worst(
+    correction: Correction, account: Account, state: np.ndarray, psd: np.ndarray, lines: Sharpness
+) -> WorstCase:
+    estimate, known = correction.estimate, correction.estimate.split.known
+    if correction.share is not None:
+        return worst_case(estimate, state, psd, account.expected, lines)
+    # A narrow payload shows the jitter in a few cells, where a line can mislead it too.
+    unexplained, is_narrow = account.unexplained(), np.greater(correction.hidden_share, 0)
+    if known is not None:
+        ordered = np.sort(known.psd, axis=1)
+        is_narrow |= ordered[:, : -ordered.shape[1] // 32].sum(axis=1) < 0.1 * ordered.sum(axis=1)
+    misfit = np.where(is_narrow, unexplained.high[0], unexplained.value[0])
+    return WorstCase(account.removed * (misfit > _MISLEADING * account.removed), 0 * misfit)
+
+
+def claims(
+    correction: Correction,
+    block: InputBlock,
+    warp: Warp | None,
+    band: tuple[float, float] | None,
+    withheld: np.ndarray,
+    returned_psd: np.ndarray,
+    lines: Sharpness,
+) -> Claims:
+    """``returned_psd`` is that of the ``withheld`` channels, as they are returned."""
+    estimate, channels = correction.estimate, correction.channels
+    account, share = Account(correction, block, band), correction.share
+    powers, signal = account.powers(), account.spectrum.signal
+    psd = np.where(withheld[:, None], returned_psd, estimate.split.psd / estimate.kept)
+    state = _with_large_errors(correction, block.start, warp)
+    worst = _worst(correction, account, state, psd, lines)
+
+    def cost(late_var: np.ndarray | float, phase_var: np.ndarray | float = 0.0) -> np.ndarray:
+        """Errors of many samples cost at most twice the payload's power."""
+        swing = np.multiply.outer(late_var, correction.seen.gaps.grid.cell_omega**2).T + phase_var
+        return account.spectrum.power(-2 * signal * np.expm1(-swing.T / 2))
+
+    removed, in_band = account.removed, account.spectrum.shares(signal)
+    if warp is not None:
+        late_var, phase_var = (
+            np.resize(each, len(block.samples))[channels]
+            for each in (warp.variance, warp.phase_var)
+        )
+        large = cost(late_var, phase_var)
+        removed = removed + large[0]
+        powers = replace(
+            powers,
+            before=powers.before + Interval.around(large, 0.7, 1.4),
+            jitter_before=powers.jitter_before + Interval.around(large[0], 0.7, 1.4),
+            jitter_var=powers.jitter_var + Interval.around(late_var, 0.95, 1.05),
+            phase_var=np.where(phase_var > 0, phase_var, np.nan),
+        )
+
+    # The part that the payload is shown not to carry was never there, and has now been put there.
+    false = 0 * removed
+    if share is not None:
+        is_short = share.is_short
+        false = np.minimum(is_short * (1 - share.value).clip(0, 1) * removed, worst.by_generator)
+        false = np.where(withheld, removed * (1 - is_short * share.value.clip(0, 1)), false)
+    drift = 1.5 * cost(correction.drift_var * np.ones(len(channels)))[0]
+    left, doubt = np.where(withheld, removed - false, false), worst.power + drift
+    left = np.minimum(left, doubt)
+    after = Interval(left, 0 * left, np.maximum(doubt, left))
+    before = Interval(-false, -np.maximum(worst.by_generator, false), worst.by_mixer + drift)
+    unsure = np.where(withheld, 1, np.minimum(worst.by_generator / (removed + 1e-300), 1))
+    powers = replace(
+        powers,
+        before=powers.before + before * in_band,
+        after=powers.after + after * in_band,
+        jitter_before=powers.jitter_before + before,
+        jitter_after=powers.jitter_after + after,
+        jitter_var=powers.jitter_var.widened(
+            unsure * powers.jitter_var.value, 1.2 * correction.drift_var
+        ),
+        error_var=powers.error_var.widened(up=unsure * powers.jitter_var.value),
+    )
+    # Nothing was gained where nothing was applied.
+    for name in ("", "jitter_"):
+        was, now = (getattr(powers, name + when) for when in ("before", "after"))
+        was = each_array(lambda a, b: np.maximum(a + withheld * (b - a), 0), was, now)
+        powers = replace(powers, **{name + "before": was})
+
+    noise = powers.noise.value[0] + powers.after.value[0] - left
+    matters = removed > NOTICEABLE * noise
+    is_confirmed = worst.power < 0.3 * removed
+    shared = np.where(withheld, np.where(matters, 0, np.nan), np.where(is_confirmed, 1, np.nan))
+    may_harm = matters & (worst.by_generator > 0.4 * removed)
+    is_doubtful = ~withheld & (may_harm | (worst.power > 3 * noise))
+    shown, suspects = f"the jitter that the {correction.name} show", correction.suspects
+    shown += "s" * (not correction.name.endswith("s"))
+    sentences = {
+        f"the payload does not carry {shown}, so that was not corrected. Suspect {suspects}": (
+            withheld & matters
+        ),
+        f"the payload cannot confirm all of {shown}, and the intervals allow for that. Suspect "
+        f"{suspects}": is_doubtful,
+        correction.remark: np.full(len(channels), bool(correction.remark)),
+    }
+    assumptions = {
+        f"The better ends assume that none of these is at work: {suspects}.": np.any(
+            ~withheld & (worst.power > 0.25 * noise)
+        ),
+        "The better ends assume that what was withheld was not needed.": withheld.any(),
+        "The better ends assume that the drift is the generator's.": np.any(drift > 0),
+        "The better ends assume that no more jitter hides in the noise than was predicted.": True,
+    }
+    return Claims(
+        _with_mixer(replace(powers, shared=shared), correction),
+        [[text for text, rows in sentences.items() if rows[row]] for row in range(len(channels))],
+        [text for text, holds in assumptions.items() if holds],
+    )
+
+
+def _with_mixer(powers: Powers, correction: Correction) -> Powers:
+    """Tell the clock's jitter from a mixer's phase in the state."""
+    split, count, plan = correction.estimate.split, len(correction.channels), correction.plan
+    if split.parts == 2:
+        omega = 2 * np.pi * (split.grid.sampling.shift - plan.sampling.shift * (not plan.has_mixer))
+        phase_var = variance(split.grid, split.state[count:] + omega * split.state[:count])
+        phase_var += correction.estimate.error_var[count:]
+    elif plan.has_mixer:
+        phase_var = powers.jitter_var.value * (2 * np.pi * plan.sampling.shift) ** 2
+        unknown = powers.jitter_var * np.nan
+        powers = replace(powers, jitter_var=unknown, error_var=unknown)
+    else:
+        return powers
+    return replace(powers, phase_var=phase_var + np.nan_to_num(powers.phase_var))

@@ -1,0 +1,105 @@
+"""The last check: the input against the very samples that are returned.
+
+Each test rests on data that the estimate under test did not use. A channel that fails one keeps
+its timing, and loses only its pilots.
+"""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...capture.types import Source
+from ...dsp import fourier
+from ...dsp.resample import resample
+from ...errors import name_channels
+from ..estimate.measurement import Measurement
+from ..estimate.state import Estimate, variance
+from ..evidence.contract import Correction, Share
+from ..observation import InputBlock, prepare
+from ..spans import spans_of
+from ..survey.sharpness import Sharpness, compare_sharpness
+from ..sync.warp import Warp
+
+_log = logging.getLogger(__name__)
+
+NOTICEABLE = 0.05
+"""Of the noise. A smaller change moves no figure by more than 0.2 dB."""
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """Arrays have a row for each channel of the block."""
+
+    samples: np.ndarray
+    """What is returned, on the grid and without the pilots."""
+    withheld: np.ndarray
+    sharpness: Sharpness
+
+
+def measurement_confirms(measurement: Measurement, estimate: Estimate) -> bool:
+    """Whether the evidence shows what the joint estimate found in the rest of the samples.
+
+    Where the evidence is too noisy to steer the estimate, it can still test it, over many bins.
+    The payload's own angle modulation, which looks like jitter, fails there.
+    """
+    split, bands, noise = estimate.split, measurement.bands, measurement.noise_psd
+    if not estimate.is_joint:
+        return True
+    rows = np.add.outer(split.pilots.channels * np.arange(split.parts), measurement.channels)
+    state = fourier.rfft(split.state[rows.ravel()]) / measurement.scale.astype(split.state.dtype)
+    predicted, found = bands.cross(state, state), bands.cross(state, measurement.pm)
+    weight = 2 * bands.counts * measurement.usable * (predicted < noise) / noise
+    information = np.sum(weight * predicted) + 1e-300
+    return not Share(np.sum(weight * found) / information, information**-0.5).is_harmful
+
+
+def _as_it_came(block: InputBlock, pilots: np.ndarray, warp: Warp, source: Source) -> np.ndarray:
+    """Return the part of the record's input that became this block, less its ``pilots``."""
+    grid, times = block.grid, np.arange(block.grid.length, dtype=float)
+    shift = 0 if block.is_whole else -round(warp.late_at(block.start + times[::64]).mean())
+    first = min(max(block.start + shift, 0), source.length - grid.length)
+    samples = prepare(next(spans_of(source, (first, first + grid.length), 0)), block.plan).samples
+    if pilots.any():
+        late, phase = warp.late_at(first + times), warp.phase_at(first + times)
+        moved = resample(pilots, times + first - block.start, late, grid.sampling, phase)
+        samples[:, grid.inside] -= moved
+    return samples
+
+
+def last_check(
+    output: InputBlock,
+    given: np.ndarray,
+    corrections: list[Correction],
+    warp: Warp | None,
+    unwarped: Source | None,
+) -> Verdict:
+    """``output`` is the ``given`` samples with all ``corrections``."""
+    grid, after, count = output.grid, output.samples, len(given)
+    before, (withheld, changed, estimated) = after.copy(), np.zeros((3, count), bool)
+    for each in corrections:
+        distortion, rows = each.distortion(), each.channels
+        before[rows if len(rows) < count else slice(None)] += distortion
+        changed[rows] |= variance(grid, distortion) > NOTICEABLE * each.estimate.noise_power
+        # Later evidence mends what earlier evidence got wrong.
+        withheld[rows], estimated[rows] = each.is_contradicted, True
+    if warp is not None and unwarped is not None:
+        before = _as_it_came(output, (given - before)[:, grid.inside], warp, unwarped)
+        changed |= warp.moves
+    # A pilot's harmonics share its phase, whatever moved it.
+    changed &= output.plan.has_payload | np.array([any(e.share is None for e in corrections)])
+    sharpness = Sharpness(np.zeros(count, int), np.zeros(count), np.full(count, np.inf))
+    if changed.any():
+        if output.absent is not None:
+            for rows in (before, after):
+                rows[:, grid.inside][output.absent] = 0
+        sharpness = compare_sharpness(grid, before, after, changed[:, None])
+    if warp is not None:  # What is left after large errors is partly their own noise.
+        withheld &= sharpness.verdict <= 0
+        withheld |= output.is_whole & warp.moves & ~estimated
+    withheld |= sharpness.verdict < 0
+    if withheld.any():
+        names = name_channels(np.flatnonzero(withheld))
+        _log.info("sample %d: correction withheld in %s", output.start, names)
+        after = np.where(withheld[:, None], before, after)
+    return Verdict(after, withheld, sharpness)

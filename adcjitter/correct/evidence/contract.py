@@ -1,0 +1,157 @@
+"""What every kind of evidence offers. Nothing outside its own folder knows which kind it is.
+
+Over a whole record, `Evidence.follow` tracks the slow timing. In each block, `Evidence.acquire`
+then gives a `Fit`, whose measurement the smoother turns into an estimate, which `Fit.refit` takes
+in. That repeats until the fit has settled as a `Correction`.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ...capture.types import Source
+from ...dsp.filling import Gaps
+from ..decisions import SHARE
+from ..estimate.measurement import Measurement
+from ..estimate.smoother import Smoothed
+from ..estimate.state import Estimate
+from ..impairments.impulses import Impulses
+from ..observation import InputBlock, Observation
+from ..request import Request
+from ..survey.plan import Plan
+from ..sync.warp import Warp
+
+
+@dataclass(frozen=True, eq=False)
+class Share:
+    """Per channel, how much of an estimate is found again in data that it did not use."""
+
+    value: np.ndarray
+    error: np.ndarray
+    """The standard error."""
+
+    @property
+    def is_short(self) -> np.ndarray:
+        return self.value + SHARE.threshold * self.error < 1
+
+    @property
+    def is_harmful(self) -> np.ndarray:
+        """Whether it is clearly below 1, and may be below the half at which harm begins."""
+        return self.is_short & (self.value - self.error < 0.5)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Correction:
+    """What one kind of evidence does to a block. Arrays have a row for each of ``channels``."""
+
+    name: str
+    suspects: str
+    """What would make this evidence wrong, as a list in words."""
+    plan: Plan
+    """With what the block has shown of the centre frequency and of a filter's edge."""
+    channels: np.ndarray
+    given: np.ndarray
+    """The samples that it corrects, as they were before any filter that rolls off."""
+    seen: Observation
+    measurement: Measurement
+    smoothed: Smoothed
+    estimate: Estimate
+    share: Share | None = None
+    """Given by evidence from beside the payload, whose jitter the payload need not carry."""
+    impulses: Impulses | None = None
+    faded: np.ndarray | None = None
+    """Marks the samples that are left as they came."""
+    unknown: np.ndarray | None = None
+    """Marks the samples at which the jitter is only interpolated."""
+    unobserved_share: np.ndarray | float = 0.0
+    """Of the samples, the share that is there and told the estimate nothing."""
+    hidden_share: np.ndarray | float = 0.0
+    """The most of the jitter's distortion that may have gone unseen."""
+    drift_var: np.ndarray | float = 0.0
+    """Of drift that was left alone, and may yet be the clock's."""
+    ends: tuple[int, ...] = (0, 0)
+    """How many samples at each end it could not measure."""
+    remark: str = ""
+    """What the user has to know of it."""
+
+    @property
+    def is_contradicted(self) -> np.ndarray:
+        """Marks the channels whose payload lacks the sidebands that the evidence predicts."""
+        return self.share.is_harmful if self.share else np.zeros(len(self.channels), bool)
+
+    def _filtered(self, change: np.ndarray) -> np.ndarray:
+        """A filter after the converter has shaped what jitter did, and so shapes the correction."""
+        grid = self.seen.gaps.grid
+        change = self.seen.floor.filtered(Gaps(grid), change)
+        if self.faded is not None:
+            change = change.copy()
+            change[:, grid.inside][self.faded] = 0
+        return change
+
+    def removed(self) -> np.ndarray:
+        """Return all that it takes out of the samples, the pilots included."""
+        return self._filtered(self.given - self.estimate.split.payload(self.seen))
+
+    def distortion(self) -> np.ndarray:
+        """Return the part of that which it takes for the payload's jitter."""
+        smooth = self.estimate.split.distortion
+        return self._filtered(smooth + self.impulses.distortion if self.impulses else smooth)
+
+
+class Fit(Protocol):
+    """The known part of a block, as far as it has been fitted."""
+
+    @property
+    def channels(self) -> np.ndarray: ...
+
+    @property
+    def seen(self) -> Observation: ...
+
+    @property
+    def measurement(self) -> Measurement: ...
+
+    def refit(self, smoothed: Smoothed) -> "Fit | Correction | None":
+        """Return a better fit, or the correction once settled; ``None`` if nothing is usable."""
+
+
+@dataclass(frozen=True, eq=False)
+class FirstPass:
+    """What following some evidence through a record has shown."""
+
+    evidence: "Evidence"
+    """Ready to `acquire` the record's blocks."""
+    plan: Plan
+    breaks: Sequence[int] = ()
+    """Where the timing starts anew. Each piece is then followed as a record of its own."""
+    warp: Warp | None = None
+    """Errors that are too large for the blocks, and are better undone first."""
+    is_refused: bool = False
+    """Whether the record shows that the options are wrong. The evidence's `failure` says how."""
+
+
+class Evidence(Protocol):
+    @property
+    def failure(self) -> str:
+        """Why it corrects nothing in a channel, if it does not."""
+
+    @property
+    def lapse(self) -> str:
+        """Why it leaves part of a channel uncorrected, if it does."""
+
+    def covers(self, plan: Plan) -> np.ndarray:
+        """Mark the channels that it is meant to correct."""
+
+    def follow(
+        self,
+        source: Source,
+        plan: Plan,
+        request: Request,
+        undone: Warp | None,
+        progress: Callable[[int], None],
+    ) -> FirstPass:
+        """Follow it through a record, in which these large errors are already ``undone``."""
+
+    def acquire(self, block: InputBlock, earlier: Correction | None) -> Fit | None:
+        """Find it in a block, to which an ``earlier`` correction may have been applied."""

@@ -1,0 +1,127 @@
+"""Compare the payload's own sidebands with those that the pilots' jitter predicts.
+
+They reach past the payload's edges, into cells that the smoother did not use. Too few of them mean
+a noisy generator, and a tilt across the band means that the jitter acted at another frequency.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...decisions import CENTRE, SHARE
+from ...estimate.sidebands import Slopes, sidebands
+from ...estimate.smoother import Smoothed
+from ...estimate.state import Estimate, Split, variance
+from ...observation import Observation
+from ...survey.plan import Centre
+from ...survey.sharpness import WEAK_LINE, beside
+from ..contract import Share
+
+_NOTICEABLE = 0.015
+"""The relative error of the correction from which another frequency is taken for the jitter's."""
+_LEAST_SHIFT = 0.2
+"""A smaller change of the centre frequency is more likely the effect of very large jitter."""
+_WELL_READ = 20.0
+_SHARE_BIAS = 0.04
+"""How far the share may be off at every frequency alike, through errors of the prior."""
+
+
+class Regression:
+    """Of the uncorrected spectrum of ``raw`` on the distortion of ``estimate``.
+
+    Arrays are ``(channels, cells)``. Over any cells, the sum of `found` over that of `predicted` is
+    the share of the sidebands that is there, and the second sum is the inverse of its variance.
+    """
+
+    def __init__(
+        self, seen: Observation, raw: Split, estimate: Estimate, smoothed: Smoothed
+    ) -> None:
+        self._raw, self._estimate, self._smoothed = raw, estimate, smoothed
+        grid, slopes = raw.grid, estimate.slopes
+        spread = slopes.spread(smoothed.bands, smoothed.prior_psd)
+        self._of_payload, self._of_pilot = of_payload, of_pilot = spread.payload, spread.tones
+        weight = seen.floor.weight(raw.psd, seen.floor.level(raw.psd))
+        weight *= np.minimum(raw.psd, of_payload) > 2 * of_pilot
+        # Under the payload, jitter only moves power about, whether it is real or not.
+        moved = Slopes(raw.pilots, raw.parts, raw.psd).payload * variance(grid, raw.state)[:, None]
+        weight *= of_payload > 4 * slopes.per_channel(moved)
+        # A weak line may be the converter's own, and have no jitter.
+        is_spur = slopes.signal < WEAK_LINE * slopes.signal.sum(axis=1, keepdims=True)
+        spurs = replace(
+            slopes, signal=slopes.signal * is_spur * (slopes.signal > 30 * beside(raw.psd))
+        )
+        weight *= spurs.spread(smoothed.bands, smoothed.prior_psd).payload < 0.2 * of_payload
+        self._weight = weight * (grid.length * grid.parts / grid.cells)
+        distortion = raw.spectrum - estimate.split.spectrum
+        self.found = self._weight * grid.psd(distortion, raw.spectrum)
+        self.predicted = self._weight * grid.psd(distortion)
+        # Near the pilot, its removal has taken some of the payload's sidebands along.
+        self.predicted *= 1 - of_pilot / (2 * of_pilot + raw.psd + 1e-300)
+
+    def share(self) -> Share:
+        """Return how much of the pilots' jitter each payload carries.
+
+        The estimate's own noise cannot be found, so cells that are mostly that count for little.
+        """
+        estimate, smoothed = self._estimate, self._smoothed
+        error = estimate.slopes.spread(smoothed.bands, estimate.error_psd).payload
+        trust = np.maximum(1 - 2 * error / (self._of_payload + 1e-300), 0) ** 2
+        found, predicted = (np.sum(trust * each, axis=1) for each in (self.found, self.predicted))
+        spread = np.sum(trust**2 * self.predicted, axis=1)
+        # Channels too noisy to tell alone are judged together.
+        unclear = SHARE.threshold * np.sqrt(spread) >= predicted / 2
+        for each in (found, predicted, spread):
+            each[unclear] = each[unclear].sum()
+        return Share(found / (predicted + 1e-300), np.sqrt(spread + 1e-300) / (predicted + 1e-300))
+
+    def centre(self, present: Centre | None) -> Centre | None:
+        """Return another centre frequency than the plan's, if the payload shows one.
+
+        It fits ``share = α + b · tilt`` over the cells, where α is the share at the pilot's
+        frequency. A noisy generator lowers α. Another centre leaves it at 1, and b says which.
+        """
+        estimate, smoothed, of_payload = self._estimate, self._smoothed, self._of_payload
+        slopes, pilots, grid = estimate.slopes, estimate.slopes.pilots, self._raw.grid
+        omega = float(np.average(pilots.omega, weights=pilots.power))
+        if slopes.parts > 1 or np.ptp(pilots.omega) > 0.01 * abs(omega):
+            return None
+        # Weighted by what is left, the slow jitter counts most, which is read best.
+        left = (
+            slopes.spread(estimate.bands, estimate.error_psd).total + estimate.noise_power[:, None]
+        )
+        weight = np.maximum(self._raw.psd / (estimate.split.psd + 1e-300), 1)
+        weight *= of_payload / (of_payload + _WELL_READ * left) * (of_payload > 30 * self._of_pilot)
+        offset = grid.cell_omega - omega * grid.cell_side
+        tilted, squared = (
+            sidebands(slopes.signal * grid.cell_omega * each, smoothed.bands, smoothed.prior_psd)
+            for each in (offset, grid.cell_omega)
+        )
+        tilt = tilted / np.maximum(squared, 1e-9 * squared.max() + 1e-300)
+        basis = np.stack([np.ones(tilt.size), tilt.ravel()])
+        normal = basis * (weight * self.predicted).ravel() @ basis.T
+        pull = basis @ (weight * (self.found - self.predicted)).ravel()
+        if not normal[1, 1] > 0:
+            return None
+        # Twice the log-likelihood that each explanation gains over a share of 1.
+        lower = np.clip(pull[0] / normal[0, 0], -1, 0)
+        by_generator = lower * (2 * pull[0] - lower * normal[0, 0])
+        needed = max(by_generator + CENTRE.threshold**2, 1.05 * by_generator)
+        if present is None and pull[1] ** 2 / normal[1, 1] < needed:
+            return None
+        cov = np.linalg.inv(normal + np.diag([_SHARE_BIAS**-2, 0]))
+        reach = np.sum(slopes.signal * offset**2) / np.sum(slopes.signal * grid.cell_omega**2)
+        b, spread = (cov @ pull)[1], np.hypot(np.sqrt(cov[1, 1]), _NOTICEABLE / 4 / np.sqrt(reach))
+        is_mixer = present is not None and present.is_mixer
+        if abs(b) < spread * (CENTRE.threshold if present is None or is_mixer else 1):
+            return None
+        analog, now = omega / (2 * np.pi), grid.sampling.shift
+        if abs(1 + b) < max(2 * spread, abs(analog / Centre.of_mixer().shift)):
+            return None if is_mixer else Centre.of_mixer()
+        shift, error = float(now + analog / (1 + b) - analog), abs(analog) * spread / (1 + b) ** 2
+        if not grid.sampling.is_complex and now % 1 == 0:  # Real samples lie in a Nyquist zone.
+            if abs(shift - round(shift)) > 3 * error + 0.05 * abs(shift):
+                return None
+            shift = round(shift)
+        return (
+            Centre(shift, float(error)) if abs(shift - now) > _LEAST_SHIFT * (not present) else None
+        )
