@@ -165,7 +165,7 @@ def run(seed, **pinned):
     elif fault == "part":
         options["sent"] = reception.sent[:, 1000 : 1000 + length // 2]
     try:
-        result = corrected(reception, **options)
+        result = corrected(reception, threads=1, **options)
     except adcjitter.InputError as error:
         return str(error)
     start, stop = result.summary["valid_range"]

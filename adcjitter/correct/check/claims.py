@@ -66,7 +66,7 @@ def claims(
 ) -> Claims:
     """``returned_psd`` is that of the ``withheld`` channels, as they are returned."""
     estimate, channels = correction.estimate, correction.channels
-    account, share = Account(correction, block, band), correction.share
+    account = Account(correction, block, band)
     powers, signal = account.powers(), account.spectrum.signal
     psd = np.where(withheld[:, None], returned_psd, estimate.split.psd / estimate.kept)
     state = _with_large_errors(correction, block.start, warp)
@@ -94,16 +94,14 @@ def claims(
         )
 
     # The part that the payload is shown not to carry was never there, and has now been put there.
-    false = 0 * removed
-    if share is not None:
-        is_short = share.is_short
-        false = np.minimum(is_short * (1 - share.value).clip(0, 1) * removed, worst.by_generator)
-        false = np.where(withheld, removed * (1 - is_short * share.value.clip(0, 1)), false)
+    is_short = correction.share.is_short if correction.share else withheld
+    found = correction.share.value.clip(0, 1) if correction.share else 0
+    false = removed * np.where(is_short, 1 - found, withheld)
+    worst = replace(worst, by_generator=np.maximum(worst.by_generator, np.where(withheld, removed, false)))
     drift = 1.5 * cost(correction.drift_var * np.ones(len(channels)))[0]
-    left, doubt = np.where(withheld, removed - false, false), worst.power + drift
-    left = np.minimum(left, doubt)
-    after = Interval(left, 0 * left, np.maximum(doubt, left))
-    before = Interval(-false, -np.maximum(worst.by_generator, false), worst.by_mixer + drift)
+    left = np.where(withheld, removed - false, false)
+    after = Interval(left, 0 * left, worst.power + drift)
+    before = Interval(-false, -worst.by_generator, worst.by_mixer + drift)
     unsure = np.where(withheld, 1, np.minimum(worst.by_generator / (removed + 1e-300), 1))
     powers = replace(
         powers,
@@ -143,7 +141,7 @@ def claims(
             ~withheld & (worst.power > 0.25 * noise)
         ),
         "The better ends assume that what was withheld was not needed.": withheld.any(),
-        "The better ends assume that the drift is the generator's.": np.any(drift > 0),
+        "The better ends assume that the drift is what it was taken for.": np.any(drift > 0),
         "The better ends assume that no more jitter hides in the noise than was predicted.": True,
     }
     return Claims(

@@ -1,7 +1,7 @@
 """The powers and variances of a corrected block, from which every figure is estimated."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,10 +15,10 @@ T = TypeVar("T")
 
 def each_array(function: Callable[..., Any], first: T, *others: T) -> T:
     """Apply ``function`` to the matching arrays of nested dataclasses."""
-    if not is_dataclass(first):
-        return function(first, *others)  # type: ignore[return-value]
-    parts = ([getattr(each, item.name) for each in (first, *others)] for item in fields(first))
-    return type(first)(*(each_array(function, *part) for part in parts))  # type: ignore[misc]
+    if isinstance(first, np.ndarray):
+        return function(first, *others)
+    parts = zip(*(vars(each).values() for each in (first, *others)), strict=True)
+    return type(first)(*(each_array(function, *part) for part in parts))
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...dsp import fourier
-from ..estimate.sidebands import sidebands
+from ..estimate.sidebands import main_part, sidebands
 from ..estimate.state import Estimate
 from ..survey.sharpness import Sharpness
 
@@ -33,21 +33,13 @@ class WorstCase:
 
 
 def _bulk(estimate: Estimate, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the PSD of the main part of the jitter, and the variance of a close-in part.
-
-    The main part is a Lorentzian with the jitter's median frequency, so that a white floor, whose
-    sidebands are the easiest to see, cannot confirm it.
-    """
+    """Return the PSD of the main part of the jitter, and the variance of a close-in part."""
     grid, bands, spectrum = estimate.split.grid, estimate.bands, fourier.rfft(state)
     spectrum[:, 0] = 0
     psd = bands.cross(spectrum, spectrum) / grid.length
-    running = np.cumsum(psd * bands.share, axis=1)
-    total, edges = running[:, -1:], bands.edges / grid.size
-    corner = np.array([[np.interp(row[-1] / 2, np.r_[0, row], edges)] for row in running]) + 1e-12
-    lorentzian = total * np.diff(np.arctan(edges / corner)) * 2 / np.pi / bands.share
     count = min(int(_CLOSE_IN * grid.size), _CLOSE_IN_BINS)
     close_in = 2 * np.sum(np.abs(spectrum[:, : count + 1]) ** 2, axis=1) / (grid.size * grid.length)
-    return np.minimum(psd, lorentzian), np.where(2 * close_in > total[:, 0], close_in, 0)
+    return main_part(bands, psd), np.where(2 * close_in > psd @ bands.share, close_in, 0)
 
 
 def worst_case(

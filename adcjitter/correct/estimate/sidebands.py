@@ -16,6 +16,17 @@ def sidebands(slope_psd: np.ndarray, bands: Bands, jitter_psd: np.ndarray) -> np
     return np.fft.irfft(np.fft.rfft(slope_psd) * lags)
 
 
+def main_part(bands: Bands, jitter_psd: np.ndarray) -> np.ndarray:
+    """Return what lies under a Lorentzian with the jitter's power and its median frequency.
+
+    That leaves out a white floor, whose sidebands are the easiest to see and matter the least.
+    """
+    running, edges = np.cumsum(jitter_psd * bands.share, axis=1), bands.edges / bands.edges[-1]
+    corner = np.array([[np.interp(row[-1] / 2, np.r_[0, row], edges)] for row in running]) + 1e-12
+    shares = np.diff(np.arctan(edges / corner)) / np.arctan(1 / corner)
+    return np.minimum(jitter_psd, running[:, -1:] * shares / bands.share)
+
+
 @lru_cache(maxsize=8)
 def _sideband_cells(
     bands: Bands, cells: int, aliases: tuple[float, ...], channels: tuple[int, ...]

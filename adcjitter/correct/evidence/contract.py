@@ -23,6 +23,9 @@ from ..request import Request
 from ..survey.plan import Plan
 from ..sync.warp import Warp
 
+_LEAST_SHARE = 0.8
+"""Errors of the prior alone can lower a share this far."""
+
 
 @dataclass(frozen=True, eq=False)
 class Share:
@@ -34,7 +37,7 @@ class Share:
 
     @property
     def is_short(self) -> np.ndarray:
-        return self.value + SHARE.threshold * self.error < 1
+        return self.value + SHARE.threshold * self.error < _LEAST_SHARE
 
     @property
     def is_harmful(self) -> np.ndarray:
@@ -70,7 +73,7 @@ class Correction:
     hidden_share: np.ndarray | float = 0.0
     """The most of the jitter's distortion that may have gone unseen."""
     drift_var: np.ndarray | float = 0.0
-    """Of drift that was left alone, and may yet be the clock's."""
+    """Of drift that may be the clock's or not."""
     ends: tuple[int, ...] = (0, 0)
     """How many samples at each end it could not measure."""
     remark: str = ""

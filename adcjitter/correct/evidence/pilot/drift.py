@@ -32,7 +32,7 @@ class Drift:
     is_large: bool = False
     """Whether it is the clock's, and better undone before the blocks are corrected."""
     variance: float = 0.0
-    """Of wander that was left alone by assumption, as a timing error."""
+    """Of wander whose cause had to be assumed, as a timing error."""
     remark: str = ""
 
     @classmethod
@@ -141,15 +141,13 @@ def choose_drift(
         verdict = _sharpens(source, plan, track, slow)
         if verdict < 0:
             remark = f"{_OPENING}, and the payload does not; that is the generator's drift"
-        elif not verdict and (excess.any() or ratio > GENERATOR_DRIFT.threshold):
-            remark = f"{_UNDECIDED} generator's and left; if it is the clock's, give --drift apply"
-            verdict, variance = (
-                -1,
-                np.max(np.var(slow, axis=1) / (2 * np.pi * plan.lines.analog) ** 2),
-            )
         elif not verdict:
-            remark = (
-                f"{_UNDECIDED} clock's and corrected; if it is the generator's, give --drift ignore"
+            variance = np.max(np.var(slow, axis=1) / (2 * np.pi * plan.lines.analog) ** 2)
+            verdict = -1 if excess.any() or ratio > GENERATOR_DRIFT.threshold else 1
+            remark = _UNDECIDED + (
+                " clock's and corrected; if it is the generator's, give --drift ignore"
+                if verdict > 0
+                else " generator's and left; if it is the clock's, give --drift apply"
             )
         _log.info("drift: %s", "left" if verdict < 0 else "applied")
     if verdict < 0:
@@ -157,4 +155,4 @@ def choose_drift(
     # Without a payload there are still the tone's own harmonics.
     comfortable = np.minimum(wander_limit(plan, LARGE_PHASE), 2 * _LARGEST_WANDER)
     left = _excess(track, track.wander, wander_limit(plan))
-    return left, Drift(bool(np.any(track.wander.std(axis=1) > comfortable)), 0.0, remark)
+    return left, Drift(bool(np.any(track.wander.std(axis=1) > comfortable)), variance, remark)

@@ -52,7 +52,7 @@ class PilotEvidence:
             plan = resurveyed(plan, source, self.large[1])
             track, _, phases = _follow(source, plan, request, progress)
             straight = replace(track, wander=0 * track.wander)
-            drift = Drift(remark=self.drift.remark)
+            drift = replace(self.drift, is_large=False)
             return FirstPass(PilotEvidence(straight, drift, phases), plan)
         found = PilotEvidence()  # No generator wanders so far that its line is smeared.
         if not plan.lines.is_smeared:

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...decisions import CENTRE, SHARE
-from ...estimate.sidebands import Slopes, sidebands
+from ...estimate.sidebands import Slopes, main_part, sidebands
 from ...estimate.smoother import Smoothed
 from ...estimate.state import Estimate, Split, variance
 from ...observation import Observation
@@ -54,18 +54,23 @@ class Regression:
         self._weight = weight * (grid.length * grid.parts / grid.cells)
         distortion = raw.spectrum - estimate.split.spectrum
         self.found = self._weight * grid.psd(distortion, raw.spectrum)
-        self.predicted = self._weight * grid.psd(distortion)
+        self._removed = grid.psd(distortion)
+        self.predicted = self._weight * self._removed
         # Near the pilot, its removal has taken some of the payload's sidebands along.
         self.predicted *= 1 - of_pilot / (2 * of_pilot + raw.psd + 1e-300)
 
     def share(self) -> Share:
         """Return how much of the pilots' jitter each payload carries.
 
-        The estimate's own noise cannot be found, so cells that are mostly that count for little.
+        A cell counts as far as it shows the main part of that jitter, and not the estimate's noise.
         """
-        estimate, smoothed = self._estimate, self._smoothed
-        error = estimate.slopes.spread(smoothed.bands, estimate.error_psd).payload
-        trust = np.maximum(1 - 2 * error / (self._of_payload + 1e-300), 0) ** 2
+        slopes, bands = self._estimate.slopes, self._smoothed.bands
+        main, error = (
+            slopes.spread(bands, each).payload
+            for each in (main_part(bands, self._smoothed.prior_psd), self._estimate.error_psd)
+        )
+        trust = np.maximum(1 - 2 * error / (self._removed + 1e-300), 0)
+        trust = (trust * main / (self._of_payload + 1e-300)) ** 2
         found, predicted = (np.sum(trust * each, axis=1) for each in (self.found, self.predicted))
         spread = np.sum(trust**2 * self.predicted, axis=1)
         # Channels too noisy to tell alone are judged together.
