@@ -45,7 +45,7 @@ def _worst(
 ) -> WorstCase:
     estimate, known = correction.estimate, correction.estimate.split.known
     if correction.share is not None:
-        return worst_case(estimate, state, psd, account.expected, lines)
+        return worst_case(estimate, state, psd, account.expected, lines, correction.share.is_confirmed)
     # A narrow payload shows the jitter in a few cells, where a line can mislead it too.
     unexplained, is_narrow = account.unexplained(), np.greater(correction.hidden_share, 0)
     if known is not None:

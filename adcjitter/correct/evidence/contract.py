@@ -40,6 +40,10 @@ class Share:
         return self.value + SHARE.threshold * self.error < _LEAST_SHARE
 
     @property
+    def is_confirmed(self) -> np.ndarray:
+        return self.value - 2 * self.error > 0.5
+
+    @property
     def is_harmful(self) -> np.ndarray:
         """Whether it is clearly below 1, and may be below the half at which harm begins."""
         return self.is_short & (self.value - self.error < 0.5)

@@ -69,8 +69,8 @@ class Regression:
             slopes.spread(bands, each).payload
             for each in (main_part(bands, self._smoothed.prior_psd), self._estimate.error_psd)
         )
-        trust = np.maximum(1 - 2 * error / (self._removed + 1e-300), 0)
-        trust = (trust * main / (self._of_payload + 1e-300)) ** 2
+        trust = np.maximum(1 - 2 * error / (self._removed + 1e-300), 0) ** 2
+        trust *= main > self._of_payload / 4
         found, predicted = (np.sum(trust * each, axis=1) for each in (self.found, self.predicted))
         spread = np.sum(trust**2 * self.predicted, axis=1)
         # Channels too noisy to tell alone are judged together.
