@@ -66,7 +66,7 @@ def _refined(first: Correction, config: Configuration, start: int) -> Correction
     estimate = refine(
         first.seen, first.estimate, first.smoothed, is_timed, always=method == "joint"
     )
-    if not measurement_confirms(measurement, estimate):
+    if first.share and not measurement_confirms(measurement, estimate):
         _log.info("sample %d: the joint estimate took the payload's modulation for jitter", start)
         return first
     return replace(first, estimate=estimate)

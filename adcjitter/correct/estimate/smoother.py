@@ -1,5 +1,6 @@
 """The paper's estimate of the jitter: band-pass the pilot, then run the Kalman smoother."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,7 +33,9 @@ class Smoothed:
     unobserved_psd: np.ndarray
     """What could hide in the noise, beyond the prior."""
     noise_psd: np.ndarray
-    """Of the reading."""
+    """Of the measurement."""
+    spurious_psd: Callable[[], np.ndarray]
+    """Returns what the estimate holds that no jitter backs; zero under the true model."""
 
     @property
     def prior_psd(self) -> np.ndarray:
@@ -54,6 +57,7 @@ class Smoothed:
             error_psd=squares @ self.error_psd,
             unobserved_psd=mapping @ self.unobserved_psd,
             noise_psd=squares @ self.noise_psd,
+            spurious_psd=lambda: squares @ self.spurious_psd(),
         )
 
 
@@ -217,6 +221,10 @@ def _smooth(
     leak = response @ _rescaled(correlation, noise)
     error += np.sum((leak * response.conj()).real, axis=2)
 
+    def spurious_psd() -> np.ndarray:
+        crossed = response @ measurement.pm_cov
+        return _diagonal(crossed @ response.conj().mT - crossed + leak)
+
     return Smoothed(
         state=jitter,
         model=model,
@@ -225,4 +233,5 @@ def _smooth(
         error_psd=np.maximum(error.T, 0),
         unobserved_psd=hidden * np.ones(len(bands)),
         noise_psd=np.where(measurement.usable, noise, noise.max() * _UNUSABLE),
+        spurious_psd=spurious_psd,
     )

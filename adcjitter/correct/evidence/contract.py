@@ -37,7 +37,7 @@ class Share:
 
     @property
     def is_short(self) -> np.ndarray:
-        return self.value + SHARE.threshold * self.error < _LEAST_SHARE
+        return np.maximum(self.value, 0) + SHARE.threshold * self.error < _LEAST_SHARE
 
     @property
     def is_confirmed(self) -> np.ndarray:

@@ -261,7 +261,7 @@ class OfdmSynchroniser:
             channel[self.occupied] = np.unwrap(
                 np.angle(_smoothed(total, weight, self._width)[self.occupied])
             )
-            self.gain = self.gain * np.exp(1j * angle / 4)
+            self.gain = self.gain * np.exp(1j * channel / 4)
         middles = firsts + (np.diff(firsts, append=len(values)) - 1) / 2
         return np.interp(np.arange(len(values)), middles, delay), np.interp(
             np.arange(len(values)), middles, phase

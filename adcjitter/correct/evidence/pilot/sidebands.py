@@ -54,30 +54,25 @@ class Regression:
         self._weight = weight * (grid.length * grid.parts / grid.cells)
         distortion = raw.spectrum - estimate.split.spectrum
         self.found = self._weight * grid.psd(distortion, raw.spectrum)
-        self._removed = grid.psd(distortion)
-        self.predicted = self._weight * self._removed
+        self.predicted = self._weight * grid.psd(distortion)
         # Near the pilot, its removal has taken some of the payload's sidebands along.
         self.predicted *= 1 - of_pilot / (2 * of_pilot + raw.psd + 1e-300)
 
     def share(self) -> Share:
-        """Return how much of the pilots' jitter each payload carries.
-
-        A cell counts as far as it shows the main part of that jitter, and not the estimate's noise.
-        """
-        slopes, bands = self._estimate.slopes, self._smoothed.bands
-        main, error = (
-            slopes.spread(bands, each).payload
-            for each in (main_part(bands, self._smoothed.prior_psd), self._estimate.error_psd)
-        )
-        trust = np.maximum(1 - 2 * error / (self._removed + 1e-300), 0) ** 2
-        trust *= main > self._of_payload / 4
-        found, predicted = (np.sum(trust * each, axis=1) for each in (self.found, self.predicted))
-        spread = np.sum(trust**2 * self.predicted, axis=1)
+        """Return how much of the main part of the pilots' jitter each payload carries."""
+        slopes, smoothed = self._estimate.slopes, self._smoothed
+        main = slopes.spread(smoothed.bands, main_part(smoothed.bands, smoothed.prior_psd)).payload
+        cells = main > self._of_payload / 4
+        found, predicted = (np.sum(cells * each, axis=1) for each in (self.found, self.predicted))
+        expected = predicted.copy()
+        if np.any(found < 0.9 * predicted):  # Noise that the smoother let through cannot be found.
+            spurious = slopes.spread(smoothed.bands, smoothed.spurious_psd()).payload
+            expected = np.maximum(predicted - np.sum(cells * self._weight * spurious, axis=1), 0)
         # Channels too noisy to tell alone are judged together.
-        unclear = SHARE.threshold * np.sqrt(spread) >= predicted / 2
-        for each in (found, predicted, spread):
+        unclear = SHARE.threshold * np.sqrt(predicted) >= expected / 2
+        for each in (found, predicted, expected):
             each[unclear] = each[unclear].sum()
-        return Share(found / (predicted + 1e-300), np.sqrt(spread + 1e-300) / (predicted + 1e-300))
+        return Share(found / (expected + 1e-100), np.sqrt(predicted + 1e-100) / (expected + 1e-100))
 
     def centre(self, present: Centre | None) -> Centre | None:
         """Return another centre frequency than the plan's, if the payload shows one.
