@@ -96,6 +96,10 @@ def _payload(rng, kind, channels, size, band, **symbols):
         sweep = band[0] + np.ptp(band) * (time % 5000) / 5000
         wave = np.exp(2j * np.pi * (np.cumsum(sweep) + rng.uniform(size=(channels, 1))))
         return scipy.fft.fft(wave) * low_pass
+    if kind == "fm":  # Its own angle modulation looks like jitter.
+        swing = process(rng, "steep", np.ptp(band) / 8, channels, size, own=1)
+        wave = np.exp(2j * np.pi * np.cumsum(np.mean(band) + swing, axis=1))
+        return scipy.fft.fft(wave) * low_pass
     if kind == "bursts":
         gate = np.convolve(time % 7000 < 2500, np.hanning(301), "same")
         return scipy.fft.fft(scipy.fft.ifft(noise) * gate)

@@ -3,10 +3,8 @@
 import logging
 from dataclasses import replace
 
-import numpy as np
-
 from ..capture.types import Source
-from .check.last import last_check, measurement_confirms
+from .check.last import last_check
 from .configuration import Configuration
 from .estimate.joint import is_worth_refining, refine
 from .estimate.smoother import Smoothed, smooth_measurement
@@ -55,8 +53,10 @@ def _smooth(fit: Fit, config: Configuration, *, is_first: bool) -> Smoothed:
 
 def _refined(first: Correction, config: Configuration, start: int) -> Correction:
     """Go on to the joint estimate, where that is asked for or likely to help."""
-    method, measurement = config.request.method, first.measurement
-    is_timed = ~np.isin(np.arange(len(first.channels)), measurement.channels)
+    method, is_timed = (
+        config.request.method,
+        first.plan.is_timed[first.channels] & bool(first.share),
+    )
     helps = first.plan.has_payload[first.channels] | (first.share is None)
     helps &= is_worth_refining(first.estimate) | is_timed
     wanted = (helps & (method == "auto") | (method == "joint")) & ~first.is_contradicted
@@ -66,7 +66,4 @@ def _refined(first: Correction, config: Configuration, start: int) -> Correction
     estimate = refine(
         first.seen, first.estimate, first.smoothed, is_timed, always=method == "joint"
     )
-    if first.share and not measurement_confirms(measurement, estimate):
-        _log.info("sample %d: the joint estimate took the payload's modulation for jitter", start)
-        return first
     return replace(first, estimate=estimate)

@@ -80,8 +80,8 @@ def _given_model(source: Source) -> Var1Model | None:
     return Var1Model(model.transition, model.innovation_cov_s2 * rate**2)
 
 
-def strongest_span(source: Source, plan: Plan, size: int) -> Span:
-    """Return the strongest of a few spans of this size."""
+def sample_spans(source: Source, plan: Plan, size: int) -> list[Span]:
+    """Return spans of this size from both ends and the middle, the strongest first."""
     size = min(source.length, size)
     starts = np.unique(np.linspace(0, source.length - size, 3).astype(np.int64)).tolist()
 
@@ -90,7 +90,8 @@ def strongest_span(source: Source, plan: Plan, size: int) -> Span:
         powers = np.nansum(np.abs(raw - plan.offset[:, None]) ** 2, axis=1) / plan.scale**2
         return min(powers[np.isfinite(raw).any(axis=1)], default=0.0)
 
-    return max((next(spans_of(source, (at, at + size), 0)) for at in starts), key=power)
+    spans = [next(spans_of(source, (at, at + size), 0)) for at in starts]
+    return sorted(spans, key=power, reverse=True) if len(spans) > 1 else spans
 
 
 def _calibrate(source: Source, plan: Plan, block: int) -> Mismatch:
@@ -99,6 +100,6 @@ def _calibrate(source: Source, plan: Plan, block: int) -> Mismatch:
             f"the record is too short for {source.interleave} sub-converters: {source.length} "
             f"samples, where at least {32 * source.interleave} are needed; capture more"
         )
-    best = prepare(strongest_span(source, plan, 2 * block), plan)
+    best = prepare(sample_spans(source, plan, 2 * block)[0], plan)
     gaps = Gaps(best.grid, best.unreliable())
     return fit_mismatch(best.samples, gaps, best.start, source.interleave)

@@ -109,9 +109,10 @@ def assemble(
             said[row] = remarks  # Later evidence settles what earlier evidence left in doubt.
         assumed = found.assumptions
         if not (each.plan.has_mixer and each.estimate.split.parts == 1):
-            late = each.estimate.split.state[: len(rows)]
-            jitter[rows] += (late + each.impulses.jitter if each.impulses else late)[:, grid.inside]
+            jitter[rows] += each.estimate.split.state[: len(rows), grid.inside]
             jitter[rows[is_out]] = 0
+        if each.impulses is not None:
+            jitter[rows] += each.impulses.jitter[:, grid.inside]
         skipped = each.unknown if each.faded is None else each.faded
         if skipped is not None:
             corrected = corrected * np.ones(grid.length, bool)

@@ -11,7 +11,7 @@ from ..capture.joining import stretch
 from ..capture.types import Source
 from ..errors import InputError
 from .block import correct_block
-from .configuration import Configuration, strongest_span
+from .configuration import Configuration, sample_spans
 from .evidence.contract import FirstPass
 from .observation import prepare, without_mismatch
 from .outcome import Outcome
@@ -50,12 +50,14 @@ class Record:
     def configured(self, **changes: object) -> "Record":
         return replace(self, config=replace(self.config, **changes))  # type: ignore[arg-type]
 
-    def trial(self, count: int, span: Span | None = None) -> Outcome:
-        """Correct one block quickly, by the first ``count`` kinds of evidence."""
-        request, plan = replace(self.config.request, method="rts"), self.config.plan
+    def trials(self, count: int, span: Span | None = None) -> Iterator[Outcome]:
+        """Correct a few blocks quickly, by the first ``count`` kinds of evidence."""
+        request = replace(self.config.request, method="rts")
         quick = self.configured(request=request, evidence=self.config.evidence[:count])
         size = self.source.length if len(self.edges) == 2 else request.block
-        return quick.correct(span or strongest_span(self.source, plan, size))
+        return map(
+            quick.correct, [span] if span else sample_spans(self.source, self.config.plan, size)
+        )
 
     def settled(self, plan: Plan) -> "Record":
         """Hold all blocks to the centre frequency that a trial has shown."""
@@ -80,14 +82,13 @@ def _follow(record: Record, index: int, progress: Progress) -> tuple[Record, Fir
 
 
 def _undone(record: Record, warp: Warp, count: int) -> Record:
-    """Undo large errors, if the last check of a block bears that out."""
+    """Undo large errors, if the last check passes them in one of a few blocks."""
     plan, unwarped = record.config.plan, _matched(record)
     source = retimed(unwarped, warp, plan.sampling, plan.offset)
     warped = replace(record, source=source, unwarped=unwarped).configured(warp=warp)
     for index in range(count):
         warped = _follow(warped, index, lambda done: None)[0]
-    trial = warped.trial(count)
-    holds = len(trial.corrections) == count and trial.corrected.any()
+    holds = any(len(e.corrections) == count and e.corrected.any() for e in warped.trials(count))
     size = np.sqrt(warp.variance.max())
     _log.info("large errors of %.3g samples RMS: %s", size, "undone" if holds else "not borne out")
     return warped if holds else record
@@ -131,6 +132,6 @@ def records(
             raise InputError(record.config.evidence[-1].failure)
         has_pilots = len(config.plan.lines) and record.source.length >= SHORTEST_RECORD
         if has_pilots and (record.source.length < source.length or len(record.edges) > 2):
-            shown = shown or record.trial(1).plan
+            shown = shown or next(record.trials(1)).plan
             record = record.settled(shown)
         yield record

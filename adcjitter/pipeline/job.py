@@ -137,7 +137,7 @@ class Job:
 
         if config.evidence:
             with one_blas_thread():
-                record = tracked(record.settled(tracked(record).trial(1, first).plan))
+                record = tracked(record.settled(next(tracked(record).trials(1, first)).plan))
         work = self._work(record)
         corrected = in_order(work.correct, spans, config.request.threads, serial=True)
         return _on_one_blas_thread(self._deliver(work.record, corrected))

@@ -112,7 +112,9 @@ def _estimated_ratios(powers: Powers, is_complex: bool) -> dict[str, Interval]:
         for each in (before + mismatch, after)
     )
     with np.errstate(invalid="ignore"):
-        gain = Interval(*map(ratio_db, (was.value, was.low, was.high), (now.value, now.high, now.low)))
+        gain = Interval(
+            *map(ratio_db, (was.value, was.low, was.high), (now.value, now.high, now.low))
+        )
     ratios = {"gain_db": each_array(lambda each: np.where(is_tracked, each, gain.value), gain)}
     for name, error in (("sinadr_before_db", was), ("sinadr_after_db", now)):
         low = np.maximum(error.low + noise.low - noise.value, error.low * noise.low / noise.value)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from adcjitter.correct.estimate import joint, kernels, tangent
+from adcjitter.correct.estimate import jacobian, joint, kernels
 from adcjitter.correct.estimate.solver_kernels import conjugate_gradients
 from adcjitter.correct.sync.narrowband import narrowband
 from adcjitter.dsp import fourier
@@ -76,7 +76,7 @@ def test_first_order_steps_end_where_exact_ones_do(scene, saves_work, monkeypatc
         joint._Refinement, "made_exact", lambda *given: exact.append(1) or made_exact(*given)
     )
     quick, few = reception.sinadr_db(corrected(reception).samples), len(exact)
-    monkeypatch.setattr(tangent, "_NEGLIGIBLE", -1)
+    monkeypatch.setattr(jacobian, "_NEGLIGIBLE", -1)
     assert quick == pytest.approx(reception.sinadr_db(corrected(reception).samples), abs=0.15)
     assert few < len(exact) - few or not saves_work
 

@@ -14,7 +14,7 @@ from adcjitter.correct.evidence.payload.response import fit_taps
 from adcjitter.correct.survey.carrier import CarrierSearch
 from adcjitter.correct.survey.floor import find_roll_off
 from adcjitter.correct.survey.plan import make_plan
-from adcjitter.correct.survey.sharpness import vote
+from adcjitter.correct.survey.sharpness import compare_sharpness
 from adcjitter.correct.sync.warp import Warp
 from adcjitter.dsp.bands import bands_for
 from adcjitter.dsp.grid import Grid, Sampling
@@ -109,7 +109,10 @@ def test_sharpness_tells_a_smeared_payload_from_its_original(payload):
     band = scipy.fft.ifft(noise((1, 16384)) * (np.abs(np.fft.fftfreq(16384)) < 0.1))
     clean = (band if payload == "band" else np.exp(0.7j * TIME)) + 1e-4 * noise((1, 16384), 1)
     smeared = clean * np.exp(0.05j * np.sin(TIME / 10))
-    assert [vote(smeared, clean), vote(clean, smeared), vote(clean, clean)] == [1, -1, 0]
+    grid = Grid(16384, Sampling(True))
+    pairs = (smeared, clean), (clean, smeared), (clean, clean)
+    found = [compare_sharpness(grid, *map(grid.padded, pair)).verdict[0] for pair in pairs]
+    assert found == [1, -1, 0]
 
 
 def test_the_log_says_why_a_correction_was_withheld(caplog, run, tmp_path):

@@ -64,7 +64,8 @@ def test_a_change_to_any_kernel_or_its_constants_renews_the_cache(tmp_path):
     digests = []
     for name in ("", "report.py", "dsp/fourier_kernels.py", "jit/alignment.py"):
         package = tmp_path / str(len(digests))
-        (package / "dsp").mkdir(parents=True)
+        for folder in ("dsp", "jit"):
+            (package / folder).mkdir(parents=True)
         for each in ("report.py", "dsp/fourier_kernels.py", "jit/alignment.py"):
             (package / each).write_text(f"{each}: {each == name}")
         digests.append(sources_digest(package))

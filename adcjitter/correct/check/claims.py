@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...dsp.grid import close_loop
+from ..decisions import SHARE
 from ..estimate.state import variance
 from ..evidence.contract import Correction
 from ..observation import InputBlock
@@ -44,8 +45,11 @@ def _worst(
     correction: Correction, account: Account, state: np.ndarray, psd: np.ndarray, lines: Sharpness
 ) -> WorstCase:
     estimate, known = correction.estimate, correction.estimate.split.known
-    if correction.share is not None:
-        return worst_case(estimate, state, psd, account.expected, lines, correction.share.is_confirmed)
+    if (share := correction.share) is not None:
+        worst = worst_case(estimate, state, psd, account.expected, lines, share.is_confirmed)
+        # A payload that shows more than the pilot predicts has kept the difference.
+        beyond = (share.value - SHARE.threshold * share.error > 1.5) * (share.value - 1) ** 2
+        return replace(worst, by_mixer=np.maximum(worst.by_mixer, beyond * account.removed))
     # A narrow payload shows the jitter in a few cells, where a line can mislead it too.
     unexplained, is_narrow = account.unexplained(), np.greater(correction.hidden_share, 0)
     if known is not None:
@@ -97,7 +101,9 @@ def claims(
     is_short = correction.share.is_short if correction.share else withheld
     found = correction.share.value.clip(0, 1) if correction.share else 0
     false = removed * np.where(is_short, 1 - found, withheld)
-    worst = replace(worst, by_generator=np.maximum(worst.by_generator, np.where(withheld, removed, false)))
+    worst = replace(
+        worst, by_generator=np.maximum(worst.by_generator, np.where(withheld, removed, false))
+    )
     drift = 1.5 * cost(correction.drift_var * np.ones(len(channels)))[0]
     left = np.where(withheld, removed - false, false)
     after = Interval(left, 0 * left, worst.power + drift)

@@ -10,12 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...capture.types import Source
-from ...dsp import fourier
 from ...dsp.resample import resample
 from ...errors import name_channels
-from ..estimate.measurement import Measurement
-from ..estimate.state import Estimate, variance
-from ..evidence.contract import Correction, Share
+from ..estimate.state import variance
+from ..evidence.contract import Correction
 from ..observation import InputBlock, prepare
 from ..spans import spans_of
 from ..survey.sharpness import Sharpness, compare_sharpness
@@ -35,23 +33,6 @@ class Verdict:
     """What is returned, on the grid and without the pilots."""
     withheld: np.ndarray
     sharpness: Sharpness
-
-
-def measurement_confirms(measurement: Measurement, estimate: Estimate) -> bool:
-    """Whether the evidence shows what the joint estimate found in the rest of the samples.
-
-    Where the evidence is too noisy to steer the estimate, it can still test it, over many bins.
-    The payload's own angle modulation, which looks like jitter, fails there.
-    """
-    split, bands, noise = estimate.split, measurement.bands, measurement.noise_psd
-    if not estimate.is_joint:
-        return True
-    rows = np.add.outer(split.pilots.channels * np.arange(split.parts), measurement.channels)
-    state = fourier.rfft(split.state[rows.ravel()]) / measurement.scale.astype(split.state.dtype)
-    predicted, found = bands.cross(state, state), bands.cross(state, measurement.pm)
-    weight = 2 * bands.counts * measurement.usable * (predicted < noise) / noise
-    information = np.sum(weight * predicted) + 1e-300
-    return not Share(np.sum(weight * found) / information, information**-0.5).is_harmful
 
 
 def _as_it_came(block: InputBlock, pilots: np.ndarray, warp: Warp, source: Source) -> np.ndarray:
@@ -83,8 +64,11 @@ def last_check(
         changed[rows] |= variance(grid, distortion) > NOTICEABLE * each.estimate.noise_power
         # Later evidence mends what earlier evidence got wrong.
         withheld[rows], estimated[rows] = each.is_contradicted, True
+    fallback = before
     if warp is not None and unwarped is not None:
         before = _as_it_came(output, (given - before)[:, grid.inside], warp, unwarped)
+        # One block cannot give up large errors without a jump from its neighbours.
+        fallback = before if output.is_whole else fallback
         changed |= warp.moves
     # A pilot's harmonics share its phase, whatever moved it.
     changed &= output.plan.has_payload | np.array([any(e.share is None for e in corrections)])
@@ -101,5 +85,5 @@ def last_check(
     if withheld.any():
         names = name_channels(np.flatnonzero(withheld))
         _log.info("sample %d: correction withheld in %s", output.start, names)
-        after = np.where(withheld[:, None], before, after)
+        after = np.where(withheld[:, None], fallback, after)
     return Verdict(after, withheld, sharpness)

@@ -66,10 +66,9 @@ def worst_case(
         predicted = slopes.per_channel(sidebands(slope_psd, bands, bulk)) * estimate.kept
         information = np.sum(weight * predicted**2, axis=1) + 1e-300
         found = np.sum(weight * predicted * (psd - expected), axis=1) / information
-        excess = np.sum(weight * predicted * (psd - 2 * expected), axis=1) / information
         share = np.minimum(np.maximum(found, 0) + 2 * information**-0.5, 1)
         # Far more than all of the jitter could cause is the payload's own skirt.
-        is_there = (excess > 2 * information**-0.5) & (found < 2)
+        is_there = (found > 3 * information**-0.5) & (found < 2)
         share *= is_there | ~(is_confirmed | (share < 0.5))
         slow = np.minimum(close_in, slopes.per_row(lines.line_var / (at_line**2 + 1e-300)))
         left = np.maximum(slopes.per_row(share) * (bulk @ bands.share), slow)

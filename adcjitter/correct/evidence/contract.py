@@ -41,7 +41,7 @@ class Share:
 
     @property
     def is_confirmed(self) -> np.ndarray:
-        return self.value - 2 * self.error > 0.5
+        return np.abs(self.value - 2 * self.error - 1) < 0.5
 
     @property
     def is_harmful(self) -> np.ndarray:
@@ -62,7 +62,6 @@ class Correction:
     given: np.ndarray
     """The samples that it corrects, as they were before any filter that rolls off."""
     seen: Observation
-    measurement: Measurement
     smoothed: Smoothed
     estimate: Estimate
     share: Share | None = None
@@ -102,9 +101,11 @@ class Correction:
         return self._filtered(self.given - self.estimate.split.payload(self.seen))
 
     def distortion(self) -> np.ndarray:
-        """Return the part of that which it takes for the payload's jitter."""
-        smooth = self.estimate.split.distortion
-        return self._filtered(smooth + self.impulses.distortion if self.impulses else smooth)
+        """Return the part of that which it takes for the payload's smooth jitter.
+
+        Impulses are read off the payload itself, and each is checked where it lies.
+        """
+        return self._filtered(self.estimate.split.distortion)
 
 
 class Fit(Protocol):

@@ -18,6 +18,8 @@ from ..sync.narrowband import narrowband
 _GROUP = 16
 """Bins that are averaged. Under the window they have 14 degrees of freedom."""
 _LINE_POINTS = 32
+_STEADY = 0.1
+"""Squared radians. A line that wanders more both before and after is a modulated carrier."""
 WEAK_LINE = 0.005
 """A line with less of the payload's power may be a converter's own spur, which has no jitter."""
 
@@ -94,6 +96,7 @@ def compare_sharpness(
             cycles = (peak * _GROUP + np.abs(spectra[side][row, peak]).argmax()) / grid.size
             alias[row] = cycles - round(cycles)
             was, line_var[row] = (_phase_var(grid, each[row], cycles) for each in (before, after))
-            if max(was, line_var[row]) > LINE.threshold * min(was, line_var[row]):
+            least, most = sorted([was, line_var[row]])
+            if least < _STEADY and most > LINE.threshold * least:
                 verdict[row] = 1 if line_var[row] < was else -1
     return Sharpness(verdict, alias, line_var)

@@ -90,7 +90,7 @@ class PayloadEvidence:
                 placements[channel] = Placement(
                     synchroniser, times + delay, phase, late, error, known
                 )
-        return PayloadFit.of(block, self.reference, placements, earlier)
+        return PayloadFit.of(block, placements, self.reference, earlier)
 
 
 def _large_errors(

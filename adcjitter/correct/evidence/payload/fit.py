@@ -37,13 +37,13 @@ _NEARLY_WHOLE = 0.6
 class PayloadFit:
     name: str
     block: InputBlock
-    channels: np.ndarray
+    placements: dict[int, Placement]
+    """By channel."""
     given: np.ndarray
     seen: Observation
     split: Split
     template: Template
-    without: Callable[[np.ndarray], "PayloadFit | None"]
-    """Starts again without these channels."""
+    anew: Callable[[InputBlock, dict[int, Placement]], "PayloadFit | None"]
     passes: int = 0
     has_grown: bool = True
     """Whether the last pass has made notably more of the payload known."""
@@ -52,13 +52,11 @@ class PayloadFit:
     def of(
         cls,
         block: InputBlock,
-        reference: ReferenceSignal,
         placements: dict[int, Placement],
+        reference: ReferenceSignal,
         earlier: Correction | None,
-        left_out: np.ndarray | tuple[()] = (),
     ) -> "PayloadFit | None":
-        placements = {key: each for key, each in placements.items() if key not in left_out}
-        channels, grid, plan = np.array(list(placements), int), block.grid, block.plan
+        channels, grid = np.array(list(placements), int), block.grid
         if not placements:
             return None
         seen = plain = observe(block, channels)
@@ -75,22 +73,23 @@ class PayloadFit:
             seen = replace(plain, samples=plain.samples + pilots.observed(pilots.waveform()))
         state = np.zeros(seen.samples.shape, grid.real_type)
         split = split_up(seen, pilots, template.following(plain.samples), state, 0 * seen.samples)
-        without = partial(cls.of, block, reference, placements, earlier)
-        first = cls(reference.name, block, channels, plain.samples, seen, split, template, without)
-        fit = first._with_template(
+        anew = partial(cls.of, reference=reference, earlier=earlier)
+        fit = cls(reference.name, block, placements, plain.samples, seen, split, template, anew)
+        return fit._with_template(
             split, template.settled(split.payload(seen), _weight(seen, split))
         )
-        if fit and plan.floor.response is None and (response := _roll_off(fit.split)) is not None:
-            _log.info("sample %d: the noise shows a filter's edge", block.start)
-            plan = replace(plan, floor=replace(plan.floor, response=response))
-            return cls.of(block.under(plan), reference, placements, earlier)
-        return fit
+
+    @property
+    def channels(self) -> np.ndarray:
+        return np.array(list(self.placements))
 
     def _with_template(self, split: Split, template: Template) -> "PayloadFit | None":
         template = template.trusted(self._payload(split), _weight(self.seen, split))
         if len(lost := self.channels[template.unknown.mean(axis=1) > 1 - _LEAST_KNOWN]):
             _log.info("sample %d: too little is known in %s", self.block.start, name_channels(lost))
-            return self.without(lost)
+            return self.anew(
+                self.block, {c: p for c, p in self.placements.items() if c not in lost}
+            )
         seen = replace(self.seen, gaps=template.unobserved)
         split = split_up(seen, split.pilots, template, split.state, split.distortion)
         if self.passes and split.parts == 1 and stands_out(measure_phase(seen, split)).any():
@@ -139,6 +138,15 @@ class PayloadFit:
 
     def refit(self, smoothed: Smoothed) -> "PayloadFit | Correction | None":
         estimate, unknown = self._estimate(smoothed), self.template.unknown
+        plan = self.block.plan
+        if not self.passes and plan.floor.response is None:
+            # The jitter's sidebands have edges too, but those go with the correction.
+            psds = self.split.psd, np.minimum(self.split.psd, estimate.split.psd)
+            response, again = (_roll_off(self.template.psd, each) for each in psds)
+            if response is not None and again is not None:
+                _log.info("sample %d: the noise shows a filter's edge", self.block.start)
+                plan = replace(plan, floor=replace(plan.floor, response=response))
+                return self.anew(self.block.under(plan), self.placements)
         may_grow = self.has_grown and 1 - unknown.mean() < _WELL_KNOWN
         if not self.passes or (may_grow and self.passes + 1 < _MOST_PASSES):
             later, split = replace(self, passes=self.passes + 1), estimate.split
@@ -157,7 +165,6 @@ class PayloadFit:
             channels=self.channels,
             given=self.given,
             seen=self.seen,
-            measurement=self.measurement,
             smoothed=smoothed,
             estimate=estimate,
             unknown=self.template.undecided_runs,
@@ -167,12 +174,11 @@ class PayloadFit:
         )
 
 
-def _roll_off(split: Split) -> np.ndarray | None:
-    """Look for a filter's edge in what the known payload leaves, beyond its band."""
-    assert split.known is not None
+def _roll_off(known: np.ndarray, left: np.ndarray) -> np.ndarray | None:
+    """Look for a filter's edge in the PSD that the known payload leaves, beyond its band."""
     known, left = (
-        np.median(each.reshape(len(each), min(split.grid.cells, 128), -1), axis=2)
-        for each in (split.known.psd, split.psd)
+        np.median(each.reshape(len(each), min(each.shape[1], 128), -1), axis=2)
+        for each in (known, left)
     )
     half, level = known.shape[1] // 2, np.mean(10 * np.log10(left + 1e-300), axis=0)
     loud = np.any(known > 1e-2 * known.max(axis=1, keepdims=True), axis=0)

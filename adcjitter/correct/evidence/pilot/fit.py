@@ -75,7 +75,6 @@ class PilotFit:
             channels=self.channels,
             given=self.given,
             seen=self.seen,
-            measurement=self.measurement,
             smoothed=smoothed,
             estimate=estimate,
             share=share,

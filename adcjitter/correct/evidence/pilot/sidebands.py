@@ -22,6 +22,8 @@ _NOTICEABLE = 0.015
 _LEAST_SHIFT = 0.2
 """A smaller change of the centre frequency is more likely the effect of very large jitter."""
 _WELL_READ = 20.0
+_BEYOND_PILOT = 30.0
+"""Where the pilot's own sidebands are stronger than this, the estimate has used the cell."""
 _SHARE_BIAS = 0.04
 """How far the share may be off at every frequency alike, through errors of the prior."""
 
@@ -62,7 +64,7 @@ class Regression:
         """Return how much of the main part of the pilots' jitter each payload carries."""
         slopes, smoothed = self._estimate.slopes, self._smoothed
         main = slopes.spread(smoothed.bands, main_part(smoothed.bands, smoothed.prior_psd)).payload
-        cells = main > self._of_payload / 4
+        cells = (main > self._of_payload / 4) & (self._of_payload > _BEYOND_PILOT * self._of_pilot)
         found, predicted = (np.sum(cells * each, axis=1) for each in (self.found, self.predicted))
         expected = predicted.copy()
         if np.any(found < 0.9 * predicted):  # Noise that the smoother let through cannot be found.
@@ -90,7 +92,11 @@ class Regression:
             slopes.spread(estimate.bands, estimate.error_psd).total + estimate.noise_power[:, None]
         )
         weight = np.maximum(self._raw.psd / (estimate.split.psd + 1e-300), 1)
-        weight *= of_payload / (of_payload + _WELL_READ * left) * (of_payload > 30 * self._of_pilot)
+        weight *= (
+            of_payload
+            / (of_payload + _WELL_READ * left)
+            * (of_payload > _BEYOND_PILOT * self._of_pilot)
+        )
         offset = grid.cell_omega - omega * grid.cell_side
         tilted, squared = (
             sidebands(slopes.signal * grid.cell_omega * each, smoothed.bands, smoothed.prior_psd)
