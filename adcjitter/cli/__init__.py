@@ -13,6 +13,7 @@ import click
 
 from .. import __version__
 from ..errors import InputError, describe_failure
+from ..runtime.allocator import keep_freed_memory
 from ..runtime.interrupts import on_stop, stop_on_signals
 from .output import BAD_INPUT
 
@@ -69,4 +70,5 @@ def cli() -> None:
 def main() -> None:
     """Run the command line."""
     stop_on_signals()
+    keep_freed_memory()
     cli(prog_name="adcjitter")

@@ -11,12 +11,16 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from typing import NoReturn
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+from types import FrameType
+from typing import Any, NoReturn
 
 _SIGNALS = [signal.Signals[n] for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
 _GRACE_S = 5
 """How long cleaning up may take. It can need a lock that the interrupted code holds."""
+_SIGACTION_BYTES = 512
+"""More than any system's ``struct sigaction``, which is only saved and put back."""
 
 _cleanups: dict[object, Callable[[], object]] = {}
 _stopping = threading.Lock()
@@ -59,24 +63,49 @@ def stop_on_signals() -> None:
             signal.signal(number, lambda number, frame: stop(number))
 
 
+@cache
+def _sigaction() -> Any:
+    import ctypes
+
+    return ctypes.CDLL(None).sigaction
+
+
+def _set_python_handler(number: int, handler: Callable[[int, FrameType | None], object]) -> None:
+    """Replace one Python handler by another, and keep what the system calls for the signal.
+
+    `signal.signal` alone would also remove a handler that was installed from C, and its flags.
+    """
+    if os.name != "posix":
+        signal.signal(number, handler)
+        return
+    import ctypes
+
+    action = ctypes.create_string_buffer(_SIGACTION_BYTES)
+    _sigaction()(number, None, action)
+    try:
+        signal.signal(number, handler)
+    finally:
+        _sigaction()(number, action, None)
+
+
 @contextmanager
 def uninterrupted() -> Iterator[None]:
-    """Put off the signals' handlers until the block ends, which should be soon.
+    """Put off the signals' Python handlers until the block ends, which should be soon.
 
     A library's caller then gets a KeyboardInterrupt after the block, where it cannot be lost.
+    A signal that has no Python handler acts as it always does.
     """
     if threading.current_thread() is not threading.main_thread():
         yield  # Handlers run in the main thread only.
         return
-    handlers = {number: signal.getsignal(number) for number in _SIGNALS}
-    handlers = {n: each for n, each in handlers.items() if each not in (None, signal.SIG_IGN)}
-    arrived: list[int] = []
+    handlers = {int(n): each for n in _SIGNALS if callable(each := signal.getsignal(n))}
+    arrived: list[tuple[int, FrameType | None]] = []
     try:
-        for each in handlers:
-            signal.signal(each, lambda number, frame: arrived.append(number))
-        yield
+        with ExitStack() as stack:
+            for number, handler in handlers.items():
+                stack.callback(_set_python_handler, number, handler)
+                _set_python_handler(number, lambda *call: arrived.append(call))
+            yield
     finally:
-        for each, handler in handlers.items():
-            signal.signal(each, handler)
-        for number in arrived:
-            signal.raise_signal(number)
+        for number, frame in arrived:
+            handlers[number](number, frame)

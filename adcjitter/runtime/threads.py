@@ -1,13 +1,13 @@
 """Correct consecutive blocks, some at once, and deliver them in order."""
 
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, ExitStack
 from functools import cache
 from typing import TypeVar
 
-import numpy as np
 import scipy.fft
 from threadpoolctl import ThreadpoolController
 
@@ -18,28 +18,43 @@ T = TypeVar("T")
 
 @cache
 def _libraries() -> ThreadpoolController:
+    # SciPy brings a BLAS of its own, and only a loaded library can be limited.
+    import scipy.linalg  # noqa: F401
+
     return ThreadpoolController()
+
+
+class _BlasLimit:
+    """The limit is the whole process's, so the first to enter sets it and the last lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._holders, self._limit = threading.RLock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._holders:
+                self._limit.enter_context(_libraries().limit(limits=1, user_api="blas"))
+            self._holders += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._holders -= 1
+            if not self._holders:
+                self._limit.close()
+
+
+_BLAS_LIMIT = _BlasLimit()
 
 
 def one_blas_thread() -> AbstractContextManager[object]:
     """The matrices here are too small for BLAS threads to do more than spin."""
-    return _libraries().limit(limits=1, user_api="blas")
-
-
-@cache
-def keep_freed_memory() -> None:
-    """Stop glibc from returning each block's arrays to the system, only to fault them in again.
-
-    It keeps twice the largest array that it has freed, and counts those below 32 MiB.
-    """
-    np.empty(2**25 - 2**16, np.uint8)
+    return _BLAS_LIMIT
 
 
 def in_order(
     job: Callable[[S], T], spans: Iterable[S], threads: int, *, serial: bool
 ) -> Iterator[T]:
     """Yield ``job(span)`` for each span. With ``serial``, none begins before the last has ended."""
-    keep_freed_memory()
     at_once = 1 if serial else min(threads, _MOST_BLOCKS_AT_ONCE)
 
     def work(span: S) -> T:

@@ -14,6 +14,7 @@ from typing import Any, NoReturn, TypeVar
 
 from ..errors import InputError
 from ..validation import as_count
+from .allocator import keep_freed_memory
 from .cluster import Call, connected
 from .cores import usable_cores
 from .interrupts import on_stop, stop, stop_on_signals, uninterrupted
@@ -66,11 +67,9 @@ def run_tasks(
 
 
 def with_one_thread(function: Callable[[Task], Outcome], task: Task) -> Outcome:
-    # SciPy brings a BLAS of its own, and only a loaded library can be limited.
-    import scipy.linalg  # noqa: F401
-    from threadpoolctl import threadpool_limits
+    from .threads import one_blas_thread
 
-    with threadpool_limits(1):
+    with one_blas_thread():
         return function(task)
 
 
@@ -86,6 +85,7 @@ def _start_worker(parent: Any) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     stop_on_signals()
+    keep_freed_memory()
     threading.Thread(target=watch, daemon=True).start()
 
 

@@ -2,6 +2,7 @@ import platform
 
 import click
 
+from adcjitter.runtime.allocator import keep_freed_memory
 from adcjitter.runtime.cores import usable_cores
 
 from . import cluster, commands, library, peers, tracking
@@ -21,6 +22,7 @@ PARTS = {
 @click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
 def main(parts: tuple[str, ...]) -> None:
     """Measure the named parts, or all. `memory` needs 8 GB of space in the temporary folder."""
+    keep_freed_memory()  # As the command line does.
     print(f"{platform.machine()}, {usable_cores()} cores, Python {platform.python_version()}")
     for name in parts or PARTS:
         print(flush=True)
