@@ -4,17 +4,18 @@ Importing this module imports Numba, so only modules named ``*kernels.py`` do, a
 import those inside the function that needs them.
 """
 
-import hashlib
 import os
 from collections.abc import Callable
 from contextlib import suppress
-from fnmatch import fnmatch
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+from ..files.lock import locked
+from ..runtime.sources import PACKAGE, code_digest
 
 # Sums may be reordered and fused so that loops vectorise; NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {
@@ -27,21 +28,40 @@ _SOURCES = "*kernels.py", "compiled.py", "fourier.py", "frames.py"
 """The kernels, and the modules whose constants they use."""
 
 
-@cache
 def sources_digest(package: Path) -> str:
     """Numba watches only a kernel's own file, and would keep old code from the others in it."""
-    digest = hashlib.sha256()
-    for path in sorted(package.rglob("*.py")):
-        if any(fnmatch(path.name, each) for each in _SOURCES):
-            digest.update(path.read_bytes())
-    return digest.hexdigest()
+    return code_digest(package, _SOURCES)
+
+
+class _CheckedFiles(IndexDataCacheFile):
+    """An index, and numbered files of code that each say what they were compiled for.
+
+    Two processes that save at once would take one number for different signatures. The lock
+    prevents that; the check covers file systems without locks, and a save that was cut short.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        with locked(Path(self._index_path)):
+            super().save(key, (self._label(key), data))
+
+    def load(self, key: Any) -> Any:
+        stored = super().load(key)
+        return stored[1] if stored and stored[0] == self._label(key) else None
+
+    def _label(self, key: Any) -> tuple[Any, ...]:
+        return key, self._version, self._source_stamp
 
 
 class _OptionalCache(FunctionCache):
     """Numba's cache on disk, where a full disk or a damaged file costs only the time to compile."""
 
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _CheckedFiles(self._cache_path, self._impl.filename_base, stamp)
+
     def _index_key(self, sig: Any, codegen: Any) -> Any:
-        return *super()._index_key(sig, codegen), sources_digest(Path(__file__).parents[1])
+        return *super()._index_key(sig, codegen), sources_digest(PACKAGE)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
@@ -54,7 +74,7 @@ class _OptionalCache(FunctionCache):
         try:
             super().save_overload(sig, data)
         except Exception:
-            self._forget()  # The index is saved first, and may name code of an older version.
+            self._forget()  # It may be the index that is damaged.
 
     def _forget(self) -> None:
         with suppress(OSError):

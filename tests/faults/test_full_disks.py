@@ -1,4 +1,5 @@
 import errno
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from adcjitter import InputError
 from adcjitter.capture.writers import npy
 from adcjitter.capture.writing import open_writer
 from adcjitter.files.atomic import atomic_output
+from adcjitter.files.lock import locked
 from adcjitter.jit.compiled import kernel
 
 # Opening any file of the cache for writing fails, as on a full disk.
@@ -53,6 +55,32 @@ def test_a_truncated_cache_is_rebuilt(cache, pattern):
     assert kernel(twice)(2) == 4
     again = kernel(twice)
     assert again(3) == 6 and again.stats.cache_hits
+
+
+def test_code_of_another_signature_is_never_loaded(cache):
+    first = kernel(twice)
+    first(np.ones(2)), first(np.ones((2, 2), np.float32))
+    one, other = cache.rglob("*.nbc")
+    other.write_bytes(one.read_bytes())
+    for hits in (1, 2):  # The entry is mended on the way.
+        again = kernel(twice)
+        assert again(np.ones(2)).sum() == 4 and again(np.ones((2, 2), np.float32)).sum() == 8
+        assert sum(again.stats.cache_hits.values()) == hits
+
+
+def test_the_cache_is_locked_while_it_is_saved(cache, monkeypatch):
+    monkeypatch.setattr("adcjitter.files.lock._PATIENCE_S", 0)
+    save, refusals = IndexDataCacheFile._save_data, []
+
+    def save_beside_a_rival(files, *entry):
+        with pytest.raises(InputError) as caught, locked(Path(files._index_path)):
+            pass
+        refusals.append(caught.value)
+        save(files, *entry)
+
+    monkeypatch.setattr(IndexDataCacheFile, "_save_data", save_beside_a_rival)
+    assert kernel(twice)(2) == 4 and len(refusals) == 1
+    assert sorted(path.suffix for path in cache.rglob("*.*")) == [".nbc", ".nbi"]
 
 
 def test_a_plot_is_drawn_with_matplotlibs_cache_full(python, tmp_path):
