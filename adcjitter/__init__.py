@@ -8,7 +8,7 @@ jitter is late. The names below, and those that ``adcjitter.clocks``, ``adcjitte
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Names load on first use, so that `adcjitter --help` does not pay for NumPy.
 _HOMES = {

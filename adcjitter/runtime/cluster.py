@@ -19,6 +19,8 @@ from typing import Any, Generic, TypeVar
 
 from .. import __version__
 from ..errors import InputError
+from .diagnostics import filtered_logs
+from .sources import code_digest
 
 Outcome = TypeVar("Outcome")
 
@@ -47,16 +49,20 @@ class Call(Generic[Outcome]):
 def _runner() -> Callable[..., tuple[str | None, Any]]:
     # Nested, so that it travels as code and runs where adcjitter is absent. Every call makes the
     # check, since workers may join at any time.
-    def run_if_fit(version: str, work: bytes, *shared: Any) -> tuple[str | None, Any]:
+    def run_if_fit(version: str, code: str, work: bytes, *shared: Any) -> tuple[str | None, Any]:
         from distributed import get_worker
 
         try:
             import adcjitter
 
             found = getattr(adcjitter, "__version__", "without a version")
-            if found == version:
-                return None, pickle.loads(work)(*shared)
             fault = f"has adcjitter {found}"
+            if found == version:
+                from adcjitter.runtime import sources
+
+                if sources.code_digest() == code:
+                    return None, pickle.loads(work)(*shared)
+                fault += ", but its code differs from that on this machine"
         except ImportError as error:
             fault = f"cannot import adcjitter ({error})"
         return f"the Dask worker at {get_worker().address} {fault}", None
@@ -64,14 +70,26 @@ def _runner() -> Callable[..., tuple[str | None, Any]]:
     return run_if_fit
 
 
+def _is_news(record: logging.LogRecord) -> bool:
+    """Tell other records from Dask's of a lost connection, which `Cluster` reports in one line."""
+    from asyncio import CancelledError
+
+    error = record.exc_info[1] if record.exc_info else None
+    if isinstance(error, OSError | CancelledError) or "reconnect to scheduler" in str(record.msg):
+        logging.getLogger(__name__).debug("Dask: %s", record.getMessage(), exc_info=error)
+        return False
+    return True
+
+
 @contextmanager
 def connected(address: str) -> Iterator["Cluster"]:
     client = _connect(address)
-    try:
-        yield Cluster(client, address)
-    finally:
-        with suppress(OSError):
-            client.close(timeout=_CONNECT_S)
+    with filtered_logs(_is_news, "distributed", "tornado"):
+        try:
+            yield Cluster(client, address)
+        finally:
+            with suppress(OSError):
+                client.close(timeout=_CONNECT_S)
 
 
 def _connect(address: str) -> Any:
@@ -163,7 +181,7 @@ class Cluster:
         place = {"workers": [preferred], "allow_other_workers": True} if preferred else {}
         with self._naming_a_loss():
             return self._client.submit(
-                _runner(), __version__, work, *call.shared, pure=False, **place
+                _runner(), __version__, code_digest(), work, *call.shared, pure=False, **place
             )
 
     def _fetch(self, future: Any) -> Callable[[], Any]:
@@ -179,7 +197,10 @@ class Cluster:
             except (distributed.CancelledError, distributed.comm.CommClosedError):
                 raise InputError(_LOST.format(self._address)) from None
             if fault:
-                raise InputError(f"{fault}; install adcjitter {__version__} there, and restart it")
+                raise InputError(
+                    f"{fault}; install adcjitter {__version__} there, from the same source as "
+                    "here, and restart it"
+                )
             return value
 
         return self._begin(outcome)

@@ -1,6 +1,7 @@
 """Sweeps and captures on a real Dask scheduler and workers, started here on loopback."""
 
 import json
+import logging
 import os
 import signal
 import socket
@@ -56,6 +57,7 @@ def correct(self, span):
 Delivery.correct = correct
 """
 OTHER_VERSION = "import adcjitter; adcjitter.__version__ = '0.0.1'"
+OTHER_CODE = "from adcjitter.runtime import sources; sources.code_digest = lambda: 'other'"
 WITHOUT_ADCJITTER = "import sys; sys.modules['adcjitter'] = None"
 
 
@@ -271,6 +273,7 @@ def test_unfit_and_lost_workers_are_named(empty_cluster, run, tmp_path, monkeypa
     options = ("--runs", 1, "--vary", "pilot.power=1%", "--scheduler", empty_cluster.address)
     for preload, words in [
         (OTHER_VERSION, f"has adcjitter 0.0.1; install adcjitter {adcjitter.__version__}"),
+        (OTHER_CODE, "but its code differs"),
         (WITHOUT_ADCJITTER, "cannot import adcjitter"),
     ]:
         worker = empty_cluster.add_worker(preload)
@@ -285,7 +288,8 @@ def test_unfit_and_lost_workers_are_named(empty_cluster, run, tmp_path, monkeypa
 
 
 @pytest.mark.parametrize("name", ["SIGKILL", "SIGSTOP"])
-def test_a_dead_or_frozen_scheduler_is_given_up(empty_cluster, monkeypatch, name):
+def test_a_dead_or_frozen_scheduler_is_given_up(empty_cluster, monkeypatch, caplog, name):
+    monkeypatch.setattr(logging.getLogger("distributed"), "propagate", True)
     empty_cluster._client.close()
     monkeypatch.setattr("adcjitter.runtime.cluster._ANSWER_S", 0.2)
     connect = adcjitter.runtime.cluster._connect
@@ -299,3 +303,5 @@ def test_a_dead_or_frozen_scheduler_is_given_up(empty_cluster, monkeypatch, name
     monkeypatch.setattr("adcjitter.runtime.cluster._connect", connect_and_lose)
     with pytest.raises(adcjitter.InputError, match="lost the Dask scheduler"):
         list(run_tasks(abs, [1], scheduler=empty_cluster.address))
+    assert not [each for each in caplog.records if each.exc_info or each.levelno >= logging.ERROR]
+    assert not logging.getLogger("distributed.client").filters
