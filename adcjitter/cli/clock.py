@@ -80,7 +80,7 @@ def command() -> None:
 @click.option(
     "--kind",
     type=click.Choice(["phase", "frequency"]),
-    help="What the readings are.  [default: by the column's name or unit, else phase]",
+    help="What the readings are.  [default: by the unit, header or name, else phase]",
 )
 @click.option("--column", help="The clock's name, or its column's number from 1.")
 @click.option("--label", help="The clock's label, such as chA, if rows belong to several.")

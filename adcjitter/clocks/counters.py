@@ -8,6 +8,7 @@ from ..errors import InputError
 from ..files.time_axis import seconds_per
 from ..units import format_quantity
 from .deviations import Kind, as_readings
+from .headers import stated_kind
 from .tables import Columns, hertz_per, unit_of
 
 _HERTZ = ("Hz", "kHz", "MHz", "GHz")
@@ -63,6 +64,8 @@ def _overrides(columns: Columns, column: int, kind: Kind | None, unit: str | Non
         return [f"the file gives {name} in {own}; took it in {unit}, as --unit says"]
     if not own and (kind or columns.kind(column, unit)) != columns.kind(column, None) != "phase":
         return [f"took the column {name} as phase, as the options say"]
+    if kind == "frequency" and stated_kind(columns.table) == "phase":
+        return ["the file says that its readings are phase; took them as frequency, as --kind says"]
     return []
 
 

@@ -17,10 +17,12 @@ from ..files.time_axis import split_time_unit
 from ..models.phase_noise import PhaseNoise
 from ..validation import as_number
 from .counters import read_counter
+from .declared import as_declared
 from .deviations import Kind
 from .doubts import doubts_about
 from .fit import ClockFit, fit_clock
 from .group import Ensemble, ensemble, listed
+from .headers import as_plain_table, stated_kind, with_implied_keys
 from .model import ClockModel, GaussMarkov
 from .rinex import is_rinex, parse_rinex_clocks
 from .rows import one_clocks_rows
@@ -48,8 +50,10 @@ def _read_columns(
     text = read_text(path)
     with naming(path):
         if not is_rinex(text):
-            table = one_clocks_rows(parse_table(text, decimal), text, decimal, label)
-            return Columns.of(table, interval_s), False
+            text = as_plain_table(text)
+            table = with_implied_keys(parse_table(text, decimal), path)
+            table = one_clocks_rows(table, text, decimal, label)
+            return as_declared(Columns.of(table, interval_s)), False
         times, readings, names = parse_rinex_clocks(text)
     table = Table(readings.T, tuple(names), ("s",) * len(names))
     return Columns(table, list(range(len(names))), times, []), True
@@ -121,7 +125,7 @@ def fit_file(
     interval_s : float, optional
         The time between readings, where no column gives it.
     kind : {"phase", "frequency"}, optional
-        By default from the column's unit or name, else phase.
+        By default from the column's unit, the header or the column's name, else phase.
     column : str, optional
         The clock's column, by name or by number from 1.
     label : str, optional
@@ -224,6 +228,11 @@ def ensemble_file(
     columns, rinex = _read_columns(path, interval_s, decimal)
     with naming(path):
         names, chosen = _chosen_clocks(columns, only)
+        if stated_kind(columns.table) == "frequency" and not unit:
+            raise InputError(
+                "the readings are frequency, and a group needs phase; integrate them, or if they "
+                "are phase, give their --unit"
+            )
         readings = np.array([columns.in_si(column, "phase", unit) for column in chosen])
         at_rest = [np.isfinite(row).any() and not np.nan_to_num(row).any() for row in readings]
         if not (rinex or external_reference or any(at_rest)):

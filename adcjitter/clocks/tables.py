@@ -6,16 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
-from ..files.cells import scaled_unit, split_unit
+from ..files.cells import scaled_unit
 from ..files.table import Table
 from ..files.time_axis import fit_even_times, is_axis_name, is_count_name, rises, seconds_per
-from ..units import parse_quantity
 from .deviations import Kind
 from .group import listed
+from .headers import stated, stated_interval, stated_kind
 
 _CYCLES = {"rad": 1 / (2 * np.pi), "deg": 1 / 360, "°": 1 / 360, "cycles": 1.0, "ui": 1.0}
 _FRACTIONS = {"": 1.0, "-": 1.0, "s/s": 1.0, "ppm": 1e-6, "ppb": 1e-9, "ppt": 1e-12}
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+_CARRIER_KEYS = r"(carrier|nominal|input)[_ ]?freq(uency)?|carrier"
 _MAX_EMPTY_INTERVALS = 2**24
 _MJD_RANGE = (40_000, 80_000)
 
@@ -45,9 +46,11 @@ class Columns:
         return self.table.names[column] or f"column{column + 1}"
 
     def kind(self, column: int, unit: str | None) -> Kind:
-        """Tell frequency from phase, which is the default, by the column's unit or name."""
+        """Tell frequency from phase, which is the default, by the unit, the header or the name."""
         unit = (unit or unit_of(self.table, column)).lower()
-        named = not unit and re.search(r"freq|^y$", self.table.names[column].lower())
+        by_name = re.search(r"freq|^y$", self.table.names[column].lower())
+        said = stated_kind(self.table)
+        named = unit in ("", "-") and (said == "frequency" if said else by_name)
         return (
             "frequency"
             if named or hertz_per(unit) or unit in ("s/s", "ppm", "ppb", "ppt")
@@ -69,6 +72,7 @@ class Columns:
             raise InputError(
                 f"{self.label(column)} is in {unit!r}, which is no unit of {kind}; use {units}"
             )
+        carrier_hz = carrier_hz or stated(self.table, _CARRIER_KEYS, "Hz")
         if not carrier_hz:
             raise InputError(
                 f"{self.label(column)} is in {unit}; give the clock's nominal frequency "
@@ -101,7 +105,8 @@ def unit_of(table: Table, column: int) -> str:
     """Return a column's unit, also where it ends the name, as in ``offset_khz``."""
     last = re.split(r"[_ ]", table.names[column])[-1]
     known = last.lower() in (*_CYCLES, *_HERTZ, "ppm", "ppb", "ppt")
-    return table.unit_of(column) or (last if known else "")
+    unit = table.unit_of(column)
+    return unit.strip("-") or (last if known else "") or unit
 
 
 def choose_column(table: Table, among: list[int], wanted: str | None, what: str) -> int:
@@ -144,12 +149,13 @@ def _times(
     table: Table, axis: int | None, interval_s: float | None
 ) -> tuple[np.ndarray, list[str]]:
     if axis is None or is_count_name(table.names[axis]):
-        own = stated(table, r"tau0?|(sampl(e|ing) ?)?interval", "s")
+        own = stated_interval(table)
         if not (interval := interval_s or own):
             problem = "there is no column of times; give the readings' --interval"
             raise InputError("; ".join([*table.notes, problem]))
         counts = np.arange(len(table.values)) if axis is None else table.values[:, axis]
-        return counts * interval, []
+        note = f"the header states an interval of {own or 0:g} s; took --interval instead"
+        return counts * interval, [note] if own and abs(own / interval - 1) > 1e-3 else []
     times, notes = table.seconds(axis), []
     if np.isnan(times).any():
         raise InputError(f"reading {np.isnan(times).argmax() + 1} has no time; add it")
@@ -162,16 +168,3 @@ def _times(
             notes = [f"the times step by {step:.6g} s; took each step as --interval instead"]
         times = (times - times[0]) * (interval_s / step)
     return times, notes
-
-
-def stated(table: Table, key: str, unit: str) -> float | None:
-    """Return a positive quantity from the lines above the data."""
-    for label, text in table.preamble.items():
-        name, own = split_unit(label)
-        if re.fullmatch(rf"({key})([_ ]{unit})?", name, re.IGNORECASE):
-            try:
-                value = parse_quantity(f"{text} {own}".strip(), unit)  # type: ignore[arg-type]
-            except InputError:
-                continue
-            return value if value > 0 else None
-    return None

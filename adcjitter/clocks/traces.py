@@ -10,7 +10,8 @@ from ..files.table import Decimal, Table, parse_table
 from ..files.time_axis import is_count_name
 from ..models.phase_noise import PhaseNoise
 from .group import listed
-from .tables import choose_column, hertz_per, stated, unit_of
+from .headers import stated
+from .tables import choose_column, hertz_per, unit_of
 
 _ROW = re.compile(r'[\s"]*[-+−]?[.,]?\d')
 _HEADING = re.compile(r"(?i)\W*(trace|window|values|spur|spot|marker)")

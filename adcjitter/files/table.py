@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import tee
 from typing import Literal
 
@@ -61,7 +61,8 @@ class Table:
 
     def unit_of(self, column: int) -> str:
         """Return a column's unit, also where it ends the name, as in ``time_us``."""
-        return self.units[column] or split_time_unit(self.names[column])[1]
+        unit = self.units[column]
+        return unit.strip("-") or split_time_unit(self.names[column])[1] or unit
 
     def seconds(self, column: int) -> np.ndarray:
         """Return a column in seconds. Without a unit, it is taken to be in seconds already."""
@@ -213,10 +214,10 @@ class TableReader:
         for column, value in enumerate(parsed[: header.width]):
             if value is None and column not in header.blank_columns:
                 mark = "comma" if header.dialect.decimal == "," else "point"
-                raise InputError(
-                    f"line {number}: {cells[column][:40]!r} is not a number; write it with a "
-                    f"decimal {mark} like the others, or as NaN if it is missing"
-                )
+                mend = f"write it with a decimal {mark} like the others, or as NaN if it is missing"
+                if replace(header.dialect, grouped=True).number(cells[column]):
+                    mend = f"if it has a thousands separator, give --decimal {mark}; else {mend}"
+                raise InputError(f"line {number}: {cells[column][:40]!r} is not a number; {mend}")
             if value is None:
                 self._words[column] += 1
             else:

@@ -11,7 +11,7 @@ Line = tuple[int, str]
 """A line's number, from 1, and its text."""
 
 _COMMA_DECIMAL = re.compile(r"([-+−]?\d+)(?:,(\d+))?([eE][-+]?\d+)?")
-_MEND = "say which with --decimal comma or --decimal point for a capture, or save it with decimal "
+_MEND = "say which with --decimal comma or --decimal point, or save it with decimal "
 _MEND += "points, no thousands separators and a row of column names"
 
 

@@ -292,7 +292,9 @@ def find_header(head: Iterable[Line], mark: str | None) -> Header:
         first_line,
         width,
         names=[name for name, _ in labels],
-        units=[unit or own for unit, (_, own) in zip(units, labels, strict=True)],
+        units=[
+            unit.strip("-") or own or unit for unit, (_, own) in zip(units, labels, strict=True)
+        ],
         preamble=preamble,
         text_columns=frozenset(text_columns),
         blank_columns=frozenset(range(width)) - set(numeric),
