@@ -19,6 +19,8 @@ from .arrays import Array, Index, array_source
 from .limits import check_shape
 from .types import Source
 
+_SECTOR_BYTES = 512
+
 
 class Bytes:
     """A stretch of an open file, which several threads may read."""
@@ -91,6 +93,17 @@ class Stretches(Bytes):
         buffer = target.reshape(-1).view(np.uint8)
         for part, place, count in self._within(start, len(buffer)):
             part.fill(0, buffer[place : place + count])
+
+
+def left_over(file: Bytes, end: int) -> list[str]:
+    """Return a note on the bytes after ``end``, unless they only end a line or fill a sector."""
+    size = file.size - end
+    if size <= 0 or (size < _SECTOR_BYTES and not file.read(end, size).strip(b";\r\n\0 ")):
+        return []
+    return [
+        f"left out the last {size} bytes, which its header does not count; if they are samples, "
+        "save it again, or read it as raw binary with --dtype, --channels and --header-bytes"
+    ]
 
 
 def spooled(pieces: Iterable[bytes], stack: ExitStack) -> Bytes:

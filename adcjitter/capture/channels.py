@@ -108,18 +108,24 @@ def alternating_iq(source: Source) -> Source:
     )
 
 
+def pair_in_turn(source: Source, counts_pairs: bool = False) -> Source:
+    """As `alternating_iq`, with the rate of the pairs. ``counts_pairs`` if the file's is that."""
+    notes, rate = [], source.sample_rate_hz
+    if rate and source.has_times:
+        rate /= 2
+    elif rate and not counts_pairs:
+        notes.append(
+            "took the file's rate as that of the pairs; if it counts single values, give "
+            f"--sample-rate {rate / 2:.10g}"
+        )
+    return noted(alternating_iq(source), *notes, sample_rate_hz=rate)
+
+
 def pair_in_order(source: Source, by_name: bool) -> Source:
     """Pair channels as I and Q or, in a lone channel, consecutive values."""
     if source.channels == 1:
-        note, rate = "took the values of the one channel as I, Q, I, Q, ...", source.sample_rate_hz
-        if rate and source.has_times:
-            rate /= 2
-        elif rate:
-            note += (
-                " and the file's rate as that of the pairs; if it counts single values, give "
-                f"--sample-rate {rate / 2:.10g}"
-            )
-        return noted(alternating_iq(source), note, sample_rate_hz=rate, channel_names=None)
+        note = "took the values of the one channel as I, Q, I, Q, ..."
+        return pair_in_turn(noted(source, note, channel_names=None))
     if source.channels % 2:
         raise InputError(
             f"--iq needs an even number of channels, not {source.channels}; pick them with --select"
@@ -198,7 +204,8 @@ def apply_options(source: Source, options: ReadOptions) -> Source:
         )
     names = source.channel_names or ()
     by_part = any(find_name(item, names) for item in split_list(options.select, names))
-    if not (source.is_complex or options.iq or by_part) and (pairs := iq_pairs(names)):
+    is_settled = source.is_complex or source.has_own_names or options.iq or by_part
+    if not is_settled and (pairs := iq_pairs(names)):
         source = paired(source, pairs)
     if options.select:
         names = source.channel_names or ()

@@ -11,15 +11,16 @@ import numpy as np
 
 from ..errors import InputError
 from ..files.cells import split_unit
-from ..files.time_axis import is_axis_name, rises, split_time_unit
+from ..files.time_axis import is_axis_name, is_frequency_name, rises, split_time_unit
 from .arrays import Array, array_source
 from .channels import keep_channels
-from .declared import Declared, without_peaks
+from .declared import SPECTRUM, Declared, without_peaks
 from .joining import masked, noted, side_by_side
 from .layout import LISTED_KEYS, SAMPLES, check_version, own_metadata, with_companions
 from .limits import MAX_SEGMENTS
 from .names import are_channels, listing, natural_key, split_list
 from .options import ReadOptions
+from .polar import named_polar
 from .rates import stated_rate
 from .timing import Times, timed
 from .types import Source
@@ -127,6 +128,23 @@ def _is_axis(array: Array) -> bool:
     return rises(array_source(array).read(0, 4096)[0])
 
 
+def _is_frequency_axis(array: Array) -> bool:
+    is_vector = array.size == max(array.shape, default=0) > 1 and array.dtype.kind in "iuf"
+    if not is_vector or not is_frequency_name(split_unit(_leaf(array))[0], _unit(array)):
+        return False
+    values = array_source(array).read(0, 4096)[0]
+    # In the FFT's order the frequencies fall once.
+    return len(values) > 2 and int(np.count_nonzero(~(values[1:] > values[:-1]))) <= 1
+
+
+def _refuse_spectrum(container: Container, chosen: list[Array], length: int) -> None:
+    """Refuse arrays beside a frequency axis that can belong to no others."""
+    alike = [each for each in container.arrays.values() if length in each.shape]
+    axes = [each for each in alike if _is_frequency_axis(each)]
+    if axes and set(alike) <= {*axes, *chosen}:
+        raise InputError(SPECTRUM)
+
+
 def _plausible(container: Container, arrays: list[Array], notes: list[str]) -> list[Array]:
     arrays = [each for each in arrays if each.size > 1 and not _is_axis(each)]
     longest = max((max(each.shape) for each in arrays), default=0)
@@ -178,7 +196,10 @@ def choose(container: Container, options: ReadOptions, notes: list[str]) -> list
     )
     if not found:
         raise InputError(f"this {container.kind} file holds no array of samples; check the file")
-    if len(found) > 1 and not are_channels([each.name for each in found]):
+    if len(found) == 2:
+        _refuse_spectrum(container, found, max(found[0].shape))
+    is_polar = named_polar([_leaf(each) for each in found])
+    if len(found) > 1 and not (is_polar or are_channels([each.name for each in found])):
         raise InputError(
             f"several arrays could be the capture; choose with --dataset among {_candidates(found)}"
         )
@@ -258,18 +279,21 @@ def container_source(
     axis = 0 if versioned and options.channels is None else None
     as_source = partial(array_source, channels=options.channels, iq=options.iq, channel_axis=axis)
     declared = Declared.of([] if versioned else container.scopes(chosen[0]))
-    declared.refuse_peaks()
     for array in chosen:
-        part = _without_masked(as_source(array), array, container, as_source)
         scopes = container.scopes(array)
+        own = Declared.of([] if versioned else scopes)
+        own.refuse_other_data()
+        part = _without_masked(as_source(array), array, container, as_source)
         rate = stated_rate([declared.per_sample(keys, part) for keys in scopes], options, notes)
         part = replace(part, sample_rate_hz=rate, **own_metadata(scopes, part.channels, options))
         if not versioned:
             part = without_time_row(part, options)
         if part.channels == 2 and not part.is_complex and "iq" in _leaf(array).lower().split("_"):
             part = replace(part, channel_names=part.channel_names or ("I", "Q"))
-        parts.append(refine(part, array, scopes[1]) if refine else part)
+        parts.append(own.with_caveats(refine(part, array, scopes[1]) if refine else part))
     source = side_by_side(parts, _short_names(chosen))
+    if not (versioned or source.sample_rate_hz or options.sample_rate_hz):
+        _refuse_spectrum(container, chosen, source.length)
     source = declared.segmented(source) if declared.segments > 1 else source
     if is_own:
         if linked := [name for name in container.links if name.split("/")[0] in _COMPANIONS]:
@@ -290,4 +314,8 @@ def container_source(
     where = listing([array.name for array in chosen], 4)
     layout = f"{container.kind}, {where}" if where else container.kind
     source = noted(source, *notes, layout=layout, files=tuple(container.files))
-    return source if versioned else declared.paired(without_peaks(source, options), options)
+    if versioned:
+        return replace(source, has_own_names=True)
+    is_apart = len(chosen) == source.channels
+    units = [_unit(array) for array in chosen] if is_apart else []
+    return declared.paired(without_peaks(source, options), options, units, is_apart)

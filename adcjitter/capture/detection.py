@@ -4,7 +4,8 @@ import gzip
 import re
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
@@ -114,6 +115,11 @@ def _is_iq_tar(file: _File) -> bool:
     return file.named(".iq.tar") or (_is_tar(file) and bool(is_part) and b".sigmf" not in file.head)
 
 
+def _is_sdrangel(file: _File) -> bool:
+    """Its header has no signature, but ends in its own CRC."""
+    return zlib.crc32(file.head[:28]).to_bytes(4, "little") == file.head[28:32]
+
+
 def _is_raw(file: _File) -> bool:
     is_table = file.named(".csv", ".tsv") or file.unpacked is not None
     return file.options.dtype is not None and not is_table
@@ -133,6 +139,7 @@ class Format:
     module: str
     recognises: Test
     has_datasets: bool = False
+    notes: tuple[str, ...] = ()
 
     @property
     def reader(self) -> ModuleType:
@@ -148,6 +155,7 @@ class _Unread:
     mend: str = "export it as CSV or .mat"
 
 
+_AUDIO_MEND = "convert it to WAV, as with `sox INPUT output.wav`"
 _RIGOL_MEND = "convert it with RigolWFM's wfmconvert, or save it as CSV"
 
 # The first that recognises a file takes it. Weak signatures stand after `_is_raw`, so that raw
@@ -166,6 +174,13 @@ FORMATS: tuple[Format | _Unread, ...] = (
     Format("npz", _begins(b"PK\x03\x04"), has_datasets=True),
     Format("iq_tar", _is_iq_tar),
     Format("sigmf", _is_tar, has_datasets=True),
+    Format("sdrangel", _is_sdrangel),
+    _Unread(
+        "a GNU Radio file with metadata headers",
+        _begins(rb"\x09\x07\x02\0.{0,200}rx_rate"),
+        "copy it from a File Meta Source to a plain File Sink, and read that with --dtype and "
+        "--sample-rate. Of a detached .hdr file, read the data file beside it in that way",
+    ),
     Format("raw", _is_raw),
     Format("keysight_bin", _begins(b"AG(01|03|10).{4}.{0,8}\0"), has_datasets=True),
     Format("lecroy", _begins(b".{0,100}WAVEDESC\0")),
@@ -190,7 +205,20 @@ FORMATS: tuple[Format | _Unread, ...] = (
         _begins(rb"Title:.*\nPlotname:|T\0i\0t\0l\0e\0:\0.*P\0l\0o\0t\0n\0a\0m\0e\0:"),
         "export the trace as text, at even time steps",
     ),
-    _Unread("compressed audio", _begins(b"fLaC|OggS|ID3[\2-\4]"), "convert it to WAV"),
+    _Unread(
+        "an early or damaged SDRangel recording",
+        _binary_named(".sdriq"),
+        "mend its header with SDRangel's rescuesdriq",
+    ),
+    _Unread("Wave64 audio", _begins(b"riff\x2e\x91\xcf\x11"), _AUDIO_MEND),
+    _Unread("AIFF audio", _begins(b"FORM....AIF[FC]"), _AUDIO_MEND),
+    _Unread("CAF audio", _begins(b"caff\0\1"), _AUDIO_MEND),
+    _Unread("Sun AU audio", _begins(rb"\.snd\0\0"), _AUDIO_MEND),
+    _Unread("NIST SPHERE audio", _begins(b"NIST_1A\n"), _AUDIO_MEND),
+    _Unread("a classic netCDF file", _begins(b"CDF[\1\2\5]"), "convert it with nccopy -k nc4"),
+    _Unread("a FITS file", _begins(b"SIMPLE  = +T"), "save its array as .npy"),
+    _Unread("an Arrow table", _begins(b"ARROW1\0"), "save it as .npy or CSV"),
+    _Unread("compressed audio", _begins(b"fLaC|OggS|ID3[\2-\4]"), _AUDIO_MEND),
     _Unread("a Parquet table", _begins(b"PAR1\x15"), "save it as .npy or CSV"),
     _Unread("an Excel workbook", _begins(b"\xd0\xcf\x11\xe0"), "save the sheet as CSV"),
     # Version 4 has no signature.
@@ -200,6 +228,17 @@ FORMATS: tuple[Format | _Unread, ...] = (
     _Unread("gzipped binary data", lambda file: file.unpacked is not None, "unpack it first"),
     Format("raw", lambda file: not file.named(*_PROMISES)),
 )
+
+
+def _overruled(file: _File) -> tuple[str, ...]:
+    """Return a note if ``--dtype`` makes samples of a header that the file seems to have."""
+    plain = _File(file.path, ReadOptions())
+    with suppress(InputError):
+        seen = next((each for each in FORMATS if each.recognises(plain)), None)
+        if isinstance(seen, _Unread) or (seen and seen.module not in ("raw", "sigmf")):
+            kind = seen.name if isinstance(seen, _Unread) else "a file that describes itself"
+            return (f"it looks like {kind}, yet --dtype takes all its bytes as samples",)
+    return ()
 
 
 def detect(path: Path, options: ReadOptions) -> Format:
@@ -213,4 +252,6 @@ def detect(path: Path, options: ReadOptions) -> Format:
         )
     if isinstance(found, _Unread):
         raise InputError(f"it is {found.name}, which adcjitter does not read; {found.mend}")
+    if found.recognises is _is_raw:
+        return replace(found, notes=_overruled(file))
     return found

@@ -125,6 +125,7 @@ def side_by_side(
         joins=tuple({join for part in parts for join in part.joins}),
         sigmf=merged([part.sigmf for part in parts if part.sigmf]),
         is_vector=False,
+        has_own_names=False,
         model=None,
         noise_power=None,
         records={},

@@ -61,10 +61,12 @@ def _channel_names(value: Any, channels: int) -> tuple[str, ...] | None:
         try:
             value = json.loads(value)
         except (ValueError, RecursionError):
-            value = value.split(",")
+            value = [name.strip() for name in value.split(",")]
+    elif isinstance(value, list):  # MATLAB pads its rows of text.
+        value = [str(name).strip() for name in value]
     if not isinstance(value, list | tuple | np.ndarray) or len(value) != channels:
         return None
-    return tuple(str(name).strip() for name in value)
+    return tuple(map(str, value))
 
 
 def own_metadata(

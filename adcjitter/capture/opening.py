@@ -52,16 +52,17 @@ def _guarded(read: Callable[[int, int], Any] | None, path: PathArg) -> Any:
     return read and _naming(path)(read)
 
 
-def _unused(options: ReadOptions, found: Format) -> list[str]:
+def _option_notes(options: ReadOptions, found: Format) -> list[str]:
     if options.dataset and not found.has_datasets:
         raise InputError("it has no datasets; pick its channels with --select")
     if (options.dtype is not None or options.header_bytes) and found.module != "raw":
         return ["--dtype and --header-bytes were not used, since the file describes itself"]
-    return []
+    return list(found.notes)
 
 
-def _is_overload(values: np.ndarray, start: int, stop: int) -> np.ndarray:
-    found = overloaded(values.real)
+def _is_missing(values: np.ndarray, start: int, stop: int) -> np.ndarray:
+    # A signalling NaN is replaced too, since NumPy would warn at every use of it.
+    found = np.isnan(values) | overloaded(values.real)
     if values.dtype.kind == "c":
         found |= overloaded(values.imag)
     return found
@@ -70,10 +71,10 @@ def _is_overload(values: np.ndarray, start: int, stop: int) -> np.ndarray:
 def _as_stored(path: PathArg, options: ReadOptions, stack: ExitStack) -> Source:
     with _naming(path):
         found = detect(Path(path), options)
-        notes = _unused(options, found)
+        notes = _option_notes(options, found)
         source = found.reader.read(Path(path), options, stack)
         if source.dtype.kind in "fc":
-            source = masked(source, _is_overload)
+            source = masked(source, _is_missing)
     return noted(
         source,
         *notes,

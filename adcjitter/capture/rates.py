@@ -12,15 +12,16 @@ from ..units import Unit, format_quantity, parse_quantity
 from .names import bare
 from .options import ReadOptions
 
-_PREFIX = r"(?:adc|acq|acquisition|core|wf|horiz|horizontal)?"
+_PREFIX = r"(?:ch\d+|adc|acq|acquisition|core|wf|horiz|horizontal)?"
 _HERTZ = r"(?:in)?(?P<unit>[kmg]?(?:hz|sps|sas|ss))?"
 _SECONDS = r"(?:in)?(?P<unit>[munp]?s|sec|seconds?)?"
 # From the surest spelling to the weakest; the first that a file uses decides.
 _SPELLINGS: tuple[tuple[tuple[Unit, str], ...], ...] = (
-    (("Hz", "samplerate(?P<unit>hz)"),),
+    (("Hz", "samplerate(?P<unit>hz)"), ("Hz", r"(?:nirf)?iq(?:sample)?rate" + _HERTZ)),
     (
         ("Hz", _PREFIX + r"(?:samp(?:le|ling)?(?:rate|freq|frequency)|fs|fsamp(?:le)?)" + _HERTZ),
-        ("Hz", r"(?:srate|sfreq|adcrate|samplespersec(?:ond)?)" + _HERTZ),
+        ("Hz", r"(?:srate|sfreq|adcrate|rxrate|ch\d+clock|sampl(?:e|ing)clock(?:rate)?)" + _HERTZ),
+        ("Hz", r"samplespersec(?:ond)?" + _HERTZ),
         ("s", _PREFIX + r"sampl(?:e|ing)(?:interval|period|spacing)" + _SECONDS),
         ("s", r"(?:[xt]|time|wf|horiz|horizontal)(?:inc|incr|increment|interval|delta)" + _SECONDS),
         ("s", r"(?:dt|deltat|deltax|timestep|tsamp(?:le)?|hresolution)" + _SECONDS),
@@ -67,6 +68,8 @@ def _as_rate(value: Any, kind: Unit, unit: str) -> float | None:
         return None
     if not 1e-30 < number < 1e30:
         return None
+    if kind == "Hz" and not single:
+        return number
     return tidy_rate(number if kind == "Hz" else 1 / number, 1e-7 if single else 1e-15)
 
 

@@ -20,6 +20,14 @@ class SigmfMetadata:
     origin: int = 0
     """The number that the keys give to the first sample."""
 
+    def contents(self) -> list[str]:
+        """Name what it says of the recording, beyond who wrote it and where its samples lie."""
+        keys = {key for each in (self.global_keys, *self.captures) for key in each}
+        keys -= {START, INDEX, "core:offset", "core:recorder", "core:extensions"}
+        more = " and others" * (len(keys) > 3)
+        named = [f"the keys {', '.join(sorted(keys)[:3])}{more}"] if keys else []
+        return ["the annotations"] * bool(self.annotations) + named
+
     def renumbered(self, place: Callable[[int], int]) -> "SigmfMetadata":
         """Return the keys for a capture in which sample ``n`` has become ``place(n)``."""
 

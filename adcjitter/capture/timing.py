@@ -6,9 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import InputError
-from ..files.time_axis import Column, Runs, fit_even_times, in_blocks, is_count_name, seconds_per
+from ..files.time_axis import (
+    Column,
+    Runs,
+    fit_even_times,
+    in_blocks,
+    is_count_name,
+    is_frequency_name,
+    seconds_per,
+)
 from ..units import format_quantity
-from .declared import PEAK_DETECT
+from .declared import PEAK_DETECT, SPECTRUM
 from .joining import spread, with_joins
 from .limits import MAX_SEGMENTS
 from .options import ReadOptions
@@ -139,6 +147,8 @@ def read_timing(
 ) -> Timing:
     """Weigh a time or index column against the rate that the file's keys state."""
     label = f"column {name!r}" if name else "the rising column"
+    if is_frequency_name(name, unit):
+        raise InputError(SPECTRUM)
     if len(values) < 2:
         return Timing(stated_hz)
     scale = seconds_per(unit)

@@ -176,6 +176,8 @@ class Source(Metadata):
     """Whether the file holds a 1-D array, a shape that a result keeps."""
     has_times: bool = False
     """Whether the file gives each stored value a time of its own."""
+    has_own_names: bool = False
+    """Whether the names are stored in the project's layout, where they are mere labels."""
     files: tuple[str, ...] = ()
     """Every file that the samples come from; none of them may become an output."""
 

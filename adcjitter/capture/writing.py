@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -17,8 +18,19 @@ from .writers.sink import Output, Sink
 
 FORMATS = {".h5": "hdf5", ".hdf5": "hdf5", ".hdf": "hdf5", ".npy": "npy", ".mat": "matlab"}
 FORMATS |= {".csv": "csv"} | dict.fromkeys((".sigmf", ".sigmf-meta", ".sigmf-data"), "sigmf")
+KEYS = {
+    "sample_rate_hz": "the sample rate",
+    "pilot_hz": "the pilot",
+    "also_pilot_hz": "the further pilots",
+    "reference_channel": "the reference channel",
+    "centre_frequency_hz": "the centre frequency",
+    "interleave": "the interleaving",
+    "nyquist_zone": "the Nyquist zone",
+    "full_scale": "the full scale",
+    "channel_names": "the channels' names",
+    "joins": "the joins",
+}
 PARTS = {
-    "keys": "the sample rate and pilot",
     "jitter_s": "the jitter estimate",
     "truth": "the truth",
     "model": "the model",
@@ -114,19 +126,28 @@ class Writer:
         """Complete the file. ``records`` are JSON documents; ``arrays`` are small extras."""
         if self._done != self._output.length:
             raise ValueError(f"{self._done} of {self._output.length} samples were written")
+        names, channels = metadata.channel_names, self._output.channels
+        if names and len(names) != channels:
+            self.notes += (f"left out the {len(names)} names, as there are {channels} channels",)
+            metadata = replace(metadata, channel_names=None)
         with writing(self._output.target):
             self._sink.finish(metadata, records or {}, arrays or {})
-        given = {name.partition("/")[0]: True for name in self._types}
-        given |= {"keys": len(stored_keys(metadata)) > 1, "model": bool(stored_model(metadata))}
-        given["records"] = bool(records)
-        lost = [
-            text for part, text in PARTS.items() if given.get(part) and part not in self._sink.holds
-        ]
-        if lost:
-            self.notes = (f"{self._output.target} cannot hold {', '.join(lost)}; .h5 keeps all",)
-        if metadata.sigmf and metadata.sigmf.annotations and "annotations" not in self._sink.holds:
-            self.notes += (f"{self._output.target} cannot hold the annotations; SigMF keeps them",)
+        self.notes += tuple(self._losses(metadata, bool(records)))
         self.finished = True
+
+    def _losses(self, metadata: Metadata, has_records: bool) -> Iterator[str]:
+        output, holds = self._output, self._sink.holds
+        given = {name.partition("/")[0]: True for name in self._types}
+        given |= {"model": bool(stored_model(metadata)), "records": has_records}
+        stated = {} if "keys" in holds else stored_keys(metadata)
+        lost = [KEYS.get(key, key) for key in stated if key != "format_version"]
+        if "keys" not in holds and output.channels > output.length:
+            lost.append("which axis is time")
+        lost += [text for part, text in PARTS.items() if given.get(part) and part not in holds]
+        if lost:
+            yield f"{output.target} cannot hold {', '.join(lost)}; .h5 keeps all"
+        if metadata.sigmf and "annotations" not in holds and (kept := metadata.sigmf.contents()):
+            yield f"{output.target} cannot hold {' and '.join(kept)}; SigMF keeps them"
 
 
 @contextmanager

@@ -14,6 +14,7 @@ _TIME_NAMES = re.compile(
 _COUNT_NAMES = re.compile(
     r"index|idx|sample(index|number|num|no|nr|id|inbuffer|inwindow)|sequence|unnamed0"
 )
+_FREQUENCY_NAMES = re.compile(r"freq(s|uency|uencies)?(axis)?([kmg]?hz)?|f[kmg]?hz")
 # Names that a signal can have too; they count only where the values keep rising.
 _WEAK_NAMES = re.compile(
     r"t|x|n|k|i|no|nr|row|step|epoch|tick|samples?|points?|seconds?|s|.*time.*"
@@ -48,6 +49,15 @@ def _bare(name: str) -> str:
 def is_count_name(name: str) -> bool:
     """Tell whether a name is surely that of a sample number."""
     return bool(_COUNT_NAMES.fullmatch(_bare(name)))
+
+
+def is_hertz(unit: str) -> bool:
+    return bool(re.fullmatch(r"(?i)[(\[]?([kmg]?hz|hertz)[)\]]?", unit.strip()))
+
+
+def is_frequency_name(name: str, unit: str = "") -> bool:
+    """Tell whether a name or its unit is that of a frequency axis."""
+    return is_hertz(unit) or bool(_FREQUENCY_NAMES.fullmatch(re.sub(r"[\W_]", "", name.lower())))
 
 
 def is_axis_name(name: str, *, surely: bool = False) -> bool:

@@ -42,7 +42,7 @@ def save(path: PathArg, capture: Capture | Result, *, force: bool = False) -> No
         Its extension chooses the format.
     capture : Capture or Result
         In ``.h5``, a result keeps its jitter, model and figures, and all that its report draws.
-        With another format, a warning names what is lost of it.
+        A `UserWarning` names whatever another format cannot hold.
     force : bool
         Whether an existing file is replaced; it only ever is by a complete one.
 
@@ -59,13 +59,11 @@ def save(path: PathArg, capture: Capture | Result, *, force: bool = False) -> No
     ...     adcjitter.make_report(f"{folder}/clean.h5").document["kind"]
     'result'
     """
-    if isinstance(capture, Result):
-        for note in write_source(path, as_stored(capture), force=force):
-            warnings.warn(note, stacklevel=2)
-    elif isinstance(capture, Capture):
-        write_source(path, capture.as_source(), force=force)
-    else:
+    if not isinstance(capture, Capture | Result):
         raise InputError(
             f"a {type(capture).__name__} is not a capture; give save(path, "
             "adcjitter.Capture(samples, sample_rate_hz=...)), or what dejitter returned"
         )
+    source = as_stored(capture) if isinstance(capture, Result) else capture.as_source()
+    for note in write_source(path, source, force=force):
+        warnings.warn(note, stacklevel=2)

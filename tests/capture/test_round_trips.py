@@ -1,6 +1,8 @@
 """What is written reads back, and the format of a capture does not change its result."""
 
 import gzip
+import warnings
+from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 
@@ -20,13 +22,19 @@ from tests.properties import quick
 DEMO = Path(__file__).parents[2] / "captures" / "demo.h5"
 SUFFIXES = [".h5", ".mat", ".sigmf-meta", ".sigmf", ".npy", ".csv"]
 TYPES = ["i1", "u1", "<i2", ">i2", "u2", "i4", "i8", "f2", "f4", ">f8", "f8", "c8", "c16"]
+# Names that mean something in other people's files, or to a parser of tables.
+NAMES = ["min", "max", "I", "Q", "rx-0", "time", "index", "1", "nan", "", " a", "a (V)", "a,b"]
+NAMES += ["=1+1", "mag", "phase", "freq", "segment", "a_re", "a_im", "#", "2j", "V", '"', "a\nb"]
 
 
 @st.composite
 def captures(draw):
     rng = np.random.default_rng(draw(st.integers(0, 2**32)))
     dtype = np.dtype(draw(st.sampled_from(TYPES)))
-    channels, length = shape = draw(st.integers(1, 5)), draw(st.integers(8, 120))
+    channels, length = shape = (
+        draw(st.integers(1, 5)),
+        draw(st.integers(1, 8) | st.integers(8, 120)),
+    )
     if dtype.kind in "iu":
         codes = np.iinfo(dtype)
         values = rng.integers(max(codes.min, -(2**53)), min(codes.max, 2**53), shape, endpoint=True)
@@ -34,6 +42,10 @@ def captures(draw):
         values = rng.normal(size=shape) + (1j * rng.normal(size=shape) if dtype.kind == "c" else 0)
         values *= 10.0 ** rng.integers(-20, 20) if dtype.itemsize > 2 else 1
         values[rng.random(shape) < 0.05] *= np.nan
+    if draw(st.integers(0, 4)) == 0:
+        values[0] = np.arange(length)  # A ramp, as a time or an index would be.
+    names = st.lists(st.sampled_from(NAMES) | st.text(max_size=6), min_size=5, max_size=5)
+    names |= st.sampled_from([["min", "max", *"abc"], [*"IQabc"], ["mag", "phase", *"abc"]])
     rate = draw(st.floats(1, 1e11))
     hertz = st.floats(-rate, rate)
     return Capture(
@@ -43,26 +55,58 @@ def captures(draw):
         also_pilot_hz=draw(st.lists(hertz, max_size=3)),
         centre_frequency_hz=draw(st.none() | hertz),
         reference_channel=draw(st.lists(st.integers(0, channels - 1), max_size=3)),
-        joins=draw(st.lists(st.integers(1, length - 1), max_size=4)),
+        joins=draw(st.lists(st.integers(1, length - 1), max_size=4)) if length > 1 else (),
         interleave=draw(st.integers(1, 4)),
         nyquist_zone=draw(st.integers(1, 3)),
         full_scale=draw(st.floats(0.1, 1e4)),
-        channel_names=tuple(f"input {letter}" for letter in "vwxyz"[:channels]),
+        channel_names=tuple(draw(names)[:channels]),
     )
 
 
-@pytest.mark.parametrize("suffix", SUFFIXES)
-@quick(30)
+@pytest.mark.parametrize("suffix", [each for each in SUFFIXES if each != ".npy"])
+@quick(40)
 @given(capture=captures())
 def test_any_capture_reads_back(tmp_path, suffix, capture):
-    save(path := tmp_path / f"x{suffix}", capture, force=True)
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        save(path := tmp_path / f"x{suffix}", capture, force=True)
     back = load(path)
     assert_array_equal(back.samples, capture.samples)
     assert len(back.notes) == bool(back.joins)
-    if suffix != ".npy":
-        assert back.sample_rate_hz == pytest.approx(capture.sample_rate_hz, rel=2e-15)
-        for name in set(capture.metadata()) - {"sample_rate_hz", "sigmf"}:
-            assert getattr(back, name) == getattr(capture, name), name
+    for name in set(capture.metadata()) - {"sigmf"}:
+        assert getattr(back, name) == getattr(capture, name), name
+
+
+@quick(30)
+@given(capture=captures().filter(lambda each: each.samples.shape[1] > 1))
+def test_npy_keeps_the_samples_and_names_what_it_loses(tmp_path, capture):
+    with pytest.warns(UserWarning, match="cannot hold the sample rate, the pilot") as caught:
+        save(path := tmp_path / "x.npy", capture, force=True)
+    message, (channels, length) = str(caught[0].message), capture.samples.shape
+    assert ("the joins" in message) == bool(capture.joins) and "names" in message
+    assert ("which axis is time" in message) == (channels > length)
+    assert_array_equal(load(path, channels=channels).samples, capture.samples)
+
+
+def test_names_in_a_csv(tmp_path, codes):
+    path, values = tmp_path / "x.csv", codes[:2] + 1j * codes[1:]
+    save(path, Capture(values, channel_names=("rx-0", "rx-1")))
+    assert "\nrx-0_re,rx-0_im,rx-1_re,rx-1_im\n" in path.read_text()
+    assert_array_equal(load(path, select="rx-1").samples, values[1:])
+    assert_array_equal(load(path, select="rx-0_im").samples, codes[1:2])
+    path.write_text(path.read_text().replace("rx-0_", "left_"))
+    assert load(path).channel_names == ("left", "rx-1")  # An edit outweighs the comment.
+    with pytest.warns(UserWarning, match="left out the 2 names"):
+        save(path, Capture(codes, channel_names=("a", "b")), force=True)
+
+
+def test_lost_sigmf_keys_are_named(tmp_path, codes):
+    save(tmp_path / "x.sigmf-meta", Capture(codes))
+    capture = load(tmp_path / "x.sigmf-meta")
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        save(tmp_path / "x.h5", capture)
+    tuned = replace(capture.sigmf, captures=({"core:sample_start": 0, "core:frequency": 1e9},))
+    with pytest.warns(UserWarning, match="cannot hold the keys core:frequency"):
+        save(tmp_path / "y.h5", replace(capture, sigmf=tuned))
 
 
 @pytest.mark.parametrize("suffix", [".h5", ".mat", ".sigmf", ".csv"])
@@ -104,7 +148,7 @@ def test_an_interrupted_write_leaves_the_earlier_output(tmp_path, codes, suffix)
 
 
 def test_neither_half_of_a_sigmf_input_is_replaced(run, tmp_path):
-    save(tmp_path / "x.sigmf-meta", load(DEMO))
+    save(tmp_path / "x.sigmf-meta", replace(load(DEMO), truth=None))
     arguments = ("process", tmp_path / "x", "-o", tmp_path / "x.sigmf-data", "--force")
     assert "is an input" in run.error(*arguments)
 
@@ -114,6 +158,7 @@ def test_an_unknown_extension_lists_the_known(tmp_path, codes):
         save(tmp_path / "x.xlsx", Capture(codes))
 
 
+@pytest.mark.filterwarnings("ignore:.*cannot hold")
 def test_one_capture_in_every_format_gives_one_result(run, tmp_path, hdf5):
     samples = load(DEMO).samples[:, :4096]
     columns = np.ascontiguousarray(samples.T).view(np.float32).astype(np.int16)

@@ -2,7 +2,6 @@
 
 import posixpath
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -16,6 +15,7 @@ from ..binary import flat_array, scaled
 from ..joining import noted
 from ..limits import MAX_HEADER_BYTES, check_shape
 from ..options import ReadOptions
+from ..polar import from_polar
 from ..rates import stated_rate
 from ..types import Source
 
@@ -34,14 +34,6 @@ def _description(members: dict[str, Member]) -> ElementTree.Element:
     if not root.tag.endswith("RS_IQ_TAR_FileFormat"):
         raise InputError("this tar archive is neither SigMF nor an iq-tar; unpack it first")
     return root
-
-
-def _from_polar(source: Source) -> Source:
-    def read(start: int, stop: int) -> np.ndarray:
-        values = source.read(start, stop)
-        return values.real * np.exp(1j * values.imag.astype(float))
-
-    return replace(source, dtype=np.dtype(complex), read=read)
 
 
 def read(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
@@ -74,7 +66,7 @@ def read(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
         notes.append(f"left out {spare} bytes beyond the {length} samples that it states")
     array = flat_array("", data, (length, channels), dtype, fortran=in_turn)
     source = array_source(array, channel_axis=1)
-    source = _from_polar(source) if form == "polar" else source
+    source = from_polar(source) if form == "polar" else source
     rate = stated_rate([{"sample rate": text("Clock")}], options, notes)
     source = source if scale == 1 else scaled(source, scale)
     return noted(source, *notes, sample_rate_hz=rate, layout=f"R&S iq-tar, {form} {part.name}")

@@ -25,8 +25,6 @@ def _folder(name: str) -> str:
 
 def in_volts(source: Source, array: Array, keys: Mapping[str, Any]) -> Source:
     """Scale integer codes by the ``YInc`` and ``YOrg`` among the keys of their group."""
-    if str(keys.get("XUnits", "s")).lower() in ("hertz", "hz"):
-        raise InputError(f"{array.name} is a spectrum; choose a waveform with --dataset")
     if "XInc" in keys and np.array_equal(
         np.ravel(keys.get("WaveformType", 0)), [_PEAK_DETECT_TYPE]
     ):

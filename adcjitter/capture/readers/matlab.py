@@ -1,7 +1,6 @@
 """MATLAB files up to v7, through SciPy. Version 7.3 is HDF5."""
 
 import math
-import warnings
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -12,15 +11,17 @@ from scipy.io import loadmat, whosmat
 
 from ...errors import InputError
 from ...files.text import open_input
+from ...runtime.diagnostics import warnings_as_notes
 from ..arrays import Array
 from ..container import Container, container_source
 from ..limits import MAX_DEPTH, check_count, check_fits
+from ..names import listing
 from ..options import ReadOptions
 from ..types import Source
 from .keysight import in_volts
 from .matlab_elements import DAMAGED, TOO_LARGE_MEND, check_elements
 
-_SKIPPED = ("logical", "sparse", "function", "opaque", "object")
+_SKIPPED = ("sparse", "function", "opaque", "object")
 
 
 def _add(container: Container, path: str, value: Any) -> None:
@@ -43,18 +44,26 @@ def _add(container: Container, path: str, value: Any) -> None:
         container.add(Array.of(path, value))
 
 
+def _add_flags(container: Container, name: str, value: np.ndarray) -> None:
+    if value.size == 1:
+        container.set_key(name, bool(value.item()))
+    else:
+        container.add(Array.of(name, value.astype(bool)))
+
+
 def _widened(array: Array) -> Array:
     return replace(array, dtype=np.dtype(float), fetch=lambda at: array.fetch(at).astype(float))
 
 
 def contents(path: Path, options: ReadOptions, stack: ExitStack) -> Container:
-    with open_input(path) as file, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    notes: list[str] = []
+    with open_input(path) as file, warnings_as_notes("SciPy", notes):
         is_v4 = 0 in file.read(4)
         if not is_v4:
             check_elements(file)
         try:
-            listed = [each for each in whosmat(file) if each[2] not in _SKIPPED]
+            stored = whosmat(file)
+            listed = [each for each in stored if each[2] not in _SKIPPED]
             check_count(len(listed), "variables")
             size = sum(8 * math.prod(shape) for _, shape, _ in listed)
             check_fits(size if is_v4 else 0, "its variables", TOO_LARGE_MEND)
@@ -63,7 +72,9 @@ def contents(path: Path, options: ReadOptions, stack: ExitStack) -> Container:
             raise
         except Exception:  # SciPy's parser fails in many ways.
             raise InputError(DAMAGED) from None
-    container = Container("MATLAB v4" if is_v4 else "MATLAB v5")
+    if unread := [name for name, _, kind in stored if kind in _SKIPPED]:
+        notes.append(f"left out {listing(unread)}: sparse matrices, functions or objects")
+    container = Container("MATLAB v4" if is_v4 else "MATLAB v5", notes=notes)
     for name, _, kind in listed:
         if name in variables and not name.startswith("__"):
             value = variables[name]
@@ -71,7 +82,9 @@ def contents(path: Path, options: ReadOptions, stack: ExitStack) -> Container:
             is_narrowed = (
                 kind == "double" and type(value) is np.ndarray and value.dtype.kind in "iu"
             )
-            if is_narrowed and value.size:
+            if kind == "logical" and type(value) is np.ndarray:
+                _add_flags(container, name, value)
+            elif is_narrowed and value.size:
                 container.add(_widened(Array.of(name, value)))
             else:
                 _add(container, name, value)

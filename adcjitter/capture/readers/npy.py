@@ -2,7 +2,6 @@
 
 import io
 import struct
-import warnings
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -12,8 +11,9 @@ from numpy.lib import format as npy_format
 
 from ...errors import InputError
 from ...files.text import open_input
-from ..arrays import array_source
-from ..binary import Bytes, flat_array
+from ...runtime.diagnostics import warnings_as_notes
+from ..arrays import Array, array_source
+from ..binary import Bytes, flat_array, left_over
 from ..container import Container, container_source, without_time_row
 from ..options import ReadOptions
 from ..types import Source
@@ -23,7 +23,9 @@ HEAD_BYTES = _MAX_HEADER_BYTES + 12
 PICKLED = "holds pickled Python objects, which are never loaded; save a plain numeric array"
 
 
-def read_header(first_bytes: bytes) -> tuple[int, tuple[int, ...], np.dtype, bool]:
+def read_header(
+    first_bytes: bytes, notes: list[str]
+) -> tuple[int, tuple[int, ...], np.dtype, bool]:
     """Return where the values start, their shape and type, and whether in Fortran order."""
     head = io.BytesIO(first_bytes)
     try:
@@ -35,7 +37,7 @@ def read_header(first_bytes: bytes) -> tuple[int, tuple[int, ...], np.dtype, boo
             raise ValueError(size)
         # NumPy's public parsers take Latin-1 only, so other characters go in as escapes.
         escaped = text.encode("ascii", "backslashreplace")
-        with warnings.catch_warnings(action="ignore"):
+        with warnings_as_notes("NumPy", notes):
             shape, fortran, dtype = npy_format.read_array_header_2_0(
                 io.BytesIO(struct.pack("<I", len(escaped)) + escaped), max_header_size=len(escaped)
             )
@@ -48,12 +50,23 @@ def read_header(first_bytes: bytes) -> tuple[int, tuple[int, ...], np.dtype, boo
     return head.tell(), shape, dtype, fortran
 
 
-def read(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
-    data = Bytes(stack.enter_context(open_input(path)))
-    start, shape, dtype, fortran = read_header(data.read(0, HEAD_BYTES))
+def stored_array(name: str, data: Bytes) -> Array:
+    """Return the array of a .npy file, with notes on what else is there."""
+    notes: list[str] = []
+    start, shape, dtype, fortran = read_header(data.read(0, HEAD_BYTES), notes)
     if dtype.hasobject:
         raise InputError(f"it {PICKLED}")
-    array = flat_array("", data.part(start), shape, dtype, fortran)
+    array = flat_array(name, data.part(start), shape, dtype, fortran)
+    end = start + array.size * dtype.itemsize
+    if data.read(end, 6) == npy_format.MAGIC_PREFIX:
+        notes.append("left out the further arrays that were saved after the first; join them first")
+    else:
+        notes += left_over(data, end)
+    return replace(array, notes=tuple(notes))
+
+
+def read(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
+    array = stored_array("", Bytes(stack.enter_context(open_input(path))))
     if array.dtype.names and not array.is_numeric:
         container = Container("NumPy table")
         container.add(array)

@@ -8,22 +8,21 @@ from ...errors import InputError
 from ...files.text import open_input
 from ..archives import Member, zip_members
 from ..arrays import Array
-from ..binary import flat_array
 from ..container import Container, container_source
 from ..layout import SAMPLES
 from ..limits import MAX_HEADER_BYTES
 from ..names import listing
 from ..options import ReadOptions
 from ..types import Source
-from .npy import HEAD_BYTES, PICKLED, read_header
+from .npy import HEAD_BYTES, PICKLED, read_header, stored_array
 
 
 def _array(name: str, member: Member) -> Array:
-    start, shape, dtype, fortran = read_header(member.head(HEAD_BYTES))
+    _, shape, dtype, _ = read_header(member.head(HEAD_BYTES), [])  # Its notes come with its values.
 
     @cache
     def unpacked() -> Array:
-        return flat_array(name, member.data().part(start), shape, dtype, fortran)
+        return stored_array(name, member.data())
 
     return Array(name, shape, dtype, lambda index: unpacked().fetch(index), prepare=unpacked)
 

@@ -183,4 +183,4 @@ def recording_source(document: dict[str, Any], data: Bytes, options: ReadOptions
     fields = own_metadata([own], source.channels, options) | model_fields(own.get("model", {}))
     fields["joins"] = (*fields.get("joins", ()), *with_joins(source, joins).joins)
     records = dict(own.get("records", {}))
-    return noted(source, *notes, sample_rate_hz=rate, records=records, **fields)
+    return noted(source, *notes, sample_rate_hz=rate, records=records, has_own_names=True, **fields)

@@ -1,7 +1,6 @@
 """National Instruments' TDMS files, through npTDMS, which applies their scaling."""
 
 import io
-import logging
 import os
 import threading
 from collections.abc import Iterator
@@ -11,10 +10,11 @@ from pathlib import Path
 
 import numpy as np
 from nptdms import TdmsChannel, TdmsFile
-from nptdms.log import log_manager
 
 from ...errors import InputError
+from ...runtime.diagnostics import warnings_as_notes
 from ..arrays import Array, Index
+from ..binary import Bytes
 from ..container import Container, container_source
 from ..limits import check_count
 from ..names import listing
@@ -22,6 +22,8 @@ from ..options import ReadOptions
 from ..types import Source
 
 _LOCK = threading.Lock()  # npTDMS reads through one position in the file.
+_LEAD_IN_BYTES = 28
+_BIG_ENDIAN = 0x40
 
 
 class _Stream(io.BufferedReader):
@@ -34,8 +36,6 @@ class _Stream(io.BufferedReader):
 @contextmanager
 def _library() -> Iterator[None]:
     with _LOCK:
-        level = log_manager.log_level
-        log_manager.set_level(logging.CRITICAL)  # What it would print becomes a note or a refusal.
         try:
             yield
         except (InputError, MemoryError):
@@ -45,8 +45,19 @@ def _library() -> Iterator[None]:
                 f"this TDMS file is damaged or of a kind that npTDMS does not read "
                 f"({str(error)[:120]}); copy or save it again"
             ) from None
-        finally:
-            log_manager.set_level(level)
+
+
+def _cut_segment(file: Bytes) -> list[str]:
+    """Return a note if the segments do not end where the file does."""
+    position = 0
+    while position + _LEAD_IN_BYTES <= file.size:
+        flags, length = file.unpack("<4xB7x8s", position)
+        size = _LEAD_IN_BYTES + int.from_bytes(length, "big" if flags & _BIG_ENDIAN else "little")
+        if position + size > file.size:
+            break
+        position += size
+    note = f"its last segment, from byte {position}, is incomplete; the file may be truncated"
+    return [note] if position < file.size else []
 
 
 def _array(name: str, channel: TdmsChannel, file_size: int) -> Array:
@@ -66,7 +77,7 @@ def _array(name: str, channel: TdmsChannel, file_size: int) -> Array:
 
 def read(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
     container, stream = Container("TDMS"), stack.enter_context(_Stream(io.FileIO(path)))
-    with _library():
+    with _library(), warnings_as_notes("npTDMS", container.notes):
         file = TdmsFile.open(stream)
         container.keys[""] = dict(file.properties)
         channels: dict[str, TdmsChannel] = {}
@@ -75,8 +86,7 @@ def read(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
             channels |= {f"{group.name}/{each.name}": each for each in group.channels()}
         check_count(len(channels), "channels")
         arrays = [_array(n, each, path.stat().st_size) for n, each in channels.items() if len(each)]
-        if file.file_status.incomplete_final_segment:
-            container.notes.append("its last segment is incomplete; the file may be truncated")
+    container.notes += _cut_segment(Bytes(stream))
     for array in arrays:
         container.add(array)
     if others := [array.name for array in arrays if not array.is_numeric]:

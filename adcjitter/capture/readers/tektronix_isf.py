@@ -9,8 +9,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...files.text import open_input
-from ..binary import Bytes, frame_source, scaled
-from ..declared import PEAK_DETECT
+from ..binary import Bytes, frame_source, left_over, scaled
+from ..declared import Declared
 from ..joining import noted, side_by_side
 from ..limits import MAX_CHANNELS, check_count
 from ..options import ReadOptions
@@ -39,10 +39,8 @@ def _curve(header: str, data: Bytes) -> Source:
         for short in _KEYS
         if key.upper().startswith(short)
     }
-    if keys.get("PT_F", "Y").upper().startswith("ENV"):
-        raise InputError(PEAK_DETECT)
-    if keys.get("XUN", "s").lower() == "hz":
-        raise InputError("it holds a spectrum, not a waveform; save an input channel")
+    stated_as = {"point format": keys.get("PT_F", ""), "x unit": keys.get("XUN", "")}
+    Declared.of([stated_as]).refuse_other_data()
     kind, width = _KINDS.get(keys.get("BN_F", "RI").upper()), _number(keys, "BYT_N")
     if kind is None or width not in ((4, 8) if kind == "f" else (1, 2, 4, 8)):
         raise InputError(f"its sample type is damaged; {_MEND}")
@@ -75,7 +73,6 @@ def read(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
         position = start + int(size)
     if not curves:
         raise InputError("no binary curve follows its header; save it with binary encoding")
-    notes = [f"left out the last {file.size - position} bytes, which hold no curve"]
     names = [(each.channel_names or [f"CH{at}"])[0] for at, each in enumerate(curves, 1)]
     source = side_by_side(curves, names, "save each channel by itself")
-    return noted(source, *notes * bool(head.strip(b";\r\n\0 ")), layout="Tektronix ISF")
+    return noted(source, *left_over(file, position), layout="Tektronix ISF")

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...files.text import open_input
-from ..binary import Bytes, Stretches, frame_source, scaled
+from ..binary import Bytes, Stretches, frame_source, left_over, scaled
 from ..declared import PEAK_DETECT, Declared
 from ..joining import noted, with_joins
 from ..limits import MAX_SEGMENTS, check_count
@@ -24,6 +24,7 @@ _TYPES = ("i2", "i4", "u4", "u8", "f4", "f8", "u1", "i1")
 _VECTOR = 2
 _PAIR_STORAGE = 1  # Minimum and maximum, or I and Q.
 _STAMP_BYTES, _CURVE_BYTES = 24, 30
+_CHECKSUM_BYTES = 8
 _KEY_TYPES = {2: "i", 3: "d", 4: "I"}
 _MEND = "copy or save it again"
 
@@ -35,12 +36,24 @@ def _frames(file: Bytes, order: str, curve: int, count: int) -> tuple[list[Bytes
     (stride,) = file.unpack(f"{order}I", curve + 26)
     frames: list[Bytes] = []
     for place in (curve, *range(later, later + _CURVE_BYTES * (count - 1), _CURVE_BYTES)):
-        before, start, stop = file.unpack(f"{order}3I", place + 10)
+        offsets = file.unpack(f"{order}3I", place + 10)
+        # Scopes may leave the later frames' offsets blank, since all are laid out as the first.
+        before, start, stop = offsets if any(offsets) else file.unpack(f"{order}3I", curve + 10)
+        if stop <= start:
+            raise InputError(f"its frame {len(frames) + 1} has no samples; {_MEND}")
         # Some writers count each frame's offsets from the start of the whole buffer.
         origin = position - (before if frames and before >= stride else 0)
         frames.append(file.exactly(origin + start, stop - start))
         position += stride
     return frames, position
+
+
+def _uncounted(file: Bytes, order: str, end: int, frame_bytes: int) -> list[str]:
+    """Return a note on what follows the frames, other than marks, the checksum and keys."""
+    stated = 15 + file.unpack(f"{order}I", 11)[0]
+    end = stated if end < stated < end + frame_bytes else end + _CHECKSUM_BYTES
+    keys = file.read(end, 2**22).find(b"tekmeta!")
+    return left_over(file if keys < 0 else file.part(0, end + keys), end)
 
 
 def _keys(tail: bytes, order: str) -> dict[str, Any]:
@@ -75,19 +88,25 @@ def read(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
     (content,) = file.unpack(f"{order}I", 122)
     step, origin, code, storage = file.unpack(f"{order}2d56x2I", vertical)
     interval_s, unit = file.unpack(f"{order}d12x20s", horizontal)
-    if content != _VECTOR or unit.lower().startswith(b"hz"):
-        raise InputError("it holds digital lines, a spectrum or an image; save an analog channel")
+    if content != _VECTOR:
+        raise InputError("it holds digital lines or an image; save an analog channel")
     if code >= len(_TYPES) or (dtype := np.dtype(order + _TYPES[code])).itemsize != width:
         raise InputError(f"its sample type is damaged; {_MEND}")
     check_count(further, "segments", MAX_SEGMENTS)
     frames, end = _frames(file, order, curve, further + 1)
     keys = _keys(file.read(end, 2**22), order) | {"Sample Interval": interval_s}
-    declared, notes = Declared.of([keys]), []
+    declared = Declared.of([keys, {"x unit": unit.partition(b"\0")[0].decode("latin-1")}])
+    declared.refuse_other_data()
+    notes = _uncounted(file, order, end, frames[0].size)
     if storage == _PAIR_STORAGE and not declared.is_tektronix_iq:
         raise InputError(PEAK_DETECT)
     if further and version != b"1" and file.unpack(f"{order}H", 154)[0]:
         frames.pop()
         notes.append("left out the last frame, which is the scope's summary of the others")
+    planned, acquired = file.unpack(f"{order}2I", 146)
+    if 0 < acquired < min(planned, len(frames)):
+        notes.append(f"the scope stopped after {acquired} of {planned} frames; left out the rest")
+        del frames[acquired:]
     source = frame_source(Stretches(frames), dtype, 1, _MEND)
     source = with_joins(source, accumulate(frame.size // width for frame in frames))
     source = noted(

@@ -1,6 +1,7 @@
 """Text and CSV from scopes, spreadsheets and scripts."""
 
 import re
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from itertools import chain
@@ -13,6 +14,8 @@ from ...files.cells import scaled_unit
 from ...files.table import Table
 from ...files.text import read_chunks
 from ...files.time_axis import fit_even_times, in_blocks, is_axis_name, rises, seconds_per
+from ..channels import paired
+from ..csv_names import take_names
 from ..declared import Declared, without_peaks
 from ..joining import noted, with_joins
 from ..layout import LISTED_KEYS, own_metadata
@@ -22,7 +25,7 @@ from ..options import ReadOptions
 from ..rates import stated_rate
 from ..timing import Times, in_pairs, timed
 from ..types import Source
-from . import ila
+from . import ila, text_labview
 from .text_forms import LongTable, capture_table, first_text
 
 _SEGMENT_NAME = re.compile(r"(seg(ment)?|frame|fastframe|record|burst)(index|number|num|no|nr|id)?")
@@ -54,10 +57,19 @@ def _begins_anew(table: Table, column: int) -> bool:
     return is_named or (not name and bool((first % 1).any() and (np.diff(first) > 0).all()))
 
 
+def _is_numbered_channel(table: Table, column: int) -> bool:
+    is_named = re.fullmatch(r"(?i)ch\d+(_re)?", table.names[column])
+    return bool(is_named) and not seconds_per(table.units[column])
+
+
 def _axes(table: Table, others: list[int], options: ReadOptions, notes: list[str]) -> list[int]:
     """Return the columns of time or index, the one that tells most about the rate first."""
     names = table.names
-    axes = [column for column in others if table.is_axis(column)]
+    axes = [
+        column
+        for column in others
+        if not _is_numbered_channel(table, column) and table.is_axis(column)
+    ]
     if options.channels == len(names):
         return [column for column in axes if names[column]]
     asked = {at for item in split_list(options.select, names) for at in find_name(item, names)}
@@ -102,11 +114,11 @@ def _changes(column: Source) -> list[int]:
     return rows
 
 
-def table_source(whole: LongTable, options: ReadOptions) -> Source:
+def table_source(whole: LongTable, options: ReadOptions, joins: Sequence[int] = ()) -> Source:
     """Return the columns of a table that are neither time nor index as channels."""
     table, notes = whole.head, list(whole.head.notes)
     declared = Declared.of([table.preamble])
-    declared.refuse_peaks()
+    declared.refuse_other_data()
     columns, counters = range(len(table.names)), _segment_columns(table)
     axes = _axes(table, [column for column in columns if column not in counters], options, notes)
     kept = [column for column in columns if column not in (*axes, *counters)]
@@ -116,6 +128,7 @@ def table_source(whole: LongTable, options: ReadOptions) -> Source:
         notes.append(f"there are no values in column {listing(empty)}; --select leaves it out")
     rate = stated_rate([table.preamble], options, notes)
     source = declared.segmented(replace(whole.columns(kept), sample_rate_hz=rate))
+    source = with_joins(source, joins)
     for column in counters:
         source = with_joins(source, _changes(whole.columns([column])))
     layout = f"text, {len(columns)} column{'s' * (len(columns) > 1)}"
@@ -139,14 +152,33 @@ def table_source(whole: LongTable, options: ReadOptions) -> Source:
         metadata["reference_channel"] = [pairs[n][0] if n < len(pairs) else 2 * n for n in named]
     metadata["joins"] = metadata.get("joins") or source.joins
     source = noted(source, *notes, is_vector=len(kept) == 1, layout=layout, **metadata)
-    return declared.paired(without_peaks(source, options), options)
+    source = declared.with_caveats(without_peaks(source, options))
+    return declared.paired(source, options, [table.units[column] for column in kept])
+
+
+def _with_own_names(source: Source, names: tuple[str, ...], options: ReadOptions) -> Source:
+    if source.channels == len(names):
+        return replace(source, channel_names=names, has_own_names=True)
+    if source.channels != 2 * len(names):
+        return source
+    parts = tuple(f"{name}_{part}" for name in names for part in ("re", "im"))
+    if options.channels or (set(split_list(options.select, parts)) - set(names)) & set(parts):
+        return replace(source, channel_names=parts)  # These options count the columns.
+    source = paired(source, [(2 * n, 2 * n + 1, name) for n, name in enumerate(names)])
+    return replace(source, channel_names=names)
 
 
 def read(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
-    chunks = read_chunks(path)
+    chunks, segments = read_chunks(path), text_labview.Segments()
+    chunks = chain([first := next(chunks, "")], chunks)
+    if text_labview.SIGNATURE.match(first):
+        chunks = segments.as_one_table(chunks)
     head, is_whole = first_text(chunks)
     if is_whole and not head.strip():
         raise InputError("it is empty; check that it was saved in full")
+    head, names = take_names(head)
     if ila.HEADER.search(head, 0, 2**16):
         return ila.ila_source(chain([head], chunks), options)
-    return table_source(capture_table(head, None if is_whole else chunks, options, stack), options)
+    table = capture_table(head, None if is_whole else chunks, options, stack)
+    source = table_source(table, options, segments.joins)
+    return _with_own_names(source, names, options) if names else source

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...files.text import open_input
-from ..binary import Bytes, Stretches, frame_source
+from ..binary import Bytes, Stretches, frame_source, left_over
 from ..joining import noted, with_joins
 from ..limits import MAX_OBJECTS, check_count
 from ..options import ReadOptions
@@ -28,11 +28,59 @@ _CHUNK_NAME = re.compile(rb"\w[\w ]{3}")
 _MEND = "copy or save it again, or read it as raw binary with --dtype and --header-bytes"
 
 
+@dataclass(frozen=True)
+class _Layout:
+    is_float: bool
+    channels: int
+    rate: int
+    bits: int
+    width: int
+    """The bytes of one sample."""
+
+    @property
+    def frame(self) -> int:
+        return self.channels * self.width
+
+
+def _layout(chunk: bytes, order: str, notes: list[str]) -> _Layout:
+    """Read a format chunk. It gives a frame's size in three ways, of which two must agree."""
+    code, channels, rate, byte_rate, frame, bits = struct.unpack_from(f"{order}HHIIHH", chunk)
+    if code == _EXTENSIBLE:
+        (code,) = struct.unpack_from(f"{order}I", chunk, 24)
+    if code not in (_PCM, _FLOAT):
+        raise InputError(f"it is compressed (WAV format {code:#x}); save it as PCM or floats")
+    least = channels * -(-bits // 8)
+    if frame != least and byte_rate == rate * least % 2**32:
+        notes.append(
+            f"its header states frames of {frame} bytes, but its other fields make them {least}; "
+            "went by those"
+        )
+        frame = least
+    elif frame != least:
+        # Samples may be padded, as 24 bits to 32; room for twice as many may be further channels.
+        if byte_rate != rate * frame % 2**32 or not least < frame < 2 * least:
+            raise InputError(
+                f"its WAV header is damaged: {channels} x {bits} bits do not make its frames of "
+                f"{frame} bytes; {_MEND}"
+            )
+    elif byte_rate not in (0, rate * frame % 2**32) and frame:
+        notes.append(
+            f"its header states {rate} samples a second, but its byte rate makes them "
+            f"{byte_rate / frame:.10g}; took the first, and --sample-rate overrides it"
+        )
+    width = frame // channels if channels and not frame % channels else 0
+    if width not in (range(1, 9) if code == _PCM else (4, 8)):
+        raise InputError(f"its WAV header is damaged; {_MEND}")
+    return _Layout(code == _FLOAT, channels, rate, bits, width)
+
+
 @dataclass
 class _Chunks:
     """What a walk through the file found."""
 
-    others: dict[bytes, bytes] = field(default_factory=dict)
+    long_sizes: tuple[int, ...] = ()
+    """RF64's sizes of the file and of its samples."""
+    layout: _Layout | None = None
     data: list[Bytes] = field(default_factory=list)
     stamps: list[tuple[int, float]] = field(default_factory=list)
     """KiwiSDR's GPS times in seconds, each with the bytes of samples before it."""
@@ -48,12 +96,11 @@ def _is_chunk(file: Bytes, order: str, position: int) -> bool:
     )
 
 
-def _data_size(file: Bytes, order: str, start: int, size: int, found: _Chunks) -> int:
+def _data_size(file: Bytes, order: str, start: int, size: int, frame: int, found: _Chunks) -> int:
     """Return how many bytes of samples a data chunk has, whatever it states."""
     held, (riff_size,) = file.size - start, file.unpack(f"{order}I", 4)
-    frame = max(struct.unpack_from(f"{order}H", found.others[b"fmt "], 12)[0], 1)
-    if b"ds64" in found.others and size == _UNKNOWN_SIZES[-1]:
-        riff_size, size = struct.unpack_from("<QQ", found.others[b"ds64"])
+    if found.long_sizes and size == _UNKNOWN_SIZES[-1]:
+        riff_size, size = found.long_sizes
     elif size in _UNKNOWN_SIZES and size != held and not _is_chunk(file, order, start + size):
         found.notes.append(
             "its header states no length; took the samples up to the end of the file"
@@ -82,24 +129,24 @@ def _chunks(file: Bytes, order: str) -> _Chunks:
         check_count(count := count + 1, "chunks", _MAX_DATA_CHUNKS if found.data else MAX_OBJECTS)
         name, size = file.unpack(f"{order}4sI", position)
         position += 8
-        if name == b"data" and len(found.others.get(b"fmt ", b"")) >= 16:
-            size = _data_size(file, order, position, size, found)
+        if name == b"data" and found.layout:
+            size = _data_size(file, order, position, size, found.layout.frame, found)
             found.data.append(file.part(position, size))
             taken += size
         elif name == b"kiwi" and size == 10:
             fix_age, seconds, nanoseconds = file.unpack("<BxII", position)
             if seconds and fix_age != 255:
                 found.stamps.append((taken, seconds + 1e-9 * nanoseconds))
-        elif name in (b"fmt ", b"ds64"):
-            found.others.setdefault(name, file.read(position, min(size, 40)))
+        elif name == b"fmt " and size >= 16 and not found.layout:
+            found.layout = _layout(
+                file.exactly(position, min(size, 40)).read(0, 40), order, found.notes
+            )
+        elif name == b"ds64":
+            found.long_sizes = file.unpack("<QQ", position)
+        elif name == b"data":
+            raise InputError(f"its samples stand before their format; {_MEND}")
         position += size + size % 2
-    if not found.data:
-        raise InputError(f"its WAV header is truncated or damaged; {_MEND}")
-    if file.size - position >= 8:
-        found.notes.append(
-            f"left out the last {file.size - position} bytes, which its header does not count; if "
-            f"they are samples, read it as raw binary with --dtype, --channels and --header-bytes"
-        )
+    found.notes += left_over(file, position) if file.size - position >= 8 else []
     return found
 
 
@@ -133,25 +180,19 @@ def read(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
     file = Bytes(stack.enter_context(open_input(path)))
     order = ">" if file.read(0, 4) == b"RIFX" else "<"
     found = _chunks(file, order)
-    chunks = found.others
-    code, channels, rate, _, frame, bits = struct.unpack_from(f"{order}HHIIHH", chunks[b"fmt "])
-    if code == _EXTENSIBLE:
-        (code,) = struct.unpack_from(f"{order}I", chunks[b"fmt "], 24)
-    if code not in (_PCM, _FLOAT):
-        raise InputError(f"it is compressed (WAV format {code:#x}); save it as PCM or floats")
-    width = frame // channels if channels and not frame % channels else 0
-    if width not in (range(1, 9) if code == _PCM else (4, 8)) or bits > 8 * width:
-        raise InputError(f"its WAV header is damaged; {_MEND}")
+    if not (found.data and (stated := found.layout)):
+        raise InputError(f"its WAV header is truncated or damaged; {_MEND}")
+    channels, rate, width, frame = stated.channels, stated.rate, stated.width, stated.frame
     if odd := next((part.size for part in found.data if part.size % frame), 0):
         raise InputError(f"its {odd} bytes of samples are no whole frames of {frame}; {_MEND}")
     data = found.data[0] if len(found.data) == 1 else Stretches(found.data)
     if width in (1, 2, 4, 8):
-        kind = "f" if code == _FLOAT else "u" if width == 1 else "i"
+        kind = "f" if stated.is_float else "u" if width == 1 else "i"
         dtype = np.dtype(f"{order}{kind}{width}")
         source = frame_source(data, dtype, channels, _MEND)
     else:
         source = _packed(data, order, width, channels)
-    layout = f"WAV, {bits}-bit {'PCM' if code == _PCM else 'floats'}"
+    layout = f"WAV, {stated.bits}-bit {'floats' if stated.is_float else 'PCM'}"
     if len(found.data) > 1:
         layout += f", {len(found.data)} data chunks"
     source = with_joins(source, _lost_blocks(found.stamps, frame, rate))

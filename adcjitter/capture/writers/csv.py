@@ -1,6 +1,5 @@
-"""CSV: the rate and pilot as comments, a row of names, then one row a sample."""
+"""CSV: the keys as comments, a row of names, then one row a sample."""
 
-import re
 import shutil
 import tempfile
 from collections.abc import Mapping
@@ -9,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...files.csv_out import write_csv
-from ...files.time_axis import is_axis_name
+from ..csv_names import heading
 from ..layout import SAMPLES, stored_keys
-from ..names import iq_pairs
 from ..types import Metadata
 from .sink import Output
 
@@ -30,19 +28,6 @@ class Sink:
         self._is_complex = rows.dtype.kind == "c"
         write_csv(self._rows, None, rows.view(rows.real.dtype))
 
-    def _names(self, given: tuple[str, ...] | None) -> list[str]:
-        names = [f"ch{channel}" for channel in range(self._output.channels)]
-        # Keep the capture's own names unless they would read back as something else.
-        if given and len(set(given)) == len(names) and not iq_pairs(given):
-            plain = all(
-                re.fullmatch(r"(?!(?i:nan?|inf.*|n..[el])$)[A-Za-z][\w ]+", n) for n in given
-            )
-            if plain and not any(map(is_axis_name, given)):
-                names = list(given)
-        return (
-            [f"{n}_{part}" for n in names for part in ("re", "im")] if self._is_complex else names
-        )
-
     def finish(
         self, metadata: Metadata, records: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
     ) -> None:
@@ -50,6 +35,6 @@ class Sink:
             for key, value in (stored_keys(metadata) | {"joins": metadata.joins}).items():
                 if key not in ("format_version", "channel_names") and np.size(value):
                     file.write(f"# {key} = {' '.join(map(repr, np.ravel(value).tolist()))}\n")
-            write_csv(file, self._names(metadata.channel_names), ())
+            file.write(heading(metadata.channel_names, self._output.channels, self._is_complex))
             self._rows.seek(0)
             shutil.copyfileobj(self._rows, file)

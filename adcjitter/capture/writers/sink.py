@@ -30,7 +30,7 @@ class Output:
 
 class Sink(Protocol):
     holds: frozenset[str]
-    """What the format keeps beside the samples, among the keys of `writing.PARTS`."""
+    """What the format keeps beside the samples, among `writing.PARTS`, keys and annotations."""
 
     def write(self, start: int, block: Mapping[str, np.ndarray]) -> None:
         """Store consecutive ``(channels, any)`` arrays, named as in the HDF5 layout."""
