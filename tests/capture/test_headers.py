@@ -134,3 +134,7 @@ def test_headers_are_not_taken_as_samples_in_silence(refusal):
     assert "looks like Wave64" in load(CASES / "wave64.w64", dtype="int16").notes[0]
     raw = load(CASES / "sdrangel.sdriq", dtype="ci32_le", header_bytes=32)
     assert_array_equal(raw.samples, load(CASES / "sdrangel.sdriq").samples)
+
+
+def test_a_short_lone_tone_is_no_payload(run):
+    assert run.json("inspect", CASES / "rs_iq.csv")["occupied_band_hz"] == [None]

@@ -202,7 +202,11 @@ class Overview:
             excess[cells // 2 :] = 0
         return bool(
             excess.mean() > max(1e-4 * pilot.power, 0.02 * self.floor)
-            or self.wideband_power > 0.25 * pilot.power
+            # In a short record the pilot's own line fills a cell, and passes for wideband power.
+            or (
+                self.wideband_power > 0.25 * pilot.power
+                and self.without(pilot).mean() > 0.01 * pilot.power
+            )
         )
 
     def occupied_band(self, *pilots: Tone | None, share: float = 0.99) -> tuple[float, float]:
