@@ -44,11 +44,9 @@ def _add(container: Container, path: str, value: Any) -> None:
         container.add(Array.of(path, value))
 
 
-def _add_flags(container: Container, name: str, value: np.ndarray) -> None:
-    if value.size == 1:
-        container.set_key(name, bool(value.item()))
-    else:
-        container.add(Array.of(name, value.astype(bool)))
+def _is_read(shape: tuple[int, ...], kind: str) -> bool:
+    """Logical arrays are no samples, but a single flag may be a key."""
+    return math.prod(shape) == 1 if kind == "logical" else kind not in _SKIPPED
 
 
 def _widened(array: Array) -> Array:
@@ -63,7 +61,7 @@ def contents(path: Path, options: ReadOptions, stack: ExitStack) -> Container:
             check_elements(file)
         try:
             stored = whosmat(file)
-            listed = [each for each in stored if each[2] not in _SKIPPED]
+            listed = [each for each in stored if _is_read(*each[1:])]
             check_count(len(listed), "variables")
             size = sum(8 * math.prod(shape) for _, shape, _ in listed)
             check_fits(size if is_v4 else 0, "its variables", TOO_LARGE_MEND)
@@ -82,9 +80,7 @@ def contents(path: Path, options: ReadOptions, stack: ExitStack) -> Container:
             is_narrowed = (
                 kind == "double" and type(value) is np.ndarray and value.dtype.kind in "iu"
             )
-            if kind == "logical" and type(value) is np.ndarray:
-                _add_flags(container, name, value)
-            elif is_narrowed and value.size:
+            if is_narrowed and value.size:
                 container.add(_widened(Array.of(name, value)))
             else:
                 _add(container, name, value)
