@@ -14,6 +14,8 @@ from adcjitter import InputError
 from adcjitter.files.lock import locked
 from adcjitter.study.folder import SweepFolder, load_sweep
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*cannot hold")
+
 
 def capture(level):
     return adcjitter.Capture(np.full(64, float(level)), sample_rate_hz=1e6 + level)
