@@ -11,7 +11,13 @@ import numpy as np
 
 from ..errors import InputError
 from ..files.cells import split_unit
-from ..files.time_axis import is_axis_name, is_frequency_name, rises, split_time_unit
+from ..files.time_axis import (
+    is_axis_name,
+    is_frequency_name,
+    rises,
+    rises_in_fft_order,
+    split_time_unit,
+)
 from .arrays import Array, array_source
 from .channels import keep_channels
 from .declared import SPECTRUM, Declared, without_peaks
@@ -132,9 +138,7 @@ def _is_frequency_axis(array: Array) -> bool:
     is_vector = array.size == max(array.shape, default=0) > 1 and array.dtype.kind in "iuf"
     if not is_vector or not is_frequency_name(split_unit(_leaf(array))[0], _unit(array)):
         return False
-    values = array_source(array).read(0, 4096)[0]
-    # In the FFT's order the frequencies fall once.
-    return len(values) > 2 and int(np.count_nonzero(~(values[1:] > values[:-1]))) <= 1
+    return rises_in_fft_order(array_source(array).read(0, 4096)[0])
 
 
 def _refuse_spectrum(container: Container, chosen: list[Array], length: int) -> None:

@@ -73,6 +73,11 @@ def rises(values: np.ndarray) -> bool:
     return len(known) > 1 and known[-1] > known[0] and bool((known[1:] >= known[:-1]).all())
 
 
+def rises_in_fft_order(values: np.ndarray) -> bool:
+    """Tell whether values rise throughout, but for one fall at most."""
+    return len(values) > 2 and int(np.count_nonzero(~(values[1:] > values[:-1]))) <= 1
+
+
 class Column(Protocol):
     """Values that can be taken a slice at a time: an array, or a column that stays in its file."""
 

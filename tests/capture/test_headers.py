@@ -100,7 +100,8 @@ def test_polar_pairs(stored, refusal):
 def test_spectra_are_refused(stored, refusal):
     for keys in ({"XUnits": "Hz"}, {"wf_xunit_string": "MHz"}, {"domain": "frequency"}):
         assert "spectrum" in refusal(stored({"v": TONE.real}, **keys))
-    assert "spectrum" in refusal(stored({"freq_hz": np.arange(96) * 1e3, "v": TONE.real}))
+    for axis in (np.arange(96) * 1e3, np.fft.fftfreq(96, 1e-6)):
+        assert "spectrum" in refusal(stored({"freq_hz": axis, "v": TONE.real}))
     assert load(stored({"v": TONE.real}, XUnits="s", YUnits="Hz")).notes == ()
 
 

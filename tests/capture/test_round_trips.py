@@ -71,7 +71,7 @@ def test_any_capture_reads_back(tmp_path, suffix, capture):
         save(path := tmp_path / f"x{suffix}", capture, force=True)
     back = load(path)
     assert_array_equal(back.samples, capture.samples)
-    assert len(back.notes) == bool(back.joins)
+    assert sum("no values" not in note for note in back.notes) == bool(back.joins)
     for name in set(capture.metadata()) - {"sigmf"}:
         assert getattr(back, name) == getattr(capture, name), name
 

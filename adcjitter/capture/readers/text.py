@@ -13,10 +13,18 @@ from ...errors import InputError
 from ...files.cells import scaled_unit
 from ...files.table import Table
 from ...files.text import read_chunks
-from ...files.time_axis import fit_even_times, in_blocks, is_axis_name, rises, seconds_per
+from ...files.time_axis import (
+    fit_even_times,
+    in_blocks,
+    is_axis_name,
+    is_frequency_name,
+    rises,
+    rises_in_fft_order,
+    seconds_per,
+)
 from ..channels import paired
 from ..csv_names import take_names
-from ..declared import Declared, without_peaks
+from ..declared import SPECTRUM, Declared, without_peaks
 from ..joining import noted, with_joins
 from ..layout import LISTED_KEYS, own_metadata
 from ..limits import MAX_SEGMENTS, check_count
@@ -124,6 +132,11 @@ def table_source(whole: LongTable, options: ReadOptions, joins: Sequence[int] = 
     kept = [column for column in columns if column not in (*axes, *counters)]
     if not kept:
         raise InputError("it holds only a time or index column; export the samples as well")
+    is_swept = (
+        len(kept) > 1 and not (axes or options.channels) and rises_in_fft_order(table.values[:, 0])
+    )
+    if is_swept and is_frequency_name(table.names[0], table.units[0]):
+        raise InputError(SPECTRUM)
     if empty := [table.names[at] or str(at + 1) for at in kept if not whole.filled[at]]:
         notes.append(f"there are no values in column {listing(empty)}; --select leaves it out")
     rate = stated_rate([table.preamble], options, notes)
