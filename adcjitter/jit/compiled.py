@@ -4,6 +4,7 @@ Importing this module imports Numba, so only modules named ``*kernels.py`` do, a
 import those inside the function that needs them.
 """
 
+import logging
 import os
 from collections.abc import Callable
 from contextlib import suppress
@@ -65,10 +66,12 @@ class _OptionalCache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            if (found := super().load_overload(sig, target_context)) is not None:
+                return found
         except Exception:  # A damaged pickle fails in many ways.
             self._forget()
-            return None
+        logging.getLogger("adcjitter.jit").debug("compiling %s", self._name)
+        return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
         try:
