@@ -57,6 +57,7 @@ if TYPE_CHECKING:
     metavar="ADDRESS",
     help="Use this Dask cluster: for the blocks of one input, or for several inputs whole.",
 )
+@click.option("--full", is_flag=True, help="Print every channel's figures, and every warning.")
 @force_option
 @json_option
 def command(
@@ -67,6 +68,7 @@ def command(
     extension: str | None,
     workers: int | None,
     scheduler: str | None,
+    full: bool,
     force: bool,
     as_json: bool,
     **settings: Any,
@@ -100,9 +102,9 @@ def command(
         for path, target in zip(inputs, outputs, strict=True)
     ]
     if to_folder or scheduler is not None:
-        _many(tasks, workers, scheduler, as_json)
+        _many(tasks, workers, scheduler, full, as_json)
     else:
-        _one(tasks[0], as_json)
+        _one(tasks[0], full, as_json)
 
 
 def _check_folder_name(output: str) -> None:
@@ -115,24 +117,32 @@ def _check_folder_name(output: str) -> None:
         )
 
 
-def _one(task: "FileTask", as_json: bool) -> None:
+def _print_run(task: "FileTask", summary: dict[str, Any], full: bool) -> None:
+    from ..report.run import describe_run
+
+    text, warnings = describe_run(summary, task.options, full=full)
+    click.echo(text)
+    warn(warnings)
+
+
+def _one(task: "FileTask", full: bool, as_json: bool) -> None:
     from ..pipeline.files import process_file
-    from ..report.text.terminal import summary_lines
 
     with progress_bar("Correcting") as progress:
         summary = process_file(task, progress)
-    warn(summary["warnings"])
     if as_json:
+        warn(summary["warnings"])
         print_json(summary)
     else:
-        click.echo("\n".join([*summary_lines(summary), f"Wrote {task.output}"]))
+        _print_run(task, summary, full)
 
 
 def _many(
-    tasks: "list[FileTask]", workers: int | None, scheduler: str | None, as_json: bool
+    tasks: "list[FileTask]", workers: int | None, scheduler: str | None, full: bool, as_json: bool
 ) -> None:
     from ..pipeline.files import process_files
     from ..report.text.correction_verdict import verdict
+    from ..report.text.terminal import summary_lines
 
     done = {}
     with progress_bar("Correcting") as progress:
@@ -143,15 +153,19 @@ def _many(
             progress(len(done), len(tasks))
     results = [done[index] for index in sorted(done)]
     failed = sum("error" in summary for summary in results)
-    for summary in results:
+    for index, summary in sorted(done.items()):
         name = summary["input"]
         if "error" in summary:
             message = summary["error"]
             click.echo(f"Error: {message if name in message else f'{name}: {message}'}", err=True)
             continue
-        warn(f"{name}: {warning}" for warning in summary["warnings"])
+        if not as_json and len(tasks) == 1:
+            _print_run(tasks[index], summary, full)
+            continue
         if not as_json:
-            click.echo(f"{name} -> {summary['output']}\n  {verdict(summary)}")
+            text = "\n".join(summary_lines(summary)) if full else f"  {verdict(summary)}"
+            click.echo(f"{name} -> {summary['output']}\n{text}")
+        warn(f"{name}: {warning}" for warning in summary["warnings"])
     if as_json:
         # One input has its figures at the top too, wherever its result went.
         print_json(

@@ -1,5 +1,7 @@
 """`adcjitter process`: options, refusals, several files, and what a failure leaves behind."""
 
+import re
+import runpy
 import shutil
 import signal
 import subprocess
@@ -11,6 +13,8 @@ import numpy as np
 import pytest
 
 import adcjitter
+from adcjitter.cli.output import progress_bar
+from adcjitter.jit.compiled import kernel
 from tests.scenes import RATE, make_scene
 
 SCENE = make_scene(channels=2, length=8192)
@@ -42,6 +46,30 @@ def test_the_text_names_the_pilot_and_the_basis(run):
     text = run("process", "in.h5", "-o", "a.h5").stdout
     assert "30.001" in text
     assert "estimated" in text
+    assert "SJDR was" in text and len(text.splitlines()) <= 24
+    assert "Error RMSD" in run("process", "in.h5", "-o", "b.h5", "--full").stdout
+
+
+def test_a_tone_gets_its_sinad_as_measured_on_the_files(run):
+    rng, count = np.random.default_rng(0), 16384
+    jitter = np.convolve(rng.standard_normal(count), np.full(400, 0.01 / 20), "same")
+    tones = np.cos(2 * np.pi * np.outer([0.2371, 0.41], np.arange(count) + jitter))
+    np.save("tone.npy", tones + 1e-4 * rng.standard_normal((2, count)))
+    options = "--sample-rate", "1MHz", "--reference-channel", 1
+    text = run("process", "tone.npy", "-o", "a.h5", *options).stdout
+    before, after = map(float, re.search(r"SINAD improved from (.*) dB to (.*) dB", text).groups())
+    assert before == pytest.approx(-20 * np.log10(2 * np.pi * 0.2371 * jitter.std()), abs=0.5)
+    assert after == pytest.approx(run.json("report", "a.h5")["sinad_db"][0], abs=0.1)
+
+
+def test_compiling_is_announced_once_and_only_if_it_happens(folder, capsys):
+    (folder / "loops.py").write_text("def twice(x):\n    return 2 * x\n")
+    twice = runpy.run_path(str(folder / "loops.py"), run_name="builtins")["twice"]
+    for notices in (1, 0):
+        compiled = kernel(twice)
+        with progress_bar("Correcting"):
+            assert (compiled(1), compiled(1.5)) == (2, 3)
+        assert capsys.readouterr().err.count("Compiling") == notices
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 import adcjitter
 from adcjitter import make_report, plots
-from adcjitter.report.page.recipe import capture_commands
+from adcjitter.report.text.recipe import capture_commands
 from tests.receivers import RATE, receive
 
 SMALL = {"channels": 1, "length": 16384}

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import adcjitter
+from adcjitter.capture.options import ReadOptions
 from adcjitter.report.figures import assumed_frequency
+from adcjitter.report.run import describe_run
 from adcjitter.report.text.correction_verdict import verdict
 from adcjitter.report.text.terminal import summary_lines
 
@@ -121,16 +123,85 @@ def test_an_oversampled_payload_is_judged_in_its_band(simulated, has_truth):
 
 
 @pytest.mark.parametrize(
-    ("jitter", "headline"),
+    ("jitter", "gain", "headline"),
     [
-        ((4e-7, 3e-7, 5e-7), "was jitter-limited"),
-        ((4e-7, 0, 5e-7), "cannot tell"),
-        ((1e-8, 0, 2e-8), "was noise-limited"),
+        ((4e-7, 3e-7, 5e-7), (5, 1, 6), "was jitter-limited"),
+        ((4e-7, 0, 5e-7), (2, 1, 6), "cannot tell"),
+        ((1e-8, 0, 2e-8), (0.5, 0, 1), "was noise-limited"),
     ],
 )
-def test_the_limit_in_a_band_that_holds_a_twentieth_of_the_noise(jitter, headline):
-    found, inside = summary((jitter, (1, 0.5, 2))), summary((jitter, (5, 1, 6)), noise=5e-8)
+def test_the_limit_in_a_band_that_holds_a_twentieth_of_the_noise(jitter, gain, headline):
+    found, inside = summary((jitter, (1, 0.5, 2))), summary((jitter, gain), noise=5e-8)
     for key in ("sinadr_before_db", "sinadr_after_db", "gain_db"):
         found[f"inband_{key}"] = inside[key]
         found["intervals"][f"inband_{key}"] = inside["intervals"][key]
     assert verdict(found | {"band_hz": [[0, 5e6]]}).startswith(f"The capture {headline}")
+
+
+def printed(found, full=False, **more):
+    """Return what `process` prints of a summary, the warnings last."""
+    count = found["channels"]
+    rest = {"input": "in.h5", "output": "out.h5", "warnings": [], "band_hz": [[0, 2e7]] * count}
+    found["settings"]["keep_pilot"] = False
+    text, warnings = describe_run(found | rest | more, ReadOptions(), full=full)
+    return [*text.splitlines(), *warnings]
+
+
+@pytest.mark.parametrize("count", [2, 64])
+def test_a_run_fits_one_screen_whatever_it_has_to_say(count):
+    found = summary(*[(STRONG, (18, 17, 19)), (WEAK, (2, -1, 3))] * (count // 2))
+    more = {
+        "assumptions": ["The better ends hold if " + "this is so and " * 30 + "more.", "Second."],
+        "corrected_share": [0.5, 0] * (count // 2),
+        "uncorrected": [[1, 0, 65536]],
+        "channel_names": ["a name " * 40] * count,
+        "warnings": [f"doubt {each}" for each in range(30)],
+    }
+    lines = printed(found, **more)
+    assert len(lines) <= 23 and max(map(len, lines)) <= 80
+    text = " ".join(lines)
+    assert f"jitter in {count // 2} of {count} channels, over 50 % of the payload" in text
+    assert "Worst channel: 1 a name" in text
+    assert "The better ends" in text and "Second." not in text
+    shown = text.count("doubt ")
+    assert shown and lines[-1].startswith(f"{30 - shown} more warnings")
+    text = " ".join(printed(found, full=True, **more))
+    assert all(each in text for each in ("Second.", "doubt 29", "0 to 65535 of channel 1"))
+
+
+@pytest.mark.parametrize("full", [False, True])
+def test_a_run_that_corrected_nothing_says_so_first(full):
+    reason = "no symbols were found. " + "The record may be too short for them, " * 3 + "or empty."
+    found = summary((STRONG, (0, 0, 0))) | {"not_corrected_because": reason, "evidence": []}
+    assert verdict(found) == printed(found, full)[0] == f"Nothing was corrected: {reason}"
+
+
+EVM = {"evm_before_db": [-20, -20], "evm_after_db": [-46, -34]}
+
+
+@pytest.mark.parametrize(
+    ("more", "words"),
+    [
+        (EVM, "EVM improved from 10.0 % (-20.0 dB) to 1.00 % (-40.0 dB)."),
+        (EVM, "Worst channel: 1, with EVM 2.00 % (-34.0 dB)"),
+        (
+            EVM
+            | {"evm_cpe_removed_before_db": [-40, None], "evm_cpe_removed_after_db": [-40, None]},
+            "EVM stayed at 1.00 % (-40.0 dB).",
+        ),
+        (
+            EVM | {"evidence": ["array"], "null_depth_before_db": 35, "null_depth_after_db": 52},
+            "Null depth improved from 35.0 dB to 52.0 dB.",
+        ),
+    ],
+)
+def test_the_figure_that_the_user_came_for_replaces_sinadr(more, words):
+    lines = printed(summary(*[(STRONG, (18, 17, 19))] * 2), **more)
+    assert words in lines and "SINADR rose" not in " ".join(lines)
+
+
+@pytest.mark.parametrize("jitter", [(1e-4, 0, 1.1e-4), WEAK])
+def test_no_doubt_about_the_limit_stands_beside_a_large_gain(jitter):
+    assert verdict(summary((jitter, (6.6, 1, 8)))).startswith("The capture was probably jitter-")
+    measured = summary(*[(jitter, (1, 0.5, 2))] * 2) | EVM
+    assert verdict(measured).startswith("The capture was jitter-limited. EVM improved")

@@ -84,7 +84,7 @@ def _spectrum(sums: ToneSums) -> ToneSpectrum:
 
 
 def find_tones(
-    source: Source, density: np.ndarray, allowed: np.ndarray, progress: Progress
+    source: Source, density: np.ndarray, allowed: np.ndarray, progress: Progress | None
 ) -> Tones | None:
     """Measure those of the ``allowed`` channels that hold one tone or two, if any does."""
     alone = allowed & [_stands_alone(row, source.is_complex) for row in density]

@@ -7,9 +7,8 @@ from ...units import format_quantity
 from ..contents import Channel, Contents
 from ..figures import centre_text
 from ..plots.pictures import pictures
-from ..text import tables
+from ..text import recipe, tables
 from ..text.circumstances import circumstances
-from . import recipe
 from .elements import definitions, folded, note, picture_tag, section, table_tags, tag, version
 
 _HALF_WIDTH = ("correlation", "constellation")

@@ -9,7 +9,7 @@ from ...errors import InputError
 from ...study.table import sweep_design, sweep_notes, sweep_table, sweep_verdicts
 from ..contents import Contents
 from ..plots.pictures import pictures
-from . import recipe
+from ..text import recipe
 from .elements import (
     bullets,
     definitions,

@@ -8,7 +8,7 @@ from ...units import format_quantity
 from ..figures import Summary, assumed_frequency, references
 from .tables import band_text
 
-_MOST_JOINS = 5
+_MOST_LISTED = 5
 
 
 def hertz_list(values: Iterable[float]) -> str:
@@ -16,18 +16,19 @@ def hertz_list(values: Iterable[float]) -> str:
 
 
 def joins_text(joins: list[int]) -> str:
-    listed = ", ".join(map(str, joins[:_MOST_JOINS])) + ", ..." * (len(joins) > _MOST_JOINS)
+    listed = ", ".join(map(str, joins[:_MOST_LISTED])) + ", ..." * (len(joins) > _MOST_LISTED)
     return f"at sample{'s' * (len(joins) > 1)} {listed}" if joins else ""
 
 
-def _evidence(summary: Summary) -> str:
+def evidence_text(summary: Summary) -> str:
     settings, has_pilot = summary["settings"], any(summary["jitter_rms_s"])
     names = list(summary.get("evidence", ["pilot"] * has_pilot))
     if "reference channel" in names:
         names[names.index("reference channel")] = f"reference {name_channels(references(summary))}"
-    if names and names[-1] != "pilot" and not names[-1].startswith("reference"):
-        size = settings["ofdm"] and f"FFT size {settings['ofdm'][0]}"
-        names[-1] += f" ({settings['sent'] or size})"
+    size = settings.get("ofdm") and f"FFT size {settings['ofdm'][0]}"
+    if names and (source := settings.get("sent") or size):
+        is_plain = names[-1] in ("pilot", "array") or names[-1].startswith("reference")
+        names[-1] += f" ({source})" * (not is_plain)
     return ", ".join(names) or "none"
 
 
@@ -50,17 +51,27 @@ def _band(summary: Summary) -> str:
     return f"{band_text(edges)}, {'as given' if summary['settings']['band_hz'] else whose}"
 
 
+def _uncorrected(summary: Summary) -> str:
+    spans = summary.get("uncorrected") or []
+    listed = [f"samples {a} to {b - 1} of channel {channel}" for channel, a, b in spans]
+    more = len(listed) - _MOST_LISTED
+    return ", ".join(listed[:_MOST_LISTED]) + f", and {more} more stretches" * (more > 0)
+
+
 def circumstances(summary: Summary) -> dict[str, str]:
     """Return the lines that apply, by their labels."""
+    if summary.get("not_corrected_because"):
+        return {}
     start, stop = summary["valid_range"]
     is_measured = summary.get("measured_centre_frequency_hz") is not None
     is_stated = bool(summary["settings"].get("centre_frequency_hz"))
     facts = {
-        "Evidence": _evidence(summary),
+        "Evidence": evidence_text(summary),
         "Reference tone" if references(summary) else "Pilot": _pilot(summary),
         "Further pilots": hertz_list(summary.get("also_pilot_hz") or ()),
         "Tuning": assumed_frequency(summary) * (is_measured or is_stated),
         "Band": _band(summary),
+        "Left uncorrected": _uncorrected(summary),
         "Joins": joins_text(summary.get("joins") or []),
         "Method": f"{summary['method']}, at full accuracy from sample {start} to {stop - 1} "
         f"of {summary['samples']}",

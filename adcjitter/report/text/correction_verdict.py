@@ -16,6 +16,7 @@ from ..figures import (
     mean,
     references,
 )
+from .headline import headline
 from .limits import Limit, is_judged_in_band, limit_of
 
 _MOST_NAMED = 4
@@ -23,6 +24,8 @@ _LIMITS = {
     Limit.UNSHARED: "The payload does not share the {tone}'s jitter{where}.",
     Limit.JITTER: "The capture was {cause}{where}.",
     Limit.MISMATCH: "The capture was limited by interleaving mismatch{where}.",
+    Limit.BOTH: "The capture was limited by interleaving mismatch and jitter{where}.",
+    Limit.LIKELY_JITTER: "The capture was probably {cause}{where}.",
     Limit.UNKNOWN: "The capture cannot tell whether jitter or noise limited it{where}.",
     Limit.NOISE: "The capture was noise-limited{where}.",
 }
@@ -88,26 +91,77 @@ def _change(summary: Summary, channels: Sequence[int], prefix: str, where: str =
     return f"stayed at {decibels(after)}{where}"
 
 
-def verdict(summary: Summary) -> str:
-    channels = [
-        channel
-        for channel in range(summary["channels"])
-        if gain(summary, channel) and channel not in references(summary)
-    ]
-    if not channels:
-        return _without_payload(summary)
-    in_band = is_judged_in_band(summary)
-    prefix, where = "inband_" * in_band, " in band" * in_band
-    # A doubtful channel neither hides the others' gain nor borrows from it.
-    gained = [each for each in channels if is_claimed(gain(summary, each, prefix))]
-    leading = gained or channels
-    sentences = [_limit(summary, channels, in_band)]
-    sentences.append(f"SINADR {_change(summary, leading, prefix, where)}.")
+def refusal(summary: Summary) -> str:
+    """Return the whole verdict on a run that corrected nothing, and else nothing."""
+    reason = summary.get("not_corrected_because")
+    return f"Nothing was corrected: {reason}" if reason else ""
+
+
+def scored_channels(summary: Summary) -> list[int]:
+    """Return the channels that have a payload with a SINADR."""
+    channels = range(summary["channels"])
+    return [each for each in channels if gain(summary, each) and each not in references(summary)]
+
+
+def _leading(summary: Summary, prefix: str) -> list[int]:
+    """A doubtful channel neither hides the others' gain nor borrows from it."""
+    channels = scored_channels(summary)
+    return [each for each in channels if is_claimed(gain(summary, each, prefix))] or channels
+
+
+def _sinadr_sentences(summary: Summary, in_band: bool, *, is_brief: bool) -> list[str]:
+    prefix = "inband_" * in_band
+    leading = _leading(summary, prefix)
+    sentences = [f"SINADR {_change(summary, leading, prefix, ' in band' * in_band)}."]
     if in_band:
         sentences.append(f"Over the whole band it {_change(summary, leading, '')}.")
-    if rest := [each for each in channels if each not in leading]:
+    if is_brief:
+        sentences += _sjdr_sentences(summary, leading)
+    if rest := [each for each in scored_channels(summary) if each not in leading]:
         which = name_channels(rest) if len(rest) <= _MOST_NAMED else f"{len(rest)} channels"
-        sentences.append(f"That leaves out {which}, where it {_change(summary, rest, prefix)}.")
-    means = "means over channels, " * (len(leading) > 1 or len(rest) > 1)
+        change = f"{'SINADR' if is_brief else 'it'} {_change(summary, rest, prefix)}"
+        sentences.append(f"That leaves out {which}, where {change}.")
+    return sentences
+
+
+def _sjdr_sentences(summary: Summary, channels: Sequence[int]) -> list[str]:
+    before, after = (
+        mean(figure(summary, f"sjdr_{when}_db", each) for each in channels)
+        for when in ("before", "after")
+    )
+    if before is None or after is None:
+        return []
+    return [f"SJDR was {decibels(before)} and is now {decibels(after)}."]
+
+
+def _verdict(summary: Summary, *, is_brief: bool) -> str:
+    if reason := refusal(summary):
+        return reason
+    channels, lead = scored_channels(summary), headline(summary)
+    measured = [lead.sentence()] if lead else []
+    if not channels:
+        return " ".join([_without_payload(summary), *measured])
+    in_band = is_judged_in_band(summary)
+    sentences = [_limit(summary, channels, in_band), *measured]
     basis = "measured against the truth" if summary["basis"] == "truth" else "estimated"
-    return " ".join([*sentences, f"These figures are {means}{basis}."])
+    if is_brief and lead:
+        sentences += ["That is the mean over channels."] * (len(lead.latest_db) > 1)
+        gained = mean(gain(summary, each, "inband_" * in_band) for each in channels)
+        if not lead.before_db and gained and is_claimed(gained):
+            sentences.append(f"The gain is {decibels(gained)}, {basis}.")
+        return " ".join(sentences)
+    sentences += _sinadr_sentences(summary, in_band, is_brief=is_brief)
+    leading = len(_leading(summary, "inband_" * in_band))
+    means = "means over channels, " * (max(leading, len(channels) - leading) > 1)
+    subject = "The SINADR figures" if lead else "These figures"
+    return " ".join([*sentences, f"{subject} are {means}{basis}."])
+
+
+def verdict(summary: Summary) -> str:
+    """Return the limit, any figure measured on the samples, and SINADR."""
+    return _verdict(summary, is_brief=False)
+
+
+def brief_verdict(summary: Summary) -> str:
+    """Return the limit, and the figure measured on the samples or else SINADR and SJDR."""
+    return _verdict(summary, is_brief=True)

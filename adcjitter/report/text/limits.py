@@ -5,8 +5,9 @@ from math import inf, isfinite
 
 from ...dsp.grid import Grid, Sampling
 from ...wording.figure import Figure
-from ...wording.gain import HALF_DB
+from ...wording.gain import HALF_DB, is_claimed
 from ..figures import Summary, entry, figure, gain, is_tracked, mean
+from .headline import headline
 
 _TONE_CELLS = 3.5
 """A band this narrow, in the cells by which it was found, is a tone's."""
@@ -18,8 +19,11 @@ class Limit(Enum):
     UNSHARED = 0
     JITTER = 1
     MISMATCH = 2
-    UNKNOWN = 3
-    NOISE = 4
+    BOTH = 3
+    """Jitter and mismatch."""
+    LIKELY_JITTER = 4
+    UNKNOWN = 5
+    NOISE = 6
 
 
 def is_judged_in_band(summary: Summary) -> bool:
@@ -72,8 +76,22 @@ def _in_band_limit(summary: Summary, channel: int, jitter: Figure, noise: Figure
 
 
 def limit_of(summary: Summary, channel: int, *, in_band: bool) -> Limit:
+    """A gain of over 3 dB removed most of the error, whatever the error's parts leave open."""
     if entry(summary, "jitter_is_shared", channel) is False:
         return Limit.UNSHARED
+    limit = _by_parts(summary, channel, in_band)
+    if limit not in (Limit.UNKNOWN, Limit.NOISE):
+        return limit
+    lead, gained = headline(summary), gain(summary, channel, "inband_" * in_band)
+    is_measured = lead is not None and (lead.gain_db(channel) or 0) > HALF_DB
+    if not (is_measured or (gained and is_claimed(gained) and gained.value > HALF_DB)):
+        return limit
+    if "skew_s" in summary:
+        return Limit.BOTH if is_tracked(summary, channel) else Limit.MISMATCH
+    return Limit.JITTER if is_measured else Limit.LIKELY_JITTER
+
+
+def _by_parts(summary: Summary, channel: int, in_band: bool) -> Limit:
     whole, jitter = (_error(summary, f"{key}_before_db", channel) for key in ("sinadr", "sjdr"))
     gained, has_mismatch = gain(summary, channel, "inband_" * in_band), "skew_s" in summary
     if whole is None or gained is None:

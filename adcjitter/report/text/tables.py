@@ -10,6 +10,7 @@ from ...units import format_quantity
 from ...wording.figure import hundredths, tenths
 from ...wording.table import Column, Table, printable
 from ..figures import assumed_frequency, figure, gain, references
+from .headline import evm_key, percent_text
 
 Document = Mapping[str, Any]
 
@@ -74,6 +75,8 @@ def correction_tables(document: Document) -> list[Table]:
         column("jitter_rmsd_s", "Error RMSD", _seconds, "est." * is_estimated),
         column("mixer_phase_rms_rad", "Mixer phase RMS", _milliradians, "est."),
     ]
+    shares = _column(document, "corrected_share", "Corrected", lambda x: f"{100 * x:.0f}", "%")
+    jitter += [shares] * any(each and each.value < 1 for each in shares.values or ())
     assumed = f"Jitter in seconds assumes {assumed_frequency(document)}."
     sjdr = [column(f"sjdr_{when}_db", f"SJDR {when}", tenths, unit) for when in _WHEN]
     has_seconds = any(each is not None for each in document["jitter_rms_s"])
@@ -115,10 +118,14 @@ def mismatch_table(document: Document) -> Table:
 
 def evm_table(document: Document) -> Table:
     columns = [Column("Modulation", document.get("modulation"))]
-    columns += [_column(document, f"evm_{when}_db", f"EVM {when}", tenths, "dB") for when in _WHEN]
+    stem = evm_key(document)
+    for when in _WHEN:
+        level = _column(document, f"{stem}_{when}_db", f"EVM {when}", tenths, "dB")
+        columns += [replace(level, write=percent_text, note="%"), level]
     note = "EVM is against the simulation's symbols."
     if document.get("evm_basis", "decisions") == "decisions":
         note = "EVM is against the decided symbols. EVM after holds for data left out of the fit."
+    note += " Each symbol's common phase is removed." * (stem != "evm")
     return _per_channel(document, columns, note)
 
 

@@ -7,7 +7,7 @@ from ...wording.table import Table, printable, wrapped
 from ..figures import Summary
 from . import tables
 from .circumstances import circumstances
-from .correction_verdict import verdict
+from .correction_verdict import refusal, verdict
 
 
 def _table_lines(found: Iterable[Table], title: str = "") -> list[str]:
@@ -18,20 +18,30 @@ def _table_lines(found: Iterable[Table], title: str = "") -> list[str]:
 def _correction_lines(summary: Summary) -> list[str]:
     facts = circumstances(summary).items()
     lines = [line for label, text in facts for line in wrapped(f"{label}: {text}", "  ")]
+    for sentence in summary.get("assumptions") or ():
+        lines += wrapped(f"Assumption: {sentence}", "  ")
     found = [*tables.correction_tables(summary), tables.mismatch_table(summary)]
-    return ["", *lines, *_table_lines(found)]
+    return [*[""] * bool(lines), *lines, *_table_lines(found)]
+
+
+def _verdict_lines(summary: Summary, text: str) -> list[str]:
+    """A refusal stays on the first line, whole."""
+    reason = refusal(summary)
+    if not (reason and text.startswith(reason)):
+        return wrapped(text)
+    return [printable(reason), *wrapped(text.removeprefix(reason).lstrip(". "))]
 
 
 def summary_lines(summary: Summary) -> list[str]:
     """Return the verdict, what it drew on, and the figures per channel."""
     evm = _table_lines([tables.evm_table(summary)])
-    return [*wrapped(verdict(summary)), *_correction_lines(summary), *evm, ""]
+    return [*_verdict_lines(summary, verdict(summary)), *_correction_lines(summary), *evm, ""]
 
 
 def capture_text(document: tables.Document) -> str:
-    lines = wrapped(document["verdict"])
+    lines = _verdict_lines(document, document["verdict"])
     if document["basis"] is not None:
-        if document["kind"] == "capture":
+        if document["kind"] == "capture" and not refusal(document):
             lines.append("The capture was corrected in passing; `adcjitter process` keeps that.")
         lines += _correction_lines(document)
     makers = (

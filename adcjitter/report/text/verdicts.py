@@ -6,7 +6,10 @@ from ...units import format_quantity
 from ...wording.figure import Figure
 from ..figures import Summary, figure, is_tracked
 from ..measure.measurements import Measurements
-from .correction_verdict import jitter_text, verdict
+from .correction_verdict import jitter_text, refusal, verdict
+
+_LEAST_REST = 0.2
+"""Of the error. Where jitter may leave less, its cost in decibels has no useful upper end."""
 
 
 def _at(found: Measurements, alias: float) -> str:
@@ -57,12 +60,14 @@ def _tone_verdict(found: Measurements, channel: int) -> str:
         mismatch = 1 - 10 ** ((sinad - corrected) / 10)
         remarks.append(f"Correcting the interleaving mismatch gives {corrected:.2f} dB.")
     rms_s = figure(summary, "jitter_rms_s", channel) if summary and not found.is_result else None
-    if summary and rate and rms_s:
+    if summary and rate and rms_s and not refusal(summary):
         is_lone = summary["payload_power"][channel] is None
         # A lone tone's low end is open only because the jitter may be its generator's.
         low = 2 * rms_s.value - rms_s.high if is_lone else rms_s.low
         ends = np.maximum([rms_s.value, low, rms_s.high], 0)
         jitter = Figure(*((2 * np.pi * cycles * rate * ends) ** 2 * 10 ** (sinad / 10)))
+        # The estimate cannot claim error that was measured to be something else.
+        jitter = Figure(*np.minimum(jitter, 1 - max(harmonics, mismatch)))
         if is_lone:
             remarks.append(_lone_jitter(summary, rms_s, jitter))
     causes = {
@@ -75,6 +80,8 @@ def _tone_verdict(found: Measurements, channel: int) -> str:
         rest = "is limited by noise, any jitter included"
     elif jitter.high < 0.5:
         rest = "is noise-limited"
+    elif jitter.value > 0.5:
+        rest = "is probably jitter-limited"
     else:
         rest = "cannot tell whether jitter or noise limits the tone"
     limit = next((text for text, share in causes.items() if share > 0.5), rest)
@@ -84,9 +91,15 @@ def _tone_verdict(found: Measurements, channel: int) -> str:
 def _lone_jitter(summary: Summary, rms_s: Figure, share: Figure) -> str:
     if not rms_s.value:
         return "Its jitter is too small to detect."
-    cost = "makes up most of the error" if share.low > 0.5 else "may make up most of the error"
-    if share.value < 0.8:
-        cost = f"costs about {-10 * np.log10(1 - share.value):.1f} dB"
+    cost_db, low_db, high_db = 10 * np.log10(1 / np.maximum(1 - np.array(share), _LEAST_REST))
+    if share.low > 0.5:
+        cost = "makes up most of the error"
+    elif share.high < 0.5:
+        cost = f"costs about {cost_db:.1f} dB"
+    elif share.high < 1 - _LEAST_REST:
+        cost = f"costs between {low_db:.1f} and {high_db:.1f} dB"
+    else:
+        cost = f"costs at least {low_db:.1f} dB and may make up most of the error"
     return (
         f"Its jitter, estimated at {jitter_text(summary, rms_s)} with the generator's phase "
         f"noise, {cost}. With no payload, no gain is claimed."
@@ -98,7 +111,9 @@ def capture_verdict(found: Measurements) -> str:
     one, two = (found.tones.worst(count) if found.tones else None for count in (1, 2))
     if two is not None:
         parts.append(_two_tone_verdict(found, two))
-    if summary and (summary["sinadr_after_db"] or not found.tones):
+    if summary and (reason := refusal(summary)):
+        parts.insert(0, reason if not found.tones or reason.endswith(".") else f"{reason}.")
+    elif summary and (summary["sinadr_after_db"] or not found.tones):
         # The correction takes one of two tones for its pilot. That leads only if it was named.
         is_named = summary["settings"]["pilot_hz"] is not None
         if parts and not is_named and summary.get("evidence", ["pilot"]) == ["pilot"]:

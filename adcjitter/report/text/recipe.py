@@ -13,12 +13,14 @@ _FLAGS = {"with_file": "--with"}
 _COMMA_SEPARATED = ("pilot_hz", "ofdm", "band_hz")
 
 
-def _flags(settings: Mapping[str, Any]) -> list[str]:
+def _flags(settings: Mapping[str, Any], *, whole_paths: bool = False) -> list[str]:
     words = []
     for name, value in settings.items():
         flag = _FLAGS.get(name, "--" + name.removesuffix("_hz").replace("_", "-"))
         values = [f"{x:.15g}" if isinstance(x, float) else str(x) for x in _listed(value)]
-        if name == "with_file":  # Like the input, these go by their names alone.
+        if (
+            name == "with_file" and not whole_paths
+        ):  # Like the input, these go by their names alone.
             values = [Path(each).name for each in values]
         if value is True:
             words.append(flag)
@@ -43,6 +45,16 @@ def _path(name: object) -> str:
     return f"./{name}" if str(name).startswith("-") else str(name)
 
 
+def input_command(name: str, summary: Mapping[str, Any]) -> str:
+    """Return a command on a run's input, which reads it as the run did."""
+    options = _flags(summary["settings"].get("reader", {}), whole_paths=True)
+    return shlex.join(["adcjitter", name, _path(summary["input"]), *options])
+
+
+def page_command(path: str) -> str:
+    return shlex.join(["adcjitter", "report", _path(path), "-o", "report.html"])
+
+
 def capture_commands(document: Mapping[str, Any]) -> list[str]:
     """Return the commands that make this report; none for samples that were never in a file."""
     settings = document["settings"]
@@ -51,7 +63,7 @@ def capture_commands(document: Mapping[str, Any]) -> list[str]:
     options = _evidence_flags(settings) + _flags(settings.get("reader", {}))
     report = ["adcjitter", "report", _path(document["file"])]
     if document["input"] is None:  # The result was saved from Python.
-        return [shlex.join([*report, "-o", "report.html"])]
+        return [page_command(document["file"])]
     if document["kind"] == "capture":
         return [shlex.join([*report, *options, "-o", "report.html"])]
     chosen = _flags({key: settings.get(key) for key in ("method", "keep_pilot", "block_samples")})
@@ -59,7 +71,7 @@ def capture_commands(document: Mapping[str, Any]) -> list[str]:
     note = "  # with the jitter model in that file, or in --model" * bool(
         settings.get("model_given")
     )
-    return [shlex.join(process) + note, shlex.join([*report, "-o", "report.html"])]
+    return [shlex.join(process) + note, page_command(document["file"])]
 
 
 def report_flags(clock: ClockOptions, channel: int | None) -> str:
