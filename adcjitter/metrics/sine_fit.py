@@ -60,7 +60,7 @@ def _solve(columns: list[np.ndarray], values: np.ndarray) -> np.ndarray:
     return np.linalg.lstsq(gram, [np.vdot(one, values) for one in columns], rcond=1e-12)[0]
 
 
-def _refine(samples: np.ndarray, present: np.ndarray, frequency: float) -> Sine:
+def refine_sine(samples: np.ndarray, present: np.ndarray, frequency: float) -> Sine:
     """Fit amplitude, phase and offset exactly at each Gauss-Newton step of the frequency."""
     time, is_complex = centred_time(len(samples)), np.iscomplexobj(samples)
     for _ in range(_MOST_STEPS):
@@ -89,7 +89,7 @@ def fit_sine(samples: np.ndarray, present: np.ndarray) -> Sine | None:
     if not np.any(samples[present] != samples[present][0]):
         return None
     samples /= scale
-    fits = (_refine(samples, present, float(each)) for each in _guesses(samples, present))
+    fits = (refine_sine(samples, present, float(each)) for each in _guesses(samples, present))
     best = min(fits, key=lambda sine: sine.misfit)
     return Sine(best.frequency, best.amplitude * scale, best.residual * scale, best.slope)
 

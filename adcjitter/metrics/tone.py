@@ -11,6 +11,7 @@ from ..errors import InputError, name_channels
 from .sine_fit import HIGHEST_HARMONIC
 from .tone_sums import SHORTEST_RECORD, ToneSums, dbc
 
+DB_A_BIT = 20 * np.log10(2)
 _LONGEST_RECORD = 2**19
 _MOST_VALUES = 2**22
 
@@ -58,6 +59,13 @@ def check_length(source: Source) -> None:
         )
 
 
+def record_spans(source: Source) -> list[tuple[int, int]]:
+    """Cut a capture into records of nearly one length, which each get a fit of their own."""
+    longest = min(_LONGEST_RECORD, max(_MOST_VALUES // source.channels, 2**13))
+    count = -(-source.length // longest)
+    return list(pairwise(source.length * index // count for index in range(count + 1)))
+
+
 def sum_records(
     source: Source,
     wanted: np.ndarray | None = None,
@@ -65,10 +73,10 @@ def sum_records(
 ) -> list[ToneSums]:
     """Fit the ``wanted`` channels, by default all, record by record and in bounded memory."""
     check_length(source)
-    longest = min(_LONGEST_RECORD, max(_MOST_VALUES // source.channels, 2**13))
-    count = -(-source.length // longest)
-    sums = [ToneSums(source.is_complex, -(-source.length // count)) for _ in range(source.channels)]
-    for start, stop in pairwise(source.length * index // count for index in range(count + 1)):
+    spans = record_spans(source)
+    record = -(-source.length // len(spans))
+    sums = [ToneSums(source.is_complex, record) for _ in range(source.channels)]
+    for start, stop in spans:
         for channel, row in enumerate(source.read(start, stop)):
             if wanted is None or wanted[channel]:
                 sums[channel].add(row)
@@ -107,7 +115,7 @@ def figures_of(source: Source, sums: list[ToneSums]) -> ToneFigures:
     return ToneFigures(
         tone_hz=column("tone") * rate,
         tone_dbfs=level_db,
-        enob_bits=(at_full_scale_db - 10 * np.log10(1.5)) / (20 * np.log10(2)),
+        enob_bits=(at_full_scale_db - 10 * np.log10(1.5)) / DB_A_BIT,
         spur_hz=column("spur") * rate,
         record_samples=sums[0].record,
         warnings=tuple(f"{name_channels(channels)}: {line}" for line, channels in doubts.items()),

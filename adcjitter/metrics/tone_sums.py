@@ -181,6 +181,44 @@ class ToneSums:
         best = np.argmax(np.where(is_peak if is_peak.any() else clear, height, -np.inf))
         return float(grid[best] + shift[best] / self._size), float(height[best])
 
+    @property
+    def noise_power(self) -> float:
+        """Of what the tone and its harmonics leave."""
+        return max(self.residual - self.harmonics, _ROUNDING * self.signal) / self.count
+
+    @property
+    def _records(self) -> float:
+        return max(self.count / self.record, 1)
+
+    def _noise_lines(self) -> np.ndarray:
+        """Return the residual's line powers over the tone's, without those of the harmonics."""
+        grid, level = self.spectrum()
+        is_noise = np.ones(len(grid), bool)
+        for order in range(2, HIGHEST_HARMONIC + 1):
+            apart = np.abs(np.abs(grid) - folded(order * self.frequency, False))
+            is_noise &= apart * self.record > 2 * _MAIN_LOBE
+        return 10 ** (level[is_noise if is_noise.any() else ...] / 10)
+
+    def spread(self, with_harmonics: bool) -> float:
+        """Return the relative standard error of the noise's power, or of the whole residual's.
+
+        Each bin of a periodogram scatters by its own mean, so noise that crowds into few bins, as
+        slow jitter does, is known less well than white noise.
+        """
+        lines = self._noise_lines()
+        variance = (lines**2).sum() / lines.sum() ** 2 * 2 / (self._records + 1)
+        # Jitter's error on a real tone swells and fades with the slope, which adds up to half.
+        variance *= 1 if self.is_complex else 1.5
+        if with_harmonics:
+            share = self.harmonics / self.residual if self.residual else 0
+            variance = (1 - share) ** 2 * variance + 4 * share * (1 - share) / self.count
+        return float(np.sqrt(variance))
+
+    def spur_spread(self) -> float:
+        """Return the relative standard error of the highest spur's power, from the noise floor."""
+        floor = np.median(self._noise_lines()) / np.log(2)
+        return float(np.sqrt(2 * floor / 10 ** (self.spur()[1] / 10) / self._records))
+
     def figures(self) -> dict[str, float]:
         spur, spur_dbc = self.spur()
         tone, power, noise = self.frequency, self.signal, self.residual - self.harmonics

@@ -8,7 +8,9 @@ from ..capture.types import Source
 from ..errors import InputError
 from ..files.atomic import PathArg
 from .document import worst_channel
+from .measure.datasheet import Datasheet
 from .measure.measurements import Measurements
+from .text.converter import tested, worst_converter, worst_linearity
 
 Channel = int | str | None
 
@@ -16,7 +18,7 @@ Channel = int | str | None
 @dataclass(frozen=True, eq=False)
 class Contents:
     document: dict[str, Any]
-    measurements: Measurements | None
+    measurements: Measurements | Datasheet | None
     """A sweep has none."""
     inputs: tuple[PathArg, ...]
     """The files that no output may replace."""
@@ -25,10 +27,24 @@ class Contents:
     def measured(self) -> Measurements:
         if self.measurements is None:
             raise InputError("this is the report of a sweep; draw it with plot_sweep")
+        if isinstance(self.measurements, Datasheet):
+            raise InputError(
+                "this is a datasheet of several captures; save its plots with save_figures, or "
+                "report on one capture without tone_hz"
+            )
         return self.measurements
 
     def number(self, channel: Channel) -> int:
         """Return a channel's number; by default, the worst one's."""
+        found = self.measurements
+        if isinstance(found, Datasheet):
+            if channel is None:
+                return worst_converter(self.document)
+            if not tested(self.document, number := channel_number(found.source, channel)):
+                raise InputError(f"channel {number} holds no tone to plot; choose another")
+            return number
+        if channel is None and self.measured.linearity:
+            return worst_linearity(self.measured.linearity)
         source = self.measured.source
         return worst_channel(self.document) if channel is None else channel_number(source, channel)
 

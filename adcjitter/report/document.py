@@ -9,8 +9,10 @@ from .. import __version__
 from ..files.strict_json import plain
 from ..metrics.tone import ToneFigures
 from .figures import entry, is_tracked, references
+from .measure.linearity import linearity_keys
 from .measure.measurements import Measurements
-from .measure.spectra import leakage_db, noise_density_dbfs_hz
+from .measure.spectra import channel_spacing_hz, leakage_db, noise_density_dbfs_hz
+from .text.converter import linearity_verdict
 from .text.verdicts import capture_verdict
 
 _TONE_RATIOS = ["sinad_db", "snr_db", "sfdr_db", "thd_db", "enob_bits", "imd2_dbc", "imd3_dbc"]
@@ -43,7 +45,7 @@ def _analog_keys(found: Measurements) -> dict[str, Any]:
 
 
 def _band_jitter_keys(found: Measurements) -> dict[str, Any]:
-    jitter, truth, datasheet = found.jitter, found.true_jitter, found.clock.phase_noise
+    jitter, truth, datasheet = found.jitter, found.true_jitter, found.options.phase_noise
     band, rate = jitter and jitter.band, found.source.sample_rate_hz or np.nan
     band_hz = [edge * rate for edge in band] if band else None
     stated = [datasheet.jitter_rms_s(band_hz) or np.nan] if datasheet and band_hz else [np.nan]
@@ -100,6 +102,8 @@ def capture_document(found: Measurements, name: str | None, reader: Mapping[str,
         "nsd_dbfs_hz": _if_any(noise_density_dbfs_hz(found)),
         "jitter_correlation": found.jitter and found.jitter.correlation,
         **_band_jitter_keys(found),
+        "channel_spacing_hz": _if_any(channel_spacing_hz(found)),
+        "channel_spacing_is_given": found.options.channel_spacing_hz is not None,
         "warnings": found.warnings,
         "version": summary.get("version", __version__),
     }
@@ -115,7 +119,14 @@ def capture_document(found: Measurements, name: str | None, reader: Mapping[str,
     if not found.is_result:
         timing = {"reference_channel": source.reference_channel}
         document["settings"] = {**timing, **summary.get("settings", {}), "reader": reader}
-    return plain(document)
+    linearity = linearity_keys(found.linearity, source.channels)
+    if found.linearity:
+        linearity["intervals"] |= summary.get("intervals", {})
+    document = plain(document | linearity)
+    if found.linearity:
+        lead = linearity_verdict(document, found.linearity)
+        document["verdict"] = f"{lead} {document['verdict']}"
+    return document
 
 
 def worst_channel(document: Mapping[str, Any]) -> int:

@@ -1,4 +1,4 @@
-"""A report on a result, a raw capture or a sweep."""
+"""A report on a result, a raw capture, a converter's test tones or a sweep."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -22,12 +22,14 @@ from ..pipeline.settings import Settings
 from ..study.folder import is_sweep, load_sweep
 from ..study.verdict import sweep_verdict
 from .contents import Channel, Contents, channel_number
+from .datasheet import datasheet_document
 from .document import capture_document
 from .files import check_outputs, write_outputs
-from .measure.clock_options import ClockOptions, clock_options
+from .measure.datasheet import Datasheet, measure_converter
 from .measure.gathering import gather, names_evidence
 from .measure.measurements import Measurements
-from .text.terminal import capture_text, sweep_report_text
+from .measure.options import ReportOptions, report_options
+from .text.terminal import capture_text, datasheet_text, sweep_report_text
 
 _OF_A_CAPTURE = ("reference_channel", "centre_frequency_hz", "also_pilot_hz")
 
@@ -54,7 +56,7 @@ class Report:
 
     document: dict[str, Any]
     text: str
-    _measurements: Measurements | None = None
+    _measurements: Measurements | Datasheet | None = None
     _inputs: tuple[PathArg, ...] = ()
 
     def __repr__(self) -> str:
@@ -134,13 +136,15 @@ def _of_sweep(sweep: Mapping[str, Any], name: str | None, inputs: tuple[PathArg,
         ) from None
 
 
-def _of_measurements(found: Measurements, name: str | None, settings: Settings) -> Report:
-    options = settings.reader
+def _given(options: ReadOptions) -> dict[str, Any]:
     given = {key: value for key, value in asdict(options).items() if value}
-    given |= {"dtype": str(options.dtype)} if "dtype" in given else {}
-    document = capture_document(found, name, plain(given))
+    return plain(given | ({"dtype": str(options.dtype)} if "dtype" in given else {}))
+
+
+def _of_measurements(found: Measurements, name: str | None, settings: Settings) -> Report:
+    document = capture_document(found, name, _given(settings.reader))
     sent = settings.sent if isinstance(settings.sent, str | os.PathLike) else None
-    inputs = (*found.source.files, *filter(None, [found.clock.path, sent]))
+    inputs = (*found.source.files, *filter(None, [found.options.path, sent]))
     return Report(document, capture_text(document), found, inputs)
 
 
@@ -148,21 +152,52 @@ def _refuse_for_sweep(name: object, is_given: bool) -> None:
     if is_given:
         raise InputError(
             f"{name} is a sweep, which has no samples; leave out the reader options, "
-            "--plot-channel, --jitter-band, --phase-noise, --sent, --ofdm, --drift and --band"
+            "--plot-channel, --jitter-band, --phase-noise, --channel-spacing, --tone, "
+            "--linearity, --sent, --ofdm, --drift and --band"
         )
+
+
+def _of_converter(
+    captures: Sequence[PathArg | Capture],
+    settings: Settings,
+    asked: ReportOptions,
+    progress: Progress | None = None,
+) -> Report:
+    if (
+        names_evidence(settings)
+        or asked.jitter_band_hz
+        or asked.phase_noise
+        or asked.channel_spacing_hz
+    ):
+        raise InputError(
+            "several captures, or --tone, give a converter's datasheet; leave out --jitter-band, "
+            "--phase-noise, --channel-spacing, --sent, --ofdm, --drift and --band"
+        )
+    for each in captures:
+        _refuse_for_sweep(each, not isinstance(each, Capture) and is_sweep(each))
+    found = measure_converter(captures, settings.reader, asked, progress)
+    in_memory = any(isinstance(each, Capture) for each in captures)
+    used = {
+        "tone_hz": asked.tone_hz,
+        "linearity": asked.linearity,
+        "reader": _given(settings.reader),
+    }
+    document = datasheet_document(found, None if in_memory else [t.name for t in found.tests], used)
+    inputs = tuple(file for test in found.tests for file in test.source.files)
+    return Report(document, datasheet_text(document), found, inputs)
 
 
 def _of_path(
     path: PathArg,
     settings: Settings,
-    clock: ClockOptions,
+    asked: ReportOptions,
     progress: Progress | None = None,
     channel: Channel = None,
 ) -> Report:
     """A wrong ``channel`` is refused before the work."""
     name, options = Path(os.path.abspath(path)).name, settings.reader
     if is_sweep(path):
-        is_given = (channel, options, clock) != (None, ReadOptions(), ClockOptions())
+        is_given = (channel, options, asked) != (None, ReadOptions(), ReportOptions())
         _refuse_for_sweep(path, is_given or names_evidence(settings))
         folder = Path(path) if Path(path).is_dir() else Path(path).parent
         own = (folder / each for each in ("sweep.json", "sweep.csv", "runs.jsonl"))
@@ -170,11 +205,31 @@ def _of_path(
     with open_capture(path, options) as source:
         if channel is not None:
             channel_number(source, channel)
-        return _of_measurements(gather(source, clock, settings, progress=progress), name, settings)
+        return _of_measurements(gather(source, asked, settings, progress=progress), name, settings)
+
+
+def _reader(options: dict[str, Any]) -> ReadOptions:
+    check_keys(options, [item.name for item in fields(ReadOptions)], "make_report()")
+    return ReadOptions(**options)
+
+
+def _listed_captures(
+    subject: Any, result: Result | None, options: Mapping[str, Any]
+) -> list[PathArg | Capture]:
+    captures = list(subject) if isinstance(subject, list | tuple) else [subject]
+    are_raw = all(isinstance(each, str | os.PathLike | Capture) for each in captures)
+    if not (captures and are_raw) or result is not None:
+        raise InputError(
+            f"this {type(subject).__name__} cannot be reported on; a datasheet takes a list of "
+            "paths or Captures, and no result"
+        )
+    if options and any(isinstance(each, Capture) for each in captures):
+        raise InputError(f"{', '.join(options)} is for a file; set it on the Capture instead")
+    return captures
 
 
 def make_report(
-    subject: PathArg | Capture | Result | Mapping[str, Any],
+    subject: PathArg | Capture | Result | Mapping[str, Any] | Sequence[PathArg | Capture],
     result: Result | None = None,
     *,
     jitter_band_hz: Sequence[float | str] | None = None,
@@ -183,15 +238,19 @@ def make_report(
     ofdm: Sequence[int] | None = None,
     drift: Drift | None = None,
     band_hz: Sequence[float | str] | None = None,
+    channel_spacing_hz: float | str | None = None,
+    tone_hz: Sequence[float | str] | float | str | None = None,
+    linearity: bool = False,
     **options: Any,
 ) -> Report:
-    """Report on a result, a raw capture or a sweep.
+    """Report on a result, a raw capture, a converter's test tones or a sweep.
 
     Parameters
     ----------
-    subject : path, Capture, Result or sweep
+    subject : path, Capture, Result, sweep, or list of paths or Captures
         A file is read in bounded memory. A raw capture is corrected in passing, with the default
-        method. A sweep is what `sweep` returned, or its folder.
+        method. A sweep is what `sweep` returned, or its folder. A list holds captures of one
+        converter, each of one tone, and gives its datasheet.
     result : Result, optional
         With a `Capture`, your own run of `dejitter` on it.
     jitter_band_hz : (low, high), optional
@@ -200,6 +259,12 @@ def make_report(
         A datasheet's table, to lay over the measured phase noise.
     sent, ofdm, drift, band_hz
         As for `dejitter`, for a raw capture.
+    channel_spacing_hz : float, optional
+        The distance to ACLR's adjacent channels; by default 1.11 payload widths, as in LTE.
+    tone_hz : sequence of float, optional
+        For a datasheet, each capture's analog frequency; by default it is in the stated zone.
+    linearity : bool
+        Whether to measure INL and DNL on a tone's codes; of several captures, the lowest tone's.
     **options
         For a file, those of `load`. For a `Capture` without its result, ``reference_channel``,
         ``centre_frequency_hz`` and ``also_pilot_hz``.
@@ -216,6 +281,17 @@ def make_report(
     >>> [round(edge) for edge in report.document["jitter_band_hz"]]
     [100000, 20000000]
     """
+    asked = report_options(
+        jitter_band_hz,
+        phase_noise,
+        channel_spacing_hz=channel_spacing_hz,
+        tone_hz=tone_hz,
+        linearity=linearity,
+    )
+    settings = Settings(drift=drift, band_hz=band_hz, sent=sent, ofdm=ofdm)
+    if isinstance(subject, list | tuple) or asked.tone_hz is not None:
+        captures = _listed_captures(subject, result, options)
+        return _of_converter(captures, replace(settings, reader=_reader(options)), asked)
     is_raw = isinstance(subject, Capture) and result is None
     unfit = [name for name in options if not (is_raw and name in _OF_A_CAPTURE)]
     if unfit and not isinstance(subject, str | os.PathLike):
@@ -226,36 +302,33 @@ def make_report(
         and result.samples.shape == subject.samples.shape
     ):
         raise InputError("give a Capture, and as its result what dejitter returned for it")
-    clock = clock_options(jitter_band_hz, phase_noise)
-    settings = Settings(drift=drift, band_hz=band_hz, sent=sent, ofdm=ofdm)
     if isinstance(subject, str | os.PathLike):
-        check_keys(options, [item.name for item in fields(ReadOptions)], "make_report()")
-        return _of_path(subject, replace(settings, reader=ReadOptions(**options)), clock)
+        return _of_path(subject, replace(settings, reader=_reader(options)), asked)
     if isinstance(subject, Mapping):
-        _refuse_for_sweep("the mapping", clock != ClockOptions() or names_evidence(settings))
+        _refuse_for_sweep("the mapping", asked != ReportOptions() or names_evidence(settings))
         return _of_sweep(subject, None, ())
     if isinstance(subject, Capture):
         if result is not None:
             used: Mapping[str, Any] = result.summary["settings"]
             options = {name: used.get(name) for name in _OF_A_CAPTURE}
-        found = gather(described(subject, **options).as_source(), clock, settings, result)
+        found = gather(described(subject, **options).as_source(), asked, settings, result)
     elif not isinstance(subject, Result):
         raise InputError(
             f"a {type(subject).__name__} cannot be reported on; give a path, a Capture, a Result "
             "or a sweep"
         )
     elif capture := getattr(subject, "capture", None):
-        found = gather(capture.as_source(), clock, settings, subject)
+        found = gather(capture.as_source(), asked, settings, subject)
     else:
-        found = gather(as_stored(subject), clock, settings)
+        found = gather(as_stored(subject), asked, settings)
     return _of_measurements(found, None, settings)
 
 
-def report_file(
-    path: PathArg,
+def report_files(
+    paths: Sequence[PathArg],
     *,
     settings: Settings,
-    clock: ClockOptions,
+    asked: ReportOptions,
     page: PathArg | None,
     folder: PathArg | None,
     file_format: str | None,
@@ -266,8 +339,12 @@ def report_file(
     """Do what ``adcjitter report`` does."""
     if file_format is not None and folder is None:
         raise InputError("--figure-format is for the pictures' files; give --figures DIR too")
-    check_outputs(page, folder, force, path)
-    report = _of_path(path, settings, clock, progress, channel)
+    check_outputs(page, folder, force, *paths)
+    if len(paths) > 1 or asked.tone_hz is not None:
+        report = _of_converter(paths, settings, asked, progress)
+        contents_of(report).number(channel)
+    else:
+        report = _of_path(paths[0], settings, asked, progress, channel)
     if page is not None or folder is not None:
         write_outputs(
             contents_of(report),

@@ -161,7 +161,7 @@ def test_a_run_fits_one_screen_whatever_it_has_to_say(count):
     assert len(lines) <= 23 and max(map(len, lines)) <= 80
     text = " ".join(lines)
     assert f"jitter in {count // 2} of {count} channels, over 50 % of the payload" in text
-    assert "Worst channel: 1 a name" in text
+    assert "Worst channel: 0 a name" in text
     assert "The better ends" in text and "Second." not in text
     shown = text.count("doubt ")
     assert shown and lines[-1].startswith(f"{30 - shown} more warnings")

@@ -18,10 +18,11 @@ from ...pipeline.settings import Settings
 from ...units import format_quantity
 from ..figures import Summary, references
 from ..text.terminal import summary_lines
-from .clock_options import ClockOptions
 from .excerpts import Excerpts
 from .jitter_digest import JitterDigest, JitterDigester
+from .linearity import linearity_warnings, measure_linearity
 from .measurements import Measurements, Symbols
+from .options import ReportOptions
 from .spectra import error_density, payload_bands
 from .stored import Arrays, decided_symbols, jitter_floor, rows_of
 from .tone_channels import Tones, find_tones, without_mismatch
@@ -61,7 +62,7 @@ def _is_not_reference(source: Source) -> np.ndarray:
 def _digest(found: Measurements, jitter_s: Iterable[np.ndarray]) -> JitterDigest | None:
     source, band_hz, rate = (
         found.source,
-        found.clock.jitter_band_hz,
+        found.options.jitter_band_hz,
         found.source.required_rate_hz(),
     )
     band = band_hz and (band_hz[0] / rate, band_hz[1] / rate)
@@ -74,7 +75,7 @@ def _digest(found: Measurements, jitter_s: Iterable[np.ndarray]) -> JitterDigest
 
 def _clock_warnings(found: Measurements) -> Iterator[str]:
     """Say where the band or the datasheet could not be used in full."""
-    asked, table = found.clock.jitter_band_hz, found.clock.phase_noise
+    asked, table = found.options.jitter_band_hz, found.options.phase_noise
 
     def span(edges: Iterable[float]) -> str:
         return " to ".join(format_quantity(edge, "Hz") for edge in edges)
@@ -105,7 +106,7 @@ def _pass(progress: Progress | None, index: int) -> Progress:
 
 def gather(
     source: Source,
-    clock: ClockOptions,
+    options: ReportOptions,
     settings: Settings,
     result: Result | None = None,
     progress: Progress | None = None,
@@ -118,11 +119,23 @@ def gather(
             "this is already corrected, and --sent, --ofdm, --drift and --band are for a raw "
             "capture; give them to process or dejitter, or report on the original"
         )
+    if options.linearity and stored is not None:
+        raise InputError(
+            "--linearity needs the converter's own codes, and this is a result; report on the "
+            "original capture"
+        )
+    if options.channel_spacing_hz:
+        source.required_rate_hz()
     if stored is None:
-        found = _of_capture(source, clock, settings, result, progress)
+        found = _of_capture(source, options, settings, result, progress)
     else:
-        found = _of_result(source, clock, stored, progress)
+        found = _of_result(source, options, stored, progress)
     found.payload_bands = payload_bands(found)
+    if options.channel_spacing_hz and not found.payload_bands:
+        found.warnings.append(
+            "there is no ACLR at this --channel-spacing: it needs a wideband payload, and a "
+            "quarter of an adjacent channel inside the Nyquist zone"
+        )
     if found.jitter and (read := true_jitter_reader(found.source)):
         found.true_jitter = _digest(found, (read(*span) for span in _spans(source)))
     found.warnings += _clock_warnings(found)
@@ -136,15 +149,18 @@ def gather(
 
 def _of_capture(
     source: Source,
-    clock: ClockOptions,
+    options: ReportOptions,
     settings: Settings,
     result: Result | None,
     progress: Progress | None,
 ) -> Measurements:
-    found, excerpts = Measurements(source, clock, is_result=False), Excerpts(source)
+    found, excerpts = Measurements(source, options, is_result=False), Excerpts(source)
     _look_at(found, excerpts.input, "before")
     allowed = _is_not_reference(source)
     found.tones = find_tones(source, found.density["before"], allowed, _pass(progress, 0))
+    if options.linearity:
+        found.linearity = measure_linearity(source, found.tones.single if found.tones else [])
+        found.warnings += linearity_warnings(source, found.linearity)
 
     def take(blocks: Iterable[Block]) -> None:
         found.jitter = _digest(found, (excerpts.keep(block).jitter_s for block in blocks))
@@ -217,7 +233,7 @@ def _valid_part(source: Source, summary: Summary) -> Source:
 
 
 def _of_result(
-    source: Source, clock: ClockOptions, summary: Any, progress: Progress | None
+    source: Source, options: ReportOptions, summary: Any, progress: Progress | None
 ) -> Measurements:
     try:
         summary_lines(summary)
@@ -243,7 +259,7 @@ def _of_result(
             "the figures stored in this result are damaged, or do not fit its samples; process "
             "the original capture again"
         )
-    found = Measurements(source, clock, is_result=True, model=source.model)
+    found = Measurements(source, options, is_result=True, model=source.model)
     if (before := rows_of(source.arrays, "input_density", source.channels)) is not None:
         found.density["before"] = before
     _look_at(found, source, "after")

@@ -10,12 +10,20 @@ from ...correct.survey.choice import aliases_of
 from ...correct.survey.spectra import sampling_of
 from ...dsp.grid import Sampling
 from ...errors import InputError
+from ...metrics.linearity import Linearity
 from ...metrics.tone import ToneFigures
 from ...metrics.wideband import Band
 from ...models.var1 import Var1Model
-from .clock_options import ClockOptions
 from .jitter_digest import JitterDigest
+from .options import ReportOptions
 from .tone_channels import Tones
+
+
+def stated_sampling(source: Source) -> Sampling:
+    try:
+        return sampling_of(source)
+    except InputError:
+        return Sampling.in_zone(source.is_complex, source.nyquist_zone)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +42,7 @@ class Measurements:
 
     source: Source
     """For its metadata: the file behind it may be closed."""
-    clock: ClockOptions
+    options: ReportOptions
     is_result: bool
     summary: dict[str, Any] | None = None
     """Of the correction, where there was one."""
@@ -45,7 +53,7 @@ class Measurements:
     error_density: dict[int, np.ndarray] = field(default_factory=dict)
     """By channel, of the error that the estimated jitter puts on the corrected samples."""
     payload_bands: dict[int, Band] = field(default_factory=dict)
-    """By channel, for the wideband payloads that have an adjacent channel."""
+    """By channel, for the wideband payloads."""
     symbols: dict[str, Symbols] = field(default_factory=dict)
     jitter: JitterDigest | None = None
     jitter_floor: tuple[np.ndarray, np.ndarray] | None = None
@@ -53,14 +61,12 @@ class Measurements:
     true_jitter: JitterDigest | None = None
     tones: Tones | None = None
     tones_without_mismatch: ToneFigures | None = None
+    linearity: dict[int, Linearity] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
     @property
     def sampling(self) -> Sampling:
-        try:
-            return sampling_of(self.source)
-        except InputError:
-            return Sampling.in_zone(self.source.is_complex, self.source.nyquist_zone)
+        return stated_sampling(self.source)
 
     def analog(self, alias: np.ndarray | float) -> np.ndarray:
         """Return the frequency to show for an alias, both in cycles per sample."""

@@ -8,8 +8,10 @@ import scipy.fft
 from ...capture.types import Source
 from ...dsp.averaged import spread_segments
 from ...dsp.spectrum import mean_density
+from ...errors import InputError
 from ...metrics.tone import per_hertz_db
-from ...metrics.wideband import Band, aclr_db, floor_power, payload_band
+from ...metrics.wideband import Band, aclr_db, floor_power, overlaps, payload_band, usual_spacing
+from ...units import format_quantity
 from .measurements import Measurements
 
 _SEGMENTS = 32
@@ -45,16 +47,39 @@ def error_density(found: Measurements, corrected: Source) -> dict[int, np.ndarra
     return densities
 
 
+def given_spacing(found: Measurements) -> float | None:
+    """Return ACLR's channel spacing in cycles per sample, if the user gave one."""
+    spacing_hz = found.options.channel_spacing_hz
+    return spacing_hz and spacing_hz / found.source.required_rate_hz()
+
+
 def payload_bands(found: Measurements) -> dict[int, Band]:
     density = found.density["after" if "after" in found.density else "before"]
     bands = {
-        channel: payload_band(row, found.source.is_complex)
+        channel: payload_band(row, found.source.is_complex, given_spacing(found))
         for channel, row in enumerate(density)
         if (found.summary is None or found.has_payload(channel))
         and channel not in found.source.reference_channel
         and not (found.tones and channel in found.tones.spectra)
     }
-    return {channel: band for channel, band in bands.items() if band}
+    kept = {channel: band for channel, band in bands.items() if band}
+    for band in kept.values():
+        if (spacing := given_spacing(found)) and overlaps(band, spacing, density.shape[1]):
+            rate = found.source.required_rate_hz()
+            given, width = (format_quantity(x * rate, "Hz") for x in (spacing, band[1] - band[0]))
+            raise InputError(
+                f"the channel spacing, {given}, is less than the payload's width, {width}; give "
+                "the channel's whole width. Several carriers count as one channel"
+            )
+    return kept
+
+
+def channel_spacing_hz(found: Measurements) -> np.ndarray:
+    """Return the spacing behind each channel's ACLR."""
+    spacing_hz, rate = np.full(found.source.channels, np.nan), found.source.sample_rate_hz or np.nan
+    for channel, band in found.payload_bands.items():
+        spacing_hz[channel] = found.options.channel_spacing_hz or usual_spacing(band) * rate
+    return spacing_hz
 
 
 def leakage_db(found: Measurements, when: str) -> np.ndarray:
@@ -62,7 +87,9 @@ def leakage_db(found: Measurements, when: str) -> np.ndarray:
     ratios = np.full(found.source.channels, np.nan)
     for channel, band in found.payload_bands.items() if when in found.density else ():
         density, pilots = found.density[when][channel], found.pilot_aliases(channel)
-        ratios[channel] = aclr_db(density, found.source.is_complex, band, pilots)
+        ratios[channel] = aclr_db(
+            density, found.source.is_complex, band, pilots, given_spacing(found)
+        )
     return ratios
 
 

@@ -36,6 +36,12 @@ class Tones:
     figures: ToneFigures
     spectra: dict[int, ToneSpectrum]
     """By channel, for those that hold a tone."""
+    sums: list[ToneSums]
+
+    @property
+    def single(self) -> list[int]:
+        """The channels that hold one tone."""
+        return [channel for channel, each in self.spectra.items() if len(each.tones) == 1]
 
     def worst(self, count: int) -> int | None:
         """Return the channel with the lowest SINAD of one tone, or the highest IMD3 of two."""
@@ -104,7 +110,7 @@ def find_tones(
         for each, keep in zip(sums, kept, strict=True)
     ]
     spectra = {channel: _spectrum(each) for channel, each in enumerate(sums) if each.count}
-    return Tones(_figures(source, sums), spectra) if spectra else None
+    return Tones(_figures(source, sums), spectra, sums) if spectra else None
 
 
 def _read_once(source: Source, blocks: Iterator[Block]) -> Source:
@@ -121,8 +127,14 @@ def _read_once(source: Source, blocks: Iterator[Block]) -> Source:
     return replace(source, read=read)
 
 
-def without_mismatch(source: Source, tones: Tones, progress: Progress) -> ToneFigures:
-    """Measure the same tones once the static interleaving mismatch is corrected."""
+def sums_without_mismatch(
+    source: Source, tones: Tones, progress: Progress | None
+) -> list[ToneSums]:
+    """Fit the same tones once the static interleaving mismatch is corrected."""
     job = Job(replace(source, read_truth=None), Settings("static"))
     wanted = np.isfinite(tones.figures.tone_amplitude)
-    return _figures(source, sum_records(_read_once(source, job.blocks()), wanted, progress))
+    return sum_records(_read_once(source, job.blocks()), wanted, progress)
+
+
+def without_mismatch(source: Source, tones: Tones, progress: Progress) -> ToneFigures:
+    return _figures(source, sums_without_mismatch(source, tones, progress))

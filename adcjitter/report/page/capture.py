@@ -9,6 +9,7 @@ from ..figures import centre_text
 from ..plots.pictures import pictures
 from ..text import recipe, tables
 from ..text.circumstances import circumstances
+from ..text.converter import linearity_table
 from .elements import definitions, folded, note, picture_tag, section, table_tags, tag, version
 
 _HALF_WIDTH = ("correlation", "constellation")
@@ -20,6 +21,8 @@ def capture_sections(contents: Contents, channel: Channel) -> Iterator[Element]:
     def take(name: str) -> list[Element]:
         return [picture_tag(drawn.pop(name))] if name in drawn else []
 
+    if table := table_tags(linearity_table(document)):
+        yield section("Linearity", *take("linearity"), *table)
     channels = [part for table in tables.correction_tables(document) for part in table_tags(table)]
     channels += [*take("ratios"), *table_tags(tables.signal_table(document))]
     if document["basis"] is not None:
@@ -64,7 +67,7 @@ def capture_settings(contents: Contents, channel: Channel) -> list[Element]:
     }
     content = [definitions(facts | version(document))]
     if commands := recipe.capture_commands(document):
-        chosen = recipe.report_flags(found.clock, None if channel is None else number)
+        chosen = recipe.report_flags(found.options, None if channel is None else number)
         content.append(tag("pre", "\n".join(commands) + chosen))
     design = source.records.get("design")
     if isinstance(design, dict) and isinstance(design.get("values"), dict):

@@ -8,11 +8,17 @@ from xml.etree.ElementTree import Element, tostring
 
 from ..contents import Channel, Contents
 from .capture import capture_sections, capture_settings
+from .datasheet import datasheet_sections, datasheet_settings
 from .elements import bullets, note, section, tag
 from .sweep import sweep_sections, sweep_settings
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_KINDS = {"result": "Corrected capture", "capture": "Raw capture", "sweep": "Design sweep"}
+_KINDS = {
+    "result": "Corrected capture",
+    "capture": "Raw capture",
+    "sweep": "Design sweep",
+    "datasheet": "Converter datasheet",
+}
 
 
 def _name(contents: Contents) -> str:
@@ -24,6 +30,9 @@ def _report(contents: Contents, channel: Channel) -> Element:
     kind, warnings = document["kind"], document["warnings"]
     if kind == "sweep":
         sections, settings = list(sweep_sections(contents)), sweep_settings(document)
+    elif kind == "datasheet":
+        sections = list(datasheet_sections(contents, channel))
+        settings = datasheet_settings(contents, channel)
     else:
         sections = list(capture_sections(contents, channel))
         settings = capture_settings(contents, channel)

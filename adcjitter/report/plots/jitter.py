@@ -105,7 +105,7 @@ def draw_phase_noise(
         density = truth.density_s2[channel]
         level = draw(truth.offset, density, color=GREEN, lw=2.5, alpha=0.5, label="truth")
         levels += [*np.maximum(level, lowest - 30)]
-    if table := found.clock.phase_noise:
+    if table := found.options.phase_noise:
         # All of its points, so that a table beside the measured offsets is seen too.
         density = table.jitter_density_s2_hz(table.offset_hz) * rate / 2
         style = {"color": PURPLE, "marker": "o", "ms": 3, "zorder": 5, "label": "datasheet"}

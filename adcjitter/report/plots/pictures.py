@@ -9,11 +9,14 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ...metrics.linearity import Linearity
 from ...study.plots import sweep_panels
 from ...study.quantities import QUANTITIES
 from ..contents import Channel, Contents
 from ..figures import entry, is_tracked, references
+from ..measure.datasheet import Datasheet
 from .channels import draw_constellation, draw_mismatch, draw_ratios
+from .converter import draw_against_frequency, draw_linearity
 from .jitter import draw_correlation, draw_jitter, draw_phase_noise
 from .spectra import draw_error, draw_spectra, draw_tone
 
@@ -90,12 +93,40 @@ def _of_sweep(contents: Contents) -> Iterator[Picture]:
             yield Picture(name, title, caption, partial(sweep_panels, sweep, name))
 
 
+def _of_linearity(found: Linearity | None, channel: int) -> Iterator[Picture]:
+    if found is None or not found.is_usable:
+        return
+    is_marked = found.missing_codes is not None and len(found.missing_codes) > 0
+    draw = partial(draw_linearity, found=found, channel=channel)
+    yield Picture(
+        "linearity",
+        "Linearity",
+        "INL is each code's lower transition less the line through the end points. DNL is its "
+        "width less 1 LSB." + " Missing codes are circled." * is_marked,
+        _panels(partial(draw, quantity="inl"), partial(draw, quantity="dnl")),
+    )
+
+
+def _of_datasheet(contents: Contents, found: Datasheet, channel: int) -> Iterator[Picture]:
+    draw = partial(draw_against_frequency, document=contents.document, found=found, channel=channel)
+    groups = ("snr_db", "sinad_db"), ("sfdr_db",), ("enob_bits",)
+    yield Picture(
+        "frequency",
+        "Against input frequency",
+        "Each point is one capture."
+        + " The dashed line is the SNR of the fitted noise and jitter." * (channel in found.fits),
+        _panels(*(partial(draw, keys=keys) for keys in groups), widths=(3, 2, 2)),
+    )
+    yield from _of_linearity(found.linearity.get(channel), channel)
+
+
 def _of_capture(contents: Contents, wanted: Channel) -> Iterator[Picture]:
     found, channel, document = contents.measured, contents.number(wanted), contents.document
 
     def of(plot: Callable[..., None], **options: object) -> Callable[[Axes], None]:
         return partial(plot, contents=contents, **options)
 
+    yield from _of_linearity(found.linearity.get(channel), channel)
     ratios = [name for name in ("sjdr", "sinadr") if document[f"{name}_after_db"]]
     if ratios and document["channels"] > 1:
         yield Picture(
@@ -151,7 +182,7 @@ def _of_capture(contents: Contents, wanted: Channel) -> Iterator[Picture]:
             "The jitter as single-sideband phase noise of the sampling clock. The floor is the "
             "noise with which the samples show it. Where the jitter lies below that, nothing is "
             "known of it, and the curve stops."
-            + " The datasheet is scaled to this carrier." * bool(found.clock.phase_noise)
+            + " The datasheet is scaled to this carrier." * bool(found.options.phase_noise)
             + " The shaded offsets are integrated." * bool(document["jitter_band_hz"]),
             _panels(of(draw_phase_noise, channel=channel)),
         )
@@ -187,5 +218,7 @@ def _of_capture(contents: Contents, wanted: Channel) -> Iterator[Picture]:
 
 def pictures(contents: Contents, channel: Channel = None) -> list[Picture]:
     """Return the report's pictures in the page's order. None is drawn yet."""
+    if isinstance(found := contents.measurements, Datasheet):
+        return list(_of_datasheet(contents, found, contents.number(channel)))
     is_sweep = contents.document["kind"] == "sweep"
     return list(_of_sweep(contents) if is_sweep else _of_capture(contents, channel))

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from ...study.request import label
-from ..measure.clock_options import ClockOptions
+from ..measure.options import ReportOptions
 
 _FLAGS = {"with_file": "--with"}
-_COMMA_SEPARATED = ("pilot_hz", "ofdm", "band_hz")
+_COMMA_SEPARATED = ("pilot_hz", "ofdm", "band_hz", "tone_hz")
 
 
 def _flags(settings: Mapping[str, Any], *, whole_paths: bool = False) -> list[str]:
@@ -74,15 +74,23 @@ def capture_commands(document: Mapping[str, Any]) -> list[str]:
     return [shlex.join(process) + note, page_command(document["file"])]
 
 
-def report_flags(clock: ClockOptions, channel: int | None) -> str:
+def report_flags(asked: ReportOptions, channel: int | None) -> str:
     """Return what follows the last of `capture_commands`."""
     words = [] if channel is None else ["--plot-channel", str(channel)]
-    if clock.jitter_band_hz:
-        words += ["--jitter-band", ",".join(f"{edge:.15g}" for edge in clock.jitter_band_hz)]
-    if clock.path and clock.phase_noise:
-        words += ["--phase-noise", _path(Path(clock.path).name)]
-        words += ["--carrier", f"{clock.phase_noise.carrier_hz:.15g}"]
+    if asked.jitter_band_hz:
+        words += ["--jitter-band", ",".join(f"{edge:.15g}" for edge in asked.jitter_band_hz)]
+    if asked.path and asked.phase_noise:
+        words += ["--phase-noise", _path(Path(asked.path).name)]
+        words += ["--carrier", f"{asked.phase_noise.carrier_hz:.15g}"]
+    words += _flags({"channel_spacing_hz": asked.channel_spacing_hz, "linearity": asked.linearity})
     return "".join(f" {shlex.quote(word)}" for word in words)
+
+
+def datasheet_command(document: Mapping[str, Any], channel: int | None) -> str:
+    settings, files = document["settings"], [_path(each["file"]) for each in document["captures"]]
+    words = _flags({key: settings[key] for key in ("tone_hz", "linearity")} | settings["reader"])
+    words += [] if channel is None else ["--plot-channel", str(channel)]
+    return shlex.join(["adcjitter", "report", *files, *words, "-o", "report.html"])
 
 
 def design_toml(values: Mapping[str, Any]) -> str:

@@ -36,7 +36,7 @@ def channel_label(document: Document, channel: int) -> str:
     return label + " (reference)" * (channel in references(document))
 
 
-def _column(
+def figure_column(
     document: Document, key: str, title: str, write: Callable[[Any], str], note: str = ""
 ) -> Column:
     """Return a key's figure for each channel, with its interval where the document has one."""
@@ -44,7 +44,7 @@ def _column(
     return Column(title, [figure(document, key, each) for each in channels], write, note)
 
 
-def _per_channel(document: Document, columns: Iterable[Column], note: str = "") -> Table:
+def per_channel(document: Document, columns: Iterable[Column], note: str = "") -> Table:
     """A reference channel is listed only where it has a figure."""
     filled, timing = [each for each in columns if each.values], references(document)
     rows = [list(each.values or ()) for each in filled]
@@ -68,25 +68,27 @@ def correction_tables(document: Document) -> list[Table]:
     """Return the jitter, SJDR, SINADR and in-band SINADR; the last of them explains all."""
     if document["basis"] is None:
         return []
-    is_estimated, column = document["basis"] != "truth", partial(_column, document)
+    is_estimated, column = document["basis"] != "truth", partial(figure_column, document)
     unit = "dB" + ", est." * is_estimated
     jitter = [
         column("jitter_rms_s", "Jitter RMS", _seconds, "est."),
         column("jitter_rmsd_s", "Error RMSD", _seconds, "est." * is_estimated),
         column("mixer_phase_rms_rad", "Mixer phase RMS", _milliradians, "est."),
     ]
-    shares = _column(document, "corrected_share", "Corrected", lambda x: f"{100 * x:.0f}", "%")
+    shares = figure_column(
+        document, "corrected_share", "Corrected", lambda x: f"{100 * x:.0f}", "%"
+    )
     jitter += [shares] * any(each and each.value < 1 for each in shares.values or ())
     assumed = f"Jitter in seconds assumes {assumed_frequency(document)}."
     sjdr = [column(f"sjdr_{when}_db", f"SJDR {when}", tenths, unit) for when in _WHEN]
     has_seconds = any(each is not None for each in document["jitter_rms_s"])
-    tables = [_per_channel(document, jitter, assumed * has_seconds), _per_channel(document, sjdr)]
+    tables = [per_channel(document, jitter, assumed * has_seconds), per_channel(document, sjdr)]
     for key, name, gained in (("", "", "Gain"), ("inband_", "In-band ", "In-band gain")):
         columns = [
             column(f"{key}sinadr_{when}_db", f"{name}SINADR {when}", tenths, unit) for when in _WHEN
         ]
         gains = [gain(document, channel, key) for channel in range(document["channels"])]
-        tables.append(_per_channel(document, [*columns, Column(gained, gains, tenths, unit)]))
+        tables.append(per_channel(document, [*columns, Column(gained, gains, tenths, unit)]))
     tables = [each for each in tables if each]
     if tables:
         meaning = _MEANING * bool(document.get("intervals"))
@@ -120,23 +122,29 @@ def evm_table(document: Document) -> Table:
     columns = [Column("Modulation", document.get("modulation"))]
     stem = evm_key(document)
     for when in _WHEN:
-        level = _column(document, f"{stem}_{when}_db", f"EVM {when}", tenths, "dB")
+        level = figure_column(document, f"{stem}_{when}_db", f"EVM {when}", tenths, "dB")
         columns += [replace(level, write=percent_text, note="%"), level]
     note = "EVM is against the simulation's symbols."
     if document.get("evm_basis", "decisions") == "decisions":
         note = "EVM is against the decided symbols. EVM after holds for data left out of the fit."
     note += " Each symbol's common phase is removed." * (stem != "evm")
-    return _per_channel(document, columns, note)
+    return per_channel(document, columns, note)
 
 
 def signal_table(document: Document) -> Table:
-    columns = [_column(document, f"aclr_{x}_db", f"ACLR {x}", tenths, "dB") for x in _WHEN]
+    columns = [figure_column(document, f"aclr_{x}_db", f"ACLR {x}", tenths, "dB") for x in _WHEN]
+    given = "given" if document["channel_spacing_is_given"] else "assumed"
+    spacing = partial(_hertz, digits=4)
+    columns.append(Column("Channel spacing", document["channel_spacing_hz"], spacing, given))
     columns.append(Column("Payload", document["payload_band_hz"], band_text))
     note = (
-        "ACLR is the payload's power over that in the worse adjacent channel, which is as wide "
-        "and lies 1.11 widths away. Noise counts, and a pilot does not."
-    ) * any(any(document[f"aclr_{when}_db"] or ()) for when in _WHEN)
-    return _per_channel(document, [*columns, _noise_density(document, of_tones=False)], note)
+        "ACLR is the payload's power over that in the worse adjacent channel, which is as wide. "
+        "Noise counts, and a pilot does not."
+    )
+    if given == "assumed":
+        note += " The spacing is 1.11 widths, as in LTE; for another, give --channel-spacing."
+    note *= any(any(document[f"aclr_{when}_db"] or ()) for when in _WHEN)
+    return per_channel(document, [*columns, _noise_density(document, of_tones=False)], note)
 
 
 def _noise_density(document: Document, *, of_tones: bool) -> Column:
@@ -148,12 +156,14 @@ def _noise_density(document: Document, *, of_tones: bool) -> Column:
 
 def _ratio_columns(figures: Document) -> list[Column]:
     units = {"sinad": "dB", "snr": "dB", "sfdr": "dBc", "thd": "dBc"}
-    columns = [_column(figures, f"{k}_db", k.upper(), hundredths, v) for k, v in units.items()]
-    return [*columns, _column(figures, "enob_bits", "ENOB", hundredths, "bits")]
+    columns = [
+        figure_column(figures, f"{k}_db", k.upper(), hundredths, v) for k, v in units.items()
+    ]
+    return [*columns, figure_column(figures, "enob_bits", "ENOB", hundredths, "bits")]
 
 
 def tone_table(document: Document) -> Table:
-    column = partial(_column, document)
+    column = partial(figure_column, document)
     level = column("tone_dbfs", "Level", hundredths, "dBFS")
     if document["full_scale"] is None:
         level = column("tone_amplitude", "Peak", "{:.5g}".format)
@@ -169,25 +179,27 @@ def tone_table(document: Document) -> Table:
         column("snr_dbfs", "SNR", hundredths, "dBFS"),
         _noise_density(document, of_tones=True),
     ]
-    return _per_channel(document, columns, document["tone_method"] or "")
+    return per_channel(document, columns, document["tone_method"] or "")
 
 
 def harmonics_table(document: Document) -> Table:
     orders = enumerate(zip(*document["harmonics_dbc"] or (), strict=True), 2)
-    return _per_channel(document, [Column(f"H{k}", row, tenths, "dBc") for k, row in orders])
+    return per_channel(document, [Column(f"H{k}", row, tenths, "dBc") for k, row in orders])
 
 
 def matched_tone_table(document: Document) -> Table:
     figures = document["tone_without_mismatch"] or {}
-    extra = [_column(figures, f"imd{k}_dbc", f"IMD{k}", hundredths, "dBc") for k in (2, 3)]
-    return _per_channel(document, _ratio_columns(figures) + extra)
+    extra = [figure_column(figures, f"imd{k}_dbc", f"IMD{k}", hundredths, "dBc") for k in (2, 3)]
+    return per_channel(document, _ratio_columns(figures) + extra)
 
 
 def band_jitter_table(document: Document) -> Table:
     if document["jitter_band_hz"] is None:
-        return _per_channel(document, [])
+        return per_channel(document, [])
     sources = {"band": "Estimate", "true_band": "Truth", "datasheet": "Datasheet"}
-    columns = [_column(document, f"{k}_jitter_rms_s", v, _seconds) for k, v in sources.items()]
+    columns = [
+        figure_column(document, f"{k}_jitter_rms_s", v, _seconds) for k, v in sources.items()
+    ]
     band, assumed = band_text(document["jitter_band_hz"]), assumed_frequency(document)
     note = f"RMS jitter at offsets from {band} ({assumed}). The estimate lacks what noise hides."
-    return _per_channel(document, columns, note)
+    return per_channel(document, columns, note)

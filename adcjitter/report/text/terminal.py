@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from ...study.table import sweep_text
 from ...wording.table import Table, printable, wrapped
 from ..figures import Summary
-from . import tables
+from . import converter, tables
 from .circumstances import circumstances
 from .correction_verdict import refusal, verdict
 
@@ -45,6 +45,7 @@ def capture_text(document: tables.Document) -> str:
             lines.append("The capture was corrected in passing; `adcjitter process` keeps that.")
         lines += _correction_lines(document)
     makers = (
+        converter.linearity_table,
         tables.band_jitter_table,
         tables.evm_table,
         tables.signal_table,
@@ -54,6 +55,15 @@ def capture_text(document: tables.Document) -> str:
     lines += _table_lines(make(document) for make in makers)
     matched = tables.matched_tone_table(document)
     return "\n".join(lines + _table_lines([matched], "With the interleaving mismatch corrected:"))
+
+
+def datasheet_text(document: tables.Document) -> str:
+    lines = wrapped(document["verdict"])
+    for channel, title in converter.channel_titles(document).items():
+        lines += _table_lines([converter.tones_table(document, channel, intervals=False)], title)
+    lines += wrapped(converter.tones_note(document))
+    found = [converter.fit_table(document), converter.linearity_table(document)]
+    return "\n".join(lines + _table_lines(found))
 
 
 def sweep_report_text(document: tables.Document) -> str:

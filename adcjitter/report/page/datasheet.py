@@ -1,0 +1,43 @@
+"""The sections of the page on a converter's test tones."""
+
+from collections.abc import Iterator
+from xml.etree.ElementTree import Element
+
+from ...units import format_quantity
+from ..contents import Channel, Contents
+from ..plots.pictures import pictures
+from ..text import converter, recipe
+from .elements import definitions, note, picture_tag, section, table_tags, tag, version
+
+
+def datasheet_sections(contents: Contents, channel: Channel) -> Iterator[Element]:
+    document = contents.document
+    drawn = {each.name: [picture_tag(each)] for each in pictures(contents, channel)}
+    if fitted := table_tags(converter.fit_table(document)):
+        yield section("Jitter and noise", *fitted)
+    tones = []
+    for number, title in converter.channel_titles(document).items():
+        tones += [tag("h3", title)] * bool(title)
+        tones += table_tags(converter.tones_table(document, number, intervals=True))
+    remark = note(converter.tones_note(document))
+    yield section("Against input frequency", *drawn["frequency"], *tones, remark)
+    if table := table_tags(converter.linearity_table(document)):
+        yield section("Linearity", *drawn.get("linearity", ()), *table)
+
+
+def datasheet_settings(contents: Contents, channel: Channel) -> list[Element]:
+    document = contents.document
+    captures = (
+        f"{each['file']} ({each['samples']} samples"
+        + (f" at {format_quantity(rate, 'S/s', 7)})" if (rate := each["sample_rate_hz"]) else ")")
+        for each in document["captures"]
+    )
+    facts = {
+        "Captures": ", ".join(captures),
+        "Full scale": document["full_scale"] and f"{document['full_scale']:.10g}",
+    }
+    content = [definitions(facts | version(document))]
+    if document["file"]:
+        number = None if channel is None else contents.number(channel)
+        content.append(tag("pre", recipe.datasheet_command(document, number)))
+    return content
