@@ -307,7 +307,11 @@ def plot_mismatch(
 
 @_or_axes_first
 def plot_constellation(
-    report: _Subject, channel: Channel = None, *, ax: Axes | None = None
+    report: _Subject,
+    channel: Channel = None,
+    *,
+    when: Literal["before", "after"] | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw the demodulated OFDM symbols, scaled to a mean power of 1.
 
@@ -317,6 +321,8 @@ def plot_constellation(
         Made with ``ofdm``, or of a file from ``adcjitter simulate``, which holds the design.
     channel : int or str, optional
         A number from 0 or a name; by default the worst channel.
+    when : {"before", "after"}, optional
+        Only these symbols, to set them side by side; by default both.
     ax : Axes, optional
         By default a new one.
 
@@ -334,7 +340,7 @@ def plot_constellation(
     >>> adcjitter.plots.plot_constellation(report).get_xlabel()
     'In-phase'
     """
-    return _on(ax, draw_constellation, contents_of(report), channel)
+    return _on(ax, draw_constellation, contents_of(report), channel, when)
 
 
 @_or_axes_first

@@ -46,6 +46,11 @@ def mean(figures: Iterable[Figure | None]) -> Figure | None:
     return Figure(*map(fmean, zip(*known, strict=True))) if known else None
 
 
+def spans_of(summary: Summary, key: str, channel: int) -> list[list[int]]:
+    """Return a channel's start and stop samples from a list of ``[channel, start, stop]``."""
+    return [each[1:] for each in summary.get(key) or () if each[0] == channel]
+
+
 def references(summary: Summary) -> list[int]:
     return list(summary.get("settings", {}).get("reference_channel") or ())
 

@@ -2,9 +2,10 @@
 
 import re
 import textwrap
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from functools import cached_property
+from itertools import count, groupby
 from operator import itemgetter
 from typing import Any
 
@@ -49,7 +50,7 @@ class Column:
     def heading(self) -> str:
         return f"{self.title} ({self.note})" if self.note else self.title
 
-    @property
+    @cached_property
     def texts(self) -> list[str]:
         return [printable(_cell(each, self.write)) for each in self.values or ()]
 
@@ -77,6 +78,15 @@ class Table:
     @property
     def rows(self) -> list[tuple[str, ...]]:
         return list(zip(*(column.texts for column in self._names + self._figures), strict=True))
+
+    def labelled(self) -> Iterator[tuple[str, str, str]]:
+        """Yield each figure with its row's first name, and a heading that has the other names."""
+        first, *others = self._names
+        for row, name, *texts in zip(count(), first.texts, *(each.texts for each in self._figures)):
+            where = "".join(f", {each.title.lower()} {each.texts[row]}" for each in others)
+            for column, text in zip(self._figures, texts, strict=True):
+                if text != "-":
+                    yield name, column.heading + where, text
 
     def lines(self, titles: Sequence[str] = ()) -> list[str]:
         """Return the table for a terminal. What does not fit its width follows below.

@@ -9,6 +9,8 @@ from ...metrics.band_jitter import BandJitter
 
 _BUCKETS = 1000
 _DETAIL = 200
+_IDLE = 0.5
+"""Of the liveliest stretch's typical step. An estimate is this still where it has no signal."""
 _SEGMENT = 512
 _DECIMATION = 8
 _LOWEST_BIN = 2
@@ -23,9 +25,9 @@ class JitterDigest:
     """The samples behind each value of `low_s` and `high_s`."""
     low_s: np.ndarray
     high_s: np.ndarray
-    detail_start: int
+    detail_start: np.ndarray
     detail_s: np.ndarray
-    """Consecutive samples from the middle of the record."""
+    """Consecutive samples from the middle of the record, unless the estimate is idle there."""
     offset: np.ndarray
     """Cycles per sample."""
     density_s2: np.ndarray
@@ -71,6 +73,11 @@ class _Stage:
         return waiting[:, :used].reshape(len(values), groups, _DECIMATION).mean(axis=2)
 
 
+def _typical_step(stretches: np.ndarray) -> np.ndarray:
+    """The median, over a few steps of each stretch, passes over a join or an impulse."""
+    return np.median(np.abs(np.diff(stretches[..., ::_DECIMATION])), axis=-1)
+
+
 class JitterDigester:
     """Takes consecutive blocks. What it keeps grows with the logarithm of their total length."""
 
@@ -81,6 +88,8 @@ class JitterDigester:
         self._low, self._high = np.full((2, channels, -(-length // self._bucket)), np.nan)
         self._detail = np.zeros((channels, min(length, _DETAIL)))
         self._detail_start = (length - self._detail.shape[1]) // 2
+        self._liveliest = np.zeros_like(self._detail)
+        self._liveliest_start = np.zeros(channels, int)
         self._sum, self._products = np.zeros(channels), np.zeros((channels, channels))
         self._segment = min(_SEGMENT, 2 ** length.bit_length() // 2)
         self._stages: list[_Stage] = []
@@ -98,12 +107,23 @@ class JitterDigester:
         for kept, extreme in ((self._low, np.fmin), (self._high, np.fmax)):
             kept[:, buckets] = extreme(kept[:, buckets], extreme.reduceat(values, edges, axis=1))
         copy_overlap(self._detail, self._detail_start, values, start)
+        self._keep_liveliest(values, start)
         self._sum += values.sum(axis=1)
         self._products += values @ values.T
         if self._in_band:
             self._in_band.add(values)
         for stage in self._stages:
             values = stage.add(values)
+
+    def _keep_liveliest(self, values: np.ndarray, start: int) -> None:
+        channels, width = self._detail.shape
+        if count := values.shape[1] // width:
+            stretches = values[:, : count * width].reshape(channels, count, width)
+            best = _typical_step(stretches).argmax(axis=1)
+            chosen = stretches[np.arange(channels), best]
+            is_better = _typical_step(chosen) > _typical_step(self._liveliest)
+            self._liveliest[is_better] = chosen[is_better]
+            self._liveliest_start[is_better] = start + width * best[is_better]
 
     def digest(self) -> JitterDigest:
         offsets: list[np.ndarray] = []
@@ -121,12 +141,13 @@ class JitterDigester:
         if self._in_band and self._in_band.band[0] < self._in_band.band[1]:
             band = self._in_band.band
             band_rms_s = np.where(np.isfinite(spread), self._in_band.rms_s(), np.nan)
+        is_idle = _typical_step(self._detail) < _IDLE * _typical_step(self._liveliest)
         return JitterDigest(
             bucket=self._bucket,
             low_s=self._low,
             high_s=self._high,
-            detail_start=self._detail_start,
-            detail_s=self._detail,
+            detail_start=np.where(is_idle, self._liveliest_start, self._detail_start),
+            detail_s=np.where(is_idle[:, None], self._liveliest, self._detail),
             offset=np.concatenate(offsets),
             density_s2=np.hstack(densities),
             correlation=np.clip(cov / np.outer(spread, spread), -1, 1),

@@ -10,39 +10,61 @@ from ..plots.pictures import pictures
 from ..text import recipe, tables
 from ..text.circumstances import circumstances
 from ..text.converter import linearity_table
-from .elements import definitions, folded, note, picture_tag, section, table_tags, tag, version
+from .elements import (
+    ChannelTables,
+    definitions,
+    folded,
+    note,
+    picture_tag,
+    section,
+    tag,
+    version,
+)
 
-_HALF_WIDTH = ("correlation", "constellation")
+
+def capture_sections(contents: Contents, channel: Channel) -> list[Element]:
+    listed = ChannelTables()
+    sections = list(_sections(contents, channel, listed))
+    return (
+        listed.cards(tables.channel_label(contents.document, contents.number(channel))) + sections
+    )
 
 
-def capture_sections(contents: Contents, channel: Channel) -> Iterator[Element]:
+def _sections(contents: Contents, channel: Channel, listed: ChannelTables) -> Iterator[Element]:
     document, drawn = contents.document, {each.name: each for each in pictures(contents, channel)}
 
     def take(name: str) -> list[Element]:
         return [picture_tag(drawn.pop(name))] if name in drawn else []
 
-    if table := table_tags(linearity_table(document)):
+    def correction() -> tuple[str, list[Element]]:
+        facts = circumstances(document) if document["basis"] is not None else {}
+        content = [definitions(facts)] * bool(facts)
+        content += listed.tags("Correction", *tables.correction_tables(document))
+        content += [note(f"Assumption: {each}") for each in document.get("assumptions") or ()]
+        return "Channels", content + take("ratios") + listed.tags(
+            "Signal", tables.signal_table(document)
+        )
+
+    def tone() -> tuple[str, list[Element]]:
+        content = listed.tags("Tone", tables.tone_table(document), tables.harmonics_table(document))
+        title = "With the interleaving mismatch corrected"
+        if matched := listed.tags(title, tables.matched_tone_table(document)):
+            content += [tag("h3", title, class_="wide"), *matched]
+        return "Tone", content + take("tone")
+
+    if table := listed.tags("Linearity", linearity_table(document)):
         yield section("Linearity", *take("linearity"), *table)
-    channels = [part for table in tables.correction_tables(document) for part in table_tags(table)]
-    channels += [*take("ratios"), *table_tags(tables.signal_table(document))]
-    if document["basis"] is not None:
-        channels.insert(0, definitions(circumstances(document)))
-    tone = [*table_tags(tables.tone_table(document)), *table_tags(tables.harmonics_table(document))]
-    if matched := table_tags(tables.matched_tone_table(document)):
-        tone += [tag("h3", "With the interleaving mismatch corrected"), *matched]
-    leading = [("Channels", channels), ("Tone", tone + take("tone"))]
     is_correction_first = document["sinadr_after_db"] and not document["imd3_dbc"]
-    for title, content in leading if is_correction_first else reversed(leading):
+    for title, content in (correction(), tone()) if is_correction_first else (tone(), correction()):
         if content:
             yield section(title, *content)
     below = {
-        "mismatch": table_tags(tables.mismatch_table(document)),
-        "phase_noise": table_tags(tables.band_jitter_table(document)),
-        "constellation": table_tags(tables.evm_table(document)),
+        "mismatch": listed.tags("Interleaving mismatch", tables.mismatch_table(document)),
+        "phase_noise": listed.tags("Jitter in the band", tables.band_jitter_table(document)),
+        "constellation": listed.tags("Symbols", tables.evm_table(document)),
     }
     for name, picture in list(drawn.items()):
-        width = "half" if name in _HALF_WIDTH else "full"
-        yield section(picture.title, *take(name), *below.pop(name, ()), class_=width)
+        yield section(picture.title, *take(name), *below.pop(name, ()))
     for name, content in below.items():  # The plotted channel has no such figure, but another has.
         if content:
             yield section(name.replace("_", " ").capitalize(), *content)

@@ -1,28 +1,38 @@
 """The sections of the page on a converter's test tones."""
 
-from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
 from ...units import format_quantity
 from ..contents import Channel, Contents
 from ..plots.pictures import pictures
 from ..text import converter, recipe
-from .elements import definitions, note, picture_tag, section, table_tags, tag, version
+from ..text.tables import channel_label
+from .elements import (
+    ChannelTables,
+    definitions,
+    note,
+    picture_tag,
+    section,
+    table_tags,
+    tag,
+    version,
+)
 
 
-def datasheet_sections(contents: Contents, channel: Channel) -> Iterator[Element]:
-    document = contents.document
+def datasheet_sections(contents: Contents, channel: Channel) -> list[Element]:
+    document, listed, sections = contents.document, ChannelTables(), []
     drawn = {each.name: [picture_tag(each)] for each in pictures(contents, channel)}
-    if fitted := table_tags(converter.fit_table(document)):
-        yield section("Jitter and noise", *fitted)
+    if fitted := listed.tags("Jitter and noise", converter.fit_table(document)):
+        sections.append(section("Jitter and noise", *fitted))
     tones = []
     for number, title in converter.channel_titles(document).items():
         tones += [tag("h3", title)] * bool(title)
         tones += table_tags(converter.tones_table(document, number, intervals=True))
     remark = note(converter.tones_note(document))
-    yield section("Against input frequency", *drawn["frequency"], *tones, remark)
-    if table := table_tags(converter.linearity_table(document)):
-        yield section("Linearity", *drawn.get("linearity", ()), *table)
+    sections.append(section("Against input frequency", *drawn["frequency"], *tones, remark))
+    if table := listed.tags("Linearity", converter.linearity_table(document)):
+        sections.append(section("Linearity", *drawn.get("linearity", ()), *table))
+    return listed.cards(channel_label(document, contents.number(channel))) + sections
 
 
 def datasheet_settings(contents: Contents, channel: Channel) -> list[Element]:

@@ -3,6 +3,7 @@
 import re
 from base64 import b64encode
 from collections.abc import Iterable, Mapping
+from itertools import chain
 from typing import Any
 from xml.etree.ElementTree import Element
 
@@ -25,11 +26,14 @@ def tag(name: str, /, *content: Element | str, **attributes: str) -> Element:
     return element
 
 
-def _cell(heading: str, text: str) -> Element:
+def _figure_parts(text: str) -> list[Element | str]:
     """A figure's interval is set apart, and wraps as a whole."""
-    found = re.fullmatch(r"(.* )(\((?:at |.* to )[^()]*\))", text)
-    content = [found[1], tag("span", found[2], class_="ends")] if found else [text]
-    return tag("td", *content, **{"data-heading": heading})
+    found = re.fullmatch(r"(.* )(\((?:at |no |.* to )[^()]*\))", text)
+    return [found[1], tag("span", found[2], class_="ends")] if found else [text]
+
+
+def _cell(heading: str, text: str) -> Element:
+    return tag("td", *_figure_parts(text), **{"data-heading": heading})
 
 
 def table_tags(table: Table) -> list[Element]:
@@ -41,6 +45,36 @@ def table_tags(table: Table) -> list[Element]:
     rows = (tag("tr", *map(_cell, headings, row)) for row in table.rows)
     element = tag("div", tag("table", head, tag("tbody", *rows)), class_="table")
     return [element, note(table.note)] if table.note else [element]
+
+
+class ChannelTables:
+    """A page's tables that have a row per channel. A phone shows one card a channel instead."""
+
+    def __init__(self) -> None:
+        self._groups: dict[str, list[Table]] = {}
+
+    def tags(self, title: str, *tables: Table) -> list[Element]:
+        """Return the tables for a wide screen, and keep them for the cards under this title."""
+        self._groups.setdefault(title, []).extend(filter(None, tables))
+        parts = [part for table in tables for part in table_tags(table)]
+        return [tag("div", *parts, class_="wide")] if parts else []
+
+    def cards(self, opened: str) -> list[Element]:
+        """Return the section for a phone, in which only the card named ``opened`` is unfolded."""
+        cards: dict[str, dict[str, list[Element]]] = {}
+        for title, tables in self._groups.items():
+            for name, heading, text in (each for table in tables for each in table.labelled()):
+                item = tag("div", tag("dt", heading), tag("dd", *_figure_parts(text)))
+                cards.setdefault(name, {}).setdefault(title, []).append(item)
+        folds = []
+        for name in sorted(cards, key=lambda each: int(each.split()[0])):
+            groups = ((tag("h3", k), tag("dl", *items)) for k, items in cards[name].items())
+            state = {"open": ""} if name == opened or len(cards) == 1 else {}
+            folds.append(
+                tag("details", tag("summary", f"Channel {name}"), *chain(*groups), **state)
+            )
+        notes = [note(each.note) for each in chain(*self._groups.values()) if each.note]
+        return [section("Figures", *folds, *notes, class_="narrow")] if folds else []
 
 
 def note(text: str) -> Element:
@@ -56,6 +90,8 @@ def bullets(lines: Iterable[str]) -> Element:
 
 
 def section(title: str, *content: Element, **attributes: str) -> Element:
+    if all(each.get("class") == "wide" for each in content):
+        attributes["class_"] = "wide"
     return tag("section", tag("h2", title), *content, **attributes)
 
 

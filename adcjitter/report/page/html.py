@@ -7,6 +7,7 @@ from importlib import resources
 from xml.etree.ElementTree import Element, tostring
 
 from ..contents import Channel, Contents
+from ..text.correction_verdict import refusal
 from .capture import capture_sections, capture_settings
 from .datasheet import datasheet_sections, datasheet_settings
 from .elements import bullets, note, section, tag
@@ -31,14 +32,14 @@ def _report(contents: Contents, channel: Channel) -> Element:
     if kind == "sweep":
         sections, settings = list(sweep_sections(contents)), sweep_settings(document)
     elif kind == "datasheet":
-        sections = list(datasheet_sections(contents, channel))
+        sections = datasheet_sections(contents, channel)
         settings = datasheet_settings(contents, channel)
     else:
-        sections = list(capture_sections(contents, channel))
+        sections = capture_sections(contents, channel)
         settings = capture_settings(contents, channel)
     headline, stop, rest = document["verdict"].partition(". ")
     lead = [tag("p", headline + stop.strip(), class_="headline"), tag("p", rest)]
-    if kind == "capture" and document["sinadr_after_db"]:
+    if kind == "capture" and document["sinadr_after_db"] and not refusal(document):
         lead.append(note("The capture was corrected in passing; adcjitter process keeps that."))
     if warnings:
         count = f"{len(warnings)} warnings" if len(warnings) > 1 else "warning"

@@ -8,10 +8,12 @@ from matplotlib.ticker import MaxNLocator
 
 from ...errors import InputError
 from ..contents import Channel, Contents
-from ..figures import figure, references
+from ..figures import entry, figure, references
+from ..text.headline import evm_key
 from .style import BLUE, COLOURS, RED, finish, needed, unit_for
 
 _MOST_SYMBOLS = 8000
+_LEAST_REACH = 1.5
 
 
 def draw_ratios(
@@ -84,33 +86,36 @@ def draw_mismatch(
     finish(ax, f"Channel {channel}", legend=len(parts) > 1)
 
 
-def draw_constellation(ax: Axes, contents: Contents, channel: Channel) -> None:
+def draw_constellation(
+    ax: Axes, contents: Contents, channel: Channel, when: Literal["before", "after"] | None = None
+) -> None:
     found, channel = contents.measured, contents.number(channel)
-    for when, symbols in needed(found.symbols, "known symbols").items():
+    if when not in (None, *COLOURS):
+        raise InputError(f"when is {when!r}; choose before or after")
+    shown = {k: each for k, each in found.symbols.items() if when in (None, k)}
+    for name, symbols in needed(shown, f"known symbols {when or ''}".strip()).items():
         points = symbols.points[channel]
         needed(len(points), f"symbols in channel {channel}")
         points = points[:: -(-len(points) // _MOST_SYMBOLS)]
         size = 3.5 if symbols.evm_db[channel] < -45 else 1.5  # Clouds that have shrunk to points.
-        style: dict[str, Any] = {"ms": size, "mew": 0, "color": COLOURS[when], "rasterized": True}
-        ax.plot(
-            points.real,
-            points.imag,
-            "o",
-            **style,
-            label=f"{when}: {symbols.evm_db[channel]:.1f} dB",
-        )
+        style: dict[str, Any] = {"ms": size, "mew": 0, "color": COLOURS[name], "rasterized": True}
+        evm_db = entry(contents.document, f"{evm_key(contents.document)}_{name}_db", channel)
+        label = name if evm_db is None else f"{name}: {evm_db:.1f} dB"
+        ax.plot(points.real, points.imag, "o", **style, label=label)
+    reach = max(_LEAST_REACH, *(_reach(each.points[channel]) for each in found.symbols.values()))
     ax.set(
-        xlabel="In-phase", ylabel="Quadrature", aspect="equal", xlim=(-1.5, 1.5), ylim=(-1.5, 1.5)
+        xlabel="In-phase",
+        ylabel="Quadrature",
+        aspect="equal",
+        xlim=(-reach, reach),
+        ylim=(-reach, reach),
     )
-    finish(ax, f"{symbols.modulation[channel]}, channel {channel}", legend=False)
-    legend = ax.legend(
-        loc="upper center",
-        ncols=2,
-        fontsize="small",
-        frameon=False,
-        handletextpad=0,
-        columnspacing=0.8,
-        borderaxespad=0.1,
-    )
-    for marker in legend.get_lines():
+    finish(ax, f"{symbols.modulation[channel]}, channel {channel}")
+    for marker in legend.get_lines() if (legend := ax.get_legend()) else ():
         marker.set_markersize(6)
+
+
+def _reach(points: np.ndarray) -> float:
+    """Return the half-width that holds all but stray points, such as boosted pilots."""
+    rails = np.maximum(np.abs(points.real), np.abs(points.imag))
+    return 1.15 * float(np.quantile(rails, 0.99)) if len(points) else 0.0

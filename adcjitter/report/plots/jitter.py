@@ -10,7 +10,7 @@ from ...errors import InputError
 from ...models.var1 import Var1Model
 from ...units import format_quantity, parse_quantity
 from ..contents import Channel, Contents
-from ..figures import assumed_frequency, figure
+from ..figures import assumed_frequency, figure, spans_of
 from ..measure.jitter_digest import JitterDigest
 from ..measure.measurements import Measurements
 from ..measure.phase_noise import measured_spectrum
@@ -40,10 +40,10 @@ def draw_jitter(ax: Axes, contents: Contents, channel: Channel, *, detail: bool 
     size, unit = unit_for(max(-low.min(), high.max()) + reach, "s")
     if detail:
         low = high = jitter.detail_s[channel]
-        x, step = jitter.detail_start + np.arange(len(low), dtype=float), 1.0
+        x, step = jitter.detail_start[channel] + np.arange(len(low), dtype=float), 1.0
         ax.set_xlabel("Sample")
         ax.ticklabel_format(axis="x", style="plain", useOffset=False)
-        ax.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+        ax.xaxis.set_major_locator(MaxNLocator(3, integer=True))
     else:
         rate = found.source.required_rate_hz()
         time_size, time_unit = unit_for(found.source.length / rate, "s")
@@ -56,12 +56,12 @@ def draw_jitter(ax: Axes, contents: Contents, channel: Channel, *, detail: bool 
         ax.plot(x, low / size, color=BLUE, lw=0.9, label="estimate")
     else:
         ax.fill_between(x, low / size, high / size, color=BLUE, lw=0.5, label="estimate")
-    gaps = [gap[1:] for gap in contents.document.get("gaps", ()) if gap[0] == channel]
-    for index, (first, stop) in enumerate(
-        g for g in gaps if g[0] * step <= x[-1] and g[1] * step >= x[0]
-    ):
-        name = None if index else "missing"
-        ax.axvspan(first * step, stop * step, color=RED, alpha=0.3, lw=0.5, label=name)
+    for key, name, colour in (("gaps", "missing", RED), ("uncorrected", "uncorrected", "0.5")):
+        spans = (step * np.array(each) for each in spans_of(contents.document, key, channel))
+        for index, span in enumerate(
+            each for each in spans if each[0] <= x[-1] and each[1] >= x[0]
+        ):
+            ax.axvspan(*span, color=colour, alpha=0.3, lw=0.5, label=None if index else name)
     ax.set(ylabel=f"Jitter ({unit})", xlim=(x[0], x[-1]))
     finish(ax, "Detail" if detail else _title("Jitter", contents, channel))
 
@@ -113,7 +113,8 @@ def draw_phase_noise(
     if shown := list(filter(np.isfinite, levels)):  # The floor rises without end where it is blind.
         ax.set_ylim(min(shown) - 8, max(shown) + 5)
     if not is_known.any():
-        ax.text(0.5, 0.8, "no jitter above the floor", ha="center", transform=ax.transAxes)
+        place: dict[str, Any] = {"ha": "center", "transform": ax.transAxes, "zorder": 6}
+        ax.text(0.5, 0.8, "no jitter above the floor", backgroundcolor="white", **place)
     if jitter.band:
         ax.axvspan(jitter.band[0] * rate, jitter.band[1] * rate, color="0.5", alpha=0.12, lw=0)
     ends = [jitter.offset[0] * rate, rate / 2, *(table.offset_hz[[0, -1]] if table else ())]

@@ -1,4 +1,4 @@
-"""Which pictures a report has, how they are laid out, and what their captions say."""
+"""Which pictures a report has, and how they are laid out."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -13,8 +13,8 @@ from ...metrics.linearity import Linearity
 from ...study.plots import sweep_panels
 from ...study.quantities import QUANTITIES
 from ..contents import Channel, Contents
-from ..figures import entry, is_tracked, references
 from ..measure.datasheet import Datasheet
+from . import captions
 from .channels import draw_constellation, draw_mismatch, draw_ratios
 from .converter import draw_against_frequency, draw_linearity
 from .jitter import draw_correlation, draw_jitter, draw_phase_noise
@@ -131,59 +131,43 @@ def _of_capture(contents: Contents, wanted: Channel) -> Iterator[Picture]:
     if ratios and document["channels"] > 1:
         yield Picture(
             "ratios",
-            "SJDR and SINADR",
-            "SJDR is the payload over the jitter's distortion alone. SINADR counts noise too."
-            + " Bars are intervals." * (document["basis"] != "truth" and "intervals" in document),
+            " and ".join(map(str.upper, ratios)),
+            captions.ratios(document, ratios),
             _panels(*(of(draw_ratios, quantity=name) for name in ratios), size=(9, 2.7)),
         )
     if found.tones and (wanted is None or channel in found.tones.spectra):
         yield Picture(
             "tone",
             "Tone",
-            "The fitted tones, and the highest lines of what is left without them and the offset.",
+            captions.tone(found.tones, wanted if wanted is None else channel),
             _panels(of(draw_tone, channel=wanted)),
         )
-    has_lost_pilot = (
-        entry(document, "pilot_hz", channel) is not None
-        and is_tracked(document, channel)
-        and not (document["settings"]["keep_pilot"] or channel in references(document))
-    )
     yield Picture(
         "spectra",
         "Spectra before and after" if len(found.density) > 1 else "Spectrum",
-        "Averaged over segments from the whole record, under a Kaiser window (β = 16)."
-        + " The correction also removes the pilot." * has_lost_pilot,
+        captions.spectra(found, document, channel),
         _panels(of(draw_spectra, channel=channel)),
     )
     views = [of(draw_error, channel=channel)] if channel in found.error_density else []
-    captions = [
-        "The error is the estimated jitter times the signal's slope: what the correction takes "
-        "out, also from under the payload. It matters where it stands above the noise."
-    ] * len(views)
+    sentences = [captions.ERROR] * len(views)
     if channel in found.payload_bands and len(found.density) > 1:
         views.append(of(draw_spectra, channel=channel, detail=True))
-        captions.append("Beside the payload's edge, fast jitter shows as a shoulder.")
+        sentences.append(captions.EDGE)
     if views:
-        yield Picture("difference", "What changed", " ".join(captions), _panels(*views))
+        yield Picture("difference", "What changed", " ".join(sentences), _panels(*views))
     tracked = found.jitter.channels if found.jitter else []
     if channel in tracked:
         traces = (of(draw_jitter, channel=channel, detail=each) for each in (False, True))
         yield Picture(
             "jitter",
             "Jitter",
-            "Positive is late. The band is twice the estimate's RMS error, at the upper end of "
-            "its interval where it has one. The true band is wider "
-            "than drawn at the ends and where samples are missing.",
+            captions.jitter(document, channel),
             _panels(*traces, widths=(3, 2)),
         )
         yield Picture(
             "phase_noise",
             "Phase noise",
-            "The jitter as single-sideband phase noise of the sampling clock. The floor is the "
-            "noise with which the samples show it. Where the jitter lies below that, nothing is "
-            "known of it, and the curve stops."
-            + " The datasheet is scaled to this carrier." * bool(found.options.phase_noise)
-            + " The shaded offsets are integrated." * bool(document["jitter_band_hz"]),
+            captions.phase_noise(found, channel),
             _panels(of(draw_phase_noise, channel=channel)),
         )
     if "skew_s" in document:
@@ -209,10 +193,11 @@ def _of_capture(contents: Contents, wanted: Channel) -> Iterator[Picture]:
         yield Picture(
             "constellation",
             "Constellation",
-            "Symbols from the start of the record, with their error vector magnitude."
-            + " The points after lie closer than that figure says, since the fit used them."
-            * (document["evm_basis"] == "decisions"),
-            _panels(of(draw_constellation, channel=channel), size=_SQUARE),
+            captions.constellation(found),
+            _panels(
+                *(of(draw_constellation, channel=channel, when=each) for each in found.symbols),
+                size=(_SQUARE[0] * len(found.symbols), _SQUARE[1]),
+            ),
         )
 
 

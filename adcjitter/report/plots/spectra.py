@@ -1,5 +1,7 @@
 """Plots against analog frequency."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
@@ -14,6 +16,9 @@ from .style import BLUE, COLOURS, RED, finish, needed, unit_for
 
 _EDGE_VIEW = (-0.15, 0.5)
 """What a zoom on an edge shows, inside it and outside, in widths of the payload."""
+_LABEL_SIZE = (0.08, 0.07)
+"""A name's height and width, as shares of a plot on a phone."""
+_LABEL_GROUND = {"facecolor": "white", "lw": 0, "pad": 0.3}
 _PRODUCTS = {"IM3": [(2, -1), (-1, 2)], "IM2": [(-1, 1), (1, 1)]}
 
 
@@ -86,6 +91,16 @@ def _named_lines(spectrum: ToneSpectrum) -> list[tuple[str, float]]:
     return [(name, np.dot(o, spectrum.tones)) for name, each in _PRODUCTS.items() for o in each]
 
 
+def _label_peaks(ax: Axes, peaks: list[tuple[float, float, str]], range_db: float) -> None:
+    """Name the highest first, and leave out a name that would print over another."""
+    room, taken = np.array([range_db, np.ptp(ax.get_xlim())]) * _LABEL_SIZE, np.zeros((0, 2))
+    for height, x, name in sorted(peaks, reverse=True):
+        if (np.abs(taken - (height, x)) > room).any(axis=1).all():
+            taken = np.vstack([taken, (height, x)])
+            style: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "size": 7}
+            ax.annotate(name, (x, height), (0, 5), bbox=_LABEL_GROUND, **style)
+
+
 def draw_tone(ax: Axes, contents: Contents, channel: Channel) -> None:
     found, number = contents.measured, contents.number(channel)
     tones = needed(found.tones, "tone")
@@ -98,13 +113,13 @@ def draw_tone(ax: Axes, contents: Contents, channel: Channel) -> None:
     tops = zip(spectrum.tones, (0, figures.second_tone_dbc[number]), ("tone", None), strict=False)
     for alias, top, label in tops:
         ax.plot([axes.x(alias)] * 2, [bottom, top], color="black", lw=1.3, label=label)
+    peaks = []
     for name, line in _named_lines(spectrum):
         near = int(np.argmin(np.abs(spectrum.frequency - folded(line, found.source.is_complex))))
         height = level[max(near - 1, 0) : near + 2].max()
         if height > np.median(level) + 10:
-            ax.annotate(
-                name, (x[near], height), (0, 3), textcoords="offset points", ha="center", size=7
-            )
+            peaks.append((height, x[near], name))
+    _label_peaks(ax, peaks, -bottom)
     if len(spectrum.tones) == 1:
         sfdr = figures.sfdr_db[number]
         ax.axhline(-sfdr, color=RED, ls="--", lw=0.8, label=f"SFDR {sfdr:.2f} dBc")

@@ -40,12 +40,12 @@ def summary_lines(summary: Summary) -> list[str]:
 
 def capture_text(document: tables.Document) -> str:
     lines = _verdict_lines(document, document["verdict"])
+    lines += _table_lines([converter.linearity_table(document)])
     if document["basis"] is not None:
         if document["kind"] == "capture" and not refusal(document):
-            lines.append("The capture was corrected in passing; `adcjitter process` keeps that.")
+            lines += ["", "The capture was corrected in passing; `adcjitter process` keeps that."]
         lines += _correction_lines(document)
     makers = (
-        converter.linearity_table,
         tables.band_jitter_table,
         tables.evm_table,
         tables.signal_table,

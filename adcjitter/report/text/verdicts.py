@@ -4,6 +4,7 @@ import numpy as np
 
 from ...units import format_quantity
 from ...wording.figure import Figure
+from ...wording.gain import NOTICEABLE_DB
 from ..figures import Summary, figure, is_tracked
 from ..measure.measurements import Measurements
 from .correction_verdict import jitter_text, refusal, verdict
@@ -95,7 +96,8 @@ def _lone_jitter(summary: Summary, rms_s: Figure, share: Figure) -> str:
     if share.low > 0.5:
         cost = "makes up most of the error"
     elif share.high < 0.5:
-        cost = f"costs about {cost_db:.1f} dB"
+        amount = "about" if cost_db >= NOTICEABLE_DB else "less than"
+        cost = f"costs {amount} {max(cost_db, NOTICEABLE_DB):.1f} dB"
     elif share.high < 1 - _LEAST_REST:
         cost = f"costs between {low_db:.1f} and {high_db:.1f} dB"
     else:
