@@ -79,14 +79,14 @@ class Table:
     def rows(self) -> list[tuple[str, ...]]:
         return list(zip(*(column.texts for column in self._names + self._figures), strict=True))
 
-    def labelled(self) -> Iterator[tuple[str, str, str]]:
-        """Yield each figure with its row's first name, and a heading that has the other names."""
+    def labelled(self) -> Iterator[tuple[str, str, str, str]]:
+        """Yield each figure after its row's first name, its other names and its heading."""
         first, *others = self._names
         for row, name, *texts in zip(count(), first.texts, *(each.texts for each in self._figures)):
-            where = "".join(f", {each.title.lower()} {each.texts[row]}" for each in others)
+            where = ", ".join(f"{each.title} {each.texts[row]}" for each in others)
             for column, text in zip(self._figures, texts, strict=True):
                 if text != "-":
-                    yield name, column.heading + where, text
+                    yield name, where, column.heading, text
 
     def lines(self, titles: Sequence[str] = ()) -> list[str]:
         """Return the table for a terminal. What does not fit its width follows below.

@@ -232,3 +232,23 @@ def test_a_sweeps_page_holds_what_repeats_it(run, demo, read_page, tmp_path, mod
     shutil.copytree("first", "broken")
     (tmp_path / "broken/sweep.json").write_text(json.dumps(report | {"points": [{}]}))
     assert "sweep" in run.error("report", "broken")
+
+
+def test_a_report_leads_with_why_nothing_was_corrected_and_lists_assumptions(
+    demo, read_page, tmp_path
+):
+    capture = adcjitter.load(demo)
+    result = adcjitter.dejitter(capture, "rts")
+    result.summary["assumptions"] = ["The <first> holds.", "So does the second."]
+    result.summary["uncorrected"] = [[0, 100, 5000], [1, 100, 5000]]
+    make_report(capture, result).save_page(tmp_path / "page.html")
+    page = read_page(tmp_path / "page.html")
+    assert {"Assumption: The <first> holds.", "Assumption: So does the second."} < {
+        *page.text_of("p")
+    }
+    assert any("Grey marks" in caption for caption in page.text_of("figcaption"))
+    result.summary.update(not_corrected_because="the pilot is too weak.", evidence=[])
+    report = make_report(capture, result)
+    assert report.document["verdict"] == "Nothing was corrected: the pilot is too weak."
+    assert report.text.splitlines()[0] == report.document["verdict"]
+    assert "in passing" not in report.text

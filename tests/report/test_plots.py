@@ -6,7 +6,9 @@ from matplotlib.figure import Figure
 
 import adcjitter
 from adcjitter import plots
-from adcjitter.report.report import make_report
+from adcjitter.report.measure.jitter_digest import JitterDigester
+from adcjitter.report.plots.pictures import pictures
+from adcjitter.report.report import contents_of, make_report
 
 
 @pytest.fixture(scope="module")
@@ -154,3 +156,40 @@ def test_a_result_that_holds_its_capture_shows_before_and_after(demo):
     result = adcjitter.dejitter(capture, "rts")
     object.__setattr__(result, "capture", capture)
     assert set(lines(plots.plot_spectra(result))) == {"before", "after"}
+
+
+def test_constellations_stand_side_by_side_on_one_scale(demo):
+    found = {each.name: each for each in pictures(contents_of(make_report(demo)))}
+    before, after = found["constellation"].draw().axes
+    assert [label[:5] for ax in (before, after) for label in lines(ax)] == ["befor", "after"]
+    assert before.get_xlim() == after.get_xlim()
+    assert "missing" not in found["jitter"].caption and "Bars" not in found["ratios"].caption
+
+
+def test_the_detail_lies_where_the_estimate_has_signal():
+    jitter = np.random.default_rng(0).standard_normal((2, 20000))
+    jitter[0, :3000] = jitter[0, 4000:] = 0
+    jitter[0, 15000] = 1e3
+    digester = JitterDigester(*jitter.shape)
+    for block in np.split(jitter, [100, 2500], axis=1):
+        digester.add(block)
+    digest = digester.digest()
+    assert 2900 <= digest.detail_start[0] < 3900 and digest.detail_start[1] == 9900
+    for row, start, detail in zip(jitter, digest.detail_start, digest.detail_s, strict=True):
+        np.testing.assert_array_equal(detail, row[start : start + 200])
+
+
+def test_the_names_of_crowded_harmonics_do_not_overprint():
+    wave = np.sin(2 * np.pi * 0.003171 * np.arange(8192)) + 0.2
+    ax = Figure(figsize=(4.4, 3.1), layout="constrained").subplots()
+    plots.plot_tone(adcjitter.Capture(np.rint(2000 * np.minimum(wave, 1.1))), ax=ax)
+    ax.figure.draw_without_rendering()
+    boxes = [each.get_window_extent() for each in ax.texts]
+    assert boxes and all(each.count_overlaps(boxes) == 1 for each in boxes)
+
+
+def test_a_phone_has_one_card_for_each_channel_with_all_its_figures(report, read_page, tmp_path):
+    report.save_page(tmp_path / "page.html")
+    page = read_page(tmp_path / "page.html")
+    assert page.text_of("summary")[:2] == ["Channel 0", "Channel 1"]
+    assert set(page.text_of("td")) - {"0", "1"} <= set(page.text_of("dd"))

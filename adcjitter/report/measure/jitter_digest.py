@@ -9,7 +9,7 @@ from ...metrics.band_jitter import BandJitter
 
 _BUCKETS = 1000
 _DETAIL = 200
-_IDLE = 0.5
+_IDLE = 0.2
 """Of the liveliest stretch's typical step. An estimate is this still where it has no signal."""
 _SEGMENT = 512
 _DECIMATION = 8

@@ -10,10 +10,8 @@ from ..text.tables import channel_label
 from .elements import (
     ChannelTables,
     definitions,
-    note,
     picture_tag,
     section,
-    table_tags,
     tag,
     version,
 )
@@ -24,12 +22,8 @@ def datasheet_sections(contents: Contents, channel: Channel) -> list[Element]:
     drawn = {each.name: [picture_tag(each)] for each in pictures(contents, channel)}
     if fitted := listed.tags("Jitter and noise", converter.fit_table(document)):
         sections.append(section("Jitter and noise", *fitted))
-    tones = []
-    for number, title in converter.channel_titles(document).items():
-        tones += [tag("h3", title)] * bool(title)
-        tones += table_tags(converter.tones_table(document, number, intervals=True))
-    remark = note(converter.tones_note(document))
-    sections.append(section("Against input frequency", *drawn["frequency"], *tones, remark))
+    tones = listed.tags("Tones", converter.tones_table(document, intervals=True))
+    sections.append(section("Against input frequency", *drawn["frequency"], *tones))
     if table := listed.tags("Linearity", converter.linearity_table(document)):
         sections.append(section("Linearity", *drawn.get("linearity", ()), *table))
     return listed.cards(channel_label(document, contents.number(channel))) + sections

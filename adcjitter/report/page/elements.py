@@ -63,9 +63,9 @@ class ChannelTables:
         """Return the section for a phone, in which only the card named ``opened`` is unfolded."""
         cards: dict[str, dict[str, list[Element]]] = {}
         for title, tables in self._groups.items():
-            for name, heading, text in (each for table in tables for each in table.labelled()):
+            for name, where, heading, text in chain(*(each.labelled() for each in tables)):
                 item = tag("div", tag("dt", heading), tag("dd", *_figure_parts(text)))
-                cards.setdefault(name, {}).setdefault(title, []).append(item)
+                cards.setdefault(name, {}).setdefault(where or title, []).append(item)
         folds = []
         for name in sorted(cards, key=lambda each: int(each.split()[0])):
             groups = ((tag("h3", k), tag("dl", *items)) for k, items in cards[name].items())

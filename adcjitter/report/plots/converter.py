@@ -4,26 +4,17 @@ from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator
 
 from ...metrics.linearity import Linearity
 from ..measure.datasheet import Datasheet
 from ..text.converter import RATIOS, tested
 from ..text.tables import Document
-from .style import BLUE, GREEN, RED, finish
+from .style import BLUE, GREEN, RED, finish, unit_for
 
 _COLOURS = {"snr_db": BLUE, "sinad_db": RED, "sfdr_db": GREEN, "enob_bits": BLUE}
 _MARKERS = {"snr_db": "o", "sinad_db": "x", "sfdr_db": "^", "enob_bits": "o"}
 _DRAWN_POINTS = 2048
-
-
-def _frequency_axis(ax: Axes, frequency_hz: np.ndarray) -> None:
-    low, high = frequency_hz[0] / 1.3, frequency_hz[-1] * 1.3
-    ax.set(xscale="log", xlim=(low, high), xlabel="Input frequency (Hz)")
-    steps = (1, 2, 5) if high < 100 * low else (1,)
-    ax.xaxis.set_major_locator(MaxNLocator(4) if high < 5 * low else LogLocator(subs=steps))
-    ax.xaxis.set_major_formatter(EngFormatter(sep=""))
-    ax.xaxis.set_minor_formatter(NullFormatter())
 
 
 def draw_against_frequency(
@@ -31,21 +22,24 @@ def draw_against_frequency(
 ) -> None:
     captures = tested(document, channel)
     x = np.abs([each["tone_analog_hz"][channel] for each in captures])
+    size, unit = unit_for(x[-1], "Hz")
     fit = found.fits.get(channel) if "snr_db" in keys else None
     for key in keys:
         y = np.array([each[key][channel] for each in captures])
         reach = [each["intervals"][key][channel][1] for each in captures] - y
         line = "" if fit and key == "snr_db" else "-"
         style = {"color": _COLOURS[key], "ms": 5, "lw": 0.9, "label": RATIOS[key][0]}
-        ax.errorbar(x, y, reach, fmt=_MARKERS[key] + line, **style)  # type: ignore[arg-type]
+        ax.errorbar(x / size, y, reach, fmt=_MARKERS[key] + line, **style)  # type: ignore[arg-type]
     if fit:
-        dense = np.geomspace(x[0], x[-1], 200)
+        dense = np.linspace(x[0], x[-1], 200)
         peaks = np.interp(dense, x, [each["tone_amplitude"][channel] for each in captures])
         signal = peaks**2 / (1 if found.source.is_complex else 2)
         noise = fit.noise_rms[0] ** 2 / signal + (2 * np.pi * dense * fit.jitter_s[0]) ** 2
-        ax.plot(dense, -10 * np.log10(noise), "--", color=BLUE, lw=0.9, label="fitted SNR")
-    _frequency_axis(ax, x)
-    ax.set_ylabel(RATIOS[keys[0]][1])
+        ax.plot(dense / size, -10 * np.log10(noise), "--", color=BLUE, lw=0.9, label="fitted SNR")
+    ax.set(
+        xlabel=f"Input frequency ({unit})", ylabel=RATIOS[keys[0]][1], xlim=(0, 1.05 * x[-1] / size)
+    )
+    ax.xaxis.set_major_locator(MaxNLocator(4))
     ax.ticklabel_format(axis="y", useOffset=False)
     names = " and ".join(RATIOS[key][0] for key in keys)
     finish(ax, f"{names}, channel {channel}", legend=len(keys) > 1)

@@ -113,7 +113,7 @@ def _of_datasheet(contents: Contents, found: Datasheet, channel: int) -> Iterato
     yield Picture(
         "frequency",
         "Against input frequency",
-        "Each point is one capture."
+        "Each point is one capture, with a bar for its interval."
         + " The dashed line is the SNR of the fitted noise and jitter." * (channel in found.fits),
         _panels(*(partial(draw, keys=keys) for keys in groups), widths=(3, 2, 2)),
     )

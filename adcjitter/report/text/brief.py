@@ -111,6 +111,7 @@ def brief_lines(summary: Summary) -> list[str]:
     facts = {
         "Corrected": _corrected(summary),
         "Evidence": _evidence(summary),
+        "Symbols": ", ".join(dict.fromkeys(filter(None, summary.get("modulation") or ()))),
         "Jitter": _jitter(summary),
         "Worst channel": _worst(summary),
         "Assumption": next(iter(summary.get("assumptions") or ()), ""),

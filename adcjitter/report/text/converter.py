@@ -8,7 +8,7 @@ import numpy as np
 
 from ...metrics.linearity import Linearity
 from ...units import format_quantity
-from ...wording.figure import Figure, figure_text, hundredths, tenths
+from ...wording.figure import figure_text, hundredths, tenths
 from ...wording.table import Column, Table
 from ..figures import entry, figure
 from ..measure.datasheet import Datasheet
@@ -155,36 +155,28 @@ def fit_table(document: Document) -> Table:
     return per_channel(document, columns, note)
 
 
-def tones_table(document: Document, channel: int, *, intervals: bool) -> Table:
-    """Return one channel's figures, with a row for each tone."""
-    captures = tested(document, channel)
+def tones_table(document: Document, *, intervals: bool) -> Table:
+    """Return a row for each channel and tone."""
+    rows = [(each, c) for c in range(document["channels"]) for each in tested(document, c)]
+    read: Callable[..., Any] = figure if intervals else entry
 
     def column(key: str, title: str, unit: str, write: Callable[[float], str]) -> Column:
-        read: Callable[..., Figure | None] = figure if intervals else entry
-        return Column(title, [read(each, key, channel) for each in captures], write, unit)
+        return Column(title, [read(each, key, channel) for each, channel in rows], write, unit)
 
-    tone = Column(
-        "Tone", [each["tone_analog_hz"][channel] for each in captures], partial(_hertz, digits=6)
-    )
+    names = [
+        Column("Channel", [channel_label(document, channel) for _, channel in rows]),
+        column("tone_analog_hz", "Tone", "", partial(_hertz, digits=6)),
+    ]
     columns = [column(key, title, unit, hundredths) for key, (title, unit) in RATIOS.items()]
     columns += [
         column("thd_db", "THD", "dBc", tenths),
         column("tone_dbfs", "Level", "dBFS", tenths),
     ]
-    return Table([tone], columns)
-
-
-def tones_note(document: Document) -> str:
-    enob = "ENOB is referred to full scale."
+    note = "After IEEE 1241, by a four-parameter sine fit. "
     if document["full_scale"] is None:
-        enob = "With no --full-scale, ENOB takes each tone to be at full scale."
-    zone = " With no --tone, each lies in the capture's stated Nyquist zone."
-    named = document["settings"]["tone_hz"] is not None
-    return f"After IEEE 1241, by a four-parameter sine fit. {enob}{zone * (not named)}"
-
-
-def channel_titles(document: Document) -> dict[int, str]:
-    """Return a title for each channel that holds a tone; a lone channel needs none."""
-    count = document["channels"]
-    channels = (each for each in range(count) if tested(document, each))
-    return {each: f"Channel {channel_label(document, each)}" * (count > 1) for each in channels}
+        note += "With no --full-scale, ENOB takes each tone to be at full scale."
+    else:
+        note += "ENOB is referred to full scale."
+    if document["settings"]["tone_hz"] is None:
+        note += " With no --tone, each tone is taken to lie in its capture's stated Nyquist zone."
+    return Table(names, columns, note)

@@ -58,12 +58,12 @@ def capture_text(document: tables.Document) -> str:
 
 
 def datasheet_text(document: tables.Document) -> str:
-    lines = wrapped(document["verdict"])
-    for channel, title in converter.channel_titles(document).items():
-        lines += _table_lines([converter.tones_table(document, channel, intervals=False)], title)
-    lines += wrapped(converter.tones_note(document))
-    found = [converter.fit_table(document), converter.linearity_table(document)]
-    return "\n".join(lines + _table_lines(found))
+    found = [
+        converter.tones_table(document, intervals=False),
+        converter.fit_table(document),
+        converter.linearity_table(document),
+    ]
+    return "\n".join(wrapped(document["verdict"]) + _table_lines(found))
 
 
 def sweep_report_text(document: tables.Document) -> str:
