@@ -49,15 +49,19 @@ class CodeSet:
         if len(self.values) < _FEWEST_CODES:
             raise InputError(f"the tone spans only {len(self.values)} codes; raise its level")
         gaps, span = np.diff(self.values), np.ptp(self.values)
-        steps = np.rint(gaps / gaps[gaps < 1.5 * gaps.min()].mean())
-        lsb, codes = span / steps.sum(), np.cumsum(steps)
-        off_grid = np.abs((self.values[1:] - self.values[0]) / lsb - codes).max()
-        if codes[-1] >= _MOST_CODES or off_grid > _OFF_GRID_LSB:
-            raise InputError(
-                "the samples are not the evenly spaced codes of a converter of up to 20 bits; "
-                "give them as captured, before any filter or correction"
-            )
-        return float(lsb), int(codes[-1]) + 1
+        guesses = [gaps[gaps < 1.5 * gaps.min()].mean()]
+        if (gaps == np.rint(gaps)).all() and span < 2**53:  # A short record has no adjacent codes.
+            guesses.append(np.gcd.reduce(gaps.astype(int)))
+        for guess in guesses:
+            codes = np.cumsum(np.rint(gaps / guess))
+            lsb = span / codes[-1]
+            off_grid = np.abs((self.values[1:] - self.values[0]) / lsb - codes).max()
+            if codes[-1] < _MOST_CODES and off_grid <= _OFF_GRID_LSB:
+                return float(lsb), int(codes[-1]) + 1
+        raise InputError(
+            "the samples are not the evenly spaced codes of a converter of up to 20 bits; give a "
+            "long record as captured, before any filter or correction"
+        )
 
 
 @dataclass(frozen=True, eq=False)

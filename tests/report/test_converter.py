@@ -151,3 +151,9 @@ def test_a_short_record_is_named_with_a_length_that_is_enough(run, read_page):
 def test_samples_that_are_no_histogram_test_are_refused(samples, message):
     with pytest.raises(adcjitter.InputError, match=message):
         adcjitter.make_report(adcjitter.Capture(samples), linearity=True)
+
+
+def test_a_record_with_fewer_samples_than_codes_gets_no_figures():
+    report = adcjitter.make_report(adcjitter.Capture(convert(IDEAL, 0.0713, 100)), linearity=True)
+    assert report.document["inl_peak_lsb"] == [None]
+    assert report.document["verdict"].startswith("INL and DNL cannot be given. The record is too")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from math import isinf
 
 from ...errors import name_channels
 from ...units import format_quantity
@@ -83,9 +84,9 @@ def _change(summary: Summary, channels: Sequence[int], prefix: str, where: str =
         return f"rose {span}, a gain of {decibels(gained)}"
     if gained.value >= NOTICEABLE_DB:
         ends = interval_text(gained, "{:z.1f} dB".format)
-        return (
-            f"may have risen {span}, but no gain is claimed, since its interval ({ends}) reaches 0"
-        )
+        is_open = isinf(gained.low) and isinf(gained.high)
+        reason = "it has no interval" if is_open else f"its interval ({ends}) reaches 0"
+        return f"may have risen {span}, but no gain is claimed, since {reason}"
     if gained.value <= -NOTICEABLE_DB:
         return f"{'fell' if gained.high < 0 else 'may have fallen'} {span}"
     return f"stayed at {decibels(after)}{where}"
