@@ -234,9 +234,7 @@ def test_a_sweeps_page_holds_what_repeats_it(run, demo, read_page, tmp_path, mod
     assert "sweep" in run.error("report", "broken")
 
 
-def test_a_report_leads_with_why_nothing_was_corrected_and_lists_assumptions(
-    demo, read_page, tmp_path
-):
+def test_a_page_has_the_assumptions_and_one_card_a_channel_for_a_phone(demo, read_page, tmp_path):
     capture = adcjitter.load(demo)
     result = adcjitter.dejitter(capture, "rts")
     result.summary["assumptions"] = ["The <first> holds.", "So does the second."]
@@ -247,6 +245,13 @@ def test_a_report_leads_with_why_nothing_was_corrected_and_lists_assumptions(
         *page.text_of("p")
     }
     assert any("Grey marks" in caption for caption in page.text_of("figcaption"))
+    assert page.text_of("summary")[:2] == ["Channel 0", "Channel 1"]
+    assert set(page.text_of("td")) - {"0", "1"} <= set(page.text_of("dd"))
+
+
+def test_a_report_leads_with_why_nothing_was_corrected(demo):
+    capture = adcjitter.load(demo)
+    result = adcjitter.dejitter(capture, "rts")
     result.summary.update(not_corrected_because="the pilot is too weak.", evidence=[])
     report = make_report(capture, result)
     assert report.document["verdict"] == "Nothing was corrected: the pilot is too weak."

@@ -186,10 +186,3 @@ def test_the_names_of_crowded_harmonics_do_not_overprint():
     ax.figure.draw_without_rendering()
     boxes = [each.get_window_extent() for each in ax.texts]
     assert boxes and all(each.count_overlaps(boxes) == 1 for each in boxes)
-
-
-def test_a_phone_has_one_card_for_each_channel_with_all_its_figures(report, read_page, tmp_path):
-    report.save_page(tmp_path / "page.html")
-    page = read_page(tmp_path / "page.html")
-    assert page.text_of("summary")[:2] == ["Channel 0", "Channel 1"]
-    assert set(page.text_of("td")) - {"0", "1"} <= set(page.text_of("dd"))
