@@ -14,6 +14,7 @@ _TIME_NAMES = re.compile(
 _COUNT_NAMES = re.compile(
     r"index|idx|sample(index|number|num|no|nr|id|inbuffer|inwindow)|sequence|unnamed0"
 )
+_FREQUENCY_NAMES = re.compile(r"freq(s|uency|uencies)?(axis)?([kmg]?hz)?|f[kmg]?hz")
 # Names that a signal can have too; they count only where the values keep rising.
 _WEAK_NAMES = re.compile(
     r"t|x|n|k|i|no|nr|row|step|epoch|tick|samples?|points?|seconds?|s|.*time.*"
@@ -50,6 +51,15 @@ def is_count_name(name: str) -> bool:
     return bool(_COUNT_NAMES.fullmatch(_bare(name)))
 
 
+def is_hertz(unit: str) -> bool:
+    return bool(re.fullmatch(r"(?i)[(\[]?([kmg]?hz|hertz)[)\]]?", unit.strip()))
+
+
+def is_frequency_name(name: str, unit: str = "") -> bool:
+    """Tell whether a name or its unit is that of a frequency axis."""
+    return is_hertz(unit) or bool(_FREQUENCY_NAMES.fullmatch(re.sub(r"[\W_]", "", name.lower())))
+
+
 def is_axis_name(name: str, *, surely: bool = False) -> bool:
     """Tell whether a name may be, or ``surely`` is, that of a time or an index."""
     bare = _bare(name)
@@ -61,6 +71,11 @@ def rises(values: np.ndarray) -> bool:
     """Tell whether values end above their start and never fall."""
     known = values[np.isfinite(values)]
     return len(known) > 1 and known[-1] > known[0] and bool((known[1:] >= known[:-1]).all())
+
+
+def rises_in_fft_order(values: np.ndarray) -> bool:
+    """Tell whether values rise throughout, but for one fall at most."""
+    return len(values) > 2 and int(np.count_nonzero(~(values[1:] > values[:-1]))) <= 1
 
 
 class Column(Protocol):

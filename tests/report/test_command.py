@@ -232,3 +232,28 @@ def test_a_sweeps_page_holds_what_repeats_it(run, demo, read_page, tmp_path, mod
     shutil.copytree("first", "broken")
     (tmp_path / "broken/sweep.json").write_text(json.dumps(report | {"points": [{}]}))
     assert "sweep" in run.error("report", "broken")
+
+
+def test_a_page_has_the_assumptions_and_one_card_a_channel_for_a_phone(demo, read_page, tmp_path):
+    capture = adcjitter.load(demo)
+    result = adcjitter.dejitter(capture, "rts")
+    result.summary["assumptions"] = ["The <first> holds.", "So does the second."]
+    result.summary["uncorrected"] = [[0, 100, 5000], [1, 100, 5000]]
+    make_report(capture, result).save_page(tmp_path / "page.html")
+    page = read_page(tmp_path / "page.html")
+    assert {"Assumption: The <first> holds.", "Assumption: So does the second."} < {
+        *page.text_of("p")
+    }
+    assert any("Grey marks" in caption for caption in page.text_of("figcaption"))
+    assert page.text_of("summary")[:2] == ["Channel 0", "Channel 1"]
+    assert set(page.text_of("td")) - {"0", "1"} <= set(page.text_of("dd"))
+
+
+def test_a_report_leads_with_why_nothing_was_corrected(demo):
+    capture = adcjitter.load(demo)
+    result = adcjitter.dejitter(capture, "rts")
+    result.summary.update(not_corrected_because="the pilot is too weak.", evidence=[])
+    report = make_report(capture, result)
+    assert report.document["verdict"] == "Nothing was corrected: the pilot is too weak."
+    assert report.text.splitlines()[0] == report.document["verdict"]
+    assert "in passing" not in report.text

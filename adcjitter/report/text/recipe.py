@@ -7,18 +7,20 @@ from pathlib import Path
 from typing import Any
 
 from ...study.request import label
-from ..measure.clock_options import ClockOptions
+from ..measure.options import ReportOptions
 
 _FLAGS = {"with_file": "--with"}
-_COMMA_SEPARATED = ("pilot_hz", "ofdm", "band_hz")
+_COMMA_SEPARATED = ("pilot_hz", "ofdm", "band_hz", "tone_hz")
 
 
-def _flags(settings: Mapping[str, Any]) -> list[str]:
+def _flags(settings: Mapping[str, Any], *, whole_paths: bool = False) -> list[str]:
     words = []
     for name, value in settings.items():
         flag = _FLAGS.get(name, "--" + name.removesuffix("_hz").replace("_", "-"))
         values = [f"{x:.15g}" if isinstance(x, float) else str(x) for x in _listed(value)]
-        if name == "with_file":  # Like the input, these go by their names alone.
+        if (
+            name == "with_file" and not whole_paths
+        ):  # Like the input, these go by their names alone.
             values = [Path(each).name for each in values]
         if value is True:
             words.append(flag)
@@ -43,6 +45,16 @@ def _path(name: object) -> str:
     return f"./{name}" if str(name).startswith("-") else str(name)
 
 
+def input_command(name: str, summary: Mapping[str, Any]) -> str:
+    """Return a command on a run's input, which reads it as the run did."""
+    options = _flags(summary["settings"].get("reader", {}), whole_paths=True)
+    return shlex.join(["adcjitter", name, _path(summary["input"]), *options])
+
+
+def page_command(path: str) -> str:
+    return shlex.join(["adcjitter", "report", _path(path), "-o", "report.html"])
+
+
 def capture_commands(document: Mapping[str, Any]) -> list[str]:
     """Return the commands that make this report; none for samples that were never in a file."""
     settings = document["settings"]
@@ -51,7 +63,7 @@ def capture_commands(document: Mapping[str, Any]) -> list[str]:
     options = _evidence_flags(settings) + _flags(settings.get("reader", {}))
     report = ["adcjitter", "report", _path(document["file"])]
     if document["input"] is None:  # The result was saved from Python.
-        return [shlex.join([*report, "-o", "report.html"])]
+        return [page_command(document["file"])]
     if document["kind"] == "capture":
         return [shlex.join([*report, *options, "-o", "report.html"])]
     chosen = _flags({key: settings.get(key) for key in ("method", "keep_pilot", "block_samples")})
@@ -59,18 +71,26 @@ def capture_commands(document: Mapping[str, Any]) -> list[str]:
     note = "  # with the jitter model in that file, or in --model" * bool(
         settings.get("model_given")
     )
-    return [shlex.join(process) + note, shlex.join([*report, "-o", "report.html"])]
+    return [shlex.join(process) + note, page_command(document["file"])]
 
 
-def report_flags(clock: ClockOptions, channel: int | None) -> str:
+def report_flags(asked: ReportOptions, channel: int | None) -> str:
     """Return what follows the last of `capture_commands`."""
     words = [] if channel is None else ["--plot-channel", str(channel)]
-    if clock.jitter_band_hz:
-        words += ["--jitter-band", ",".join(f"{edge:.15g}" for edge in clock.jitter_band_hz)]
-    if clock.path and clock.phase_noise:
-        words += ["--phase-noise", _path(Path(clock.path).name)]
-        words += ["--carrier", f"{clock.phase_noise.carrier_hz:.15g}"]
+    if asked.jitter_band_hz:
+        words += ["--jitter-band", ",".join(f"{edge:.15g}" for edge in asked.jitter_band_hz)]
+    if asked.path and asked.phase_noise:
+        words += ["--phase-noise", _path(Path(asked.path).name)]
+        words += ["--carrier", f"{asked.phase_noise.carrier_hz:.15g}"]
+    words += _flags({"channel_spacing_hz": asked.channel_spacing_hz, "linearity": asked.linearity})
     return "".join(f" {shlex.quote(word)}" for word in words)
+
+
+def datasheet_command(document: Mapping[str, Any], channel: int | None) -> str:
+    settings, files = document["settings"], [_path(each["file"]) for each in document["captures"]]
+    words = _flags({key: settings[key] for key in ("tone_hz", "linearity")} | settings["reader"])
+    words += [] if channel is None else ["--plot-channel", str(channel)]
+    return shlex.join(["adcjitter", "report", *files, *words, "-o", "report.html"])
 
 
 def design_toml(values: Mapping[str, Any]) -> str:
