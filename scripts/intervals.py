@@ -28,19 +28,21 @@ def main(scenes: int, first: int) -> None:
     for seed in sorted(results.keys() - trials.keys()):
         print(f"  refused, {describe(seed)}: {results[seed]}")
 
-    print("The truth lies in the interval")
+    print("The truth lies in the interval: where the assumptions hold, and where one is broken")
     for name in FIGURES:
-        held = np.concatenate([each.covers(name) for each in trials.values() if name in each.truth])
-        print(f"  {name:<20}{held.mean():.1%}")
+        scored = [each for each in trials.values() if name in each.truth]
+        held = (
+            np.concatenate([each.covers(name) for each in scored if bool(each.fault) == is_broken])
+            for is_broken in (False, True)
+        )
+        print(f"  {name:<20}", *(f"{each.mean():.1%}" for each in held))
     widths = np.concatenate([each.width_db for each in trials.values() if not each.fault])
     print(f"Where the assumptions hold, its median width for SINADR is {np.median(widths):.1f} dB,")
     print(f"  and {np.isinf(widths).mean():.0%} of the intervals have an open end")
 
     harmed = {seed: each for seed, each in trials.items() if each.harm_db.max() > 0.2}
-    unwarned = [s for s, each in harmed.items() if np.any((each.harm_db > 0.2) & ~each.is_excused)]
-    print(
-        f"Worse by more than 0.2 dB: {len(harmed) - len(unwarned)} with an open end and a warning,"
-    )
+    unwarned = [seed for seed, each in harmed.items() if not each.is_excused]
+    print(f"Worse by more than 0.2 dB: {len(harmed) - len(unwarned)} with a warning of the cause,")
     print(f"  and {len(unwarned)} without")
     for seed in unwarned:
         print(f"  {harmed[seed].harm_db.max():.1f} dB, {describe(seed)}")

@@ -1,3 +1,4 @@
+import importlib.util
 import json
 from pathlib import Path
 
@@ -15,6 +16,15 @@ def outside_data():
     if not OUTSIDE_DATA.is_dir():
         pytest.skip("third-party captures are not present in ../shared/data")
     return OUTSIDE_DATA
+
+
+@pytest.fixture(scope="session")
+def radio(outside_data):
+    """The plain receivers that come with the third-party radio captures."""
+    spec = importlib.util.spec_from_file_location("radio", outside_data.parent / "radio.py")
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
 
 
 class Command:

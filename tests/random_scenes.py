@@ -74,6 +74,8 @@ def draw(seed, **pinned):
         "centre": centre,
     }
     scene |= pinned
+    (pilot,), centre, length = scene["pilots"], scene["centre"], scene["length"]
+    is_mixed = bool(centre) and not real
     options = (
         {"pilot_hz": abs(pilot + centre) * RATE} if has_pilot or evidence == "reference" else {}
     )

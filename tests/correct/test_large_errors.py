@@ -47,7 +47,7 @@ def test_drift_that_the_payload_cannot_settle_is_said_and_can_be_chosen():
     assumed = corrected(reception)
     assert "--drift" in " ".join(assumed.summary["warnings"])
     low, high = assumed.summary["intervals"]["sinadr_after_db"][0]
-    assert (low or -np.inf) <= reception.sinadr_db(assumed.samples) <= high
+    assert low <= reception.sinadr_db(assumed.samples) <= high
     applied, ignored = (corrected(reception, drift=each).samples for each in ("apply", "ignore"))
     assert reception.sinadr_db(applied) > 49 > 45 > reception.sinadr_db(ignored)
 

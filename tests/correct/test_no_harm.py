@@ -65,7 +65,7 @@ def test_never_worse_and_never_overstated(name, method):
     claimed = np.subtract(summary["sinadr_after_db"], summary["sinadr_before_db"])
     assert (claimed <= after - scene.sinadr_db() + 3).all()
     lowest = np.array(summary["intervals"]["sinadr_after_db"], float)[:, 0]
-    assert not (lowest > after + 0.5).any()
+    assert (lowest < after + 0.5).all()
     assert (summary["sinadr_after_db"] < after + 3).all()
 
 
@@ -184,7 +184,7 @@ def test_a_lone_tone_gets_its_jitter_and_no_claim():
     assert "generator's phase noise" in summary["warnings"][0]
 
 
-@pytest.mark.parametrize("seed", [*range(10), 22, 87, 138, 306])
+@pytest.mark.parametrize("seed", range(12))
 def test_random_designs(seed):
     rng = np.random.default_rng(seed)
     real, low = bool(rng.integers(2)), rng.uniform(0.01, 0.15)

@@ -47,3 +47,12 @@ def test_two_tones_in_one_channel_are_limited_by_their_white_jitter(recordings):
     assert summary["sinadr_before_db"][0] == pytest.approx(35.2, abs=4)
     assert summary["jitter_rms_s"][0] == pytest.approx(137e-9, rel=0.15)
     assert np.all(np.array(summary["sjdr_before_db"]) < 42)
+
+
+def test_a_laserdiscs_wow_is_undone_and_its_video_is_not_taken_for_jitter(outside_data, radio):
+    samples = np.fromfile(outside_data / "radio" / "laserdisc_40M.s16", "<i2")
+    capture = adcjitter.Capture(samples, sample_rate_hz=40e6, pilot_hz=2.8125e6)
+    result = adcjitter.dejitter(capture, keep_pilot=True, drift="apply")
+    rms_ns, line_to_line_ns = radio.laserdisc_ns(result.samples[0])
+    assert rms_ns < 120
+    assert line_to_line_ns <= 14
