@@ -5,8 +5,6 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-import numpy as np
-
 from ..capture.joining import stretch
 from ..capture.types import Source
 from ..errors import InputError
@@ -82,15 +80,17 @@ def _follow(record: Record, index: int, progress: Progress) -> tuple[Record, Fir
 
 
 def _undone(record: Record, warp: Warp, count: int) -> Record:
-    """Undo large errors, if the last check passes them in one of a few blocks."""
+    """Undo large errors, if that leaves fewer and the last check passes in a block."""
     plan, unwarped = record.config.plan, _matched(record)
     source = retimed(unwarped, warp, plan.sampling, plan.offset)
     warped = replace(record, source=source, unwarped=unwarped).configured(warp=warp)
     for index in range(count):
-        warped = _follow(warped, index, lambda done: None)[0]
-    holds = any(len(e.corrections) == count and e.corrected.any() for e in warped.trials(count))
-    size = np.sqrt(warp.variance.max())
-    _log.info("large errors of %.3g samples RMS: %s", size, "undone" if holds else "not borne out")
+        warped, again = _follow(warped, index, lambda done: None)
+    holds = again.warp is None or again.warp.size < warp.size / 2
+    holds = holds and any(
+        len(e.corrections) == count and e.corrected.any() for e in warped.trials(count)
+    )
+    _log.info("large errors of %.3g RMS: %s", warp.size, "undone" if holds else "not borne out")
     return warped if holds else record
 
 

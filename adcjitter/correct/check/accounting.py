@@ -46,8 +46,8 @@ class Account:
         self._shape = correction.seen.floor.shape(grid.cells)
         self._base = estimate.noise_power[:, None] * self._shape
         self._left = slopes.spread(estimate.bands, estimate.error_psd).total * self._shape
-        self.expected = self._base + self._left
-        """The output's PSD beside the payload."""
+        self.expected = self._base, self._left
+        """The PSDs of the output's noise and of the estimate's error."""
         self._slope = slopes.payload.mean(axis=1)
         self._unobserved = slopes.per_row(correction.unobserved_share * np.ones(count))
 
@@ -62,6 +62,9 @@ class Account:
         removed = variance(grid, split.distortion) - slopes.per_channel(self._slope * line_var)
         self.removed = np.maximum(removed, 0) + (self._slope * impulse_var)[:count]
         """The power of the distortion that the correction takes out."""
+        missed = self._unobserved / (1.02 - self._unobserved) * self._slope * self._own_var
+        self._missed = slopes.per_channel(missed)
+        """What the same jitter does where it was not observed."""
 
     def _error_var(self) -> Interval:
         estimate, split = self._correction.estimate, self._correction.estimate.split
@@ -81,8 +84,7 @@ class Account:
         )
         slopes, psd = estimate.slopes, estimate.split.psd
         hidden = slopes.spread(estimate.bands, estimate.unobserved_psd).total * self._shape
-        missed = self._unobserved / (1.02 - self._unobserved) * self._slope * self._own_var
-        missed = slopes.per_channel(missed) * spectrum.shares(spectrum.signal)
+        missed = self._missed * spectrum.shares(spectrum.signal)
         # The joint estimate's prediction is the more cautious one.
         highest = left + hidden / 8 if estimate.is_joint else _MOST_LEFT * left + hidden / 4
         in_band = spectrum.power(np.minimum(psd, base + left) - base)[1]
@@ -99,7 +101,7 @@ class Account:
         left = estimate.split.psd / estimate.kept
         under = (known.psd > 3 * left) & (known.share > 0.9)
         value, most = (
-            self.spectrum.power(under * np.maximum(each - 2.5 * self.expected, 0))
+            self.spectrum.power(under * np.maximum(each - 2.5 * sum(self.expected), 0))
             for each in (np.minimum(left, around(left)), left)
         )
         return Interval(value, 0 * value, most)
@@ -135,7 +137,9 @@ class Account:
             self._error_var(),
         )
         left = each_array(lambda each: slopes.per_channel(self._slope * each), error_var)
-        before = Interval.around(self.removed, 0.8, 1.2) + left
+        before = (
+            Interval.around(self.removed, 0.8, 1.2) + Interval.around(self._missed, 0, 3) + left
+        )
         hidden = correction.hidden_share * before.value
         in_band = spectrum.shares(slopes.spread(estimate.bands, estimate.prior_psd).payload)
         jitter_var = Interval.around(self._own_var, 0.8, 1.2) + error_var

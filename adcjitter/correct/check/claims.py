@@ -44,18 +44,14 @@ def _with_large_errors(correction: Correction, start: int, warp: Warp | None) ->
 def _worst(
     correction: Correction, account: Account, state: np.ndarray, psd: np.ndarray, lines: Sharpness
 ) -> WorstCase:
-    estimate, known = correction.estimate, correction.estimate.split.known
+    estimate = correction.estimate
     if (share := correction.share) is not None:
         worst = worst_case(estimate, state, psd, account.expected, lines, share.is_confirmed)
         # A payload that shows more than the pilot predicts has kept the difference.
         beyond = (share.value - SHARE.threshold * share.error > 1.5) * (share.value - 1) ** 2
         return replace(worst, by_mixer=np.maximum(worst.by_mixer, beyond * account.removed))
-    # A narrow payload shows the jitter in a few cells, where a line can mislead it too.
-    unexplained, is_narrow = account.unexplained(), np.greater(correction.hidden_share, 0)
-    if known is not None:
-        ordered = np.sort(known.psd, axis=1)
-        is_narrow |= ordered[:, : -ordered.shape[1] // 32].sum(axis=1) < 0.1 * ordered.sum(axis=1)
-    misfit = np.where(is_narrow, unexplained.high[0], unexplained.value[0])
+    unexplained = account.unexplained()
+    misfit = np.where(correction.is_ambiguous, unexplained.high[0], unexplained.value[0])
     return WorstCase(account.removed * (misfit > _MISLEADING * account.removed), 0 * misfit)
 
 
@@ -108,17 +104,17 @@ def claims(
     left = np.where(withheld, removed - false, false)
     after = Interval(left, 0 * left, worst.power + drift)
     before = Interval(-false, -worst.by_generator, worst.by_mixer + drift)
-    unsure = np.where(withheld, 1, np.minimum(worst.by_generator / (removed + 1e-300), 1))
+    is_confirmed = ~withheld & (worst.by_generator < 0.3 * removed)
+    unsure = np.minimum(worst.by_generator / (removed + 1e-300), 1) * powers.jitter_var.value
+    least = np.where(is_confirmed, unsure, np.inf)
     powers = replace(
         powers,
         before=powers.before + before * in_band,
         after=powers.after + after * in_band,
         jitter_before=powers.jitter_before + before,
         jitter_after=powers.jitter_after + after,
-        jitter_var=powers.jitter_var.widened(
-            unsure * powers.jitter_var.value, 1.2 * correction.drift_var
-        ),
-        error_var=powers.error_var.widened(up=unsure * powers.jitter_var.value),
+        jitter_var=powers.jitter_var.widened(least, 1.2 * correction.drift_var),
+        error_var=powers.error_var.widened(up=unsure),
     )
     # Nothing was gained where nothing was applied.
     for name in ("", "jitter_"):
@@ -128,7 +124,6 @@ def claims(
 
     noise = powers.noise.value[0] + powers.after.value[0] - left
     matters = removed > NOTICEABLE * noise
-    is_confirmed = worst.power < 0.3 * removed
     shared = np.where(withheld, np.where(matters, 0, np.nan), np.where(is_confirmed, 1, np.nan))
     may_harm = matters & (worst.by_generator > 0.4 * removed)
     is_doubtful = ~withheld & (may_harm | (worst.power > 3 * noise))

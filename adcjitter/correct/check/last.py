@@ -78,6 +78,13 @@ def last_check(
             for rows in (before, after):
                 rows[:, grid.inside][output.absent] = 0
         sharpness = compare_sharpness(grid, before, after, changed[:, None])
+    for each in corrections[-1:]:
+        if not np.all(each.is_ambiguous) and np.any(sharpness.verdict < 0):
+            # Whatever it blurs, a correction has gained if it leaves far less than it changes.
+            change = variance(grid, (before - after)[each.channels])
+            sharpness.verdict[
+                each.channels[~each.is_ambiguous & (each.misfit() < 0.1 * change)]
+            ] = 1
     if warp is not None:  # What is left after large errors is partly their own noise.
         withheld &= sharpness.verdict <= 0
         withheld |= output.is_whole & warp.moves & ~estimated

@@ -46,29 +46,35 @@ def worst_case(
     estimate: Estimate,
     state: np.ndarray,
     psd: np.ndarray,
-    expected: np.ndarray,
+    expected: tuple[np.ndarray, np.ndarray],
     lines: Sharpness,
     is_confirmed: np.ndarray,
 ) -> WorstCase:
     """``state`` is all that the evidence shows, large errors included.
 
-    The returned samples have this ``psd``, and would have the ``expected`` one beside the payload
-    if the estimate were right. Where its main part ``is_confirmed``, only sidebands that are
+    The returned samples have this ``psd``, and the ``expected`` noise and error if the estimate
+    is right. Where its main part ``is_confirmed``, only sidebands that are
     clearly there count against it.
     """
     slopes, bands, grid = estimate.slopes, estimate.bands, estimate.split.grid
     bulk, close_in = _bulk(estimate, state)
     pilot = float(np.average(slopes.pilots.omega, weights=slopes.pilots.power))
-    weight = grid.length * grid.parts / (2 * grid.cells) / (np.maximum(psd, expected) + 1e-300) ** 2
+    noise, error = expected
+    weight = (
+        grid.length * grid.parts / (2 * grid.cells) / (np.maximum(psd, noise + error) + 1e-300) ** 2
+    )
 
     def most(slope_psd: np.ndarray, at_line: np.ndarray) -> np.ndarray:
         # The joint estimate has taken up part of such sidebands, as it has of the noise.
         predicted = slopes.per_channel(sidebands(slope_psd, bands, bulk)) * estimate.kept
         information = np.sum(weight * predicted**2, axis=1) + 1e-300
-        found = np.sum(weight * predicted * (psd - expected), axis=1) / information
+        found, beyond = (
+            np.sum(weight * predicted * (psd - each), axis=1) / information
+            for each in (noise, noise + 2 * error)
+        )
         share = np.minimum(np.maximum(found, 0) + 2 * information**-0.5, 1)
         # Far more than all of the jitter could cause is the payload's own skirt.
-        is_there = (found > 3 * information**-0.5) & (found < 2)
+        is_there = (beyond > 3 * information**-0.5) & (beyond < 2)
         share *= is_there | ~(is_confirmed | (share < 0.5))
         slow = np.minimum(close_in, slopes.per_row(lines.line_var / (at_line**2 + 1e-300)))
         left = np.maximum(slopes.per_row(share) * (bulk @ bands.share), slow)

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...capture.types import Source
 from ...dsp.filling import Gaps
+from ...dsp.spectrum import around
 from ..decisions import SHARE
 from ..estimate.measurement import Measurement
 from ..estimate.smoother import Smoothed
@@ -75,6 +76,8 @@ class Correction:
     """Of the samples, the share that is there and told the estimate nothing."""
     hidden_share: np.ndarray | float = 0.0
     """The most of the jitter's distortion that may have gone unseen."""
+    is_ambiguous: np.ndarray | bool = True
+    """Whether the known part alone could also be fitted by jitter that is not there."""
     drift_var: np.ndarray | float = 0.0
     """Of drift that may be the clock's or not."""
     ends: tuple[int, ...] = (0, 0)
@@ -86,6 +89,11 @@ class Correction:
     def is_contradicted(self) -> np.ndarray:
         """Marks the channels whose payload lacks the sidebands that the evidence predicts."""
         return self.share.is_harmful if self.share else np.zeros(len(self.channels), bool)
+
+    def misfit(self) -> np.ndarray:
+        """Return the cross-validated power that is left beside the known part, lines aside."""
+        left = self.estimate.split.psd / self.estimate.kept**2
+        return np.minimum(left, around(left)).mean(axis=1)
 
     def _filtered(self, change: np.ndarray) -> np.ndarray:
         """A filter after the converter has shaped what jitter did, and so shapes the correction."""

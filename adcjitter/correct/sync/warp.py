@@ -62,6 +62,11 @@ class Warp:
         return 0 * self.variance if self.phase is None else np.mean(self.phase**2, axis=1)
 
     @property
+    def size(self) -> float:
+        """The largest RMS, in sample intervals or radians."""
+        return float(np.sqrt(np.max(self.variance + self.phase_var)))
+
+    @property
     def moves(self) -> np.ndarray:
         """Marks the rows that it changes."""
         return self.variance + self.phase_var > 0

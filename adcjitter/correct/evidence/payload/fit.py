@@ -170,6 +170,7 @@ class PayloadFit:
             unknown=self.template.undecided_runs,
             unobserved_share=np.mean(unknown[:, lead : length - tail], axis=1),
             hidden_share=_HIDDEN_BY_RESPONSE * self.template.is_locally_narrow,
+            is_ambiguous=self.template.is_locally_narrow | self.template.is_lines,
             ends=(lead, tail),
         )
 

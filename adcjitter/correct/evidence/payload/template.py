@@ -121,6 +121,12 @@ class Template(Known):
         pairs = zip(found, inflation, strict=True)
         return [each and replace(each, after=each.after * more) for each, more in pairs]
 
+    @property
+    def is_lines(self) -> np.ndarray:
+        """Where a few cells hold nearly all of the payload, so that one more line can mislead."""
+        ordered = np.sort(self.psd, axis=1)
+        return ordered[:, : -self.grid.cells // 32].sum(axis=1) < 0.1 * ordered.sum(axis=1)
+
     @cached_property
     def is_locally_narrow(self) -> np.ndarray:
         """Where the payload has one frequency at a time, as a chirp or a tone has.

@@ -51,6 +51,13 @@ class PilotFit:
     centres: int = 0
     """How many centre frequencies were tried before this one."""
 
+    def _faded_share(self) -> np.ndarray | float:
+        """Return the share of the energy that lies where the pilot drops out."""
+        if self.faded is None:
+            return 0.0
+        power = np.abs(self.given[:, self.block.grid.inside]) ** 2
+        return np.sum(power * self.faded, axis=1) / (power.sum(axis=1) + 1e-30)
+
     def refit(self, smoothed: Smoothed) -> "PilotFit | Correction":
         plan, raw = self.block.plan, split_up(self.seen, self.pilots, self.spurs, smoothed.state)
         estimate = correct_by_derivative(self.seen, raw, smoothed)
@@ -80,7 +87,7 @@ class PilotFit:
             share=share,
             impulses=self.impulses,
             faded=self.faded,
-            unobserved_share=self.click_share,
+            unobserved_share=self.click_share + self._faded_share(),
             drift_var=self.drift.variance,
             remark=self.drift.remark,
         )

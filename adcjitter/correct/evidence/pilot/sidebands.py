@@ -64,7 +64,7 @@ class Regression:
         """Return how much of the main part of the pilots' jitter each payload carries."""
         slopes, smoothed = self._estimate.slopes, self._smoothed
         main = slopes.spread(smoothed.bands, main_part(smoothed.bands, smoothed.prior_psd)).payload
-        cells = (main > self._of_payload / 4) & (self._of_payload > _BEYOND_PILOT * self._of_pilot)
+        cells = (main > self._of_payload / 4) & (main > _BEYOND_PILOT / 4 * self._of_pilot)
         found, predicted = (np.sum(cells * each, axis=1) for each in (self.found, self.predicted))
         expected = predicted.copy()
         if np.any(found < 0.9 * predicted):  # Noise that the smoother let through cannot be found.
