@@ -183,6 +183,7 @@ def load(path: PathArg, **options: Any) -> Capture:
         for start in range(0, source.length, step):
             samples[:, start : start + step] = source.read(start, min(start + step, source.length))
         truth = source.read_truth(0, source.length) if source.read_truth else None
+        truth = truth and replace(truth, record=source.records.get("design"))
         return Capture(samples, truth=truth, notes=source.notes, **source.metadata())
 
 

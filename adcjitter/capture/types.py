@@ -56,6 +56,8 @@ class Truth:
 
     payload: np.ndarray | None
     jitter_s: np.ndarray | None
+    record: Any = None
+    """The design and the seed, as a file's record "design" holds them."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -283,7 +285,8 @@ class Capture(Metadata):
         def read_truth(start: int, stop: int) -> Truth:
             assert truth is not None
             parts = (truth.payload, truth.jitter_s)
-            return Truth(*(None if part is None else part[:, start:stop] for part in parts))
+            payload, jitter_s = (None if part is None else part[:, start:stop] for part in parts)
+            return Truth(payload, jitter_s, truth.record)
 
         return Source(
             channels=self.samples.shape[0],
