@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from ..synth.array import Array
 from ..synth.design import Design
+from ..synth.ofdm import Ofdm
 
 _LARGEST_PHASE = 0.35
 """RMS radians of jitter on the pilot or the payload, up to which first order is enough."""
@@ -14,10 +16,10 @@ def broken_assumptions(design: Design, *, jitter_rms: float, is_slow: bool) -> l
 
     ``jitter_rms`` is in sample intervals, and ``is_slow`` says that the record misses much of it.
     """
-    ofdm, pilot, converter = design.payload, design.pilot, design.converter
+    payload, pilot, converter = design.payload, design.pilot, design.converter
     zone, roll_off = converter.zone, converter.roll_off
     tones = np.concatenate([pilot.nominal, pilot.further]) if pilot else np.zeros(0)
-    tops = np.array([*(ofdm.band if ofdm else ()), *tones])
+    tops = np.array([*(payload.band if payload else ()), *tones])
     rail_rms = converter.channel_gain.max() / (1 if zone.real else 2**0.5)
     cases = {
         "the clock is not VAR(1), which the smoother assumes": design.clock.model is None,
@@ -25,12 +27,14 @@ def broken_assumptions(design: Design, *, jitter_rms: float, is_slow: bool) -> l
         "the jitter is too large for a first-order model": (
             2 * np.pi * np.abs(tops).max() * jitter_rms > _LARGEST_PHASE
         ),
-        "the pilot lies in the payload's band": ofdm
+        "the pilot lies in the payload's band": payload
         and pilot
         and not pilot.references
-        and ((ofdm.band[0] < tones) & (tones < ofdm.band[1])).any(),
-        "the payload comes in bursts": ofdm and ofdm.bursts[1],
-        "the symbols' edges spread the payload's spectrum": ofdm and ofdm.taper < 64,
+        and ((payload.band[0] < tones) & (tones < payload.band[1])).any(),
+        "the payload comes in bursts": payload and payload.bursts.silent,
+        "the symbols' edges spread the payload's spectrum": isinstance(payload, Ofdm)
+        and payload.taper < 64,
+        "the channels' payloads are taken as unrelated": pilot and isinstance(payload, Array),
         "spurs are left out": design.spurs,
         "the DC line is left out": converter.noise.dc.any(),
         "the generator's noise and drift are left out": design.generator or (pilot and pilot.drift),

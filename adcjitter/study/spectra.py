@@ -80,21 +80,12 @@ def payload_densities(
 
     ``analytic`` leaves out the mirror image that real samples have.
     """
-    ofdm = design.payload
-    if ofdm is None:
+    if design.payload is None:
         return np.zeros(CELLS), np.zeros(CELLS), np.zeros(CELLS)
-    count = sum(ofdm.carriers) // 2
-    index, data = np.array(ofdm.all_carriers), ofdm.data_carriers(count)
-    power = ofdm.carrier_powers(count) / ofdm.power * ofdm.bursts[0] / sum(ofdm.bursts)
-    is_data = (data.start <= index) & (index < data.stop)
-    # A carrier fills its spacing, which may span many cells.
-    parts = -(-4 * CELLS // ofdm.size)
-    frequency = np.add.outer(index, (np.arange(parts) + 0.5) / parts - 0.5).ravel() / ofdm.size
-    frequency += ofdm.zone.origin
-    power, is_data = np.repeat(power / parts, parts), np.repeat(is_data, parts)
-    lines = (power, power * (2 * np.pi * frequency) ** 2, is_data / is_data.sum())
+    frequency, power, weight = design.payload.lines(1 / (4 * CELLS))
+    lines = (power, power * (2 * np.pi * frequency) ** 2, weight)
     plain, slope, carriers = (
-        in_cells(frequency, each, ofdm.zone.real and not analytic) for each in lines
+        in_cells(frequency, each, design.payload.zone.real and not analytic) for each in lines
     )
     return plain, slope, carriers
 

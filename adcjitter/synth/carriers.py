@@ -61,6 +61,7 @@ class Symbol:
         """Add the symbol at ``t = first + n + delay[:, n]`` to the complex ``total[:, n]``."""
         from .kernels import add_symbol
 
-        for real, imag, late, row in zip(*self._rails, delay, total, strict=True):
+        for index, (late, row) in enumerate(zip(delay, total, strict=True)):
+            real, imag = self._rails[:, index % self._rails.shape[1]]  # One row may serve all.
             late = np.ascontiguousarray(late)
             add_symbol(real, imag, _polynomials(), *self._shape, first, late, row)

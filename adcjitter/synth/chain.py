@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .design import Design
-from .ofdm import Payload
 from .roll_off import RollOff
 
 
@@ -31,7 +30,7 @@ class Chain:
     def __init__(self, design: Design, seed: int) -> None:
         self._design, self._seed = design, seed
         self._clock = design.clock.start(seed)
-        self._payload = design.payload and Payload(design.payload, seed)
+        self._payload = design.payload and design.payload.draw(seed)
         self._generator = design.generator and design.generator.start(seed)
         self._mixer = design.mixer and design.mixer.start(seed)
         self._add_noise = design.converter.noise.start(seed)

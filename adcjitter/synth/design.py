@@ -12,13 +12,14 @@ import numpy as np
 from ..errors import InputError
 from ..files.atomic import PathArg
 from ..units import format_quantity
+from .array import payload_of
 from .clock import Clock
 from .converter import Converter
 from .generator import Generator
 from .keys import KEYS, TABLE_KEYS, check_key, overridden, read_settings
-from .ofdm import Ofdm
 from .oscillators import PhaseNoiseSource
 from .pilots import PilotTones, Spurs, reference_channels
+from .waveform import Waveform
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -52,12 +53,12 @@ class Design:
     sample_rate_hz: float
     converter: Converter
     clock: Clock
-    payload: Ofdm | None
+    payload: Waveform | None
     pilot: PilotTones | None
     spurs: Spurs | None
     generator: Generator | None
     mixer: PhaseNoiseSource | None
-    """An analog mixer's phase, in radians, the same on every channel."""
+    """An analog mixer's phase, in radians."""
 
     def __init__(self, values: Mapping[str, Any] | None = None) -> None:
         if not isinstance(values, Mapping | None):
@@ -84,7 +85,7 @@ class Design:
             sample_rate_hz=rate,
             converter=converter,
             clock=Clock.from_settings(settings),
-            payload=Ofdm.from_settings(settings, converter.zone, references),
+            payload=payload_of(settings, converter.zone, references),
             pilot=pilot,
             spurs=Spurs.from_settings(settings, converter.zone),
             generator=Generator.from_settings(settings, pilot),
@@ -106,7 +107,8 @@ class Design:
         return Design, (dict(self.values),)
 
     def __repr__(self) -> str:
-        parts = [self.shape_text, *([self.payload.modulation] if self.payload else [])]
+        parts = [self.shape_text, *([self.payload.name] if self.payload else [])]
+        parts[-1] = parts[-1].removesuffix(" OFDM")
         if pilot := self.pilot:
             where = format_quantity(pilot.stated[0] * self.sample_rate_hz, "Hz")
             more = len(set(pilot.stated)) > 1 or len(pilot.further)

@@ -1,7 +1,7 @@
 """The keys of a design, their defaults, and which of them exclude each other."""
 
 import difflib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -47,9 +47,17 @@ KEYS: dict[str, tuple[Any, Reader]] = {
     "distortion.hd3_dbc": (None, read.number("dB", -400, -10)),
     "distortion.at_dbfs": (None, read.decibels("dBFS", -60, 0)),
     "mixer.phase_noise": (None, read.phase_noise),
+    "mixer.correlation": (None, _share),
+    "mixer.frequency": (None, _width),
+    "array.spacing_m": (None, read.unsigned(read.metres, zero=False)),
+    "array.positions_m": (None, read.positions),
+    "array.wanted": (None, read.source_name),
     "mismatch.skew": ("3%", read.several(read.time(LARGE_ERROR))),
     "mismatch.gain_error": ("1%", read.several(read.number("fraction", -0.5, 0.5))),
     "mismatch.offset": ("1%", read.several(read.number("fraction", -10, 10))),
+    "payload.waveform": (None, read.waveform),
+    "payload.symbol_rate": (None, _width),
+    "payload.roll_off": (None, read.number("fraction", 0.01, 1)),
     "payload.modulation": ("16-QAM", read.modulation),
     "payload.symbol_samples": (65536, read.whole(16, 2**20)),
     "payload.subcarrier_spacing": (None, _width),
@@ -59,6 +67,10 @@ KEYS: dict[str, tuple[Any, Reader]] = {
     "payload.cyclic_prefix": (0, _share),
     "payload.taper": (1 / 64, _share),
     "payload.bursts": (None, read.several(read.whole(1, 2**30))),
+    "payload.burst_start": (None, read.span(_share)),
+    "payload.burst_level_db": (None, read.span(read.number("dB", -100, 40))),
+    "payload.burst_phase_deg": (None, read.span(read.degrees(360))),
+    "payload.burst_frequency": (None, read.span(read.frequency)),
     "payload.skirt_db": (None, read.number("dB", -400, 0)),
     "payload.skirt_width": ("10%", _width),
     "pilot.frequency": (None, read.several(read.frequency)),
@@ -94,7 +106,19 @@ KEYS: dict[str, tuple[Any, Reader]] = {
     "clock.spur_amplitude": (0, _long_time),
     "clock.spur_frequency": ("0.1%", _width),
 }
-
+SOURCE_KEYS: dict[str, Reader] = {
+    "azimuth_deg": read.degrees(360),
+    "elevation_deg": read.degrees(90),
+    "level_db": read.number("dB", -200, 100),
+    "echo_of": read.source_name,
+    "delay": _long_time,
+}
+"""What may follow ``sources.NAME.``, beside the keys of the table ``payload``."""
+_SOURCE_READERS = SOURCE_KEYS | {
+    key.removeprefix("payload."): reader
+    for key, (_, reader) in KEYS.items()
+    if key.startswith("payload.")
+}
 
 TABLE_KEYS = tuple(key for key, (_, reader) in KEYS.items() if reader is read.phase_noise)
 """Keys whose value may be the name of a file."""
@@ -103,6 +127,9 @@ _ALTERNATIVES = (
     ("noise.snr_db", "noise.density_dbfs_hz"),
     ("payload.symbol_samples", "payload.subcarrier_spacing"),
     ("payload.carriers", "payload.bandwidth"),
+    ("payload.symbol_rate", "payload.bandwidth"),
+    ("payload.symbol_rate", "payload.carriers"),
+    ("array.spacing_m", "array.positions_m"),
     ("clock.white_rms", "clock.aperture_jitter"),
 )
 _NEED_FULL_SCALE = ("bits", "noise.density_dbfs_hz", "distortion.hd2_dbc", "distortion.hd3_dbc")
@@ -111,13 +138,31 @@ _NEED_FULL_SCALE = ("bits", "noise.density_dbfs_hz", "distortion.hd2_dbc", "dist
 def overridden(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Return ``values`` with ``changes``. A key takes the place of its alternative."""
     given = {key for key, value in changes.items() if value is not None}
-    displaced = {key for pair in _ALTERNATIVES if given & set(pair) for key in set(pair) - given}
+    tables = ["payload.", *(f"sources.{name}." for name in _source_names(given))]
+    pairs = [{k.replace("payload.", t) for k in pair} for pair in _ALTERNATIVES for t in tables]
+    displaced = {key for pair in pairs if given & pair for key in pair - given}
     return {key: value for key, value in values.items() if key not in displaced} | dict(changes)
+
+
+def _source_names(keys: Iterable[str]) -> list[str]:
+    return sorted({key.split(".")[1] for key in keys if key.startswith("sources.")})
+
+
+def reader_of(key: str) -> Reader:
+    """Return the reader of a key that `check_key` accepts."""
+    return KEYS[key][1] if key in KEYS else _SOURCE_READERS[key.split(".")[2]]
 
 
 def check_key(key: str, also: tuple[str, ...] = ()) -> None:
     """Refuse a key that designs do not have, and suggest the one that was meant."""
-    known = [*KEYS, *also]
+    known, (table, *rest) = [*KEYS, *also], key.split(".")
+    if table in ("source", "sources"):
+        if len(rest) != 2 or not read.SOURCE_NAME.fullmatch(rest[0]):
+            raise InputError(
+                f"{key!r} is no key of a source; give each source a table like [sources.jammer], "
+                "named in letters from A to Z, digits, - and _, with keys like azimuth_deg = 20"
+            )
+        known = [f"sources.{rest[0]}.{each}" for each in _SOURCE_READERS]
     if key in known:
         return
     if inside := [each for each in known if each.startswith(f"{key}.")]:
@@ -155,7 +200,10 @@ def units_of(values: Mapping[str, Any]) -> Units:
 
 
 def read_settings(values: Mapping[str, Any]) -> Settings:
-    """Return every key's read value. ``clip_level`` is the full scale, however it was given."""
+    """Return every key's read value. ``clip_level`` is the full scale, however it was given.
+
+    ``sources`` holds each source's settings by its name.
+    """
     units = units_of(values)
     settings = {
         key: reader(values[key], key, units) if key in values else None
@@ -163,7 +211,31 @@ def read_settings(values: Mapping[str, Any]) -> Settings:
     }
     for pair in _ALTERNATIVES:
         one_of(settings, *pair)
-    return settings | {"clip_level": units.clip_level}
+    sources = {
+        name: _source_settings(values, f"sources.{name}.", settings, units)
+        for name in _source_names(values)
+    }
+    return settings | {"clip_level": units.clip_level, "sources": sources}
+
+
+def _source_settings(
+    values: Mapping[str, Any], table: str, settings: Settings, units: Units
+) -> Settings:
+    """Return the design's settings with a source's own in place of the payload's.
+
+    Beside those stand its `SOURCE_KEYS`, and in ``given`` the names of all that it sets.
+    """
+    own = {
+        key.removeprefix(table): reader_of(key)(value, key, units)
+        for key, value in values.items()
+        if key.startswith(table)
+    }
+    for pair in _ALTERNATIVES:
+        keys = [key.replace("payload.", table) for key in pair]
+        one_of({key: values.get(key) for key in keys}, *keys)
+    payload = {f"payload.{key}": value for key, value in own.items() if key not in SOURCE_KEYS}
+    merged = dict.fromkeys(settings) | overridden(settings, payload)
+    return merged | {key: own.get(key) for key in SOURCE_KEYS} | {"given": list(own)}
 
 
 def one_each(settings: Settings, key: str, count: int, of: str = "channel") -> np.ndarray:

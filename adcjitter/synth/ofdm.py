@@ -1,38 +1,34 @@
-"""The payload: an endless train of OFDM symbols, defined at every instant.
+"""An OFDM payload: an endless train of OFDM symbols, defined at every instant.
 
 A symbol rises over ``taper`` samples while the one before it falls, then holds its cyclic prefix
 and its body. Carrier k lies ``k / size`` cycles per sample above the zone's origin, with its phase
 counted from the start of the body. The record starts a quarter of the way into symbol 0, so it
-is never one period of the waveform.
+is never one period of the waveform. With Gaussian values and no prefix, it is band-limited noise.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from ..units import format_quantity
+from .alphabets import GAUSSIAN, PAM_LEVELS, draw_symbols
+from .bursts import Burst
 from .carriers import Symbol
 from .keys import Settings
 from .seeds import stream
-from .values import BITS_PER_SYMBOL
-from .zone import Zone
+from .waveform import Lines, Piece, PieceSum, Waveform
 
 _PAPER_OCCUPANCY = (13000 / 65536, 14000 / 65536)
 _SKIRT_FALL_DB = 40
 _MAX_SYMBOL_VALUES = 2**22
 
 
-@dataclass(frozen=True)
-class Ofdm:
-    """What a design fixes of the payload. Lengths are in samples."""
-
-    zone: Zone
-    channels: int
-    references: tuple[int, ...]
-    """The channels that carry no payload."""
-    power: float
+@dataclass(frozen=True, eq=False)
+class Ofdm(Waveform):
     modulation: str
     size: int
     prefix: int
@@ -40,27 +36,25 @@ class Ofdm:
     carriers: tuple[int, int]
     """The fewest and the most; each channel draws its count."""
     centre: float | None
-    bursts: tuple[int, int]
-    """Symbols sent, then symbols silent."""
     skirt_db: float | None
     skirt_width: float
 
     @classmethod
-    def from_settings(
-        cls, settings: Settings, zone: Zone, references: tuple[int, ...]
-    ) -> "Ofdm | None":
-        power = 1.0 if references else 1 - settings["pilot.power"]
-        if power == 0:
-            return None
-        size, bursts = _size(settings), settings["payload.bursts"]
-        if size * settings["channels"] > _MAX_SYMBOL_VALUES:
+    def from_settings(cls, settings: Settings, **shared: Any) -> "Ofdm":
+        zone, channels, size = shared["zone"], shared["channels"], _size(settings)
+        is_noise = settings["payload.waveform"] == "noise"
+        modulation = GAUSSIAN if is_noise else settings["payload.modulation"]
+        if modulation in PAM_LEVELS:
             raise InputError(
-                f"a symbol has {size} samples; with {settings['channels']} channels keep "
-                f"payload.symbol_samples at most {_MAX_SYMBOL_VALUES // settings['channels']}, or "
+                f"payload.modulation is {modulation}, which needs a single carrier; give "
+                "payload.symbol_rate, or choose QAM for OFDM"
+            )
+        if size * channels > _MAX_SYMBOL_VALUES:
+            raise InputError(
+                f"a symbol has {size} samples; with {channels} channels keep "
+                f"payload.symbol_samples at most {_MAX_SYMBOL_VALUES // channels}, or "
                 "widen payload.subcarrier_spacing"
             )
-        if bursts is not None and len(bursts) != 2:
-            raise InputError("payload.bursts must be [symbols sent, symbols silent], like [3, 1]")
         carriers = settings["payload.carriers"]
         if carriers is None:
             width = settings["payload.bandwidth"]
@@ -72,17 +66,13 @@ class Ofdm:
                     "'20%', or raise payload.symbol_samples"
                 )
         ofdm = cls(
-            zone=zone,
-            channels=settings["channels"],
-            references=references,
-            power=power,
-            modulation=settings["payload.modulation"],
+            **shared,
+            modulation=modulation,
             size=size,
-            prefix=round(settings["payload.cyclic_prefix"] * size),
+            prefix=0 if is_noise else round(settings["payload.cyclic_prefix"] * size),
             taper=round(settings["payload.taper"] * size),
             carriers=carriers,
             centre=settings["payload.centre"],
-            bursts=(1, 0) if bursts is None else (int(bursts[0]), int(bursts[1])),
             skirt_db=settings["payload.skirt_db"],
             skirt_width=settings["payload.skirt_width"],
         )
@@ -90,14 +80,18 @@ class Ofdm:
         return ofdm
 
     @property
+    def name(self) -> str:
+        return "Gaussian noise" if self.modulation == GAUSSIAN else f"{self.modulation} OFDM"
+
+    @property
     def period(self) -> int:
         return self.taper + self.prefix + self.size
 
     @property
     def band(self) -> tuple[float, float]:
-        """The lowest and highest data carrier of any channel: analog, in cycles per sample."""
-        data = self.data_carriers(self.carriers[1])
-        return self.zone.origin + data[0] / self.size, self.zone.origin + data[-1] / self.size
+        data, (down, up) = self.data_carriers(self.carriers[1]), self.bursts.frequency
+        origin = self.zone.origin
+        return origin + data[0] / self.size + down, origin + data[-1] / self.size + up
 
     def data_carriers(self, count: int) -> range:
         """Return where ``count`` carriers lie: by default, next to the alias of 0 Hz."""
@@ -129,14 +123,28 @@ class Ofdm:
             shape[beyond > 0] = 10 ** ((self.skirt_db - fall) / 10)
         return shape * (self.power / shape.sum())
 
+    def lines(self, spacing: float) -> Lines:
+        count = sum(self.carriers) // 2
+        index, data = np.array(self.all_carriers), self.data_carriers(count)
+        power = self.carrier_powers(count) / self.power * self.bursts.mean_power
+        is_data = (data.start <= index) & (index < data.stop)
+        parts = math.ceil(1 / (spacing * self.size))  # A carrier fills its own spacing.
+        frequency = np.add.outer(index, (np.arange(parts) + 0.5) / parts - 0.5).ravel() / self.size
+        power, is_data = np.repeat(power / parts, parts), np.repeat(is_data, parts)
+        return Lines(frequency + self.zone.origin, power, is_data / is_data.sum())
+
     def body_start(self, symbol: int) -> int:
         return symbol * self.period - self.period // 4 + self.taper + self.prefix
 
     def symbols_between(self, start: float, stop: float) -> list[int]:
-        """Return the sent symbols that have any power from ``start`` to ``stop``."""
+        """Return the sent symbols that may have power from ``start`` to ``stop``."""
+        start -= self.bursts.longest_delay(self.period)
         first = math.floor((start + self.period // 4 - self.taper) / self.period)
         last = math.floor((stop + self.period // 4) / self.period)
-        return [i for i in range(first, last + 1) if i % sum(self.bursts) < self.bursts[0]]
+        return [i for i in range(first, last + 1) if i % self.bursts.cycle < self.bursts.sent]
+
+    def draw(self, seed: int) -> "Payload":
+        return Payload(self, seed)
 
 
 def _size(settings: Settings) -> int:
@@ -150,8 +158,8 @@ def _size(settings: Settings) -> int:
     return round(1 / spacing)
 
 
-class Payload:
-    """One seed's draw of an `Ofdm` payload. Any stretch can be evaluated, in any order."""
+class Payload(PieceSum):
+    """One seed's draw of an `Ofdm` payload."""
 
     def __init__(self, ofdm: Ofdm, seed: int) -> None:
         self.ofdm, self._seed = ofdm, seed
@@ -168,37 +176,18 @@ class Payload:
     def sent(self, symbol: int) -> np.ndarray:
         """Return each carrier's value, of unit mean power: QAM for data, Gaussian for skirts."""
         generator = stream(self._seed, "symbol", symbol)
-        levels = 2 ** (BITS_PER_SYMBOL[self.ofdm.modulation] // 2)
-        shape = len(self.rms), 2 * self.rms.shape[1]
-        steps = generator.integers(levels, size=shape, dtype=np.int8)
-        values = ((2 * steps + 1 - levels) / np.sqrt(2 * (levels**2 - 1) / 3)).view(complex)
+        values = draw_symbols(generator, self.ofdm.modulation, *self.rms.shape)
         if self.ofdm.skirt_db is None:
             return values
-        return np.where(self.is_data, values, generator.normal(0, 0.5**0.5, shape).view(complex))
+        return np.where(self.is_data, values, draw_symbols(generator, GAUSSIAN, *self.rms.shape))
 
-    def at(self, start: int, *delays: np.ndarray) -> list[np.ndarray]:
-        """Return the waveform at ``start + n + delay[:, n]``, for each of the delays.
+    def burst(self, symbol: int) -> Burst:
+        return self.ofdm.bursts.of_symbol(self._seed, symbol, self.ofdm.period)
 
-        It is complex, and relative to the zone's origin; `Zone.observed` turns it into samples.
-        """
+    def pieces(self, begin: float, end: float) -> Iterator[Piece]:
         ofdm = self.ofdm
-        reaches = [_reach(delay) for delay in delays]
-        begin = start + math.floor(min(earliest[0] for earliest, _ in reaches))
-        end = start + math.ceil(max(latest[-1] for _, latest in reaches)) + 1
-        results = [np.zeros(delay.shape, dtype=complex) for delay in delays]
+        ends = -ofdm.prefix - ofdm.taper, ofdm.size + ofdm.taper
         for index in ofdm.symbols_between(begin, end):
-            body = ofdm.body_start(index) - start
             amplitudes = self.sent(index) * self.rms
             symbol = Symbol(amplitudes, self.lowest, ofdm.size, ofdm.prefix, ofdm.taper)
-            for delay, (earliest, latest), result in zip(delays, reaches, results, strict=True):
-                first = int(latest.searchsorted(body - ofdm.prefix - ofdm.taper - 1))
-                stop = int(earliest.searchsorted(body + ofdm.size + ofdm.taper + 1))
-                symbol.add_to(result[:, first:stop], first - body, delay[:, first:stop])
-        return results
-
-
-def _reach(delay: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the earliest instant from each sample on, and the latest one up to it."""
-    index = np.arange(delay.shape[1])
-    earliest = np.minimum.accumulate((index + delay.min(axis=0))[::-1])[::-1].copy()
-    return earliest, np.maximum.accumulate(index + delay.max(axis=0))
+            yield Piece(ofdm.body_start(index), *ends, symbol.add_to, self.burst(index))

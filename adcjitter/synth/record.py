@@ -1,5 +1,7 @@
 """Read back the design and the seed that a simulated capture, or its result, carries."""
 
+from typing import Any
+
 from ..capture.types import Source
 from ..errors import InputError
 from .design import Design
@@ -7,8 +9,12 @@ from .simulate import MAX_SEED
 
 
 def recorded_design(source: Source) -> tuple[Design, int] | None:
+    """Return `design_of_record` for the record that is stored with the samples."""
+    return design_of_record(source.records.get("design"), source)
+
+
+def design_of_record(record: Any, source: Source) -> tuple[Design, int] | None:
     """Return ``None`` without a sound record, or if the samples no longer have its shape."""
-    record = source.records.get("design")
     if not isinstance(record, dict) or not isinstance(record.get("values"), dict):
         return None
     try:

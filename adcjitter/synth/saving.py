@@ -8,7 +8,7 @@ from ..capture.writing import Writer, open_writer, output_files
 from ..errors import InputError
 from ..files.atomic import PathArg
 from .design import Design
-from .simulate import describe, simulate_blocks
+from .simulate import describe, record_of, simulate_blocks
 
 
 def simulate_file(
@@ -52,7 +52,7 @@ def simulate_file(
             done += samples.shape[1]
             if progress:
                 progress(done, design.samples)
-        writer.finish(metadata, records={"design": {"values": dict(design.values), "seed": seed}})
+        writer.finish(metadata, records={"design": record_of(design, seed)})
         if sent:
             sent.finish(
                 Metadata(

@@ -56,7 +56,12 @@ def simulate(design: Design | None = None, *, seed: int = 0, store_model: bool =
             if target is not None:
                 target[:, start:stop] = part
         start = stop
-    return Capture(whole[0], truth=Truth(*whole[1:]), **metadata)
+    return Capture(whole[0], truth=Truth(whole[1], whole[2], record_of(design, seed)), **metadata)
+
+
+def record_of(design: Design, seed: int) -> dict[str, Any]:
+    """Return all that a scorer needs to draw any part of the capture again."""
+    return {"values": dict(design.values), "seed": int(seed)}
 
 
 def describe(design: Design, store_model: bool = False) -> Metadata:

@@ -7,15 +7,20 @@ import numpy as np
 from ..models.phase_noise import PhaseNoise
 from ..models.var1 import Var1Model
 from ..units import format_quantity, parse_quantity
+from .alphabets import GAUSSIAN
+from .array import Array
 from .design import Design
 from .keys import units_of
+from .ofdm import Ofdm
+from .single_carrier import SingleCarrier
+from .waveform import Waveform
 
 
 def design_summary(design: Design) -> list[tuple[str, str]]:
     """Return ``(label, text)`` pairs; parts that the design does not have are left out."""
     parts = {
         "Converter": _converter(design),
-        "Payload": _payload(design),
+        **_signals(design),
         "Reference" if design.pilot and design.pilot.references else "Pilot": _pilot(design),
         "Clock": _clock(design),
         "Noise": _noise(design),
@@ -61,14 +66,39 @@ def _converter(design: Design) -> Iterator[str]:
         yield f"driven at {-units_of(design.values).full_scale_db:.1f} dBFS"
 
 
-def _payload(design: Design) -> Iterator[str]:
-    ofdm = design.payload
-    if ofdm is None:
-        yield "none"
-        return
-    yield f"{ofdm.modulation} OFDM from {_hz(design, *ofdm.band)}"
-    yield f"subcarriers {_hz(design, 1 / ofdm.size)} apart"
-    if ofdm.bursts[1]:
+def _signals(design: Design) -> dict[str, Iterable[str]]:
+    array = design.payload
+    if not isinstance(array, Array):
+        return {"Payload": _waveform(design, array) if array else ["none"]}
+    across = format_quantity(float(np.linalg.norm(np.ptp(array.positions_m, axis=0))), "m", 3)
+    parts = {"Array": [f"{design.channels} elements", f"{across} across"]}
+    if array.oscillator:
+        parts["Array"].append(f"behind an analog mixer at {_hz(design, array.oscillator)}")
+    for source in array.sources:
+        is_echo = source.transmitter != source.name
+        parts[f"Source {source.name}"] = [
+            *["the wanted one"] * (source is array.wanted),
+            f"{10 * np.log10(source.waveform.power / array.power):z.1f} dB",
+            f"azimuth {source.azimuth_deg:g}°",
+            *[f"elevation {source.elevation_deg:g}°"] * bool(source.elevation_deg),
+            *(
+                [f"an echo of {source.transmitter}"]
+                if is_echo
+                else _waveform(design, source.waveform)
+            ),
+        ]
+    return {**parts}
+
+
+def _waveform(design: Design, waveform: Waveform) -> Iterator[str]:
+    low, high = waveform.band
+    yield f"{waveform.name} {'from' if low < high else 'at'} {_hz(design, low, high)}"
+    if isinstance(waveform, Ofdm) and waveform.modulation != GAUSSIAN:
+        yield f"subcarriers {_hz(design, 1 / waveform.size)} apart"
+    if isinstance(waveform, SingleCarrier):
+        yield format_quantity(waveform.rate * design.sample_rate_hz, "Bd", 5)
+        yield f"roll-off {waveform.pulse.roll_off:g}"
+    if waveform.bursts.silent:
         yield "in bursts"
 
 
@@ -126,6 +156,8 @@ def _impairments(design: Design) -> Iterator[str]:
             yield f"HD{order} {parse_quantity(level, 'dB'):g} dBc"
     if design.mixer:
         yield f"{np.degrees(design.mixer.rms_rad):.3g}° RMS of mixer phase noise"
+        if design.mixer.correlation < 1:
+            yield f"correlation {design.mixer.correlation:g} between the mixers"
     if design.spurs:
         count = len(design.spurs.frequencies)
         yield f"{count} spur{'s' * (count > 1)} of {_db(design.spurs.powers, 'dB')}"

@@ -16,8 +16,10 @@ from ..errors import InputError
 from ..models.phase_noise import PhaseNoise
 from ..units import Unit, parse_quantity
 from ..validation import as_square
+from .alphabets import PAM_LEVELS, QAM_LEVELS
 
-BITS_PER_SYMBOL = {"QPSK": 2, "16-QAM": 4, "64-QAM": 6, "256-QAM": 8}
+_WAVEFORMS = ("OFDM", "single-carrier", "noise", "tone")
+SOURCE_NAME = re.compile(r"[A-Za-z0-9_-]{1,40}")
 
 
 @dataclass(frozen=True)
@@ -173,13 +175,60 @@ def flag(value: Any, key: str, units: Units) -> bool:
 
 def modulation(value: Any, key: str, units: Units) -> str:
     spelled = "".join(sorted(re.findall(r"\d+|[A-Z]+", str(value).upper())))
-    for name in BITS_PER_SYMBOL:
+    for name in QAM_LEVELS | PAM_LEVELS:
         if spelled == name.replace("-", ""):
             return name
     raise InputError(
-        f"{key} is {value!r}; choose {', '.join(BITS_PER_SYMBOL)} "
+        f"{key} is {value!r}; choose {', '.join(QAM_LEVELS | PAM_LEVELS)} "
         "(for no payload, set pilot.power to 100%)"
     )
+
+
+def waveform(value: Any, key: str, units: Units) -> str:
+    for name in _WAVEFORMS:
+        if re.sub(r"[\W_]", "", str(value).lower()) == name.lower().replace("-", ""):
+            return name
+    raise InputError(f"{key} is {value!r}; choose {', '.join(_WAVEFORMS)}")
+
+
+def source_name(value: Any, key: str, units: Units) -> str:
+    if isinstance(value, bool) or not SOURCE_NAME.fullmatch(str(value)):
+        raise InputError(f"{key} is {value!r}; give a source's name, like 'jammer'")
+    return str(value)
+
+
+def degrees(most: float) -> Reader:
+    def read(value: Any, key: str, units: Units) -> float:
+        text = re.sub(r"(?i)\s*(°|deg)\s*$", "", value) if isinstance(value, str) else value
+        try:
+            return number("dB", -most, most)(text, key, units)
+        except InputError:
+            raise InputError(
+                f"{key} is {value!r}; give a number of degrees from {-most:g} to {most:g}"
+            ) from None
+
+    return read
+
+
+def metres(value: Any, key: str, units: Units) -> float:
+    found = re.fullmatch(r"(.*?)\s*([mck]?)m\s*", value) if isinstance(value, str) else None
+    scale = {"m": 1e-3, "c": 1e-2, "": 1, "k": 1e3}[found[2]] if found else 1
+    try:
+        return scale * number("dB", -1e9, 1e9)(found[1] if found else value, key, units)
+    except InputError:
+        raise InputError(f"{key} holds {value!r}; give metres, like 0.043 or '43mm'") from None
+
+
+def positions(value: Any, key: str, units: Units) -> np.ndarray:
+    """Return rows of x, y and z in metres. Coordinates that are left out are 0."""
+    listed = value if isinstance(value, list) else [value]
+    rows = [several(metres)(row, key, units) for row in listed]
+    if {len(row) for row in rows} not in ({1}, {2}, {3}):
+        raise InputError(
+            f"{key} must list each element's x, or [x, y], or [x, y, z], in the same form for "
+            "all, like [[0, 0], [0.04, 0], [0, 0.04]]"
+        )
+    return np.pad(rows, ((0, 0), (0, 3 - len(rows[0]))))
 
 
 def matrix(value: Any, key: str, units: Units) -> np.ndarray:

@@ -22,7 +22,7 @@ def direct_sum(design, seed, instants):
     for symbol in range(
         int(instants.min() // ofdm.period) - 1, int(instants.max() // ofdm.period) + 2
     ):
-        if symbol % sum(ofdm.bursts) >= ofdm.bursts[0]:
+        if symbol % ofdm.bursts.cycle >= ofdm.bursts.sent:
             continue
         time = instants - ofdm.body_start(symbol)
         if ofdm.taper:
