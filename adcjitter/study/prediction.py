@@ -17,7 +17,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..files.strict_json import plain
+from ..metrics.evm import has_symbols
 from ..synth.design import Design, as_design
+from ..synth.single_carrier import SingleCarrier
 from . import spectra
 from .caveats import broken_assumptions
 from .harmonics import distortion_density
@@ -68,7 +70,9 @@ def noise_limit_db(design: Design, inband: bool = False) -> float:
     signal = share * _has_payload(design) * design.converter.channel_gain**2
     noise, passed = spectra.noise_density(design), spectra.filter_power(design)
     if inband:
-        return _mean_db(signal * _carrier_level(payload, carriers), np.mean(noise * carriers, 1))
+        return _mean_db(
+            signal * _carrier_level(design, payload, carriers), np.mean(noise * carriers, 1)
+        )
     return _mean_db(signal * np.mean(payload * passed), np.mean(noise * passed, axis=1))
 
 
@@ -76,9 +80,16 @@ def _has_payload(design: Design) -> np.ndarray:
     return ~np.isin(np.arange(design.channels), design.payload.references if design.payload else ())
 
 
-def _carrier_level(payload: np.ndarray, carriers: np.ndarray) -> float:
-    """Return the payload's density on its data carriers, while it is being sent."""
-    return np.mean(payload * carriers) / max(payload.mean(), 1e-300)
+def _carrier_level(design: Design, payload: np.ndarray, carriers: np.ndarray) -> float:
+    """Return the payload's density on its data carriers while it is sent; 0 without symbols."""
+    if design.payload is None or not has_symbols(design):
+        return 0.0
+    # Each burst's error counts against its own level.
+    level = np.mean(payload * carriers) / payload.mean() * design.payload.bursts.mean_level(-1)
+    if isinstance(design.payload, SingleCarrier):
+        # Sampling the matched filter folds the two flanks of the raised cosine into a flat top.
+        level /= 1 - design.payload.pulse.roll_off / 4
+    return level
 
 
 def _mean_db(signal: np.ndarray, error: np.ndarray) -> float:
@@ -175,7 +186,7 @@ class Predictor:
 
         def evm_db(jitter: np.ndarray, extra: Any = 0) -> float:
             density = floor + spectra.sidebands(slope + lines, jitter) + extra
-            level = share[:, 0] * _carrier_level(self._payload, self._carriers) * self._live
+            level = share[:, 0] * _carrier_level(design, self._payload, self._carriers) * self._live
             return -_mean_db(level, np.mean(density * self._carriers, axis=1))
 
         uncorrected = self._total(share * self._sidebands)

@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 
 from adcjitter import Design, simulate
 from adcjitter.metrics.evm import Receiver
+from adcjitter.study.prediction import noise_limit_db
 
 STEADY = Design(
     {
@@ -67,3 +68,27 @@ def test_a_reference_channel_has_no_evm():
     design = STEADY.with_values({"reference_channel": 0, "pilot.frequency": "5MHz"})
     evm_db = Receiver(design, 0).demodulate(simulate(design).samples).evm_db
     assert_allclose(evm_db, [np.nan, -37], atol=0.3)
+
+
+BURSTS = {"payload.burst_start": [0, 1], "payload.burst_level_db": -6}
+BURSTS |= {"payload.burst_phase_deg": [0, 360], "payload.burst_frequency": ["-1MHz", "1MHz"]}
+CARRIER = {"payload.symbol_rate": "22.3MHz"}
+
+
+@pytest.mark.parametrize(
+    ("changes", "noise_share"),
+    [
+        (CARRIER, 0.223),
+        (CARRIER | {"real": True, "payload.centre": "17MHz", "pilot.frequency": "40MHz"}, 0.446),
+        (CARRIER | {"real": True, "payload.modulation": "4-PAM", "payload.roll_off": 1}, 0.223),
+        (CARRIER | {"centre_frequency_hz": "-712.3MHz", "decimation.passband": "9%"}, 0.223),
+        (CARRIER | BURSTS | {"payload.bursts": [500, 100]}, 0.223 * 10**0.6),
+        (BURSTS | {"payload.bursts": [2, 1]}, 0.2 * 10**0.6),
+    ],
+)
+def test_a_single_carriers_or_a_bursts_evm_is_noise_over_symbol_energy(changes, noise_share):
+    design = STEADY.with_values(changes)
+    found = Receiver(design, 1).demodulate(simulate(design, seed=1).samples)
+    expected = -30 + 10 * np.log10(noise_share / 0.95)
+    assert_allclose(found.evm_db, expected, atol=0.3)
+    assert noise_limit_db(design, inband=True) == pytest.approx(-expected, abs=0.05)
