@@ -25,7 +25,7 @@ from .output import print_json, progress_bar, warn
     "--compare",
     is_flag=True,
     help="Tell whether a pilot is needed: try one, a reference channel, the sent waveform, "
-    "OFDM decisions and no correction. Short for --vary evidence=all.",
+    "the payload itself and no correction. Short for --vary evidence=all.",
 )
 @click.option("--method", metavar="A,B,...", help="Methods to compare.  [default: rts,auto]")
 @click.option("--runs", type=int, help="Simulated captures per point.  [default: 10]")
@@ -67,10 +67,12 @@ def command(
       adcjitter sweep array.toml -o quick --predict-only
       adcjitter sweep -o snr --vary noise.snr_db=40,60,80 --method rts,joint --runs 20
     """
+    from ..study.headline import sweep_headline
     from ..study.request import load_request
     from ..study.sweep import run_sweep
     from ..study.table import sweep_text
     from ..synth.design import design_files
+    from ..wording.table import wrapped
 
     if predict_only:
         if options["runs"] is not None:
@@ -97,4 +99,5 @@ def command(
     if as_json:
         print_json(result)
     else:
-        click.echo(f"{sweep_text(result)}\n\nResults are in {output}")
+        parts = "\n".join(wrapped(sweep_headline(result))), sweep_text(result)
+        click.echo("\n\n".join([*filter(None, parts), f"Results are in {output}"]))

@@ -9,12 +9,12 @@ from ..synth.design import Design
 from ..units import format_quantity
 from ..wording.figure import Figure
 from ..wording.gain import NOTICEABLE_DB, decibels, is_claimed
-from .evidence import KEY
+from .evidence import KEY, is_array
 from .intervals import mean_interval
 from .prediction import Predictor, noise_limit_db
 from .request import Point, SweepRequest, describe_values
 from .runs import Runs
-from .scores import Score, is_oversampled
+from .scores import CRITERIA, Score, criterion_for
 from .spectra import free_frequencies
 
 _POWERS = [m * 10.0**e for e in (-4, -3, -2, -1) for m in (1, 1.5, 2, 3, 5, 7)]
@@ -43,20 +43,20 @@ def _simulated(points: list[Point], method: str, runs: Runs) -> dict[str, Any] |
     baseline, *scores = (
         Score.of_runs(each.design, runs.of(each, method)) for each in (points[0].baseline, *points)
     )
-    inband = is_oversampled(points[0].design) and not np.isnan(baseline.mean_db(True))
-    means = [each.mean_db(inband) for each in scores]
-    if np.isnan(means).all() or np.isnan(baseline.mean_db(inband)):
+    criterion = criterion_for(points[0].design, not np.isnan(baseline.mean_db("inband")))
+    means = [each.mean_db(criterion) for each in scores]
+    if np.isnan(means).all() or np.isnan(baseline.mean_db(criterion)):
         return None
     best = int(np.nanargmax(means))
-    answer = _answer(points[best].design, scores[best], baseline, inband)
+    answer = _answer(points[best].design, scores[best], baseline, criterion)
     return {"method": method, "basis": "simulated", **answer, "caveats": []}
 
 
 def _predicted(point: Point) -> dict[str, Any] | None:
     """Search the whole free band and all powers, by turns, for the smoother's best pilot."""
-    design, inband = point.design, is_oversampled(point.design)
+    design, criterion = point.design, criterion_for(point.design)
     assert design.pilot is not None
-    if design.mixer:
+    if design.mixer or is_array(design):
         return None
     is_reference = bool(design.pilot.references)
     predictor, free = Predictor(design), free_frequencies(design)
@@ -67,50 +67,43 @@ def _predicted(point: Point) -> dict[str, Any] | None:
         cost_db = 0 if is_reference else 10 * np.log10(1 - power)
         ratios_db = [figures["sinadr_after_db"], -figures["evm_after_db"]]
         whole_db, inband_db = np.minimum(ratios_db, limits_db + cost_db)[:, None]
-        return Score(whole_db, inband_db, figures["evm_after_db"])
+        return Score({"whole_band": whole_db, "inband": inband_db}, figures["evm_after_db"])
 
     baseline = score(0, 0)
-    if not len(free) or np.isnan(baseline.mean_db(inband)):
+    if not len(free) or np.isnan(baseline.mean_db(criterion)):
         return None
     free = free[np.unique(np.linspace(0, len(free) - 1, 12).round().astype(int))]
     power = 1.0 if is_reference else 0.02
-    frequency = max(free, key=lambda each: score(power, each).mean_db(inband))
+    frequency = max(free, key=lambda each: score(power, each).mean_db(criterion))
     if not is_reference:
-        power = max(_POWERS, key=lambda each: score(each, frequency).mean_db(inband))
-        frequency = max(free, key=lambda each: score(power, each).mean_db(inband))
+        power = max(_POWERS, key=lambda each: score(each, frequency).mean_db(criterion))
+        frequency = max(free, key=lambda each: score(power, each).mean_db(criterion))
     pilot_hz = float(f"{frequency * design.sample_rate_hz:.12g}")
     chosen = design.with_values({"pilot.power": float(f"{power:.3g}"), "pilot.frequency": pilot_hz})
-    answer = _answer(chosen, score(power, frequency), baseline, inband)
+    answer = _answer(chosen, score(power, frequency), baseline, criterion)
     answer["pilot_hz"] = np.full(design.channels, pilot_hz)
     return {"method": "rts", "basis": "predicted", **answer, "caveats": Predictor(chosen).caveats()}
 
 
-def _answer(design: Design, best: Score, baseline: Score, inband: bool) -> dict[str, Any]:
+def _answer(design: Design, best: Score, baseline: Score, criterion: str) -> dict[str, Any]:
     assert design.pilot is not None
-    whole_gain = mean_interval((best.whole_db - baseline.whole_db).tolist())
-    inband_gain = mean_interval((best.inband_db - baseline.inband_db).tolist())
-    gain = inband_gain if inband else whole_gain
-    return {
+    answer: dict[str, Any] = {
         "pilot_power": design.pilot.power,
         "pilot_hz": design.pilot.nominal * design.sample_rate_hz,
-        "criterion": "inband" if inband else "whole_band",
-        "sinadr_db": best.mean_db(False),
-        "no_pilot_sinadr_db": baseline.mean_db(False),
-        "gain_db": whole_gain,
-        "inband_sinadr_db": best.mean_db(True),
-        "no_pilot_inband_sinadr_db": baseline.mean_db(True),
-        "inband_gain_db": inband_gain,
-        "evm_db": best.evm_db,
-        "no_pilot_evm_db": baseline.evm_db,
-        "helps": is_claimed(Figure.of_runs(gain)),
+        "criterion": criterion,
     }
+    for each, runs_db in best.runs_db.items():
+        _, level_key, gain_key = CRITERIA[each]
+        answer[level_key] = best.mean_db(each)
+        answer[f"no_pilot_{level_key}"] = baseline.mean_db(each)
+        answer[gain_key] = mean_interval((runs_db - baseline.runs_db[each]).tolist())
+    helps = is_claimed(Figure.of_runs(answer[CRITERIA[criterion].gain_key]))
+    return answer | {"evm_db": best.evm_db, "no_pilot_evm_db": baseline.evm_db, "helps": helps}
 
 
 def _verdict(answer: dict[str, Any], tried: int, is_reference: bool) -> str:
-    prefix, name = (
-        ("inband_", "in-band SINADR") if answer["criterion"] == "inband" else ("", "SINADR")
-    )
-    gain, simulated = Figure.of_runs(answer[f"{prefix}gain_db"]), answer["basis"] == "simulated"
+    name, level_key, gain_key = CRITERIA[answer["criterion"]]
+    gain, simulated = Figure.of_runs(answer[gain_key]), answer["basis"] == "simulated"
     assert gain is not None
     where = ", ".join(format_quantity(each, "Hz") for each in dict.fromkeys(answer["pilot_hz"]))
     pilot = f"{100 * answer['pilot_power']:.3g} % of the power at {where}"
@@ -120,10 +113,7 @@ def _verdict(answer: dict[str, Any], tried: int, is_reference: bool) -> str:
         instead = "use it for a payload"
     which = f"the best of {tried} tried" if tried > 1 else "the only one tried"
     which = which if simulated else "the best in the free band"
-    levels = (
-        f"{name} {answer[f'{prefix}sinadr_db']:.1f} dB against "
-        f"{answer[f'no_pilot_{prefix}sinadr_db']:.1f} dB"
-    )
+    levels = f"{name} {answer[level_key]:.1f} dB against {answer[f'no_pilot_{level_key}']:.1f} dB"
     if answer["helps"]:
         text = (
             f"use {pilot}, {which}. It gains {decibels(gain)} over no {kind} "

@@ -1,9 +1,13 @@
 """The ways in which one design can show its jitter, for a sweep that compares them."""
 
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Sequence
+from itertools import count, islice
 from typing import Any
 
+from ..synth.array import Array
 from ..synth.design import Design
+from ..synth.ofdm import Ofdm
 from .spectra import free_frequencies
 
 KEY = "evidence"
@@ -13,13 +17,36 @@ NAMES = {
     "reference": "a reference channel",
     "sent": "the sent waveform",
     "ofdm": "OFDM decisions",
+    "array": "the array's own sources",
     "none": "no correction",
 }
-GUIDES = ("sent", "ofdm")
+GUIDES = ("sent", "ofdm", "array")
 """Those in which the payload itself shows the jitter."""
+NEEDS = {
+    "pilot": "you can add a tone",
+    "reference": "you can spare a channel",
+    "sent": "you know the sent waveform",
+}
+"""What each kind takes beyond the samples. The others come free."""
 
 _LONGEST_SYMBOL = 2**16
 _FEWEST_SYMBOLS = 3
+_PAYLOADS = {"ofdm": (Ofdm, "is not OFDM"), "array": (Array, "comes from no sources")}
+"""The kinds that need a certain payload, and what is wrong with any other."""
+
+
+def is_array(design: Design) -> bool:
+    return isinstance(design.payload, Array)
+
+
+def kinds_for(designs: Sequence[Design]) -> list[str]:
+    """Return the kinds of evidence, less those for a payload that none of the designs has."""
+    payloads = [each.payload or without_pilot(each).payload for each in designs]
+    return [
+        name
+        for name in NAMES
+        if name not in _PAYLOADS or any(isinstance(x, _PAYLOADS[name][0]) for x in payloads)
+    ]
 
 
 def ignores(evidence: str | None, key: str) -> bool:
@@ -37,7 +64,7 @@ def without_pilot(design: Design) -> Design:
 
 def numerology(design: Design) -> tuple[int, int]:
     """Return the symbols as ``--ofdm`` takes them. A taper counts as part of the prefix."""
-    assert design.payload is not None
+    assert isinstance(design.payload, Ofdm)
     return design.payload.size, design.payload.taper + design.payload.prefix
 
 
@@ -51,9 +78,11 @@ def arranged(design: Design, evidence: str, varied: Collection[str]) -> tuple[De
         if piloted := _with_pilot(design, varied):
             return piloted, None if piloted.pilot else "its power is 0"
         return bare, "the payload leaves no free band"
+    if evidence in ("reference", "array") and design.channels == 1:
+        return bare, "the design has one channel"
+    if evidence in _PAYLOADS and not isinstance(bare.payload, _PAYLOADS[evidence][0]):
+        return bare, f"the payload {_PAYLOADS[evidence][1]}"
     if evidence == "reference":
-        if design.channels == 1:
-            return bare, "the design has one channel"
         channels = list(design.pilot.references if design.pilot else ()) or [0]
         return design.with_values({"reference_channel": channels, "pilot.power": None}), None
     return bare, _against_decisions(bare) if evidence == "ofdm" else None
@@ -89,3 +118,19 @@ def _against_decisions(design: Design) -> str | None:
     if design.samples < _FEWEST_SYMBOLS * (size + prefix):
         return f"the record is shorter than {_FEWEST_SYMBOLS} symbols"
     return None
+
+
+def likely_cause(design: Design, evidence: str | None) -> str | None:
+    """Return what the design shows of why an estimator could not use this evidence."""
+    if evidence != "ofdm" or not isinstance(ofdm := design.payload, Ofdm):
+        return None
+    # The record starts within symbol 0, and the next ones may be silent.
+    sent = (index for index in count(1) if index % ofdm.bursts.cycle < ofdm.bursts.sent)
+    late = math.ceil(ofdm.bursts.longest_delay(ofdm.period))
+    ends = [ofdm.body_start(index) + ofdm.size + late for index in islice(sent, _FEWEST_SYMBOLS)]
+    if (whole := sum(end <= design.samples for end in ends)) == _FEWEST_SYMBOLS:
+        return None
+    return (
+        f"the record holds {whole} whole OFDM symbol{'s' * (whole != 1)}; raise samples to "
+        f"{ends[-1] + ofdm.period} or more"
+    )

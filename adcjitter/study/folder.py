@@ -13,7 +13,7 @@ from ..files.csv_out import write_csv
 from ..files.lock import locked
 from ..files.strict_json import to_json
 from ..files.text import read_text
-from .quantities import FIGURES, QUANTITIES
+from .quantities import ALL_QUANTITIES, ARRAY_FIGURES, FIGURES, quantities_of
 from .request import label
 
 FORMAT_VERSION = 1
@@ -73,7 +73,7 @@ class SweepFolder:
         self._request = request
         if earlier := self._earlier_result():
             return earlier
-        for name in (_DOCUMENT, _TABLE, _JOURNAL, *(f"{each}.png" for each in QUANTITIES)):
+        for name in (_DOCUMENT, _TABLE, _JOURNAL, *(f"{each}.png" for each in ALL_QUANTITIES)):
             check_output(
                 folder / name, force=self.force or self.journal.exists(), inputs=self.inputs
             )
@@ -101,7 +101,7 @@ class SweepFolder:
         write_csv(table := io.StringIO(), list(rows[0]), (row.values() for row in rows))
         texts = {_DOCUMENT: to_json(result, indent=1) + "\n", _TABLE: table.getvalue()}
         contents = {Path(self.path, name): text.encode() for name, text in texts.items()}
-        for quantity in QUANTITIES:
+        for quantity in quantities_of(result):
             sweep_panels(result, quantity).savefig(picture := io.BytesIO(), format="png", dpi=110)
             contents[Path(self.path, f"{quantity}.png")] = picture.getvalue()
         with writing(Path(self.path, _DOCUMENT)), locked(self.journal):
@@ -127,3 +127,6 @@ def _cells(point: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     yield "noise_limit_db", point["noise_limit_db"]
     yield "prediction_caveats", "; ".join(predicted.get("caveats", ()))
     yield "notes", "; ".join(point["notes"])
+    for name in (each for each in ARRAY_FIGURES if each in point):
+        yield name, point[name]["mean"]
+        yield from ((f"{name}_{end}", point[name][end]) for end in ("low", "high"))

@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .evidence import KEY, NAMES
+from .evidence import KEY, NAMES, NEEDS, likely_cause
 from .intervals import Interval, mean_interval
 from .request import Point, SweepRequest, describe_values
-from .runs import Runs
-from .scores import Score, is_oversampled
+from .runs import Outcome, Runs
+from .scores import CRITERIA, Score, criterion_for
 
 _AS_GOOD_DB = 1.0
 """A pilot that gains less than this over another way is not worth its generator and combiner."""
-_CONDITIONS = {"sent": "you know the sent waveform", "reference": "you can spare a channel"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +21,9 @@ class _Best:
     point: Point
     method: str
     runs_db: np.ndarray
+    """By the comparison's criterion."""
+    score: Score
+    outcomes: list[Outcome]
 
 
 def comparisons(request: SweepRequest, runs: Runs) -> Iterator[dict[str, Any]]:
@@ -38,17 +40,20 @@ def _setting(point: Point) -> dict[str, Any]:
 
 
 def _compare(points: list[Point], request: SweepRequest, runs: Runs) -> dict[str, Any]:
-    inband = request.evm and is_oversampled(points[0].without_pilot)
+    criterion = criterion_for(points[0].without_pilot, request.evm)
     best: dict[str, _Best] = {}
     reasons: dict[str, str] = {}
     for point, method in ((point, method) for point in points for method in request.methods):
         name, outcomes = point.values[KEY], runs.of(point, method)
-        score = Score.of_runs(point.design, outcomes).runs_db(inband) if outcomes else None
-        if score is None or np.isnan(score).any():
-            refusals = (f"refused: {run['refusal']}" for run in outcomes if "refusal" in run)
-            reasons.setdefault(name, point.obstacle or next(refusals, "there is no payload"))
-        elif name not in best or score.mean() > best[name].runs_db.mean():
-            best[name] = _Best(point, method, score)
+        if reason := point.obstacle or _failure(point, outcomes):
+            reasons.setdefault(name, reason)
+            continue
+        score = Score.of_runs(point.design, outcomes)
+        if np.isnan(runs_db := score.runs_db.get(criterion, np.array([np.nan]))).any():
+            cause = "the record is too short to score" if point.design.payload else None
+            reasons.setdefault(name, cause or "there is no payload")
+        elif name not in best or runs_db.mean() > best[name].runs_db.mean():
+            best[name] = _Best(point, method, runs_db, score, outcomes)
     best = dict(sorted(best.items(), key=lambda item: -item[1].runs_db.mean()))
     reasons = {name: reason for name, reason in reasons.items() if name not in best}
     leads = {
@@ -57,11 +62,11 @@ def _compare(points: list[Point], request: SweepRequest, runs: Runs) -> dict[str
         if "pilot" in best and name != "pilot"
     }
     as_good = [name for name, lead in leads.items() if (lead["mean"] or 0) < _AS_GOOD_DB]
-    sentences = [_answer(leads, as_good, list(best)), _ranking(best, inband)]
+    sentences = [_answer(leads, as_good, list(best)), _ranking(best, criterion)]
     sentences += [f"No figure for {NAMES[name]}: {reason}." for name, reason in reasons.items()]
     return {
-        "criterion": "inband" if inband else "whole_band",
-        "ranking": [_entry(name, each, leads.get(name)) for name, each in best.items()],
+        "criterion": criterion,
+        "ranking": [_entry(each, leads.get(name), criterion, runs) for name, each in best.items()],
         "unavailable": reasons,
         "as_good_as_pilot": as_good,
         "pilot_needed": not as_good if leads else None,
@@ -69,15 +74,33 @@ def _compare(points: list[Point], request: SweepRequest, runs: Runs) -> dict[str
     }
 
 
-def _entry(name: str, best: _Best, lead: Interval | None) -> dict[str, Any]:
-    design = best.point.design
-    return {
+def _failure(point: Point, outcomes: list[Outcome]) -> str | None:
+    """Return why the runs say nothing of what this evidence can give."""
+    if refusals := [run["refusal"] for run in outcomes if "refusal" in run]:
+        return f"refused: {refusals[0]}"
+    if point.guide and all(run.get("evidence") == [] and run["warnings"] for run in outcomes):
+        return likely_cause(point.design, point.guide) or "no run could use it; see the warnings"
+    return None
+
+
+def _entry(best: _Best, lead: Interval | None, criterion: str, runs: Runs) -> dict[str, Any]:
+    design, name, baseline = best.point.design, best.point.values[KEY], best.point.baseline
+    uncorrected = Score.of_runs(baseline.design, runs.of(baseline, best.method)).runs_db[criterion]
+    entry = {
         KEY: name,
         "method": None if name == "none" else best.method,
         "pilot_power": design.pilot.power if design.pilot else 0.0,
         "pilot_hz": design.pilot.nominal * design.sample_rate_hz if design.pilot else None,
         "sinadr_db": mean_interval(best.runs_db.tolist()),
+        "gain_db": mean_interval((best.runs_db - uncorrected).tolist()),
         "pilot_gain_db": lead,
+    }
+    if criterion != "sinr":
+        return entry
+    return entry | {
+        "sinadr_db": mean_interval(best.score.runs_db["whole_band"].tolist()),
+        "sinr_db": entry["sinadr_db"],
+        "null_depth_db": mean_interval([run["null_depth_after_db"] for run in best.outcomes]),
     }
 
 
@@ -89,12 +112,13 @@ def _answer(leads: dict[str, Interval], as_good: list[str], ranked: list[str]) -
     if "none" in as_good:
         deciding = ["none"]
         text = f"No pilot is needed: without any correction the design is {within}."
-    elif "ofdm" in as_good:
-        deciding = ["ofdm"]
-        text = f"No pilot is needed: the payload's own OFDM decisions come {within}."
+    elif free := [name for name in as_good if name not in NEEDS]:
+        deciding = free[:1]
+        whose = "" if free[0] == "array" else "the payload's own "
+        text = f"No pilot is needed: {whose}{NAMES[free[0]]} come {within}."
     elif as_good:
         deciding = as_good
-        conditions = " or ".join(_CONDITIONS[name] for name in as_good)
+        conditions = " or ".join(NEEDS[name] for name in as_good)
         text = f"No pilot is needed if {conditions}: that comes {within}. Otherwise use a pilot."
     else:
         deciding = list(leads)
@@ -107,8 +131,8 @@ def _answer(leads: dict[str, Interval], as_good: list[str], ranked: list[str]) -
     return text + " More runs could change this answer." * is_open
 
 
-def _ranking(best: dict[str, _Best], inband: bool) -> str:
+def _ranking(best: dict[str, _Best], criterion: str) -> str:
     levels = ", ".join(
         f"{each.runs_db.mean():.1f} dB with {NAMES[name]}" for name, each in best.items()
     )
-    return levels and f"The best {'in-band ' * inband}SINADR is {levels}."
+    return levels and f"The best {CRITERIA[criterion].name} is {levels}."

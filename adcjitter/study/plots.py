@@ -14,14 +14,14 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogFormatter
 
 from ..errors import InputError
-from ..synth.keys import KEYS, units_of
+from ..synth.keys import reader_of, units_of
 from ..units import format_quantity, parse_quantity
 from .evidence import KEY
-from .quantities import QUANTITIES
+from .quantities import ALL_QUANTITIES, ARRAY_QUANTITIES, quantities_of
 from .request import METHODS, describe_values, first_design, label
 
 Sweep = Mapping[str, Any]
-Quantity = Literal["sinadr", "sjdr", "evm", "jitter_rmsd"]
+Quantity = Literal["sinadr", "sjdr", "evm", "jitter_rmsd", "sinr", "null_depth"]
 
 _COLOURS = dict(zip(METHODS, ("#D55E00", "#0072B2", "#56B4E9", "#CC79A7", "#009E73"), strict=True))
 _MARKERS = dict(zip(METHODS, "sov^D", strict=True))
@@ -42,15 +42,15 @@ def plot_sweep(
     ``x`` is by default ``evidence``, ``pilot.power``, or else the key with the most values.
     ``where`` fixes the other varied keys, by default at their first values. Predictions are dashed.
     """
-    if quantity not in QUANTITIES:
-        raise InputError(f"quantity is {quantity!r}; choose from {', '.join(QUANTITIES)}")
+    if quantity not in (known := quantities_of(sweep)):
+        raise InputError(f"quantity is {quantity!r}; choose from {', '.join(known)}")
     vary, x = sweep["vary"], x or _main_key(sweep)
     for key, value in {x: vary.get(x, [None])[0], **(where or {})}.items():
         if value not in vary.get(key, ()):
             raise InputError(f"the sweep has no such {key}; it varies {describe_values(vary)}")
     fixed = {key: (where or {}).get(key, values[0]) for key, values in vary.items() if key != x}
     points = [p for p in sweep["points"] if all(p["values"][k] == v for k, v in fixed.items())]
-    title, before, after = QUANTITIES[quantity]
+    title, before, after = known[quantity]
     positions = _set_x_axis(ax, sweep, x)
     order = np.argsort(positions)
     scale, unit = _unit(sweep, quantity)
@@ -92,6 +92,9 @@ def plot_sweep(
                 series(methods[0], "no_pilot_sinadr_db", "mean"), "no pilot", color="0.45", ls="-."
             )
         line(series(methods[0], "noise_limit_db", ""), "noise limit", color="black", ls=":")
+    if quantity in ARRAY_QUANTITIES:
+        limits = [series(each, f"{quantity}_no_jitter_db", "mean") for each in methods]
+        line(np.fmax.reduce(limits), "without jitter", color="black", ls=":")
     if quantity == "jitter_rmsd" and any((each.get_ydata() > 0).any() for each in ax.lines):  # type: ignore[operator, union-attr]
         ax.set_yscale("log", nonpositive="mask")
         ax.yaxis.set_major_formatter("{x:g}")
@@ -128,7 +131,9 @@ def _set_x_axis(ax: Axes, sweep: Sweep, key: str) -> np.ndarray:
     units = units_of(first_design(sweep).values)
     units = replace(units, clip_level=units.clip_level or 1)  # Any full scale orders dBFS values.
     read = [
-        set(np.ravel(KEYS[key][1](v, key, units)).tolist()) if v is not None and key in KEYS else ()
+        set(np.ravel(reader_of(key)(v, key, units)).tolist())
+        if v is not None and key != KEY
+        else ()
         for v in values
     ]
     numbers = [number for each in read if len(each) == 1 for number in each]
@@ -172,5 +177,5 @@ def sweep_panels(sweep: Sweep, quantity: str = "sinadr") -> Figure:
     runs = sweep["runs"]
     basis = f"simulated, {runs} run{'s' * (runs > 1)} a point" if runs else "predicted"
     shown = f" (the first {_MOST_PANELS} of {count} settings)" * (count > _MOST_PANELS)
-    sheet.suptitle(f"{QUANTITIES[quantity][0]}, {basis}{shown}")
+    sheet.suptitle(f"{ALL_QUANTITIES[quantity][0]}, {basis}{shown}")
     return sheet

@@ -16,7 +16,7 @@ from ..synth.design import Design, flattened, read_design_file, with_tables_read
 from ..synth.keys import TABLE_KEYS, check_key, overridden
 from ..units import format_quantity
 from ..validation import as_count
-from .evidence import GUIDES, KEY, NAMES, arranged, without_pilot
+from .evidence import GUIDES, KEY, NAMES, arranged, is_array, kinds_for, without_pilot
 from .spectra import free_frequencies
 
 METHODS = ("auto", "rts", "siso", "kalman", "joint")
@@ -25,6 +25,7 @@ DEFAULT_METHODS = ("rts", "auto")
 DEFAULT_RUNS = 10
 
 _OPTIONS = ("method", "runs", "seed", "true_model", "evm")
+_ALL = "all"
 _DEFAULT_POWERS = ["0.2%", "1%", "5%", "20%"]
 _MAX_POINTS = 10_000
 _MAX_RUNS = 10**6
@@ -43,8 +44,10 @@ class Point:
 
     @property
     def guide(self) -> str | None:
-        """What the estimator is told of the payload."""
-        return self.values[KEY] if self.values.get(KEY) in GUIDES else None
+        """What the estimator goes by where there is no tone: one of `GUIDES`."""
+        by_itself = "array" if is_array(self.design) and not self.design.pilot else None
+        evidence = self.values.get(KEY, by_itself)
+        return evidence if evidence in GUIDES else None
 
     @property
     def setting(self) -> dict[str, Any]:
@@ -58,7 +61,7 @@ class Point:
     @cached_property
     def baseline(self) -> "Point":
         """The same without a pilot, and with the jitter left in."""
-        return Point({}, self.without_pilot)
+        return Point({KEY: "none"}, self.without_pilot)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,13 +127,15 @@ def make_request(
             raise InputError(f"{name} is {flag!r}; write true or false, without quotes")
     axes = {key: _axis(key, each) for key, each in flattened(vary)} or _pilot_axes(Design(values))
     axes = dict(sorted(axes.items(), key=lambda axis: axis[0] != KEY))
+    base = {key: value for key, value in values.items() if key not in axes}
+    if axes.get(KEY) == [_ALL]:
+        axes[KEY] = kinds_for(_payload_variants(base, axes))
     count = math.prod(map(len, axes.values()))
     if count > _MAX_POINTS or count * runs > _MAX_RUNS:
         raise InputError(
             f"the sweep has {count} points of {runs} runs; keep it within {_MAX_POINTS} points "
             f"and {_MAX_RUNS} runs in all"
         )
-    base = {key: value for key, value in values.items() if key not in axes}
     points = [
         _point(base, dict(zip(axes, chosen, strict=True)), runs, true_model)
         for chosen in product(*axes.values())
@@ -138,6 +143,14 @@ def make_request(
     first = _stated(base, points[0].values)
     fixed = {key: value for key, value in first.values.items() if key not in axes}
     return SweepRequest(fixed, axes, _methods(method), runs, seed, true_model, evm, points)
+
+
+def _payload_variants(base: dict[str, Any], axes: Mapping[str, list[Any]]) -> list[Design]:
+    """Return the first point's design, and those in which it has another kind of payload."""
+    first = {key: each[0] for key, each in axes.items() if key != KEY}
+    keys = [key for key in ("payload.waveform", "payload.symbol_rate") if key in axes]
+    variants = [first, *(first | {key: value} for key in keys for value in axes[key][:_MAX_POINTS])]
+    return [_point(base, each, 0, False).design for each in variants]
 
 
 def _axis(key: str, given: Any) -> list[Any]:
@@ -159,8 +172,8 @@ def _axis(key: str, given: Any) -> list[Any]:
 def _kinds(given: Any) -> list[str]:
     listed = given if isinstance(given, list | tuple) else str(given).split(",")
     chosen = list(dict.fromkeys(str(name).strip().lower() for name in listed))
-    if chosen == ["all"]:
-        return list(NAMES)
+    if chosen == [_ALL]:
+        return chosen
     if not chosen or not set(chosen) <= set(NAMES):
         raise InputError(f"{KEY} is {given!r}; give all, or choose from {', '.join(NAMES)}")
     return chosen

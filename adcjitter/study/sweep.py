@@ -10,23 +10,15 @@ from ..files.atomic import PathArg
 from ..files.strict_json import plain
 from ..synth.design import Design, as_design
 from .best_pilot import best_pilots
-from .evidence import KEY
+from .evidence import is_array
 from .folder import FORMAT_VERSION, SweepFolder
 from .intervals import CONFIDENCE, mean_interval
 from .need import comparisons
 from .prediction import PREDICTED_METHODS, noise_limit_db, predict
-from .quantities import FIGURES
-from .request import (
-    DEFAULT_METHODS,
-    DEFAULT_RUNS,
-    Point,
-    SweepRequest,
-    describe_values,
-    make_request,
-)
+from .quantities import ARRAY_FIGURES, FIGURES
+from .request import DEFAULT_METHODS, DEFAULT_RUNS, Point, SweepRequest, make_request
 from .runs import Runs
-
-_MOST_WARNINGS = 10
+from .warnings import sweep_warnings
 
 
 def sweep(
@@ -118,19 +110,19 @@ def run_sweep(
     runs = Runs(request)
     journal = place.journal if place else None
     runs.complete(journal, workers=workers, scheduler=scheduler, progress=progress)
-    points = [_row(point, method, runs) for point in request.points for method in request.methods]
+    has_array = request.runs and any(is_array(point.design) for point in request.points)
+    figures = FIGURES + ARRAY_FIGURES if has_array else FIGURES
+    points = [_row(p, method, runs, figures) for p in request.points for method in request.methods]
     answers = {"points": points, "best_pilot": list(best_pilots(request, runs))}
     answers |= {"comparison": list(comparisons(request, runs))}
-    warnings = _warnings(points)
-    if KEY in request.vary and not request.runs:
-        warnings.append("only runs can tell whether a pilot is needed; leave out --predict-only")
+    warnings = sweep_warnings(request, runs)
     result = plain(asked | {"confidence": CONFIDENCE} | answers | {"warnings": warnings})
     if place:
         place.write(result)
     return result
 
 
-def _row(point: Point, method: str, runs: Runs) -> dict[str, Any]:
+def _row(point: Point, method: str, runs: Runs, figures: Sequence[str]) -> dict[str, Any]:
     design, outcomes = point.design, runs.of(point, method)
     refusals = [run["refusal"] for run in outcomes if "refusal" in run]
     remarks = Counter([*refusals, *(text for run in outcomes for text in run.get("warnings", ()))])
@@ -143,7 +135,8 @@ def _row(point: Point, method: str, runs: Runs) -> dict[str, Any]:
         "pilot_hz": design.pilot.nominal * design.sample_rate_hz if design.pilot else None,
         "runs": len(outcomes) - len(refusals),
         "refused": len(refusals),
-        **{name: mean_interval([run.get(name) for run in outcomes]) for name in FIGURES},
+        "evidence_used": sorted({name for run in outcomes for name in run.get("evidence", ())}),
+        **{name: mean_interval([run.get(name) for run in outcomes]) for name in figures},
         "no_pilot_sinadr_db": mean_interval([run.get("sinadr_after_db") for run in baseline]),
         "noise_limit_db": noise_limit_db(design),
         "predicted": predict(design, method) if is_predicted else None,  # type: ignore[arg-type]
@@ -152,15 +145,3 @@ def _row(point: Point, method: str, runs: Runs) -> dict[str, Any]:
         else [text for text, _ in remarks.most_common(3)],
         "refusal": refusals[0] if refusals else point.obstacle,
     }
-
-
-def _warnings(points: list[dict[str, Any]]) -> list[str]:
-    lines = [
-        f"with {describe_values(point['values'])}, {point['method']} refused {point['refused']} of "
-        f"{point['refused'] + point['runs']} captures: {point['refusal']}"
-        for point in points
-        if point["refused"]
-    ]
-    if len(lines) > _MOST_WARNINGS:
-        lines[_MOST_WARNINGS:] = [f"{len(lines) - _MOST_WARNINGS} more points have refused runs"]
-    return lines

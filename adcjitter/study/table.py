@@ -10,10 +10,12 @@ from ..units import format_quantity
 from ..wording.figure import Figure, tenths
 from ..wording.table import Column, Table, wrapped
 from .evidence import KEY, ignores
+from .quantities import is_of_array
 from .request import describe_values, first_design, label
 
 _LONGEST_VALUE = 40
 _LONGEST_IN_TERMINAL = 20
+_STAGES = {"before": "before", "after": "after", "no_jitter": "without jitter"}
 
 Point = Mapping[str, Any]
 
@@ -49,6 +51,19 @@ def _columns(sweep: Mapping[str, Any]) -> tuple[list[Column], list[Column]]:
         Column(title, [row[index] for row in rows], partial(_short, most=_LONGEST_VALUE))
         for index, title in enumerate([*sweep["vary"], "method"])
     ]
+    seconds = partial(format_quantity, unit="s", digits=3)
+    jitter = Column("jitter RMSD", means("jitter_rmsd_s"), seconds)
+    if is_of_array(sweep):  # One channel's figures say little of an array, and are in sweep.csv.
+        return names, [
+            *(
+                Column(
+                    f"{title} {words}", means(f"{name}_{when}_db", interval=when == "after"), tenths
+                )
+                for name, title in (("sinr", "SINR"), ("null_depth", "null depth"))
+                for when, words in _STAGES.items()
+            ),
+            jitter,
+        ]
     return names, [
         Column("SINADR before", means("sinadr_before_db"), tenths),
         Column("SINADR after", means("sinadr_after_db", interval=True), tenths),
@@ -57,7 +72,7 @@ def _columns(sweep: Mapping[str, Any]) -> tuple[list[Column], list[Column]]:
         Column("EVM after", means("evm_after_db"), tenths),
         Column("SJDR before", means("sjdr_before_db"), tenths),
         Column("SJDR after", means("sjdr_after_db", interval=True), tenths),
-        Column("jitter RMSD", means("jitter_rmsd_s"), partial(format_quantity, unit="s", digits=3)),
+        jitter,
     ]
 
 
@@ -92,6 +107,12 @@ def sweep_notes(sweep: Mapping[str, Any]) -> list[str]:
         f"{sweep['runs']} run{'s' * (sweep['runs'] > 1)}, with their {sweep['confidence']:.0%} "
         "confidence interval in brackets; ratios are in dB."
     )
+    if is_of_array(sweep):
+        return [
+            basis,
+            "SINR is the wanted source's, behind the best beam. Null depth is the strongest "
+            "eigenvalue of the channels' covariance over those of the noise.",
+        ]
     return [basis] + [f"* The prediction is only a guide: {caveats}."] * bool(caveats)
 
 

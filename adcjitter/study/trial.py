@@ -10,12 +10,13 @@ from ..capture.types import Capture
 from ..correct.survey.plan import make_plan
 from ..errors import InputError
 from ..files.strict_json import plain
-from ..metrics.evm import Receiver
+from ..metrics.array import ArrayFigures, ArrayScorer
+from ..metrics.evm import Receiver, has_symbols
 from ..metrics.score import score_uncorrected
 from ..pipeline.memory import dejitter
 from ..synth.design import Design
 from ..synth.simulate import simulate
-from .evidence import numerology
+from .evidence import is_array, numerology
 
 _FROM_SUMMARY = (
     "sjdr_before_db",
@@ -34,38 +35,50 @@ class Trial:
     true_model: bool
     evm: bool
     guide: str | None = None
-    """What the estimator is told of the payload: one of `evidence.GUIDES`."""
+    """What the estimator goes by where there is no tone: one of `evidence.GUIDES`."""
 
 
 def run_trial(trial: Trial) -> list[dict[str, Any]]:
-    """Return each method's figures and ``warnings``, or its ``refusal`` of the capture."""
+    """Return each method's figures, ``evidence`` and ``warnings``, or its ``refusal``."""
     design = trial.design
     capture = simulate(design, seed=trial.seed, store_model=trial.true_model)
-    receiver = Receiver(design, trial.seed) if design.payload and trial.evm else None
+    receiver = Receiver(design, trial.seed) if has_symbols(design) and trial.evm else None
+    scorer = ArrayScorer(design, trial.seed) if is_array(design) else None
 
-    def evm_db(samples: np.ndarray) -> float:
-        return _mean(receiver.demodulate(samples).evm_db if receiver else None)
+    def received(samples: np.ndarray) -> dict[str, float]:
+        evm_db = _mean(receiver.demodulate(samples).evm_db if receiver else None)
+        return {"evm": evm_db} | (_of_array(scorer.figures(samples)) if scorer else {})
 
-    shared = {"jitter_rms_s": _jitter_rms_s(capture), "evm_before_db": evm_db(capture.samples)}
+    before = received(capture.samples)
+    shared = {"jitter_rms_s": _jitter_rms_s(capture)} | _named(before, "before")
+    if scorer:
+        shared |= _named(_of_array(scorer.without_jitter()), "no_jitter")
     outcomes: list[dict[str, Any]] = []
     for method in trial.methods:
         if method == "static" and capture.interleave == 1:
             sjdr, sinadr = score_uncorrected(_without_dc(capture, design))
             left = (sjdr, sjdr, sinadr, sinadr, shared["jitter_rms_s"])
-            summary: Mapping[str, Any] = dict(zip(_FROM_SUMMARY, left, strict=True)) | {
-                "warnings": []
-            }
-            after = shared["evm_before_db"]
+            summary: Mapping[str, Any] = dict(zip(_FROM_SUMMARY, left, strict=True))
+            after = before
         else:
             try:
                 result = dejitter(capture, method, threads=1, **_told(trial, capture))  # type: ignore[arg-type]
             except InputError as error:
                 outcomes.append({"refusal": str(error)})
                 continue
-            summary, after = result.summary, evm_db(result.samples)
+            summary, after = result.summary, received(result.samples)
         figures = {name: _mean(summary[name]) for name in _FROM_SUMMARY}
-        outcomes.append(figures | shared | {"evm_after_db": after, "warnings": summary["warnings"]})
+        remarks = {name: summary.get(name, []) for name in ("evidence", "warnings")}
+        outcomes.append(figures | shared | _named(after, "after") | remarks)
     return plain(outcomes)
+
+
+def _of_array(figures: ArrayFigures) -> dict[str, float]:
+    return {"sinr": figures.sinr_db, "null_depth": figures.null_depth_db}
+
+
+def _named(figures: Mapping[str, float], when: str) -> dict[str, float]:
+    return {f"{name}_{when}_db": value for name, value in figures.items()}
 
 
 def _told(trial: Trial, capture: Capture) -> dict[str, Any]:

@@ -5,6 +5,9 @@ from typing import Any
 
 from ..wording.figure import tenths
 from ..wording.gain import HALF_DB
+from .evidence import KEY
+from .headline import sweep_headline
+from .quantities import is_of_array
 
 
 def _span(values: list[float]) -> str:
@@ -23,23 +26,41 @@ def _against_limit(margins_db: list[float]) -> str:
 
 
 def sweep_verdict(sweep: Mapping[str, Any]) -> str:
-    """Say how many settings are limited by jitter, what each method gains, and where it ends."""
+    """Give the answer, then how often jitter is the limit, and what each method gains."""
+    return f"{sweep_headline(sweep)} {_details(sweep)}".strip()
+
+
+def _levels(sweep: Mapping[str, Any], point: Mapping[str, Any]) -> tuple[Any, Any, Any, bool]:
+    """Return the figure before and after, its limit, and whether jitter is half of the error."""
+
+    def mean(key: str) -> Any:
+        return point[key]["mean"] if sweep["runs"] else (point["predicted"] or {}).get(key)
+
+    if is_of_array(sweep):
+        before, after, limit = (mean(f"sinr_{x}_db") for x in ("before", "after", "no_jitter"))
+        return before, after, limit, None not in (before, limit) and limit - before > HALF_DB
+    sjdr, before, after = map(mean, ("sjdr_before_db", "sinadr_before_db", "sinadr_after_db"))
+    is_limited = None not in (sjdr, before) and sjdr - before < HALF_DB
+    return before, after, point["noise_limit_db"], is_limited
+
+
+def _details(sweep: Mapping[str, Any]) -> str:
+    name = "SINR" if is_of_array(sweep) else "SINADR"
     gains: dict[str, list[float]] = {}
     margins: dict[str, list[float]] = {}
     limited: dict[str, bool] = {}
     for point in sweep["points"]:
-        sjdr, before, after = (
-            point[key]["mean"] if sweep["runs"] else (point["predicted"] or {}).get(key)
-            for key in ("sjdr_before_db", "sinadr_before_db", "sinadr_after_db")
-        )
+        before, after, limit_db, is_limited = _levels(sweep, point)
         if before is None or after is None:
             continue
-        if point["noise_limit_db"] is not None:
-            margins.setdefault(point["method"], []).append(after - point["noise_limit_db"])
+        limited[repr(point["values"])] = is_limited
+        if point["values"].get(KEY) == "none":  # No method had a part in it.
+            continue
+        if limit_db is not None:
+            margins.setdefault(point["method"], []).append(after - limit_db)
         gains.setdefault(point["method"], []).append(after - before)
-        limited[repr(point["values"])] = sjdr is not None and sjdr - before < HALF_DB
-    if not gains:
-        return "The sweep has no SINADR to compare. Its settings have no payload, or were refused."
+    if not limited:
+        return f"The sweep has no {name} to compare. Its settings have no payload, or were refused."
     count = sum(limited.values())
     if 0 < count < len(limited):
         limit = f"jitter-limited in {count} of {len(limited)} settings"
@@ -49,7 +70,7 @@ def sweep_verdict(sweep: Mapping[str, Any]) -> str:
     sentences = [f"The design is {limit}."]
     for method, each in gains.items():
         end = f" and ends {_against_limit(margins[method])}" if method in margins else ""
-        sentences.append(f"With {method}, SINADR gains {_span(each)} dB{end}.")
+        sentences.append(f"With {method}, {name} gains {_span(each)} dB{end}.")
     if any(round(max(each), 1) > 0 for each in margins.values()):
         sentences.append("What passes the limit is noise that the fit absorbs, not jitter removed.")
     basis = "measured in simulation" if sweep["runs"] else "predicted in closed form"

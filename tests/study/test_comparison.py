@@ -131,7 +131,7 @@ def test_the_plot_has_a_column_for_each_kind(result):
 
 
 def test_bad_requests_name_their_cause():
-    with pytest.raises(InputError, match="choose from pilot, reference, sent, ofdm, none"):
+    with pytest.raises(InputError, match="choose from pilot, reference, sent, ofdm, array"):
         sweep(DESIGN, {"evidence": ["pilot", "luck"]})
     found = sweep(DESIGN, ALL, runs=0)
     assert found["comparison"] == [] and "only runs can tell" in found["warnings"][0]
