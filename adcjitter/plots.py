@@ -340,7 +340,7 @@ def plot_constellation(
 @_or_axes_first
 def plot_sweep(
     sweep: Mapping[str, Any] | Report,
-    quantity: Literal["sinadr", "sjdr", "evm", "jitter_rmsd"] = "sinadr",
+    quantity: Literal["sinadr", "sjdr", "evm", "jitter_rmsd", "sinr", "null_depth"] = "sinadr",
     *,
     x: str | None = None,
     where: Mapping[str, Any] | None = None,
@@ -352,7 +352,8 @@ def plot_sweep(
     ----------
     sweep : dict or Report
         What `adcjitter.sweep` returned, or its report. Predictions are dashed.
-    quantity : {"sinadr", "sjdr", "evm", "jitter_rmsd"}
+    quantity : {"sinadr", "sjdr", "evm", "jitter_rmsd", "sinr", "null_depth"}
+        The last two are an array's.
     x : str, optional
         The varied key; by default ``pilot.power``, or else the one with the most values.
     where : dict, optional

@@ -216,7 +216,9 @@ def test_a_sweeps_page_holds_what_repeats_it(run, demo, read_page, tmp_path, mod
     vary = ["--vary", "clock.jitter_rms=1ps,300ps", "--method", "rts"]
     run("sweep", demo.with_suffix(".toml"), "-o", "first", *vary, *mode)
     report = run.json("report", "first", "-o", "page.html")
-    assert report["verdict"].startswith("The design is jitter-limited in 1 of 2 settings.")
+    assert report["verdict"].startswith("A pilot of ")
+    assert "clock.jitter_rms = 300ps" in report["verdict"].partition(". ")[0]
+    assert "The design is jitter-limited in 1 of 2 settings." in report["verdict"]
     assert ("predicted" in report["verdict"]) == (len(mode) == 1)
     page = read_page("page.html")
     assert "sinadr" in page.pictures

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...study.plots import sweep_panels
-from ...study.quantities import QUANTITIES
+from ...study.quantities import quantities_of
 from ..contents import Channel, Contents
 from ..figures import entry, is_tracked, references
 from .channels import draw_constellation, draw_mismatch, draw_ratios
@@ -84,7 +84,7 @@ def _of_sweep(contents: Contents) -> Iterator[Picture]:
         if sweep["runs"]
         else "Predicted in closed form."
     )
-    for name, (title, _, after) in QUANTITIES.items():
+    for name, (title, _, after) in quantities_of(sweep).items():
         values = ((p[after]["mean"], (p["predicted"] or {}).get(after)) for p in sweep["points"])
         if any(pair != (None, None) for pair in values):
             yield Picture(name, title, caption, partial(sweep_panels, sweep, name))
