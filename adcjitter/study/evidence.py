@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from itertools import count, islice
 from typing import Any
 
+from ..synth.alphabets import GAUSSIAN
 from ..synth.array import Array
 from ..synth.design import Design
 from ..synth.ofdm import Ofdm
@@ -111,6 +112,8 @@ def _with_pilot(design: Design, varied: Collection[str]) -> Design | None:
 
 def _against_decisions(design: Design) -> str | None:
     size, prefix = numerology(design)
+    if isinstance(design.payload, Ofdm) and design.payload.modulation == GAUSSIAN:
+        return "noise has no symbols to decide"
     if not 0 < prefix <= size:
         return "the symbols have no prefix" if not prefix else "the prefix outlasts the symbol"
     if size > _LONGEST_SYMBOL:

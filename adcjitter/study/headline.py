@@ -95,4 +95,5 @@ def _best_level(sweep: Mapping[str, Any]) -> str:
     before, after = mean(best, before_key), mean(best, after_key)
     is_raised = before is not None and after - before >= NOTICEABLE_DB
     change = f", up from {tenths(before)} dB" if is_raised else ""
+    title = title if sweep["runs"] else f"predicted {title}"
     return _sentence(f"the best {title} is {tenths(after)} dB{change}{_setting(best['values'])}")

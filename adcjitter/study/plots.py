@@ -153,7 +153,21 @@ def _set_x_axis(ax: Axes, sweep: Sweep, key: str) -> np.ndarray:
     ax.set_xticks(positions[shown], names, rotation=40 * crowded)
     ax.set_xticks([], minor=True)
     ax.set_xlabel(key)
+    if key == KEY:  # A kind without a figure keeps its column.
+        ax.set_xlim(-0.5, len(values) - 0.5)
     return positions
+
+
+def sweep_caption(sweep: Sweep, quantity: str) -> str:
+    """Say what `sweep_panels` draws."""
+    if not sweep["runs"]:
+        return "Predicted in closed form."
+    text = f"Means with their {sweep['confidence']:.0%} confidence intervals"
+    text = text if sweep["runs"] > 1 else "One run a point"
+    after = ALL_QUANTITIES[quantity][2]
+    if any((point["predicted"] or {}).get(after) is not None for point in sweep["points"]):
+        text += f"; predictions are {'coloured dashes' if _main_key(sweep) == KEY else 'dashed'}"
+    return f"{text}."
 
 
 def sweep_panels(sweep: Sweep, quantity: str = "sinadr") -> Figure:

@@ -51,18 +51,11 @@ def _columns(sweep: Mapping[str, Any]) -> tuple[list[Column], list[Column]]:
         Column(title, [row[index] for row in rows], partial(_short, most=_LONGEST_VALUE))
         for index, title in enumerate([*sweep["vary"], "method"])
     ]
-    seconds = partial(format_quantity, unit="s", digits=3)
-    jitter = Column("jitter RMSD", means("jitter_rmsd_s"), seconds)
     if is_of_array(sweep):  # One channel's figures say little of an array, and are in sweep.csv.
         return names, [
-            *(
-                Column(
-                    f"{title} {words}", means(f"{name}_{when}_db", interval=when == "after"), tenths
-                )
-                for name, title in (("sinr", "SINR"), ("null_depth", "null depth"))
-                for when, words in _STAGES.items()
-            ),
-            jitter,
+            Column(f"{title} {words}", means(f"{name}_{when}_db", interval=when == "after"), tenths)
+            for name, title in (("sinr", "SINR"), ("null_depth", "null depth"))
+            for when, words in _STAGES.items()
         ]
     return names, [
         Column("SINADR before", means("sinadr_before_db"), tenths),
@@ -72,7 +65,7 @@ def _columns(sweep: Mapping[str, Any]) -> tuple[list[Column], list[Column]]:
         Column("EVM after", means("evm_after_db"), tenths),
         Column("SJDR before", means("sjdr_before_db"), tenths),
         Column("SJDR after", means("sjdr_after_db", interval=True), tenths),
-        jitter,
+        Column("jitter RMSD", means("jitter_rmsd_s"), partial(format_quantity, unit="s", digits=3)),
     ]
 
 
@@ -144,7 +137,10 @@ def _terminal_table(sweep: Mapping[str, Any]) -> list[str]:
     ]
     title = last.title.replace(".", ". ") if len(last.title) > _LONGEST_IN_TERMINAL else last.title
     last = replace(last, title=title, write=partial(_short, most=_LONGEST_IN_TERMINAL))
-    return Table([last, method], figures).lines(titles)
+    groups = [figures[: len(_STAGES)], figures[len(_STAGES) :]] if is_of_array(sweep) else [figures]
+    return [line for each in groups for line in ("", *Table([last, method], each).lines(titles))][
+        1:
+    ]
 
 
 def sweep_text(sweep: Mapping[str, Any]) -> str:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from .evidence import KEY, likely_cause
+from .evidence import KEY, is_array, likely_cause
 from .request import Point, SweepRequest, describe_values
 from .runs import Runs
 
@@ -40,6 +40,8 @@ def sweep_warnings(request: SweepRequest, runs: Runs) -> list[str]:
         lines[_MOST:] = [f"{len(lines) - _MOST} more warnings; see each point's notes in sweep.csv"]
     if KEY in request.vary and not request.runs:
         lines.append("only runs can tell whether a pilot is needed; leave out --predict-only")
+    elif not request.runs and is_array(request.points[0].design):
+        lines.append("only runs give an array's SINR and null depth; leave out --predict-only")
     return lines
 
 
