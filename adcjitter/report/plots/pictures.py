@@ -9,7 +9,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...study.plots import sweep_panels
+from ...study.plots import sweep_caption, sweep_panels
 from ...study.quantities import quantities_of
 from ..contents import Channel, Contents
 from ..figures import entry, is_tracked, references
@@ -79,14 +79,10 @@ def _panels(
 
 def _of_sweep(contents: Contents) -> Iterator[Picture]:
     sweep = contents.document
-    caption = (
-        f"Means with their {sweep['confidence']:.0%} confidence intervals; predictions are dashed."
-        if sweep["runs"]
-        else "Predicted in closed form."
-    )
     for name, (title, _, after) in quantities_of(sweep).items():
         values = ((p[after]["mean"], (p["predicted"] or {}).get(after)) for p in sweep["points"])
         if any(pair != (None, None) for pair in values):
+            caption = sweep_caption(sweep, name)
             yield Picture(name, title, caption, partial(sweep_panels, sweep, name))
 
 
