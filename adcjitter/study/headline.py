@@ -36,7 +36,7 @@ def sweep_headline(sweep: Mapping[str, Any]) -> str:
         return _best_level(sweep)
     best = max(gains, key=lambda each: (is_claimed(each.figure), each.figure.value))
     if not is_claimed(best.figure):
-        what = "no correction gains anything" if compared else f"{best.words} nothing"
+        what = "correcting the jitter gains nothing" if compared else f"{best.words} nothing"
         is_open = best.figure.value >= NOTICEABLE_DB
         return _sentence("no gain is shown yet; add runs" if is_open else what)
     several = len({describe_values(each.values) for each in gains}) > 1

@@ -25,7 +25,7 @@ def answer_with(monkeypatch, outcome):
         ({"evidence": "all"}, {0.05: 40, "sent": 50}, "A pilot of 5 % gains 10.0 dB"),
         ({"evidence": "all"}, {0.05: 40, "ofdm": 42}, "With no pilot, OFDM decisions gain 12.0"),
         ({"evidence": ["sent", "ofdm"]}, {"sent": 45}, "The sent waveform gains 15.0 dB"),
-        ({"evidence": "all"}, {}, "No correction gains anything."),
+        ({"evidence": "all"}, {}, "Correcting the jitter gains nothing."),
     ],
 )
 def test_the_headline_is_the_answer(monkeypatch, vary, levels, headline):
