@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from adcjitter import Design, make_report, sweep
+from adcjitter.study import best_pilot
 from adcjitter.study import runs as journal
 from adcjitter.study.headline import sweep_headline
 
@@ -15,6 +16,7 @@ OPTIONS = {"method": "auto", "runs": 2, "workers": 1}
 
 def answer_with(monkeypatch, outcome):
     monkeypatch.setattr(journal, "run_trial", lambda trial: [outcome(trial)])
+    monkeypatch.setattr(best_pilot, "_predicted", lambda point: None)  # Its search takes time.
 
 
 @pytest.mark.parametrize(

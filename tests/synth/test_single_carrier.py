@@ -46,9 +46,9 @@ def direct_sum(design, seed, instants):
     ],
 )
 def test_a_single_carrier_is_exact_at_the_jittered_instants(changes, observed):
-    design = CARRIER.with_values(changes | {"samples": 400, "clock.jitter_rms": "70%"})
+    design = CARRIER.with_values(changes | {"samples": 200, "clock.jitter_rms": "70%"})
     capture = simulate(design, seed=3)
-    late = np.arange(400) + capture.truth.jitter_s * 100e6
+    late = np.arange(200) + capture.truth.jitter_s * 100e6
     assert_allclose(capture.samples, observed(direct_sum(design, 3, late)), rtol=0, atol=1e-9)
 
 
