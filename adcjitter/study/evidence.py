@@ -9,6 +9,7 @@ from ..synth.alphabets import GAUSSIAN
 from ..synth.array import Array
 from ..synth.design import Design
 from ..synth.ofdm import Ofdm
+from ..synth.single_carrier import SingleCarrier
 from .spectra import free_frequencies
 
 KEY = "evidence"
@@ -18,10 +19,11 @@ NAMES = {
     "reference": "a reference channel",
     "sent": "the sent waveform",
     "ofdm": "OFDM decisions",
+    "symbols": "single-carrier decisions",
     "array": "the array's own sources",
     "none": "no correction",
 }
-GUIDES = ("sent", "ofdm", "array")
+GUIDES = ("sent", "ofdm", "symbols", "array")
 """Those in which the payload itself shows the jitter."""
 NEEDS = {
     "pilot": "you can add a tone",
@@ -32,7 +34,11 @@ NEEDS = {
 
 _LONGEST_SYMBOL = 2**16
 _FEWEST_SYMBOLS = 3
-_PAYLOADS = {"ofdm": (Ofdm, "is not OFDM"), "array": (Array, "comes from no sources")}
+_PAYLOADS = {
+    "ofdm": (Ofdm, "is not OFDM"),
+    "symbols": (SingleCarrier, "is no single carrier"),
+    "array": (Array, "comes from no sources"),
+}
 """The kinds that need a certain payload, and what is wrong with any other."""
 
 
@@ -67,6 +73,11 @@ def numerology(design: Design) -> tuple[int, int]:
     """Return the symbols as ``--ofdm`` takes them. A taper counts as part of the prefix."""
     assert isinstance(design.payload, Ofdm)
     return design.payload.size, design.payload.taper + design.payload.prefix
+
+
+def symbol_rate_hz(design: Design) -> float:
+    assert isinstance(design.payload, SingleCarrier)
+    return design.payload.rate * design.sample_rate_hz
 
 
 def arranged(design: Design, evidence: str, varied: Collection[str]) -> tuple[Design, str | None]:

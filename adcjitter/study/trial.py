@@ -16,7 +16,7 @@ from ..metrics.score import score_uncorrected
 from ..pipeline.memory import dejitter
 from ..synth.design import Design
 from ..synth.simulate import simulate
-from .evidence import is_array, numerology
+from .evidence import is_array, numerology, symbol_rate_hz
 
 _FROM_SUMMARY = (
     "sjdr_before_db",
@@ -86,6 +86,8 @@ def _told(trial: Trial, capture: Capture) -> dict[str, Any]:
     assert capture.truth is not None
     if trial.guide == "sent":
         return {"sent": capture.truth.payload}
+    if trial.guide == "symbols":
+        return {"symbol_rate_hz": symbol_rate_hz(trial.design)}
     return {"ofdm": numerology(trial.design)} if trial.guide == "ofdm" else {}
 
 

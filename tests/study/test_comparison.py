@@ -131,7 +131,7 @@ def test_the_plot_has_a_column_for_each_kind(result):
 
 
 def test_bad_requests_name_their_cause():
-    with pytest.raises(InputError, match="choose from pilot, reference, sent, ofdm, array"):
+    with pytest.raises(InputError, match="choose from pilot, reference, sent, ofdm, symbols"):
         sweep(DESIGN, {"evidence": ["pilot", "luck"]})
     found = sweep(DESIGN, ALL, runs=0)
     assert found["comparison"] == [] and "only runs can tell" in found["warnings"][0]
@@ -144,6 +144,17 @@ def test_a_dc_line_is_no_gain_for_the_pilot(centre):
     (point,) = sweep(DESIGN.with_values(changes), {"pilot.power": "1%"}, **OPTIONS)["points"]
     before, without = (point[name]["mean"] for name in ("sinadr_before_db", "no_pilot_sinadr_db"))
     assert without == pytest.approx(before, abs=0.5)
+
+
+@pytest.mark.skip(reason="dejitter takes no symbol_rate_hz yet")
+def test_a_single_carriers_own_decisions_are_compared():
+    design = DESIGN.with_values({"channels": 1, "payload.symbol_rate": "30.3MHz"})
+    found = sweep(design, ALL, **OPTIONS | {"method": "auto", "runs": 1})
+    assert found["vary"]["evidence"] == ["pilot", "reference", "sent", "symbols", "none"]
+    capture = adcjitter.simulate(design.with_values({"pilot.power": 0}))
+    (by_hand,) = adcjitter.dejitter(capture, symbol_rate_hz=30.3e6).summary["sinadr_after_db"]
+    decided, uncorrected = (point["sinadr_after_db"]["mean"] for point in found["points"][3:])
+    assert decided == pytest.approx(by_hand, abs=0.01) and decided > uncorrected + 5
 
 
 def test_a_sweep_of_the_first_release_still_reports(run, tmp_path):
