@@ -81,3 +81,10 @@ def as_count(value: int, name: str, least: int, most: int) -> int:
     if not whole or not least <= value <= most:
         raise InputError(f"{name} is {value!r}; give a whole number from {least} to {most}")
     return int(value)
+
+
+def either_spelling(centre_hz: float | None, center_hz: float | None) -> float | None:
+    """Return the centre frequency, which may be given in British or in American spelling."""
+    if centre_hz is not None and center_hz is not None and centre_hz != center_hz:
+        raise InputError("centre_frequency_hz and center_frequency_hz differ; give one of them")
+    return center_hz if centre_hz is None else centre_hz

@@ -22,17 +22,31 @@ def _log_decisions(ctx: click.Context, param: click.Parameter, wanted: bool) -> 
         ctx.call_on_close(lambda: logger.setLevel(level))
 
 
+NAMES = "sent", "ofdm", "signal_rate_hz", "symbol_rate_hz", "drift", "band_hz"
 _OPTIONS = (
     click.option(
         "--sent",
         type=click.Path(),
         metavar="FILE",
-        help="The waveform that was sent, at the capture's rate: one row, or one per channel.",
+        help="The waveform that was sent: one row, or one per channel.",
     ),
     click.option(
         "--ofdm",
         metavar="SIZE,PREFIX[,PREFIX...]",
         help="The payload's FFT size and its repeating pattern of cyclic prefixes, in samples.",
+    ),
+    click.option(
+        "--signal-rate",
+        "signal_rate_hz",
+        metavar="RATE",
+        help="The rate at which --ofdm or --sent is given.  [default: the capture's, or the sent "
+        "file's own]",
+    ),
+    click.option(
+        "--symbol-rate",
+        "symbol_rate_hz",
+        metavar="RATE",
+        help="The payload is single-carrier QAM or PAM at about this rate.",
     ),
     click.option(
         "--drift",
@@ -58,7 +72,7 @@ _OPTIONS = (
 
 
 def evidence_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add the options that arrive as ``sent``, ``ofdm``, ``drift`` and ``band_hz``."""
+    """Add the options that arrive under the `NAMES`."""
     for option in reversed(_OPTIONS):
         command = option(command)
     return command

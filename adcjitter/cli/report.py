@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from .evidence import evidence_options
+from .evidence import NAMES, evidence_options
 from .options import Quantity, force_option, json_option
 from .output import print_json, progress_bar, warn
 from .reading import reader_options
@@ -93,7 +93,7 @@ def command(
         tone_hz=tone,
         linearity=linearity,
     )
-    evidence = {name: options.pop(name) for name in ("sent", "ofdm", "drift", "band_hz")}
+    evidence = {name: options.pop(name) for name in NAMES}
     settings = Settings(**evidence, reader=read_options)
     with progress_bar("Measuring") as progress:
         report = report_files(paths, settings=settings, asked=asked, progress=progress, **options)

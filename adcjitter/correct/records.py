@@ -33,6 +33,8 @@ class Record:
     config: Configuration
     unwarped: Source | None = None
     """The source before they were."""
+    is_joined: bool = False
+    """Whether it begins where two recordings were joined, and not merely with a burst."""
     is_live: bool = False
     is_refused: bool = False
 
@@ -97,13 +99,14 @@ def _undone(record: Record, warp: Warp, count: int) -> Record:
 def _pieces(
     record: Record, progress: Progress, resurvey: Callable[[Sequence[int]], Configuration] | None
 ) -> Iterator[Record]:
-    whole, breaks = record, list(record.source.joins)
+    whole, breaks, are_joins = record, list(record.source.joins), True
     if not breaks and record.source.length >= SHORTEST_RECORD:
         for index in range(len(record.config.evidence)):
             record, found = _follow(record, index, progress if not index else lambda done: None)
             if breaks := list(found.breaks):
                 _log.info("the timing starts anew at samples %s", breaks)
-                whole = replace(whole, config=resurvey(breaks)) if resurvey else whole
+                are_joins = not found.are_bursts
+                whole = replace(whole, config=resurvey(breaks)) if resurvey and are_joins else whole
                 break
             if found.warp is not None and record.config.warp is None:
                 record = _undone(record, found.warp, index + 1)
@@ -112,6 +115,7 @@ def _pieces(
     for start, stop in pairwise([0, *breaks, whole.source.length] if breaks else []):
         mismatch = whole.config.mismatch and whole.config.mismatch.from_sample(start)
         piece = Record(whole.first + start, stretch(whole.source, start, stop), whole.config)
+        piece = replace(piece, is_joined=are_joins if start else whole.is_joined)
         yield from _pieces(piece.configured(mismatch=mismatch), lambda done: None, None)
 
 

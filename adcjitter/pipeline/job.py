@@ -152,7 +152,7 @@ class Job:
 
     def _deliver(self, record: Record, corrected: Iterable[Corrected]) -> Iterator[Block]:
         totals, warp = self._totals, record.config.warp
-        totals.joins += [record.first] * (record.first > 0)
+        totals.joins += [record.first] * record.is_joined
         totals.config = record.config
 
         def blocks() -> Iterator[Block]:

@@ -7,6 +7,7 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..capture.names import chosen_channels
 from ..capture.types import Capture, Source
@@ -14,6 +15,7 @@ from ..correct.request import Drift, Method
 from ..correct.spans import spans_of_chunks
 from ..errors import InputError
 from ..models.var1 import Var1Model
+from ..validation import either_spelling
 from .job import Job, Progress
 from .output_block import Block
 from .settings import Settings
@@ -80,7 +82,7 @@ def with_model(source: Source, model: Var1Model | None) -> Source:
     return replace(source, model=model)
 
 
-def described(capture: Capture, **given: Any) -> Capture:
+def described(capture: Any, **given: Any) -> Capture:
     """Return the capture with those of its fields that were given as options."""
     if not isinstance(capture, Capture):
         raise InputError(
@@ -106,36 +108,45 @@ def _show_progress(done: int, total: int) -> None:
 
 
 def dejitter(
-    capture: Capture,
+    capture: Capture | ArrayLike,
     method: Method = "auto",
     model: Var1Model | None = None,
     *,
+    sample_rate_hz: float | None = None,
+    pilot_hz: float | Sequence[float] | None = None,
     keep_pilot: bool = False,
     block_samples: int | None = None,
     threads: int | None = None,
     reference_channel: int | str | Sequence[int] | None = None,
     drift: Drift | None = None,
     centre_frequency_hz: float | None = None,
+    center_frequency_hz: float | None = None,
     also_pilot_hz: float | Sequence[float] | None = None,
     sent: Any = None,
     ofdm: Sequence[int] | None = None,
+    signal_rate_hz: float | None = None,
+    symbol_rate_hz: float | None = None,
     band_hz: Sequence[float] | None = None,
     progress: bool | Progress = False,
 ) -> Result:
     """Estimate the jitter, and move the samples to their ideal instants.
 
     The evidence is a pilot beside the payload, a reference channel, the waveform that was sent,
-    or the payload's OFDM symbols. Rate, pilot, interleaving and zone are fields of the capture.
+    the payload's own symbols, or sources that an array's channels share. Interleaving and the
+    Nyquist zone are fields of the capture.
 
     Parameters
     ----------
-    capture : Capture
+    capture : Capture or array_like
+        An array is ``(channels, samples)`` or one row, and needs ``sample_rate_hz``.
     method : {"auto", "rts", "kalman", "siso", "joint", "static"}
         ``rts`` is the multichannel smoother, ``kalman`` its filter alone, and ``siso`` takes each
         channel alone. ``joint`` goes on from ``rts`` to the noise floor, and ``auto`` does so where
         that helps. ``static`` corrects interleaving mismatch only.
     model : Var1Model, optional
         By default the capture's own, or else a fitted one.
+    sample_rate_hz, pilot_hz : float, optional
+        As for `Capture`, whose own they replace.
     keep_pilot : bool
         Whether the pilots stay in the result, de-jittered.
     block_samples : int, optional
@@ -147,14 +158,18 @@ def dejitter(
     drift : {"auto", "apply", "ignore"}, optional
         Whether the tone's slow wander is the clock's, and so is corrected. By default ``apply``
         with a reference channel, and otherwise ``auto``.
-    centre_frequency_hz : float, optional
+    centre_frequency_hz, center_frequency_hz : float, optional
         The analog frequency that a digital mixer moved to 0 Hz; negative if it is mirrored.
     also_pilot_hz : float or sequence of float, optional
         Further pilots on every channel.
     sent : path, Capture or array_like, optional
-        The waveform that was sent, at the capture's rate: one row, or one per channel.
+        The waveform that was sent: one row, or one per channel.
     ofdm : sequence of int, optional
         The FFT size, then the repeating pattern of cyclic prefixes, in samples.
+    signal_rate_hz : float, optional
+        The rate at which ``ofdm`` or ``sent`` is given; by default the capture's, or the file's.
+    symbol_rate_hz : float, optional
+        The payload is single-carrier QAM or PAM at about this rate.
     band_hz : (low, high), optional
         The analog band of the in-band figures; by default the payload's.
     progress : bool or callable
@@ -177,13 +192,28 @@ def dejitter(
     >>> result.samples.shape, min(result.summary["gain_db"]) > 0
     ((2, 8192), True)
     """
+    if isinstance(capture, np.ndarray | list | tuple):
+        capture = Capture(np.asanyarray(capture))
     capture = described(
         capture,
+        sample_rate_hz=sample_rate_hz,
+        pilot_hz=pilot_hz,
         reference_channel=reference_channel,
-        centre_frequency_hz=centre_frequency_hz,
+        centre_frequency_hz=either_spelling(centre_frequency_hz, center_frequency_hz),
         also_pilot_hz=also_pilot_hz,
     )
-    settings = Settings(method, keep_pilot, block_samples, threads, drift, band_hz, sent, ofdm)
+    settings = Settings(
+        method,
+        keep_pilot,
+        block_samples,
+        threads,
+        drift,
+        band_hz,
+        sent,
+        ofdm,
+        signal_rate_hz,
+        symbol_rate_hz,
+    )
     job = Job(with_model(capture.as_source(), model), settings)
     blocks = job.blocks(_show_progress if progress is True else progress or None)
     first = next(blocks)
@@ -225,6 +255,7 @@ def dejitter_blocks(
     threads: int | None = None,
     reference_channel: int | Sequence[int] = (),
     centre_frequency_hz: float | None = None,
+    center_frequency_hz: float | None = None,
     also_pilot_hz: float | Sequence[float] = (),
     band_hz: Sequence[float] | None = None,
 ) -> BlockStream:
@@ -241,7 +272,7 @@ def dejitter_blocks(
         As for `Capture`.
     method, model, keep_pilot, block_samples, threads
         As for `dejitter`.
-    reference_channel, centre_frequency_hz, also_pilot_hz, band_hz
+    reference_channel, centre_frequency_hz, center_frequency_hz, also_pilot_hz, band_hz
         As for `dejitter`; channels go by number.
 
     Returns
@@ -283,7 +314,7 @@ def dejitter_blocks(
         interleave=interleave,
         nyquist_zone=nyquist_zone,
         reference_channel=reference_channel,
-        centre_frequency_hz=centre_frequency_hz,
+        centre_frequency_hz=either_spelling(centre_frequency_hz, center_frequency_hz),
         also_pilot_hz=also_pilot_hz,
     )
     job = Job(with_model(capture.as_source(), model), settings)

@@ -9,10 +9,11 @@ import numpy as np
 from ..capture.opening import load
 from ..capture.options import ReadOptions
 from ..capture.types import Capture, Source
+from ..correct.evidence.sent.reference import SentWaveform
 from ..errors import InputError
 from ..units import format_quantity
 
-_SHORTEST = 32
+_SHORTEST, _SHORTEST_RECORD = 32, 1024
 
 
 def _from_file(path: Any, source: Source, options: ReadOptions) -> Capture:
@@ -54,3 +55,14 @@ def sent_waveforms(sent: Any, source: Source, options: ReadOptions) -> np.ndarra
     mean = rows.mean(axis=1, keepdims=True)
     # An offset, as of unsigned codes, is no part of the waveform; a small mean is.
     return (rows - mean * (np.abs(mean) > 0.1 * spread)) / np.where(spread > 0, spread, 1)
+
+
+def sent_reference(
+    sent: Any, source: Source, options: ReadOptions, rate_hz: float | None
+) -> SentWaveform:
+    if source.length < _SHORTEST_RECORD:
+        raise InputError(
+            f"the record is too short for --sent: {source.length} samples, where at least "
+            f"{_SHORTEST_RECORD} are needed; capture more"
+        )
+    return SentWaveform(sent_waveforms(sent, source, options))

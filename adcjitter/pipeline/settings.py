@@ -13,17 +13,15 @@ from ..correct.evidence.contract import Evidence
 from ..correct.evidence.ofdm.reference import OfdmReference
 from ..correct.evidence.ofdm.symbols import Numerology
 from ..correct.evidence.payload.evidence import PayloadEvidence
-from ..correct.evidence.sent.reference import SentWaveform
 from ..correct.request import Drift, Method, Request
 from ..correct.spans import SMALLEST_BLOCK, default_block, overlap_for
 from ..correct.survey.spectra import sampling_of
 from ..errors import InputError
 from ..runtime.cores import usable_cores
 from ..units import format_quantity, parse_quantity
-from .sent import sent_waveforms
+from .sent import sent_reference
 
 _SYMBOLS_IN_A_BLOCK = 16
-_SHORTEST_FOR_SENT = 1024
 _NEVER_SPLIT = 2**16
 
 
@@ -49,6 +47,8 @@ class Settings:
     sent: Any = None
     """A path, a `Capture` or samples."""
     ofdm: Any = None
+    signal_rate_hz: Any = None
+    symbol_rate_hz: Any = None
     reader: ReadOptions = field(default_factory=ReadOptions)
     """How the capture was read, for a sent waveform that does not describe itself."""
 
@@ -67,6 +67,17 @@ class Settings:
                     "--band 1MHz,20MHz"
                 )
             object.__setattr__(self, "band_hz", edges)
+        for name in ("signal_rate_hz", "symbol_rate_hz"):
+            if (value := getattr(self, name)) is not None:
+                if (rate := parse_quantity(value, "Hz", name)) <= 0:
+                    raise InputError(f"{name} is {value!r}; give a rate above zero, such as 20MHz")
+                object.__setattr__(self, name, rate)
+        if self.signal_rate_hz is not None and self.sent is None and self.ofdm is None:
+            raise InputError("--signal-rate is the rate of --ofdm or --sent; give one of those too")
+        if self.symbol_rate_hz is not None and self.ofdm is not None:
+            raise InputError(
+                "a payload is either OFDM or a single carrier; leave out --ofdm or --symbol-rate"
+            )
         if self.ofdm is not None:
             words = [str(each).strip() for each in _items(self.ofdm)]
             numbers = tuple(int(each) if each.isdecimal() else 0 for each in words)
@@ -81,6 +92,10 @@ class Settings:
             object.__setattr__(self, "ofdm", numbers)
 
     @property
+    def names_payload(self) -> bool:
+        return any(each is not None for each in (self.sent, self.ofdm, self.symbol_rate_hz))
+
+    @property
     def sent_name(self) -> str:
         return (
             Path(self.sent).name
@@ -93,29 +108,29 @@ class Settings:
 
     def known_payload(self, source: Source) -> Evidence | None:
         if self.sent is not None:
-            if source.length < _SHORTEST_FOR_SENT:
-                raise InputError(
-                    f"the record is too short for --sent: {source.length} samples, where at least "
-                    f"{_SHORTEST_FOR_SENT} are needed; capture more"
-                )
-            return PayloadEvidence(SentWaveform(sent_waveforms(self.sent, source, self.reader)))
+            return PayloadEvidence(
+                sent_reference(self.sent, source, self.reader, self.signal_rate_hz)
+            )
         if self.ofdm is not None:
-            return PayloadEvidence(OfdmReference(Numerology(self.ofdm[0], self.ofdm[1:])))
+            numerology = Numerology(self.ofdm[0], self.ofdm[1:])
+            return PayloadEvidence(OfdmReference(numerology, self._signal_step(source)))
         return None
+
+    def _signal_step(self, source: Source) -> float:
+        """Return the signal's samples in one of the capture's."""
+        return (self.signal_rate_hz or source.required_rate_hz()) / source.required_rate_hz()
 
     def request(self, source: Source) -> Request:
         drift = self.drift or ("apply" if source.reference_channel else "auto")
         block = self.block_for(source.channels)
         if not self.block_samples and source.length <= _NEVER_SPLIT:
             block = max(block, source.length)
-        overlap, is_known = overlap_for(block), self.sent is not None or self.ofdm is not None
-        if is_known and self.block_samples is None and source.channels <= 2:
-            block *= (
-                2  # The more of the waveform it sees, the better the response is told from jitter.
-            )
+        overlap = overlap_for(block)
+        if self.names_payload and self.block_samples is None and source.channels <= 2:
+            block *= 2  # A longer waveform tells the response from the jitter better.
         if self.sent is None and self.ofdm is not None:
-            block = max(block, _SYMBOLS_IN_A_BLOCK * self.ofdm[0])
-            overlap = max(overlap, 2 * self.ofdm[0])
+            symbol = round(self.ofdm[0] / self._signal_step(source))
+            block, overlap = max(block, _SYMBOLS_IN_A_BLOCK * symbol), max(overlap, 2 * symbol)
         threads = self.threads or usable_cores()
         return Request(self.method, drift, block, self._band(source), overlap, threads)
 

@@ -14,6 +14,7 @@ from ..correct.survey.spectra import sampling_of
 from ..files.strict_json import plain
 from ..metrics.score import ratio_db
 from .accumulator import Accumulator
+from .evm import evm_figures
 from .settings import Settings
 from .warnings import collect_warnings, why_nothing
 
@@ -34,6 +35,8 @@ class SettingsUsed(TypedDict):
     also_pilot_hz: list[float]
     sent: str | None
     ofdm: list[int] | None
+    signal_rate_hz: float | None
+    symbol_rate_hz: float | None
     band_hz: list[float] | None
     reader: NotRequired[dict[str, object]]
 
@@ -76,6 +79,8 @@ class Summary(TypedDict):
     modulation: NotRequired[list[str | None]]
     evm_before_db: NotRequired[PerChannel]
     evm_after_db: NotRequired[PerChannel]
+    evm_cpe_removed_before_db: NotRequired[PerChannel]
+    evm_cpe_removed_after_db: NotRequired[PerChannel]
     skew_s: NotRequired[list[PerChannel]]
     gain: NotRequired[list[PerChannel]]
     offset: NotRequired[list[PerChannel]]
@@ -144,17 +149,6 @@ def _mismatch(source: Source, config: Configuration, rate: float) -> dict[str, n
     )
 
 
-def _evm(source: Source, totals: Accumulator) -> dict[str, list]:
-    if not totals.symbols:
-        return {}
-    found = [totals.symbols.get(channel) for channel in range(source.channels)]
-    return {
-        "modulation": [each and each.modulation for each in found],
-        "evm_before_db": [each and 10 * np.log10(each.before + 1e-20) for each in found],
-        "evm_after_db": [each and 10 * np.log10(each.after + 1e-20) for each in found],
-    }
-
-
 def _frequencies(source: Source, totals: Accumulator, band: np.ndarray) -> dict[str, object]:
     """Frequencies are those of the zone or centre that the capture states, not a measured one."""
     stated, plan, rate = sampling_of(source), totals.plan, source.required_rate_hz()
@@ -192,6 +186,8 @@ def _settings(source: Source, settings: Settings, config: Configuration) -> Sett
         "also_pilot_hz": source.also_pilot_hz,
         "sent": None if sent is None else settings.sent_name,
         "ofdm": settings.ofdm,
+        "signal_rate_hz": settings.signal_rate_hz,
+        "symbol_rate_hz": settings.symbol_rate_hz,
         "band_hz": settings.band_hz,
     }
 
@@ -237,10 +233,9 @@ def summarise(source: Source, settings: Settings, totals: Accumulator) -> Summar
         for each in np.where(has_payload, powers.shared, np.nan)
     ]
     warnings = collect_warnings(source, totals, has_payload)
-    if settings.sent is not None and settings.ofdm is not None:
-        warnings.append(
-            "--ofdm was not used, since the sent waveform says more; leave one of them out"
-        )
+    if settings.sent is not None and (settings.ofdm or settings.symbol_rate_hz):
+        unused = "--ofdm" if settings.ofdm else "--symbol-rate"
+        warnings.append(f"{unused} was not used, since the sent waveform says more; leave one out")
     document = {
         "channels": source.channels,
         "samples": totals.length,
@@ -270,7 +265,7 @@ def summarise(source: Source, settings: Settings, totals: Accumulator) -> Summar
         "intervals": intervals,
         "assumptions": [] if is_measured else list(totals.assumptions),
         "sjdr_is_bound": is_bound,
-        **_evm(source, totals),
+        **evm_figures(totals.symbols, source.channels),
         **_mismatch(source, config, rate),
         "valid_range": [lead, totals.length - tail],
         "missing_samples": totals.counts.absent,

@@ -236,6 +236,8 @@ def make_report(
     phase_noise: PhaseNoise | PathArg | None = None,
     sent: Any = None,
     ofdm: Sequence[int] | None = None,
+    signal_rate_hz: float | str | None = None,
+    symbol_rate_hz: float | str | None = None,
     drift: Drift | None = None,
     band_hz: Sequence[float | str] | None = None,
     channel_spacing_hz: float | str | None = None,
@@ -257,7 +259,7 @@ def make_report(
         The offsets over which the jitter is integrated, for ``band_jitter_rms_s``.
     phase_noise : path or adcjitter.clocks.PhaseNoise, optional
         A datasheet's table, to lay over the measured phase noise.
-    sent, ofdm, drift, band_hz
+    sent, ofdm, signal_rate_hz, symbol_rate_hz, drift, band_hz
         As for `dejitter`, for a raw capture.
     channel_spacing_hz : float, optional
         The distance to ACLR's adjacent channels; by default 1.11 payload widths, as in LTE.
@@ -288,7 +290,14 @@ def make_report(
         tone_hz=tone_hz,
         linearity=linearity,
     )
-    settings = Settings(drift=drift, band_hz=band_hz, sent=sent, ofdm=ofdm)
+    settings = Settings(
+        drift=drift,
+        band_hz=band_hz,
+        sent=sent,
+        ofdm=ofdm,
+        signal_rate_hz=signal_rate_hz,
+        symbol_rate_hz=symbol_rate_hz,
+    )
     if isinstance(subject, list | tuple) or asked.tone_hz is not None:
         captures = _listed_captures(subject, result, options)
         return _of_converter(captures, replace(settings, reader=_reader(options)), asked)

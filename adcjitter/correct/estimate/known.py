@@ -20,14 +20,21 @@ class Symbols:
     after: float
     points: np.ndarray
     """Some received symbols, before and after."""
+    cpe_removed_before: float = np.nan
+    """The same errors without each OFDM symbol's common phase error; NaN for a single carrier."""
+    cpe_removed_after: float = np.nan
 
     def uncorrected(self) -> "Symbols":
-        return replace(self, after=self.before, points=self.points[[0, 0]])
+        same = replace(self, after=self.before, cpe_removed_after=self.cpe_removed_before)
+        return replace(same, points=self.points[[0, 0]])
 
     def __add__(self, other: "Symbols") -> "Symbols":
-        errors = [[each.before, each.after] for each in (self, other)]
-        before, after = np.average(errors, 0, [self.count, other.count])
-        return replace(self, count=self.count + other.count, before=before, after=after)
+        count = self.count + other.count
+        means = {
+            name: (getattr(self, name) * self.count + getattr(other, name) * other.count) / count
+            for name in ("before", "after", "cpe_removed_before", "cpe_removed_after")
+        }
+        return replace(self, count=count, **means)
 
 
 @dataclass(frozen=True, eq=False)

@@ -141,6 +141,8 @@ class FirstPass:
     plan: Plan
     breaks: Sequence[int] = ()
     """Where the timing starts anew. Each piece is then followed as a record of its own."""
+    are_bursts: bool = False
+    """Whether the sender starts anew at those, so that the recording itself has no join."""
     warp: Warp | None = None
     """Errors that are too large for the blocks, and are better undone first."""
     is_refused: bool = False

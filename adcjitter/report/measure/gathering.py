@@ -183,8 +183,7 @@ def _of_capture(
 
 
 def names_evidence(settings: Settings) -> bool:
-    given = settings.sent, settings.ofdm, settings.drift, settings.band_hz
-    return any(each is not None for each in given)
+    return settings.names_payload or settings.drift is not None or settings.band_hz is not None
 
 
 def _job(found: Measurements, settings: Settings) -> Job | None:

@@ -33,7 +33,8 @@ def _flags(settings: Mapping[str, Any], *, whole_paths: bool = False) -> list[st
 
 def _evidence_flags(settings: Mapping[str, Any]) -> list[str]:
     usual = "apply" if settings.get("reference_channel") else "auto"
-    names = ["sent", "ofdm", "band_hz", *["drift"] * (settings.get("drift") != usual)]
+    names = ["sent", "ofdm", "signal_rate_hz", "symbol_rate_hz", "band_hz"]
+    names += ["drift"] * (settings.get("drift") != usual)
     return _flags({name: settings.get(name) for name in names})
 
 

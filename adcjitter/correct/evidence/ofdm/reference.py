@@ -251,6 +251,8 @@ class OfdmDecisions:
 @dataclass(frozen=True, eq=False)
 class OfdmReference:
     numerology: Numerology
+    step: float = 1.0
+    """The signal's samples, in which ``numerology`` counts, in one of the capture's."""
     name: str = "OFDM decisions"
 
     def synchroniser(self, channel: int, grid: Grid) -> Synchroniser:
