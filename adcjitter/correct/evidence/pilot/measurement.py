@@ -50,6 +50,11 @@ def measure_pilots(
         bands_for(grid.size, rows=len(phase)), phase, amplitude, scale, np.unique(pilots.channel)
     )
     bands, noise = found.bands, found.noise_psd
+    # Noise moves both alike. AM well beyond the PM is the pilot's own, and no noise in the PM.
+    octaves = bands.octaves(32)
+    bins = group_sums(bands.counts, octaves)
+    ratio = group_sums(bands.counts * found.pm_psd / noise, octaves) / bins
+    noise *= np.where(ratio < 0.95 - 2 / np.sqrt(bins), ratio, 1)[:, octaves]
     # Past a neighbour as strong as itself, a rise in a pilot's phase is the lines of a pulse train.
     is_near = (
         np.cumsum(noise * bands.share, axis=1) * pilots.omega[:, None] ** 2 < _STRONG_NEIGHBOUR
