@@ -6,6 +6,7 @@ from dataclasses import replace
 from ..capture.types import Source
 from .check.last import last_check
 from .configuration import Configuration
+from .estimate.across import refine_across
 from .estimate.joint import is_worth_refining, refine
 from .estimate.smoother import Smoothed, smooth_measurement
 from .evidence.contract import Correction, Evidence, Fit
@@ -57,6 +58,8 @@ def _refined(first: Correction, config: Configuration, start: int) -> Correction
         config.request.method,
         first.plan.is_timed[first.channels] & bool(first.share),
     )
+    if first.coupling is not None and method in ("auto", "joint"):
+        return replace(first, estimate=refine_across(first.seen, first.estimate, first.coupling))
     helps = first.plan.has_payload[first.channels] | (first.share is None)
     helps &= is_worth_refining(first.estimate) | is_timed
     wanted = (helps & (method == "auto") | (method == "joint")) & ~first.is_contradicted

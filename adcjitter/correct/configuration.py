@@ -8,12 +8,13 @@ from ..capture.types import Source
 from ..dsp.filling import Gaps
 from ..errors import InputError
 from ..models.var1 import Var1Model
+from .evidence.array.evidence import ArrayEvidence, shares_sources
 from .evidence.contract import Evidence
 from .evidence.pilot.evidence import PilotEvidence
 from .impairments.mismatch import Mismatch, fit_mismatch
 from .observation import prepare
 from .request import Request
-from .spans import Span, spans_of
+from .spans import sample_spans
 from .survey.plan import Plan, make_plan
 from .sync.warp import Warp
 
@@ -40,6 +41,9 @@ def configure(
     if request.method == "static" and source.interleave == 1:
         raise InputError("the method static only corrects interleaving; give --interleave M")
     plan = make_plan(source, joins, has_reference=payload is not None)
+    is_array = request.method != "static" and shares_sources(source, plan)
+    if plan.refusal and not is_array:
+        raise InputError(plan.refusal)
     model, noise_power = _given_model(source), source.noise_power
     if model is not None and not np.diag(model.innovation_cov_s2).all():
         remark = "the model gives a channel no jitter at all, so one was fitted in its place"
@@ -60,6 +64,7 @@ def configure(
     if request.method != "static":
         evidence += [PilotEvidence()] if len(plan.lines) else []
         evidence += [payload] if payload else []
+        evidence += [ArrayEvidence()] if is_array else []
     return Configuration(request, plan, tuple(evidence), model, noise_power, mismatch)
 
 
@@ -78,20 +83,6 @@ def _given_model(source: Source) -> Var1Model | None:
             "innovation_cov_s2 in seconds squared, such as 1e-26, and check the rate"
         )
     return Var1Model(model.transition, model.innovation_cov_s2 * rate**2)
-
-
-def sample_spans(source: Source, plan: Plan, size: int) -> list[Span]:
-    """Return spans of this size from both ends and the middle, the strongest first."""
-    size = min(source.length, size)
-    starts = np.unique(np.linspace(0, source.length - size, 3).astype(np.int64)).tolist()
-
-    def power(span: Span) -> float:
-        raw = span.read()
-        powers = np.nansum(np.abs(raw - plan.offset[:, None]) ** 2, axis=1) / plan.scale**2
-        return min(powers[np.isfinite(raw).any(axis=1)], default=0.0)
-
-    spans = [next(spans_of(source, (at, at + size), 0)) for at in starts]
-    return sorted(spans, key=power, reverse=True) if len(spans) > 1 else spans
 
 
 def _calibrate(source: Source, plan: Plan, block: int) -> Mismatch:

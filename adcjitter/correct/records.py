@@ -9,11 +9,11 @@ from ..capture.joining import stretch
 from ..capture.types import Source
 from ..errors import InputError
 from .block import correct_block
-from .configuration import Configuration, sample_spans
+from .configuration import Configuration
 from .evidence.contract import FirstPass
 from .observation import prepare, without_mismatch
 from .outcome import Outcome
-from .spans import Span, block_edges
+from .spans import Span, block_edges, sample_spans
 from .survey.plan import Plan
 from .survey.spectra import SHORTEST_RECORD
 from .sync.warp import Warp, retimed

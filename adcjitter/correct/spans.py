@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..capture.types import Source
+from .survey.plan import Plan
 
 OVERLAP = 2048
 """Samples that a block reads on either side of those that it delivers."""
@@ -69,3 +70,17 @@ def spans_of_chunks(chunks: Iterable[np.ndarray], block: int) -> Iterator[Span]:
     if end > start:
         begin = max(min(start - OVERLAP, end - block), first)  # A short last block reaches back.
         yield Span(np.hstack(held)[:, begin - first :].view, begin, start, end)
+
+
+def sample_spans(source: Source, plan: Plan, size: int) -> list[Span]:
+    """Return spans of this size from both ends and the middle, the strongest first."""
+    size = min(source.length, size)
+    starts = np.unique(np.linspace(0, source.length - size, 3).astype(np.int64)).tolist()
+
+    def power(span: Span) -> float:
+        raw = span.read()
+        powers = np.nansum(np.abs(raw - plan.offset[:, None]) ** 2, axis=1) / plan.scale**2
+        return min(powers[np.isfinite(raw).any(axis=1)], default=0.0)
+
+    spans = [next(spans_of(source, (at, at + size), 0)) for at in starts]
+    return sorted(spans, key=power, reverse=True) if len(spans) > 1 else spans

@@ -45,7 +45,7 @@ class Jacobian:
         self.slope = self._whole
         """As the estimate sees it: zero in the gaps, and through the window if any."""
         if split.window is not None:
-            self.slope = self._whole * np.tile(split.window, (split.parts, 1))
+            self.slope = self._whole * np.resize(split.window, self._whole.shape)
         self.envelope = envelope(grid, self.slope)
         sparse = self.slope[:, grid.inside][:, :: 1 + grid.length // 4096]
         self.sampled_power = np.abs(sparse) ** 2

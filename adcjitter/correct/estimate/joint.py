@@ -29,17 +29,17 @@ from .step import Step
 
 _log = logging.getLogger(__name__)
 
-_MOST_STEPS = 14
+MOST_STEPS = 14
 _WORTHWHILE_DB = 0.3
 _WORTHWHILE = 0.05
 """Of the noise: jitter that is left, or a gain that is expected, below this is not worth a step."""
 _SPIKY = 10.0
 """A kurtosis. Jitter that shows only within bursts stays below it."""
 _RAMP = 0.1
-_MOST_ABSORBED = 0.95
+MOST_ABSORBED = 0.95
 _FEEDING = 0.7
 """Once the fit takes up this share of the noise, gains that do not shrink come from the noise."""
-_RESTORED = 0.72
+RESTORED = 0.72
 """The exponent with which the weights undo the absorbed noise. Below 0.6 the fit runs away."""
 
 
@@ -54,12 +54,12 @@ def _level_db(psd: np.ndarray, passed: np.ndarray) -> np.ndarray:
 
 
 def _kept(posterior: Posterior) -> np.ndarray:
-    return 1 - np.minimum(posterior.absorbed, _MOST_ABSORBED)
+    return 1 - np.minimum(posterior.absorbed, MOST_ABSORBED)
 
 
 def _restored(split: Split, posterior: Posterior) -> np.ndarray:
     """Put back the noise that the fit has taken up, or the next step would trust too much."""
-    return split.psd / _kept(posterior) ** _RESTORED / split.share
+    return split.psd / _kept(posterior) ** RESTORED / split.share
 
 
 def _has_settled(progress_db: list[float], absorbed: float, was_first_order: bool) -> bool:
@@ -242,14 +242,14 @@ def refine(
     jacobian = Jacobian(seen, split, work.expansion(split, psd))
     progress: list[float] = []
     taken: tuple[Belief, Posterior] | None = None
-    for number in range(_MOST_STEPS):
+    for number in range(MOST_STEPS):
         step = work.step(split, jacobian, psd)
         if not number and timed.any():
             work.add_own_jitter(step, may_differ)
         if not number and not _can_improve(work, smoothed, always, step):
             break
         belief = step.belief(work.prior + work.excess(step) if number else work.prior)
-        moved = jacobian.moved(split, step.solve(belief, 0.003))
+        moved = jacobian.moved(split, step.solve(belief))
         posterior = belief.posterior(1 / belief.weight, taken and taken[1], 3 if taken else 5)
         expected = _restored(moved, posterior)
         del step

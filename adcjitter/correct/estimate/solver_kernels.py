@@ -3,6 +3,7 @@
 ``samples`` is the slope, its weight per cell, the cells' edges and the FFT's plan for the samples.
 ``state`` is the bands' edges and the FFT's plan for a row of the state. ``room`` is scratch space:
 for one row, for the FFT, and for all rows' spectra before and after they are mixed.
+``coupling`` replaces the weight by the real and imaginary part of a matrix, and has the phasors.
 """
 
 from typing import Any
@@ -33,6 +34,29 @@ def _weigh(samples: Any, change: np.ndarray, out: np.ndarray, room: Any) -> None
         scale_row(parts, weight[channel], edges, parts)
         transform_row(row, row, _BACK, plan, work)
         project_channel(slope, wave, rows, out)
+
+
+@inlined
+def _weigh_across(
+    samples: Any, coupling: Any, change: np.ndarray, out: np.ndarray, room: Any, spectra: np.ndarray
+) -> None:
+    """The same, with a complex matrix between the channels in each cell."""
+    (slope, weight, edges, plan), (real, imaginary, phasors), row = samples, coupling, room[0]
+    wave, (count, bins) = row.view(slope.dtype)[: slope.shape[1]], phasors.shape
+    for channel in range(count):
+        modulate_channel(slope, change, range(channel, len(slope), count), wave)
+        transform_row(row, row, _FORWARD, plan, room[1])
+        for n in range(bins):
+            spectra[0, channel, n] = row[n] * phasors[channel, n]
+    mix_runs(spectra[0].view(weight.dtype), real, edges, spectra[1].view(weight.dtype))
+    mix_runs(spectra[0].view(weight.dtype), imaginary, edges, spectra[2].view(weight.dtype))
+    quarter = row.dtype.type(1j)
+    for channel in range(count):
+        for n in range(bins):
+            mixed = spectra[1, channel, n] + quarter * spectra[2, channel, n]
+            row[n] = mixed * phasors[channel, n].conjugate()
+        transform_row(row, row, _BACK, plan, room[1])
+        project_channel(slope, wave, range(channel, len(slope), count), out)
 
 
 @unreordered
@@ -73,7 +97,13 @@ def _dot(first: np.ndarray, second: np.ndarray) -> float:
 
 @kernel
 def conjugate_gradients(
-    samples: Any, state: Any, matrices: Any, evening: np.ndarray, left: np.ndarray, tolerance: float
+    samples: Any,
+    state: Any,
+    matrices: Any,
+    evening: np.ndarray,
+    left: np.ndarray,
+    tolerance: float,
+    coupling: Any = None,
 ) -> np.ndarray:
     """Solve for the right-hand side ``left``, to ``tolerance`` of the gain that it first promises.
 
@@ -87,6 +117,8 @@ def conjugate_gradients(
     change, direction, found = np.zeros_like(left), np.zeros_like(left), np.zeros_like(left)
     ones, has_narrow = np.ones((1, size), left.dtype), narrow.any()
     first = before = 0.0
+    if coupling is not None:
+        coupled = np.zeros((3, len(coupling[2]), coupling[2].shape[1]), like.dtype)
     for number in range(_MOST_ITERATIONS):
         _add_filtered(state, broad, left, evening, found, room)
         if has_narrow:
@@ -100,7 +132,10 @@ def conjugate_gradients(
         for i in range(count):
             for n in range(size):
                 direction[i, n] = kept * direction[i, n] + found[i, n]
-        _weigh(samples, direction, found, room)
+        if coupling is None:
+            _weigh(samples, direction, found, room)
+        else:
+            _weigh_across(samples, coupling, direction, found, room, coupled)
         _add_filtered(state, precision, direction, ones, found, room)
         length = real(promise / max(_dot(direction, found), 1e-300))
         for i in range(count):

@@ -17,6 +17,8 @@ from .state import Split, envelope, noise_inflation
 
 _EVENED = 0.8
 _POOR = 0.003
+_TOLERANCE = 0.003
+"""Of the gain that a step first promises."""
 
 
 class Step:
@@ -68,35 +70,66 @@ class Step:
         power = self.jacobian.sampled_power
         return Belief(self.slopes, self.bands, self.weight, self.information, prior, power)
 
-    def _evening(self, belief: Belief) -> np.ndarray:
-        """Return the factor at each sample that evens out how strongly the slope shows jitter."""
-        from .kernels import even_out
-
-        grid, jacobian = self.grid, self.jacobian
-        # Only the part of the precision that comes from the samples rises and falls with the slope.
-        share = _EVENED * (self.information * belief.variance @ self.bands.share)
-        terms = np.stack([1 - share, share / (jacobian.mean_power + 1e-30)], axis=1)
-        factor = np.empty(jacobian.slope.shape, grid.real_type)
-        even_out(jacobian.slope, terms.astype(grid.real_type), factor)
-        factor[:, : grid.inside.start] = factor[:, grid.inside.stop :] = 1
-        return factor
-
-    def solve(self, belief: Belief, tolerance: float) -> np.ndarray:
-        """Return the change of the state, to ``tolerance`` of the gain that it first promises.
-
-        It frees the arrays that `measurement` needs, and can be called once.
-        """
-        from .solver_kernels import conjugate_gradients
-
-        grid, slope, real = self.grid, self.jacobian.slope, self.grid.real_type
-        matrices = tuple(
-            np.ascontiguousarray(each, real)
-            for each in (belief.precision, *belief.broad_and_narrow())
+    def solve(self, belief: Belief) -> np.ndarray:
+        """Return the change of the state. It frees what `measurement` needs, and works once."""
+        determined = self.information * belief.variance @ self.bands.share
+        matrices, weight = (
+            (belief.precision, *belief.broad_and_narrow()),
+            self.grid.parts * self.weight,
         )
-        self._score -= self.bands.apply(matrices[0], self._state)
-        left = fourier.irfft(self._score)
+        score, state = self._score, self._state
         del self._score, self._state
-        weight = np.ascontiguousarray(grid.parts * self.weight, real)
-        samples = slope, weight, grid.cell_edges, fourier.plan_for(grid.size, slope.dtype)
-        state = 2 * self.bands.edges, fourier.plan_for(grid.size, left.dtype)
-        return conjugate_gradients(samples, state, matrices, self._evening(belief), left, tolerance)
+        return solve(self.jacobian, self.bands, score, state, matrices, determined, weight)
+
+
+def _evening(jacobian: Jacobian, determined: np.ndarray) -> np.ndarray:
+    """Return the factor at each sample that evens out how strongly the slope shows jitter."""
+    from .kernels import even_out
+
+    # Only the part of the precision that comes from the samples rises and falls with the slope.
+    grid, share = jacobian.grid, _EVENED * determined
+    terms = np.stack([1 - share, share / (jacobian.mean_power + 1e-30)], axis=1)
+    factor = np.empty(jacobian.slope.shape, grid.real_type)
+    even_out(jacobian.slope, terms.astype(grid.real_type), factor)
+    factor[:, : grid.inside.start] = factor[:, grid.inside.stop :] = 1
+    return factor
+
+
+def solve(
+    jacobian: Jacobian,
+    bands: Bands,
+    score: np.ndarray,
+    state: np.ndarray,
+    matrices: tuple[np.ndarray, ...],
+    determined: np.ndarray,
+    weight: np.ndarray | tuple[np.ndarray, np.ndarray],
+) -> np.ndarray:
+    """Return the change of a state, from its spectrum and that of the likelihood's gradient.
+
+    ``matrices`` are the prior's precision and the two parts of the preconditioner, and
+    ``determined`` is the share of each row that the samples settle. ``weight`` is per channel and
+    cell; or it is a matrix per cell, with the phasors that align the channels first.
+    """
+    from .solver_kernels import conjugate_gradients
+
+    grid, slope, real = jacobian.grid, jacobian.slope, jacobian.grid.real_type
+    matrices, coupling = tuple(np.ascontiguousarray(each, real) for each in matrices), None
+    score -= bands.apply(matrices[0], state)
+    left, edges = fourier.irfft(score), grid.cell_edges
+    if isinstance(weight, tuple):
+        between, phasors = weight
+        edges = np.arange(len(between) + 1) * (grid.size * grid.parts // len(between))
+        coupling = (
+            *(np.ascontiguousarray(each, real) for each in (between.real, between.imag)),
+            phasors,
+        )
+        weight = np.empty((len(phasors), 0))
+    samples = (
+        slope,
+        np.ascontiguousarray(weight, real),
+        edges,
+        fourier.plan_for(grid.size, slope.dtype),
+    )
+    rows = 2 * bands.edges, fourier.plan_for(grid.size, left.dtype)
+    evening = _evening(jacobian, determined)
+    return conjugate_gradients(samples, rows, matrices, evening, left, _TOLERANCE, coupling)

@@ -15,6 +15,7 @@ from ...capture.types import Source
 from ...dsp.filling import Gaps
 from ...dsp.spectrum import around
 from ..decisions import SHARE
+from ..estimate.across import Coupling
 from ..estimate.measurement import Measurement
 from ..estimate.smoother import Smoothed
 from ..estimate.state import Estimate
@@ -67,6 +68,8 @@ class Correction:
     estimate: Estimate
     share: Share | None = None
     """Given by evidence from beside the payload, whose jitter the payload need not carry."""
+    coupling: Coupling | None = None
+    """Given by evidence that shows only the jitter between the channels."""
     impulses: Impulses | None = None
     faded: np.ndarray | None = None
     """Marks the samples that are left as they came."""
@@ -92,6 +95,8 @@ class Correction:
 
     def misfit(self) -> np.ndarray:
         """Return the cross-validated power that is left beside the known part, lines aside."""
+        if self.coupling is not None:
+            return self.estimate.noise_power / np.mean(self.estimate.kept)
         left = self.estimate.split.psd / self.estimate.kept**2
         return np.minimum(left, around(left)).mean(axis=1)
 

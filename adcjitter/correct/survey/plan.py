@@ -62,12 +62,16 @@ class Plan:
     """The constant that stands out from the signal, if any, in sample units."""
     lines: Lines
     is_reference: np.ndarray
+    is_live: np.ndarray
+    """Whether it holds more than a constant."""
     has_payload: np.ndarray
     band: np.ndarray
     """The lowest and highest alias of the payload."""
     floor: Floor
     hop: int
     warnings: tuple[str, ...]
+    refusal: str = ""
+    """Why no pilot was found, where none was named and nothing else is known of the capture."""
     centre: Centre | None = None
     is_settled: bool = False
     """Whether the centre is final. Otherwise a block may change it."""
@@ -127,20 +131,17 @@ def make_plan(source: Source, joins: tuple[int, ...] = (), *, has_reference: boo
             if tone and not any(abs(tone.alias - each.alias) < 1e-6 for each in found[channel]):
                 found[channel].append(tone)
                 analog.append(_analog(tone, name_hz and name_hz / rate, source, sampling))
-    if not any(found) and (
-        source.reference_channel or (source.interleave == 1 and not has_reference)
-    ):
-        strongest = np.argmax(
-            [each.power * bool(r) for each, r in zip(overviews, remarks, strict=True)]
-        )
-        raise InputError(remarks[strongest])
-    told = any(found) or source.pilot_hz or source.also_pilot_hz
+    told, refusal = any(found) or source.pilot_hz or source.also_pilot_hz, ""
+    if not any(found) and (source.reference_channel or (source.interleave == 1 and not has_reference)):
+        powers = [each.power * bool(r) for each, r in zip(overviews, remarks, strict=True)]
+        refusal = remarks[np.argmax(powers)]
+        if told or source.reference_channel:
+            raise InputError(refusal)
     scale = np.sqrt([overview.power or 1.0 for overview in overviews])
     warnings = _by_channels(remarks if told else [], found)
     record = int(np.median(np.diff([0, *joins, source.length])))
-    return _plan(
-        replace(source, length=record), overviews, found, np.array(analog), scale, offset, warnings
-    )
+    plan = _plan(replace(source, length=record), overviews, found, np.array(analog), scale, offset, warnings)
+    return replace(plan, refusal=refusal)
 
 
 def resurveyed(plan: Plan, source: Source, alias: np.ndarray) -> Plan:
@@ -193,6 +194,7 @@ def _plan(
         offset=offset,
         lines=lines,
         is_reference=is_reference,
+        is_live=np.array([each.power > 1e-14 * each.psd.max() for each in overviews]),
         has_payload=has_payload,
         band=np.array([overview.occupied_band(*own) for overview, own in pairs]),
         floor=floor,

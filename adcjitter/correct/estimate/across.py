@@ -1,0 +1,176 @@
+"""The joint estimate across an array's channels. It minimises
+
+    k · Σ X(f)ᴴ R(f)⁻¹ X(f)  +  ξᵀ P⁻¹ ξ
+
+which is `joint` with the matrix R in the place of each channel's PSD, on the same Jacobian and the
+same conjugate gradients. Jitter that all channels share moves no source out of the signal subspace,
+so P is each channel's own. It is refitted after each step by MacKay's rule ("Bayesian
+interpolation"): the estimate's power over the number of parameters that the data determine.
+"""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...dsp import fourier
+from ...dsp.bands import Bands, bands_for
+from ..observation import Observation
+from .covariance import Alignment, Covariance, centring
+from .derivative import Expansion
+from .jacobian import Jacobian
+from .joint import MOST_ABSORBED, MOST_STEPS, RESTORED
+from .state import Estimate, Split, split_up
+from .step import solve
+
+_log = logging.getLogger(__name__)
+
+_WORTHWHILE_DB = 0.5
+_ROUNDS = 4
+_LEAST_PRIOR = 1e-4
+"""Of the first measurement's noise. It keeps the prior invertible."""
+_POOLED = 8.0
+"""Parameters that count as having agreed with the prior, so that a few cannot move it far."""
+_LARGEST_OFFSET = 5.0
+"""Standard deviations of a block's mean jitter. More is a change of the sources."""
+
+
+@dataclass(frozen=True, eq=False)
+class Coupling:
+    """How the channels of a block are weighed together."""
+
+    alignment: Alignment
+    window: np.ndarray
+    reference: Covariance | None
+    """Of one block of the record, to whose delays between the channels all the others keep."""
+
+
+def _expansion(seen: Observation, split: Split) -> Expansion:
+    level = np.fmin(seen.floor.level(split.psd), seen.floor.ceiling)  # type: ignore[arg-type]
+    gain = seen.floor.signal_gain(split.psd)
+    return Expansion(split, gain, split.slopes(gain, split.psd), 0.003 * level)
+
+
+def _exact(seen: Observation, split: Split, window: np.ndarray) -> tuple[Split, Expansion]:
+    expansion = _expansion(seen, split)
+    exact = split_up(seen, split.pilots, None, split.state, expansion.change(split.state))
+    return exact.through(window, seen), expansion
+
+
+def _diagonal(matrices: np.ndarray) -> np.ndarray:
+    return np.diagonal(matrices, axis1=1, axis2=2).T
+
+
+def _refitted(
+    prior: np.ndarray, power: np.ndarray, error: np.ndarray, bands: Bands, parts: int
+) -> np.ndarray:
+    """Scale each part's prior by one factor for each band, and one for each channel."""
+    found, determined = (
+        (2 * bands.counts * each / prior).reshape(parts, -1, len(bands))
+        for each in (power, np.maximum(prior - error, 0))
+    )
+
+    def ratio(axis: int) -> np.ndarray:
+        above, below = (
+            each.sum(axis=axis, keepdims=True) + _POOLED for each in (found, determined)
+        )
+        return above / below
+
+    by_band = ratio(1)
+    found /= by_band
+    return prior * (by_band * ratio(2)).reshape(prior.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class _Problem:
+    """The weights and the prior of one step."""
+
+    bands: Bands
+    prior: np.ndarray
+    covariance: Covariance
+    sensitivities: np.ndarray
+    kept: np.ndarray
+    """Per cell, the share of the noise that the fit so far has left in the covariance."""
+
+    @property
+    def scale(self) -> np.ndarray:
+        """Puts that noise back into the weights, or the next step would trust too much."""
+        return self.kept**RESTORED
+
+    @property
+    def level_db(self) -> float:
+        return float(10 * np.log10(self.covariance.unexplained / self.scale[:, None]).mean())
+
+    def _solved(self, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the information, the posterior covariance, and its part between the channels."""
+        information = self.covariance.information(self.sensitivities, self.bands, scale)
+        cov = np.linalg.inv(np.eye(len(self.prior)) / self.prior.T[:, None] + information)
+        apart = centring(len(self.sensitivities), len(self.prior))
+        return information, cov, apart @ cov @ apart
+
+    def change(self, jacobian: Jacobian, split: Split) -> np.ndarray:
+        """Solve the step. Its preconditioner leaves out what all channels share, and so does it."""
+        grid, weight = split.grid, split.grid.parts * self.scale
+        information, cov, between = self._solved(self.scale)
+        score = fourier.rfft(jacobian.along(grid.inverse(self.covariance.whiten(split.fitted, weight))))
+        determined = np.einsum("bij,bji->ib", cov, information) @ self.bands.share
+        matrices = np.eye(len(self.prior)) / self.prior.T[:, None], between, 0 * cov
+        coupling = self.covariance.inverse * weight[:, None, None], self.covariance.alignment.phasors
+        state = fourier.rfft(split.state)
+        return solve(jacobian, self.bands, score, state, matrices, determined, coupling)
+
+    def posterior(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Return the PSDs of the measurement's noise, of the error and of its part between the
+        channels, and the share of the noise that the step leaves. See `posterior` for the method.
+        """
+        kept, count = self.kept, self.covariance.matrices.shape[1]
+        for _ in range(_ROUNDS):
+            information, cov, between = map(_diagonal, self._solved(self.scale * kept))
+            added = self.covariance.sidebands(self.sensitivities, self.bands, between * count / (count - 1))
+            kept = np.maximum(1 / (1 + self.scale * self.covariance.weight_on(added)), 1 - MOST_ABSORBED)
+        return 1 / information, cov, between, kept
+
+
+def refine_across(seen: Observation, start: Estimate, coupling: Coupling) -> Estimate:
+    """Improve on ``start`` while that helps."""
+    grid, count, window = start.split.grid, len(seen.samples), coupling.window
+    bands = bands_for(grid.size, 8, len(start.split.state))
+    prior, noise = (start.bands.regrouped(e.T, bands).T for e in (start.prior_psd, start.measurement_noise))
+    prior = prior * count / (count - 1) + _LEAST_PRIOR * noise.min(axis=1, keepdims=True)
+    split, expansion = _exact(seen, start.split, window)
+    covariance = coupling.alignment.covariance(split.fitted)
+    sensitivities, gains = covariance.sensitivities(grid, split.parts), []
+    problem = _Problem(bands, prior, covariance, sensitivities, np.ones(len(covariance.matrices)))
+    for _ in range(MOST_STEPS):
+        jacobian = Jacobian(seen, split, expansion)
+        moved = jacobian.moved(replace(split, window=None), problem.change(jacobian, split))
+        del jacobian
+        split, expansion = _exact(seen, moved, window)
+        (noise, error, between, kept), state = problem.posterior(), fourier.rfft(split.state)
+        power = bands.cross(state, state) / grid.length
+        prior = _refitted(problem.prior, power, error, bands, split.parts)
+        covariance, before = coupling.alignment.covariance(split.fitted), problem.level_db
+        problem = _Problem(bands, prior, covariance, sensitivities, kept)
+        gains.append(before - problem.level_db)
+        if len(gains) > 1 and gains[-1] < _WORTHWHILE_DB:
+            break
+    _log.info("joint estimate across channels: its steps gained %s dB", np.round(gains, 1).tolist())
+    if coupling.reference is not None:
+        offsets = covariance.offsets(coupling.reference, sensitivities)
+        if np.mean(offsets**2 / prior[:, 0]) < _LARGEST_OFFSET**2 / grid.length:
+            change = np.repeat(offsets[:, None], grid.size, axis=1).astype(grid.real_type)
+            split = _exact(seen, Jacobian(seen, split, expansion).moved(split, change), window)[0]
+    signal = np.einsum("cii->c", covariance.matrices).real
+    left = start.slopes.payload.mean(axis=1) * (between @ bands.share)
+    return replace(
+        start,
+        split=split,
+        noise_power=np.median(covariance.unexplained / kept[:, None], axis=0),
+        kept=np.full((count, 1), np.exp(np.average(np.log(kept), weights=signal))),
+        bands=bands,
+        prior_psd=prior,
+        measurement_noise=noise,
+        error_psd=between,
+        unobserved_psd=0 * between,
+        leftover_power=start.slopes.per_channel(left),
+    )

@@ -1,0 +1,110 @@
+"""Measure the jitter between an array's channels, along the slope of the sources that they share."""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ....dsp import fourier
+from ....dsp.bands import Bands, bands_for
+from ...estimate.across import Coupling
+from ...estimate.covariance import Covariance, centring
+from ...estimate.derivative import correct_by_derivative
+from ...estimate.measurement import Measurement, as_measurement, stands_out
+from ...estimate.pilots import Pilots
+from ...estimate.smoother import Smoothed
+from ...estimate.state import Split, split_up
+from ...observation import InputBlock, Observation
+from ..contract import Correction
+
+_log = logging.getLogger(__name__)
+
+_RIDGE = 0.02
+"""Of a row's information. It keeps out what all channels share, of which there is next to none."""
+_COMMON = (
+    "jitter that all channels share was not corrected. It fills no null, but it stays in each "
+    "channel; a pilot shows it"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class ArrayFit:
+    block: InputBlock
+    channels: np.ndarray
+    seen: Observation
+    measurement: Measurement
+    raw: Split
+    coupling: Coupling
+    is_alone: bool
+    """Whether no other evidence has corrected the block."""
+
+    def refit(self, smoothed: Smoothed) -> Correction | None:
+        if not smoothed.model.innovation_cov_s2.any():
+            return None
+        raw = replace(self.raw, state=smoothed.state, window=None, windowed=None)
+        return Correction(
+            name="array",
+            suspects="a source that moves, or a channel whose gain or response drifts",
+            plan=self.block.plan,
+            channels=self.channels,
+            given=self.seen.samples,
+            seen=self.seen,
+            smoothed=smoothed,
+            estimate=correct_by_derivative(self.seen, raw, smoothed),
+            coupling=self.coupling,
+            is_ambiguous=np.zeros(len(self.channels), bool),
+            remark=_COMMON * self.is_alone,
+        )
+
+
+def _measure(
+    raw: Split, covariance: Covariance, whitened: np.ndarray, rows: list[tuple[float, float]]
+) -> tuple[Bands, np.ndarray, np.ndarray]:
+    """Return PM and AM along the slopes ``j (a ω + b)``, for each (a, b) in ``rows``."""
+    grid, count = raw.grid, len(whitened)
+    bands = bands_for(grid.size, rows=count * len(rows))
+    information = covariance.information(np.array(rows) @ covariance.sensitivities(grid, 2), bands, np.ones(len(covariance.matrices)))
+    ridge = _RIDGE * information * np.eye(information.shape[1]) + 1e-30 * np.eye(
+        information.shape[1]
+    )
+    apart = centring(len(rows), len(rows) * count)
+    gain = apart @ np.linalg.inv(information + ridge) @ apart * (grid.parts / np.sqrt(grid.length))
+    slopes = (
+        grid.analytic(raw.fitted * (1j * (a * grid.omega + b)).astype(grid.complex_type))
+        for a, b in rows
+    )
+    product = np.vstack([each.conj() * whitened for each in slopes])
+    pm, am = (bands.apply(gain, fourier.rfft(each)) for each in (product.real, product.imag))
+    return bands, pm, am
+
+
+def fit_array(
+    block: InputBlock,
+    channels: np.ndarray,
+    seen: Observation,
+    coupling: Coupling,
+    earlier: Correction | None,
+) -> ArrayFit:
+    grid, count = block.grid, len(channels)
+    state = np.zeros(seen.samples.shape, grid.real_type)
+    raw = split_up(seen, Pilots.none(grid, count), None, state).through(coupling.window, seen)
+    covariance = coupling.alignment.covariance(raw.fitted)
+    # Where the sources fill the band, only the noise subspace shows what noise is.
+    floor = replace(seen.floor, ceiling=np.median(covariance.unexplained, axis=0))
+    seen, whitened = replace(seen, floor=floor), grid.inverse(covariance.whiten(raw.fitted, np.ones(len(covariance.matrices))))
+
+    def measurement(bands: Bands, pm: np.ndarray, am: np.ndarray) -> Measurement:
+        scale = np.full((len(pm), 1), np.sqrt(grid.length))
+        return as_measurement(bands, pm, am, scale, np.arange(count))
+
+    # Beside the time: a phase, less the timing error that would explain most of it.
+    power, omega = raw.psd.sum(axis=0) + 1e-300, grid.cell_omega * grid.cell_side
+    rows = [(1.0, 0.0), (-float(power @ omega / (power @ omega**2)), 1.0)]
+    bands, pm, am = _measure(raw, covariance, whitened, rows)
+    found = measurement(bands, pm[:count], am[:count])
+    if stands_out(measurement(bands, pm[count:], am[count:])).any():
+        _log.info("sample %d: the channels' phases move by themselves too", block.start)
+        pilots = raw.pilots.shifted(-float(np.average(grid.cell_folded, weights=power)))
+        raw = replace(raw, pilots=pilots)
+        found = measurement(*_measure(raw, covariance, whitened, [(1.0, 0.0), (0.0, 1.0)]))
+    return ArrayFit(block, channels, seen, found, raw, coupling, earlier is None)
