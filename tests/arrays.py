@@ -31,7 +31,7 @@ class ArrayScene:
         centre_hz = self.centre * RATE or None
         return adcjitter.Capture(self.samples, sample_rate_hz=RATE, centre_frequency_hz=centre_hz)
 
-    def sinr_db(self, samples=None, margin=512):
+    def sinr_db(self, samples=None, margin=128):
         """Fit a beam of a few taps to the first half, and score it on the second, as 1 / MSE.
 
         Jitter that all channels share is no error of the beam, so the better of two targets

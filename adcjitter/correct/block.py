@@ -52,14 +52,15 @@ def _smooth(fit: Fit, config: Configuration, *, is_first: bool) -> Smoothed:
     )
 
 
-def _refined(first: Correction, config: Configuration, start: int) -> Correction:
+def _refined(first: Correction, config: Configuration, start: int) -> Correction | None:
     """Go on to the joint estimate, where that is asked for or likely to help."""
     method, is_timed = (
         config.request.method,
         first.plan.is_timed[first.channels] & bool(first.share),
     )
     if first.coupling is not None and method in ("auto", "joint"):
-        return replace(first, estimate=refine_across(first.seen, first.estimate, first.coupling))
+        across = refine_across(first.seen, first.estimate, first.coupling)
+        return across and replace(first, estimate=across)
     helps = first.plan.has_payload[first.channels] | (first.share is None)
     helps &= is_worth_refining(first.estimate) | is_timed
     wanted = (helps & (method == "auto") | (method == "joint")) & ~first.is_contradicted

@@ -33,6 +33,19 @@ class Configuration:
     warp: Warp | None = None
     """The large errors, which like the mismatch are then already undone in the blocks' source."""
 
+    @property
+    def named_evidence(self) -> tuple[Evidence, ...]:
+        """That whose failure the user is told of: an array's only where there is no other."""
+        return tuple(e for e in self.evidence if not isinstance(e, ArrayEvidence)) or self.evidence
+
+    @property
+    def array_channels(self) -> np.ndarray:
+        """Those that share sources."""
+        marks = [
+            each.covers(self.plan) for each in self.evidence if isinstance(each, ArrayEvidence)
+        ]
+        return np.flatnonzero(marks)
+
 
 def configure(
     source: Source, request: Request, payload: Evidence | None, joins: tuple[int, ...] = ()

@@ -104,10 +104,13 @@ def assemble(
         rows, is_out = each.channels, verdict.withheld[each.channels]
         lines = each_array(lambda values, rows=rows: values[rows], verdict.sharpness)
         found = claims(each, block, None if number else config.warp, band, is_out, psd[rows], lines)
-        powers = powers.updated(rows, found.powers.following(powers.select(rows)))
-        for row, remarks in zip(rows, found.remarks, strict=True):
-            said[row] = remarks  # Later evidence settles what earlier evidence left in doubt.
-        assumed = found.assumptions
+        if each.coupling and number:  # The earlier figures hold, or are bettered.
+            powers = powers.updated(rows, powers.select(rows).bettered(found.powers))
+        else:
+            powers = powers.updated(rows, found.powers.following(powers.select(rows)))
+            for row, remarks in zip(rows, found.remarks, strict=True):
+                said[row] = remarks  # Later evidence settles what earlier evidence left in doubt.
+            assumed = found.assumptions
         if not (each.plan.has_mixer and each.estimate.split.parts == 1):
             jitter[rows] += each.estimate.split.state[: len(rows), grid.inside]
             jitter[rows[is_out]] = 0

@@ -77,7 +77,7 @@ def _follow(record: Record, index: int, progress: Progress) -> tuple[Record, Fir
         _matched(record), config.plan, config.request, config.warp, progress
     )
     evidence = (*config.evidence[:index], found.evidence, *config.evidence[index + 1 :])
-    record = replace(record, is_refused=found.is_refused)
+    record = replace(record, is_refused=record.is_refused or found.is_refused)
     return record.configured(evidence=evidence, plan=found.plan), found
 
 
@@ -133,7 +133,7 @@ def records(
     for record in _pieces(Record(0, source, config), progress, resurvey):
         is_refused &= record.is_refused or record.source.length < SHORTEST_RECORD
         if is_refused and record.first + record.source.length == source.length and config.evidence:
-            raise InputError(record.config.evidence[-1].failure)
+            raise InputError(record.config.named_evidence[-1].failure)
         has_pilots = len(config.plan.lines) and record.source.length >= SHORTEST_RECORD
         if has_pilots and (record.source.length < source.length or len(record.edges) > 2):
             shown = shown or next(record.trials(1)).plan

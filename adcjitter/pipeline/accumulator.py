@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from ..correct.estimate.known import Symbols
 from ..correct.survey.plan import Plan
 from ..metrics.score import Scores
 from ..models.var1 import Var1Model
+from .array_figures import ArrayFigures
 
 MOST_LISTED_RUNS = 100
 NOISE_OFFSETS = np.geomspace(1e-6, 0.5, 200)
 """Cycles per sample."""
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +49,7 @@ class Findings:
     """Each warning, and the channels that it concerns."""
     assumptions: tuple[str, ...]
     scores: Scores | None
+    array: ArrayFigures
     symbols: dict[int, Symbols]
     measurement_noise: np.ndarray
     """At `NOISE_OFFSETS`, in sample intervals squared."""
@@ -58,6 +62,22 @@ def _extend(runs: list[list[int]], new: list[list[int]]) -> None:
             earlier[2] = stop
         elif len(runs) < MOST_LISTED_RUNS:
             runs.append([channel, start, stop])
+
+
+class _Mean(Generic[T]):
+    """The weighted mean of each array in a dataclass, over the blocks in which it is finite."""
+
+    def __init__(self, like: T) -> None:
+        self.sums = self.weights = each_array(np.zeros_like, like)
+
+    def add(self, values: T, weights: T) -> None:
+        weights = each_array(lambda each, weight: np.isfinite(each) * weight, values, weights)
+        self.sums = each_array(lambda a, b, c: a + np.nan_to_num(b) * c, self.sums, values, weights)
+        self.weights = each_array(np.add, self.weights, weights)
+
+    @property
+    def value(self) -> T:
+        return each_array(lambda a, b: a / np.where(b > 0, b, np.nan), self.sums, self.weights)
 
 
 class Accumulator:
@@ -83,7 +103,8 @@ class Accumulator:
         self.symbols: dict[int, Symbols] = {}
         """By channel. Their points are those of the first block that had any."""
         self._most_tracked = 0
-        self._sums = self._weights = each_array(np.zeros_like, Powers.unknown(channels))
+        self.array = _Mean(ArrayFigures(np.zeros(2), np.zeros(1), np.zeros(channels)))
+        self._powers = _Mean(Powers.unknown(channels))
         self._untracked = np.zeros(channels)
         """The payload's energy in the blocks that have no estimate of the jitter."""
 
@@ -99,6 +120,8 @@ class Accumulator:
         for text, channels in found.remarks.items():
             self.remarks[text] = self.remarks.get(text, False) | channels
         self._add_powers(found.powers, found.size - found.counts.absent)
+        energy = np.nansum(found.powers.payload[0]) * found.size + 1e-30
+        self.array.add(found.array, each_array(lambda _: energy, found.array))
         if found.scores is not None:
             self.scores = found.scores if self.scores is None else self.scores + found.scores
         if (tracked := np.isfinite(found.measurement_noise[:, 0]).sum()) > self._most_tracked:
@@ -109,12 +132,7 @@ class Accumulator:
 
     def _add_powers(self, powers: Powers, present: np.ndarray) -> None:
         energy = np.nan_to_num(present * powers.payload[0])
-        weights = each_array(lambda each: np.isfinite(each) * present, powers)
-        weights = replace(weights, band=np.isfinite(powers.band) * energy)
-        self._sums = each_array(
-            lambda a, b, c: a + np.nan_to_num(b) * c, self._sums, powers, weights
-        )
-        self._weights = each_array(np.add, self._weights, weights)
+        self._powers.add(powers, replace(each_array(lambda _: present, powers), band=energy))
         self._untracked += energy * np.isnan(powers.jitter_before.value)
 
     @property
@@ -123,9 +141,9 @@ class Accumulator:
 
         Where the jitter was not estimated, it is taken to be as it is elsewhere, and to stay.
         """
-        means = each_array(lambda a, b: a / np.where(b > 0, b, np.nan), self._sums, self._weights)
-        samples, energy = self._weights.floor, self._sums.payload[0]
-        tracked = self._weights.jitter_before.value / np.maximum(samples, 1)
+        means, weights = self._powers.value, self._powers.weights
+        samples, energy = weights.floor, self._powers.sums.payload[0]
+        tracked = weights.jitter_before.value / np.maximum(samples, 1)
         rest = self._untracked / np.maximum(energy - self._untracked, 1e-300)
 
         def whole(before: Interval, after: Interval) -> tuple[Interval, Interval]:

@@ -61,6 +61,8 @@ class Summary(TypedDict):
     payload_power: PerChannel
     noise_power: PerChannel
     jitter_rms_s: PerChannel
+    jitter_common_rms_s: float | None
+    jitter_own_rms_s: PerChannel
     jitter_std_s: PerChannel
     jitter_rmsd_s: PerChannel
     mixer_phase_rms_rad: PerChannel | None
@@ -76,6 +78,8 @@ class Summary(TypedDict):
     intervals: dict[str, list[PerChannel]]
     assumptions: list[str]
     sjdr_is_bound: list[bool]
+    null_depth_before_db: float | None
+    null_depth_after_db: float | None
     modulation: NotRequired[list[str | None]]
     evm_before_db: NotRequired[PerChannel]
     evm_after_db: NotRequired[PerChannel]
@@ -194,12 +198,14 @@ def _settings(source: Source, settings: Settings, config: Configuration) -> Sett
 
 def summarise(source: Source, settings: Settings, totals: Accumulator) -> Summary:
     rate, config, powers = source.required_rate_hz(), totals.config, totals.powers
-    plan, counts = totals.plan, totals.counts
+    plan, counts, array = totals.plan, totals.counts, totals.array.value
     # The survey reads segments; the blocks have seen every sample.
     has_payload = powers.payload[0] > np.fmax(0.01 * powers.pilot, 0.3 * powers.floor)
     has_payload = (has_payload | plan.has_payload) & ~plan.is_reference
     ratios = _estimated_ratios(powers, source.is_complex)
-    estimated = {name: each * np.where(has_payload, 1, np.nan) for name, each in ratios.items()}
+    # An array alone says nothing of the common jitter, and so nothing of any one channel.
+    is_rated = has_payload & (list(totals.evidence) != ["array"])
+    estimated = {name: each * np.where(is_rated, 1, np.nan) for name, each in ratios.items()}
     for name, variance in (
         ("jitter_rms_s", powers.jitter_var),
         ("jitter_rmsd_s", powers.error_var),
@@ -255,6 +261,8 @@ def summarise(source: Source, settings: Settings, totals: Accumulator) -> Summar
         "payload_power": np.where(has_payload, powers.payload[0] * power_unit, np.nan),
         "noise_power": powers.floor * plan.floor.shape(512).mean() * power_unit,
         "jitter_rms_s": figures["jitter_rms_s"],
+        "jitter_common_rms_s": np.sqrt(array.common_var[0]) / rate,
+        "jitter_own_rms_s": np.sqrt(array.own_var) / rate,
         "jitter_std_s": np.sqrt(powers.error_var.value) / rate,
         "jitter_rmsd_s": figures["jitter_rmsd_s"],
         "mixer_phase_rms_rad": np.sqrt(powers.phase_var)
@@ -265,6 +273,8 @@ def summarise(source: Source, settings: Settings, totals: Accumulator) -> Summar
         "intervals": intervals,
         "assumptions": [] if is_measured else list(totals.assumptions),
         "sjdr_is_bound": is_bound,
+        "null_depth_before_db": array.null_depth_db[0],
+        "null_depth_after_db": array.null_depth_db[1],
         **evm_figures(totals.symbols, source.channels),
         **_mismatch(source, config, rate),
         "valid_range": [lead, totals.length - tail],

@@ -34,9 +34,9 @@ def _of_channels(
         f"{counts.clipped.sum()} samples are clipped and stay so; lower the input level",
     )
     is_partial = (counts.corrected > 0) & (counts.corrected < _NEARLY_ALL * counts.active)
-    for each in config.evidence:
+    for each in config.named_evidence:
         yield each.covers(config.plan) & ~is_tracked, each.failure
-    for each in config.evidence[-1:]:
+    for each in config.named_evidence[-1:]:
         yield is_partial & (powers.shared != 0), f"{each.lapse}, so that part was left as it came"
     if config.mismatch is not None:
         yield (
@@ -92,7 +92,7 @@ def why_nothing(totals: Accumulator) -> str | None:
     """Say why the samples came back as they were, if they did."""
     if totals.evidence or totals.config.mismatch is not None:
         return None
-    return next(iter(totals.remarks), None) or totals.config.evidence[-1].failure
+    return next(iter(totals.remarks), None) or totals.config.named_evidence[-1].failure
 
 
 def collect_warnings(source: Source, totals: Accumulator, has_payload: np.ndarray) -> list[str]:

@@ -62,8 +62,9 @@ def last_check(
         distortion, rows = each.distortion(), each.channels
         before[rows if len(rows) < count else slice(None)] += distortion
         changed[rows] |= variance(grid, distortion) > NOTICEABLE * each.estimate.noise_power
-        # Later evidence mends what earlier evidence got wrong.
-        withheld[rows], estimated[rows] = each.is_contradicted, True
+        # Later evidence mends what earlier evidence got wrong, unless it sees only differences.
+        withheld[rows] = each.is_contradicted | (withheld[rows] & bool(each.coupling))
+        estimated[rows] = True
     fallback = before
     if warp is not None and unwarped is not None:
         before = _as_it_came(output, (given - before)[:, grid.inside], warp, unwarped)
@@ -89,6 +90,9 @@ def last_check(
         withheld &= sharpness.verdict <= 0
         withheld |= output.is_whole & warp.moves & ~estimated
     withheld |= sharpness.verdict < 0
+    for each in corrections:
+        if each.coupling and len(corrections) == 1:  # Correcting part of an array restores no null.
+            withheld[each.channels] = withheld[each.channels].mean() >= 0.5
     if withheld.any():
         names = name_channels(np.flatnonzero(withheld))
         _log.info("sample %d: correction withheld in %s", output.start, names)

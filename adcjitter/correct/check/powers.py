@@ -96,6 +96,15 @@ class Powers:
 
         return each_array(put, self, part)
 
+    def bettered(self, later: "Powers") -> "Powers":
+        """Return these powers, with room for a ``later`` correction of part of what they leave."""
+        return replace(
+            self,
+            after=self.after.widened(down=later.before.value),
+            jitter_after=self.jitter_after.widened(down=later.jitter_before.value),
+            error_var=self.error_var.widened(down=np.nan_to_num(later.jitter_var.value)),
+        )
+
     def following(self, earlier: "Powers") -> "Powers":
         """Return the powers of this correction and of an ``earlier`` one, whose output it took."""
 

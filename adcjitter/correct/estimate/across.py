@@ -6,6 +6,8 @@ which is `joint` with the matrix R in the place of each channel's PSD, on the sa
 same conjugate gradients. Jitter that all channels share moves no source out of the signal subspace,
 so P is each channel's own. It is refitted after each step by MacKay's rule ("Bayesian
 interpolation"): the estimate's power over the number of parameters that the data determine.
+
+Some cells are held out. They decide when to stop, and how deep a null may be claimed.
 """
 
 import logging
@@ -25,7 +27,11 @@ from .step import solve
 
 _log = logging.getLogger(__name__)
 
-_WORTHWHILE_DB = 0.5
+_HELD_OUT = 16
+"""One cell in so many stays out of all steps but the last."""
+_WORTHWHILE_DB = 2.0
+"""After a smaller gain, the one step that is still to come suffices."""
+_LEAST_DB = 0.1
 _ROUNDS = 4
 _LEAST_PRIOR = 1e-4
 """Of the first measurement's noise. It keeps the prior invertible."""
@@ -43,6 +49,7 @@ class Coupling:
     window: np.ndarray
     reference: Covariance | None
     """Of one block of the record, to whose delays between the channels all the others keep."""
+    uncorrected: Covariance | None = None
 
 
 def _expansion(seen: Observation, split: Split) -> Expansion:
@@ -91,15 +98,12 @@ class _Problem:
     sensitivities: np.ndarray
     kept: np.ndarray
     """Per cell, the share of the noise that the fit so far has left in the covariance."""
+    is_used: np.ndarray
 
     @property
     def scale(self) -> np.ndarray:
         """Puts that noise back into the weights, or the next step would trust too much."""
-        return self.kept**RESTORED
-
-    @property
-    def level_db(self) -> float:
-        return float(10 * np.log10(self.covariance.unexplained / self.scale[:, None]).mean())
+        return self.kept**RESTORED * np.maximum(self.is_used, 1e-9)
 
     def _solved(self, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the information, the posterior covariance, and its part between the channels."""
@@ -109,13 +113,18 @@ class _Problem:
         return information, cov, apart @ cov @ apart
 
     def change(self, jacobian: Jacobian, split: Split) -> np.ndarray:
-        """Solve the step. Its preconditioner leaves out what all channels share, and so does it."""
+        """Solve the step. What all channels share is barely observed, and is not evened out."""
         grid, weight = split.grid, split.grid.parts * self.scale
         information, cov, between = self._solved(self.scale)
-        score = fourier.rfft(jacobian.along(grid.inverse(self.covariance.whiten(split.fitted, weight))))
+        score = fourier.rfft(
+            jacobian.along(grid.inverse(self.covariance.whiten(split.fitted, weight)))
+        )
         determined = np.einsum("bij,bji->ib", cov, information) @ self.bands.share
-        matrices = np.eye(len(self.prior)) / self.prior.T[:, None], between, 0 * cov
-        coupling = self.covariance.inverse * weight[:, None, None], self.covariance.alignment.phasors
+        matrices = np.eye(len(self.prior)) / self.prior.T[:, None], between, cov - between
+        coupling = (
+            self.covariance.inverse * weight[:, None, None],
+            self.covariance.alignment.phasors,
+        )
         state = fourier.rfft(split.state)
         return solve(jacobian, self.bands, score, state, matrices, determined, coupling)
 
@@ -126,47 +135,63 @@ class _Problem:
         kept, count = self.kept, self.covariance.matrices.shape[1]
         for _ in range(_ROUNDS):
             information, cov, between = map(_diagonal, self._solved(self.scale * kept))
-            added = self.covariance.sidebands(self.sensitivities, self.bands, between * count / (count - 1))
-            kept = np.maximum(1 / (1 + self.scale * self.covariance.weight_on(added)), 1 - MOST_ABSORBED)
+            added = self.covariance.sidebands(
+                self.sensitivities, self.bands, between * count / (count - 1)
+            )
+            kept = np.maximum(
+                1 / (1 + self.scale * self.covariance.weight_on(added)), 1 - MOST_ABSORBED
+            )
         return 1 / information, cov, between, kept
 
 
-def refine_across(seen: Observation, start: Estimate, coupling: Coupling) -> Estimate:
-    """Improve on ``start`` while that helps."""
+def refine_across(seen: Observation, start: Estimate, coupling: Coupling) -> Estimate | None:
+    """Improve on ``start`` while that helps. ``None`` if the held-out cells gain nothing."""
     grid, count, window = start.split.grid, len(seen.samples), coupling.window
     bands = bands_for(grid.size, 8, len(start.split.state))
-    prior, noise = (start.bands.regrouped(e.T, bands).T for e in (start.prior_psd, start.measurement_noise))
+    prior, noise = (
+        start.bands.regrouped(e.T, bands).T for e in (start.prior_psd, start.measurement_noise)
+    )
     prior = prior * count / (count - 1) + _LEAST_PRIOR * noise.min(axis=1, keepdims=True)
     split, expansion = _exact(seen, start.split, window)
     covariance = coupling.alignment.covariance(split.fitted)
-    sensitivities, gains = covariance.sensitivities(grid, split.parts), []
-    problem = _Problem(bands, prior, covariance, sensitivities, np.ones(len(covariance.matrices)))
-    for _ in range(MOST_STEPS):
+    sensitivities, power = covariance.sensitivities(grid, split.parts), covariance.power
+    held_out = np.argsort(-power)[min(1, len(power) - 1) :: _HELD_OUT]
+    is_used = ~np.isin(range(len(power)), held_out) | (len(power) == 1)
+    problem, gains = (
+        _Problem(bands, prior, covariance, sensitivities, np.ones(len(power)), is_used),
+        [],
+    )
+    while True:
         jacobian = Jacobian(seen, split, expansion)
         moved = jacobian.moved(replace(split, window=None), problem.change(jacobian, split))
         del jacobian
         split, expansion = _exact(seen, moved, window)
+        covariance = coupling.alignment.covariance(split.fitted)
+        gains.append(covariance.gain_db(problem.covariance, held_out))
         (noise, error, between, kept), state = problem.posterior(), fourier.rfft(split.state)
-        power = bands.cross(state, state) / grid.length
-        prior = _refitted(problem.prior, power, error, bands, split.parts)
-        covariance, before = coupling.alignment.covariance(split.fitted), problem.level_db
-        problem = _Problem(bands, prior, covariance, sensitivities, kept)
-        gains.append(before - problem.level_db)
-        if len(gains) > 1 and gains[-1] < _WORTHWHILE_DB:
+        if problem.is_used.all():
             break
-    _log.info("joint estimate across channels: its steps gained %s dB", np.round(gains, 1).tolist())
+        prior = _refitted(prior, bands.cross(state, state) / grid.length, error, bands, split.parts)
+        is_last = gains[-1] < _WORTHWHILE_DB or len(gains) + 1 == MOST_STEPS
+        if is_last and covariance.gain_db(coupling.uncorrected or covariance, held_out) < _LEAST_DB:
+            return None
+        problem = _Problem(bands, prior, covariance, sensitivities, kept, is_used | is_last)
+    _log.info(
+        "joint estimate across channels: held-out cells gained %s dB", np.round(gains, 1).tolist()
+    )
+    # What the held-out cells gained by being fitted at last is not claimed.
+    fitted = 10 ** (-max(gains[-1], 0) / 20)
     if coupling.reference is not None:
         offsets = covariance.offsets(coupling.reference, sensitivities)
         if np.mean(offsets**2 / prior[:, 0]) < _LARGEST_OFFSET**2 / grid.length:
             change = np.repeat(offsets[:, None], grid.size, axis=1).astype(grid.real_type)
             split = _exact(seen, Jacobian(seen, split, expansion).moved(split, change), window)[0]
-    signal = np.einsum("cii->c", covariance.matrices).real
     left = start.slopes.payload.mean(axis=1) * (between @ bands.share)
     return replace(
         start,
         split=split,
-        noise_power=np.median(covariance.unexplained / kept[:, None], axis=0),
-        kept=np.full((count, 1), np.exp(np.average(np.log(kept), weights=signal))),
+        noise_power=np.median(covariance.unexplained, axis=0) / fitted,
+        kept=np.full((count, 1), fitted),
         bands=bands,
         prior_psd=prior,
         measurement_noise=noise,

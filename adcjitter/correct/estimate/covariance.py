@@ -91,22 +91,35 @@ class Covariance:
         loading = _LOADING * np.abs(self.matrices).max() + 1e-30
         return np.linalg.inv(self.matrices + loading * np.eye(self.matrices.shape[1]))
 
+    @property
+    def power(self) -> np.ndarray:
+        return np.einsum("cii->c", self.matrices).real
+
     @cached_property
     def unexplained(self) -> np.ndarray:
         """``(cells, channels)``: the PSD of what the other channels do not predict of each."""
         return 1 / np.einsum("cii->ci", self.inverse).real
 
+    def gain_db(self, earlier: "Covariance", cells: np.ndarray) -> float:
+        """Return how far what is `unexplained` has fallen in these cells, weighted by their power."""
+        fall = 10 * np.log10(earlier.unexplained[cells] / self.unexplained[cells]).mean(axis=1)
+        return float(np.average(fall, weights=self.power[cells] + 1e-300))
+
     def weight_on(self, added: np.ndarray) -> np.ndarray:
         """Return how far each channel's ``added`` PSD would raise the noise subspace, by cell."""
         root = np.sqrt(added)
         scaled = self.inverse * root[:, :, None] * root[:, None, :]
-        return np.sum(np.abs(scaled) ** 2, axis=(1, 2)) / (np.einsum("cii->c", scaled).real + 1e-300)
+        return np.sum(np.abs(scaled) ** 2, axis=(1, 2)) / (
+            np.einsum("cii->c", scaled).real + 1e-300
+        )
 
     def whiten(self, spectrum: np.ndarray, scale: np.ndarray) -> np.ndarray:
         """Return the inverse, with a ``scale`` for each cell, times each bin of a spectrum."""
         grid, cells, phasors = self.alignment.grid, self.alignment.cells, self.alignment.phasors
         result, rows = np.zeros_like(spectrum), _in_cells(grid, spectrum * phasors, cells)
-        _in_cells(grid, result, cells)[:] = (self.inverse * scale[:, None, None]).astype(spectrum.dtype) @ rows
+        _in_cells(grid, result, cells)[:] = (self.inverse * scale[:, None, None]).astype(
+            spectrum.dtype
+        ) @ rows
         return np.multiply(result, phasors.conj(), out=result)
 
     def _around_the_circle(self, matrices: np.ndarray) -> np.ndarray:

@@ -105,7 +105,8 @@ class Chooser:
                 f"the reference channel holds no tone; {mend}"
                 if self._is_reference
                 else "no pilot tone was found; add one beside the payload, name a weak one with "
-                "--pilot, or use --reference-channel, --sent or --ofdm"
+                "--pilot, or use --reference-channel, --sent or --ofdm. A single carrier takes "
+                "--symbol-rate"
             )
         if best.buried:
             return None, _buried(self._hertz(best.alias))

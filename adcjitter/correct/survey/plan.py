@@ -132,7 +132,9 @@ def make_plan(source: Source, joins: tuple[int, ...] = (), *, has_reference: boo
                 found[channel].append(tone)
                 analog.append(_analog(tone, name_hz and name_hz / rate, source, sampling))
     told, refusal = any(found) or source.pilot_hz or source.also_pilot_hz, ""
-    if not any(found) and (source.reference_channel or (source.interleave == 1 and not has_reference)):
+    if not any(found) and (
+        source.reference_channel or (source.interleave == 1 and not has_reference)
+    ):
         powers = [each.power * bool(r) for each, r in zip(overviews, remarks, strict=True)]
         refusal = remarks[np.argmax(powers)]
         if told or source.reference_channel:
@@ -140,7 +142,9 @@ def make_plan(source: Source, joins: tuple[int, ...] = (), *, has_reference: boo
     scale = np.sqrt([overview.power or 1.0 for overview in overviews])
     warnings = _by_channels(remarks if told else [], found)
     record = int(np.median(np.diff([0, *joins, source.length])))
-    plan = _plan(replace(source, length=record), overviews, found, np.array(analog), scale, offset, warnings)
+    plan = _plan(
+        replace(source, length=record), overviews, found, np.array(analog), scale, offset, warnings
+    )
     return replace(plan, refusal=refusal)
 
 

@@ -22,8 +22,8 @@ _log = logging.getLogger(__name__)
 _RIDGE = 0.02
 """Of a row's information. It keeps out what all channels share, of which there is next to none."""
 _COMMON = (
-    "jitter that all channels share was not corrected. It fills no null, but it stays in each "
-    "channel; a pilot shows it"
+    "only the jitter between the channels was corrected. Jitter that they have in common fills no "
+    "null, and stays; a pilot shows it"
 )
 
 
@@ -63,7 +63,9 @@ def _measure(
     """Return PM and AM along the slopes ``j (a ω + b)``, for each (a, b) in ``rows``."""
     grid, count = raw.grid, len(whitened)
     bands = bands_for(grid.size, rows=count * len(rows))
-    information = covariance.information(np.array(rows) @ covariance.sensitivities(grid, 2), bands, np.ones(len(covariance.matrices)))
+    information = covariance.information(
+        np.array(rows) @ covariance.sensitivities(grid, 2), bands, np.ones(len(covariance.matrices))
+    )
     ridge = _RIDGE * information * np.eye(information.shape[1]) + 1e-30 * np.eye(
         information.shape[1]
     )
@@ -91,7 +93,10 @@ def fit_array(
     covariance = coupling.alignment.covariance(raw.fitted)
     # Where the sources fill the band, only the noise subspace shows what noise is.
     floor = replace(seen.floor, ceiling=np.median(covariance.unexplained, axis=0))
-    seen, whitened = replace(seen, floor=floor), grid.inverse(covariance.whiten(raw.fitted, np.ones(len(covariance.matrices))))
+    seen, whitened = (
+        replace(seen, floor=floor),
+        grid.inverse(covariance.whiten(raw.fitted, np.ones(len(covariance.matrices)))),
+    )
 
     def measurement(bands: Bands, pm: np.ndarray, am: np.ndarray) -> Measurement:
         scale = np.full((len(pm), 1), np.sqrt(grid.length))
@@ -102,9 +107,20 @@ def fit_array(
     rows = [(1.0, 0.0), (-float(power @ omega / (power @ omega**2)), 1.0)]
     bands, pm, am = _measure(raw, covariance, whitened, rows)
     found = measurement(bands, pm[:count], am[:count])
-    if stands_out(measurement(bands, pm[count:], am[count:])).any():
+    phase = measurement(bands, pm[count:], am[count:])
+    # The ridge lets a little of the time into the phase.
+    phase.noise_psd[:] *= 1 + _RIDGE * found.pm_psd / found.noise_psd
+    if stands_out(phase).any():
         _log.info("sample %d: the channels' phases move by themselves too", block.start)
         pilots = raw.pilots.shifted(-float(np.average(grid.cell_folded, weights=power)))
         raw = replace(raw, pilots=pilots)
         found = measurement(*_measure(raw, covariance, whitened, [(1.0, 0.0), (0.0, 1.0)]))
-    return ArrayFit(block, channels, seen, found, raw, coupling, earlier is None)
+    return ArrayFit(
+        block,
+        channels,
+        seen,
+        found,
+        raw,
+        replace(coupling, uncorrected=covariance),
+        earlier is None,
+    )
