@@ -27,6 +27,8 @@ class PayloadEvidence:
     track: TimingTrack | None = None
     """Two rows for each channel: its delay, and its phase."""
     synchronisers: tuple[Synchroniser, ...] = ()
+    spacing: int = SPACING
+    """Samples between the knots at which it is followed."""
     failure: str = (
         "the known payload fits too little of the capture, or undoing the errors that it shows "
         "would blur the payload; check the option that names it"
@@ -44,7 +46,7 @@ class PayloadEvidence:
         undone: Warp | None,
         progress: Callable[[int], None],
     ) -> FirstPass:
-        tracker = Tracker(2 * source.channels, source.length, SPACING, wraps=False)
+        tracker = Tracker(2 * source.channels, source.length, self.spacing, wraps=False)
         channels, synchronisers = np.arange(source.channels), tuple[Synchroniser, ...]()
         for span in spans_of(source, block_edges(source.length, request.block), request.overlap):
             block = prepare(span, plan)
@@ -52,7 +54,7 @@ class PayloadEvidence:
             synchronisers = synchronisers or tuple(
                 self.reference.synchroniser(each, block.grid) for each in channels.tolist()
             )
-            knots = SPACING * np.arange(-(-span.first // SPACING), stop // SPACING + 1)
+            knots = np.arange(span.first + -span.first % self.spacing, stop + 1, self.spacing)
             for each in np.flatnonzero(self.covers(plan)).tolist():
                 if timing := synchronisers[each].follow(whole.select([each]), span.first, knots):
                     values, known = (
@@ -115,4 +117,4 @@ def _large_errors(
     turned = if_large(phase - carrier * late, 1)
     if not (late.any() or turned.any()):
         return None
-    return Warp(SPACING, late, track.length, turned if turned.any() else None)
+    return Warp(track.spacing, late, track.length, turned if turned.any() else None)
