@@ -27,8 +27,9 @@ _OPTIONS = (
     click.option(
         "--sent",
         type=click.Path(),
-        metavar="FILE",
-        help="The waveform that was sent: one row, or one per channel.",
+        metavar="FILE[:NAME]",
+        help="The waveform that was sent: one row, or one per channel. NAME picks a variable or a "
+        "channel; alone, it is one of the capture's own file.",
     ),
     click.option(
         "--ofdm",

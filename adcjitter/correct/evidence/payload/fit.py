@@ -128,7 +128,8 @@ class PayloadFit:
 
         estimate, weight = corrected(smoothed.state), _weight(seen, split)
         usual = np.average(weight, axis=1, weights=self.template.psd + 1e-300, keepdims=True)
-        weight, change = np.minimum(weight, usual), split.spectrum - estimate.split.spectrum
+        weight = np.where(self.template.is_lines[:, None], usual, np.minimum(weight, usual))
+        change = split.spectrum - estimate.split.spectrum
         best = np.sum(weight * grid.psd(change, split.spectrum), axis=1)
         best /= np.sum(weight * grid.psd(change), axis=1) + 1e-300
         if np.all(best > _NEARLY_WHOLE):

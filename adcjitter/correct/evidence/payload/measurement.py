@@ -10,15 +10,18 @@ from ...estimate.measurement import Measurement, as_measurement
 from ...estimate.sidebands import information_in
 from ...estimate.state import Split, envelope, noise_inflation
 from ...observation import Observation
+from .template import Template
 
 _STEP = 32
 _WEAKEST = 0.5
 
 
 def _weight(seen: Observation, split: Split) -> np.ndarray:
-    assert split.known is not None
+    assert isinstance(split.known, Template)
     psd = split.psd / split.known.share
-    return seen.floor.weight(psd, np.median(psd, axis=1))
+    level = np.median(psd, axis=1)
+    # The sidebands of lines are lines, and must not shut themselves out as another signal's.
+    return seen.floor.weight(np.where(split.known.is_lines[:, None], level[:, None], psd), level)
 
 
 def _local_strength(seen: Observation, slope: np.ndarray) -> np.ndarray:

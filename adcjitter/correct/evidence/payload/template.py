@@ -1,21 +1,25 @@
 """A known payload as one stretch received it: filtered, drifting, and perhaps distorted."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar, Protocol
 
 import numpy as np
 
 from ....dsp.filling import Gaps, within
+from ....dsp.grid import LEAD
 from ...decisions import DISTORTION
 from ...estimate.known import Known, Symbols
-from .response import fit_taps, response_of, stride
+from .response import fit_taps, has_one_frequency, image_in, response_of, without_other_lines
 
 _MOST_REFITS = 5
 _BRIDGED = 64
 _UNLIKE = 30.0
 """The rest's power over its usual level, where the payload is not the known one."""
 _SMOOTHING = 16
+_TESTED = 2**14
+"""About so many samples are tested for distortion."""
 
 
 class Decisions(Protocol):
@@ -39,13 +43,9 @@ class Decisions(Protocol):
     ) -> list[Symbols | None]: ...
 
 
-def _real_dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return np.vecdot(first, second).real[:, None]
-
-
 @dataclass(frozen=True, eq=False)
 class Template(Known):
-    """``spectrum`` is ``response · base + extra``, and the samples themselves where ``unknown``."""
+    """``spectrum`` is ``linear + extra``, and the samples themselves where ``unknown``."""
 
     gaps: Gaps
     base: np.ndarray
@@ -61,6 +61,10 @@ class Template(Known):
     refits: int = 0
     is_free: bool = False
     """Whether it may take up a delay and a rate, as it may where no other block follows."""
+    images: Callable[[np.ndarray], Iterable[np.ndarray]] = lambda base: ()
+    """Gives the spectra of the I/Q images that the payload may hold, through any response."""
+    image: np.ndarray | None = None
+    """What it does hold of them."""
     sets_time: ClassVar[bool] = True
 
     @classmethod
@@ -85,17 +89,26 @@ class Template(Known):
     def lasting(self) -> np.ndarray | float:
         return 0.0 if self.distortion_psd is None else self.distortion_psd
 
+    @property
+    def linear(self) -> np.ndarray:
+        direct = self.response * self.base
+        return direct if self.image is None else direct + self.image
+
     @cached_property
     def predicted(self) -> np.ndarray:
         """The waveform, also where it is not trusted."""
-        return self.grid.inverse(self.response * self.base + self.extra)
+        return self.grid.inverse(self.linear + self.extra)
+
+    @cached_property
+    def wave(self) -> np.ndarray:
+        return super().wave if self.unknown.any() else self.predicted
 
     @cached_property
     def smooth(self) -> np.ndarray:
         """Beyond the waveform's band, copied samples hold only errors, which would feed back."""
         if not self.unknown.any():
             return self.spectrum
-        own = self.grid.psd(self.response * self.base + self.extra)
+        own = self.grid.psd(self.linear + self.extra)
         return self.grid.weighted(self.spectrum, np.minimum(3 * own / (self.psd + 1e-300), 1))
 
     @cached_property
@@ -129,28 +142,14 @@ class Template(Known):
 
     @cached_property
     def is_locally_narrow(self) -> np.ndarray:
-        """Where the payload has one frequency at a time, as a chirp or a tone has.
-
-        There a phase looks like a delay, and jitter that repeats looks like the response.
-        """
-        grid = self.grid
-        signal = grid.analytic(self.response * self.base)[:, grid.inside][
-            :, : grid.length // 32 * 32
-        ]
-        frames = signal.reshape(len(signal), -1, 32)
-        steps, power = (
-            np.vecdot(frames[..., :-1], frames[..., 1:]),
-            np.vecdot(frames[..., 1:], frames[..., 1:]).real,
-        )
-        local, whole = np.abs(steps).sum(axis=1), np.abs(steps.sum(axis=1))
-        return power.sum(axis=1) - local < 0.3 * (power.sum(axis=1) - whole) + 1e-4 * power.sum(
-            axis=1
-        )
+        """There a phase looks like a delay, and jitter that repeats looks like the response."""
+        signal = self.grid.analytic(self.response * self.base)
+        return has_one_frequency(signal[:, self.grid.inside], 32)
 
     def following(self, payload: np.ndarray) -> "Template":
         """Return this template with ``payload`` itself in the place of what is unknown."""
         if not self.unknown.any():
-            return replace(self, spectrum=self.response * self.base + self.extra)
+            return replace(self, spectrum=self.linear + self.extra)
         copied = (
             self.unknown
             if self.gaps.mask is None
@@ -166,14 +165,14 @@ class Template(Known):
         self.gaps.fill(rest)
         gain = np.sqrt(np.minimum(weight / np.median(weight, axis=1, keepdims=True), 1))
         rest = grid.inverse(grid.weighted(grid.forward(rest), gain))
-        expected = grid.inverse(grid.weighted(self.response * self.base, gain))
+        expected = grid.inverse(grid.weighted(self.linear, gain))
         frames = np.arange(0, grid.length, _SMOOTHING)
         left, own = (
             np.add.reduceat(np.abs(each[:, grid.inside]) ** 2, frames, axis=1)
             for each in (rest, expected)
         )
-        pairs = zip(left, ~self.unknown[:, frames], strict=True)
-        usual = np.array([[np.median(row[ok]) if ok.any() else np.inf] for row, ok in pairs])
+        counts = own * ~self.unknown[:, frames] + 1e-30  # Pauses say nothing of the jitter.
+        usual = np.quantile(left, 0.5, 1, weights=counts, method="inverted_cdf", keepdims=True)
         unlike = within((left > _UNLIKE * usual) & (left > 0.4 * own), 2)
         unknown = self.lost | unlike.repeat(_SMOOTHING, axis=1)[:, : grid.length]
         if self.decisions is not None:  # The edges are judged once the response has settled.
@@ -184,7 +183,7 @@ class Template(Known):
         """Refit until that gains little. An estimate of the jitter would take up what is left."""
         fitted = self.trusted(payload, weight) if self.lost.any() else self
         left = fitted._left(payload)
-        for number in range(_MOST_REFITS + 2):
+        for number in range(min(self.refits, 1), _MOST_REFITS + 2):
             tried = replace(fitted, refits=min(number, 1)).refitted(payload, weight) or fitted
             before, left = left, tried._left(payload)
             if np.any(left > 2 * before):
@@ -212,13 +211,17 @@ class Template(Known):
         rest = payload - fitted.predicted
         self.unobserved.fill(rest)
         spectrum = grid.forward(rest, overwrite=True)
-        change = response_of(grid, fit_taps(grid, fitted.base, spectrum, weight))
-        effect = change * fitted.base
-        change *= stride(self.unobserved, effect, spectrum, weight)
-        spectrum -= effect
+        fit = partial(fit_taps, grid, rest=spectrum, weight=weight, gaps=self.unobserved)
+        if (image := image_in(grid, spectrum, self.images(self.base))) is not None:
+            image *= response_of(grid, fit(image))
+            spectrum -= image
+            fitted = replace(fitted, image=image if self.image is None else self.image + image)
+        change = response_of(grid, fit(fitted.base))
+        spectrum -= change * fitted.base
         response = self.response + self._without_delay(change, fitted.base)
         fitted = replace(fitted, response=response, refits=self.refits + 1)
-        if self.refits < _MOST_REFITS:
+        is_plain = self.decisions is None and self.distortion_psd is None
+        if self.refits < (4 if is_plain else _MOST_REFITS):
             fitted = fitted._with_extras(spectrum, weight)
         return fitted.following(payload)
 
@@ -226,18 +229,16 @@ class Template(Known):
         """Leave to the state what it can express, so that all blocks keep one origin of time."""
         if self.is_free:
             return change
-        omega, power = self.grid.omega, np.abs(base) ** 2
-        if self.parts == 2:
-            weight = power * np.abs(self.response) ** 2
-            omega = omega - np.vecdot(weight, omega)[:, None] / (
-                weight.sum(axis=1, keepdims=True) + 1e-30
-            )
-        for sensitivity in (omega, 1)[: self.parts]:
-            direction = 1j * sensitivity * self.response
-            weighted = direction * power
-            change = change - direction * (
-                _real_dot(weighted, change) / (_real_dot(weighted, direction) + 1e-30)
-            )
+        for row, response, own in zip(change, self.response, base, strict=True):
+            omega, weighted = self.grid.omega, np.abs(own) ** 2 * response
+            if self.parts == 2:
+                power = (weighted * response.conj()).real
+                omega = omega - np.vdot(power, omega) / (power.sum() + 1e-30)
+            for sensitivity in (1j * omega, 1j)[: self.parts]:
+                direction, test = sensitivity * response, sensitivity * weighted
+                row -= direction * (
+                    np.vdot(test, row).real / (np.vdot(test, direction).real + 1e-30)
+                )
         return change
 
     def _with_extras(self, rest: np.ndarray, weight: np.ndarray) -> "Template":
@@ -245,66 +246,60 @@ class Template(Known):
 
         Distortion turns the phase with the envelope, which would pass for jitter.
         """
-        grid, linear = self.grid, self.response * self.base
-        psd = grid.psd(linear)
-        usual = np.sum(weight * psd, axis=1, keepdims=True) / (
-            psd.sum(axis=1, keepdims=True) + 1e-300
-        )
-        whitened = grid.analytic(grid.weighted(rest, np.minimum(weight / (usual + 1e-300), 1.5)))
-        centre = 2 * np.pi * grid.sampling.shift
-        signal, slope = (
-            grid.analytic(linear.copy()),
-            grid.analytic(linear * (1j * (grid.omega - grid.real_type(centre)))),
-        )
-        ramp = np.zeros(grid.size, grid.real_type)
-        ramp[grid.inside] = np.linspace(-1, 1, grid.length)
-        ramp[: grid.inside.start], ramp[grid.inside.stop :] = -1, 1
-        there = np.ones(signal.shape, bool)
+        grid, linear = self.grid, self.linear
+        psd, centre = grid.psd(linear), 2 * np.pi * grid.sampling.shift
+        usual = np.average(weight, axis=1, weights=psd + 1e-300, keepdims=True)
+        gain = np.minimum(weight / (usual + 1e-300), 1.5)
+        gain = np.where(self.is_lines[:, None], without_other_lines(weight, psd), gain)
+        whitened = grid.analytic(grid.weighted(rest, gain))
+        slope = grid.analytic(linear * (1j * (grid.omega - grid.real_type(centre))))
+        signal, there = grid.analytic(linear), np.ones(slope.shape, bool)
         self.unobserved.clear(there)
-        added, distortion = np.zeros_like(signal), np.zeros_like(signal)
-        tries_distortion = self.refits < 3 or self.distortion_psd is not None
+        ramp = np.interp(np.arange(grid.size), (LEAD, grid.inside.stop - 1), (-1, 1))
+        ramp, some = ramp.astype(grid.real_type), np.s_[:: grid.length // _TESTED | 1]
+        is_distorted = np.full(len(signal), self.distortion_psd is not None)
         for row, (k, dk, pull, ok) in enumerate(zip(signal, slope, whitened, there, strict=True)):
-            columns = [k * ramp, dk * ramp]
-            if tries_distortion and self.refits:
-                envelope = k.real**2 + k.imag**2
-                envelope = np.minimum(envelope, envelope.max(where=ok, initial=0))
-                envelope /= envelope.mean() + 1e-30
-                mirrored = k * k * dk.conj() / grid.real_type(np.mean(np.abs(k) ** 2) + 1e-30)
-                columns += [
-                    k,
-                    dk,
-                    k * np.sqrt(envelope),
-                    k * envelope,
-                    k * envelope**2,
-                    dk * envelope,
-                    mirrored,
-                ]
-            basis = np.array(columns)
-            masked = (basis * ok).conj()
-            gram, moment = (masked @ basis.T).astype(complex), (masked @ pull).astype(complex)
-            gram += np.diag(1e-6 * np.diag(gram) + 1e-30)
-            levels, plain = (
-                np.linalg.solve(gram[:n, :n], moment[:n]) for n in (len(basis), min(len(basis), 4))
-            )
-            gained = np.vdot(levels, moment).real - np.vdot(plain, moment[: len(plain)]).real
-            if (
-                self.distortion_psd is None
-                and gained * usual[row, 0] * grid.parts**2 / 2 < DISTORTION.threshold
-            ):
-                levels = plain[:2]
-            else:
-                mean = np.linalg.solve(gram[2:4, 2:4], gram[2:4, 2:] @ levels[2:])
-                distortion[row] = levels[2:] @ basis[2:] - mean @ basis[2:4]
-            ramps = (
-                [np.array([1j * centre, 1])]
-                if self.parts == 1
-                else [np.array([1j, 0]), np.array([-gram[0, 1].imag / gram[0, 0].real * 1j, 1])]
-            )
-            for direction in [] if self.is_free else ramps:
+            if not is_distorted[row] and 0 < self.refits < 3:
+                gram, moment = _normal(
+                    _terms(*(e[some] for e in (k, dk, ramp, ok))), pull[some], ok[some]
+                )
+                gained = _explained(gram, moment) - _explained(gram[:4, :4], moment[:4])
+                is_distorted[row] = (
+                    gained * usual[row, 0] * grid.parts**2 / 2 > DISTORTION.threshold
+                )
+            basis = _terms(k, dk, ramp, ok) if is_distorted[row] else np.array([k, dk]) * ramp
+            gram, moment = _normal(basis, pull, ok)
+            levels = np.linalg.solve(gram, moment)
+            if is_distorted[row]:  # Its linear part is the response's.
+                levels[2:4] -= np.linalg.solve(gram[2:4, 2:4], gram[2:4, 2:] @ levels[2:])
+            ramps = [[1j * centre, 1]]
+            if self.parts == 2:
+                ramps = [[1j, 0], [-gram[0, 1].imag / gram[0, 0].real * 1j, 1]]
+            for direction in np.array([] if self.is_free else ramps):
                 weighted = direction.conj() @ gram[:2, :2]
                 levels[:2] -= direction * (weighted @ levels[:2]).real / (weighted @ direction).real
-            added[row] = levels[:2] @ basis[:2] + distortion[row]
-        fitted = replace(self, extra=self.extra + grid.forward(grid.observed(added)))
-        if not distortion.any():
-            return fitted
-        return replace(fitted, distortion_psd=grid.psd(fitted.extra))
+            signal[row] = levels.astype(basis.dtype) @ basis
+        fitted = replace(self, extra=self.extra + grid.forward(grid.observed(signal)))
+        return (
+            replace(fitted, distortion_psd=grid.psd(fitted.extra)) if is_distorted.any() else fitted
+        )
+
+
+def _terms(k: np.ndarray, dk: np.ndarray, ramp: np.ndarray, ok: np.ndarray) -> np.ndarray:
+    """Return a waveform ``k`` and its slope: drifting, as they are, and through an amplifier."""
+    power = k.real**2 + k.imag**2
+    envelope = np.minimum(power, power.max(where=ok, initial=0))
+    envelope /= envelope.mean() + 1e-30
+    memoryless = [k * np.sqrt(envelope), k * envelope, k * envelope**2]
+    mirrored = k * k * dk.conj() / (power.mean() + 1e-30)
+    return np.array([k * ramp, dk * ramp, k, dk, *memoryless, dk * envelope, mirrored])
+
+
+def _normal(basis: np.ndarray, rest: np.ndarray, ok: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    masked = basis * ok
+    gram = np.vecdot(masked[:, None], basis).astype(complex)
+    return gram + np.diag(1e-6 * np.diag(gram) + 1e-30), np.vecdot(masked, rest).astype(complex)
+
+
+def _explained(gram: np.ndarray, moment: np.ndarray) -> float:
+    return float(np.vdot(np.linalg.solve(gram, moment), moment).real)

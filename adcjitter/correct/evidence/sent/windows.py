@@ -1,19 +1,33 @@
-"""Follow a sent waveform roughly, by its correlation with short windows of the capture."""
+"""Follow a sent waveform roughly, by its correlation with a window of the block at each knot.
+
+The delay is the path of most coherence through the windows, by the Viterbi algorithm (Forney,
+1973). That needs no steady phase, and cannot jump to another peak of a tone or a chirp.
+"""
+
+from functools import cached_property
 
 import numpy as np
 import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ....dsp.resample import phasor
 from ....dsp.spectrum import peak_offset
-from ..payload.reference import Timing
-from .search import LARGEST_RATE, Match, Search
+from ..payload.reference import SPACING, Timing
+from ..payload.response import has_one_frequency
+from .search import LARGEST_RATE, PREFERENCE, REACH, Match, energies, whitened
+from .waveform import Waveform
 
-_WINDOW, _REACH = 1024, 96
-"""The windows in which the delay is first found, and how far from the expected one."""
-_WINDOWS_AT_ONCE = 32
-_JUMP = 6.0
-WANDER = 0.12
-"""RMS radians of error that the lines may leave."""
+_STEPS = np.arange(-4, 5)
+"""Samples by which the delay can move from one knot to the next."""
+_STEP_COST = 0.02
+"""The coherence that a step of one sample has to gain."""
+_MATCHED = 0.05
+"""The least coherence of a window that matches."""
+_CLOSER = 32, 64, 128, 256
+_LEAST_FREEDOM = 16
+"""Independent complex values of the waveform from one knot to the next."""
+_NARROW = 0.3
+"""Of a band's centre frequency, the RMS width below which its carrier shows the delay best."""
 
 
 def through(times: np.ndarray, knots: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -22,108 +36,114 @@ def through(times: np.ndarray, knots: np.ndarray, values: np.ndarray) -> np.ndar
     return np.interp(times, knots, values - rate * knots) + rate * times
 
 
-def _running_median(values: np.ndarray, width: int) -> np.ndarray:
-    padded = np.pad(values, width // 2, "symmetric")
-    return np.median(np.lib.stride_tricks.sliding_window_view(padded, width), axis=1)
-
-
-def robust_line(times: np.ndarray, values: np.ndarray) -> np.ndarray:
+def _robust_line(times: np.ndarray, values: np.ndarray) -> np.ndarray:
     half = max(len(times) // 2, 1)
     rate = np.median((values[half:] - values[:-half]) / (times[half:] - times[:-half]))
     return np.median(values - rate * times) + rate * times
 
 
-def _unwrapped(times: np.ndarray, phase: np.ndarray) -> np.ndarray:
-    """Unwrap a phase, carrying its usual rate across pauses."""
-    rate = np.median(np.diff(np.unwrap(phase)) / np.diff(times))
-    return np.unwrap(phase - rate * times) + rate * times
+def _analytic(samples: np.ndarray) -> np.ndarray:
+    length = scipy.fft.next_fast_len(len(samples), real=True)
+    return scipy.fft.ifft(scipy.fft.rfft(samples, length), length)[: len(samples)]
 
 
-def correlate(
-    search: Search,
-    signal: np.ndarray,
-    start: int,
-    knots: np.ndarray,
-    match: Match,
-    *,
-    has_mixer: bool,
-    is_first: bool,
-) -> Timing | None:
-    """Find the delay in each window, outwards from the match."""
-    window = min(_WINDOW, len(signal) // 4)
-    firsts = np.arange(0, len(signal) - window + 1, window)
-    groups = np.array_split(firsts, -(-len(firsts) // _WINDOWS_AT_ONCE))
-    nearest = int(np.argmin([abs(start + each.mean() - match.time) for each in groups]))
-    rows = []
-    for order in (groups[nearest:], groups[:nearest][::-1]):
-        expected = match
-        for group in order:
-            rows.append(row := _windows(search, signal, start, group, window, expected))
-            if row.shape[1] > 3:
-                middle, level = np.median(row[0]), np.median(row[1])
-                rate = (
-                    (level - match.delay) / (middle - match.time)
-                    if abs(middle - match.time) > 8 * window
-                    else match.rate
-                )
-                expected = Match(
-                    middle,
-                    level,
-                    0,
-                    float(np.clip(rate, -LARGEST_RATE, LARGEST_RATE)),
-                    match.cfo,
-                )
-    found = np.hstack(rows)
-    if found.shape[1] < 2:
-        return None
-    centres, delay, phase = found[:, np.argsort(found[0])]
-    line = robust_line(centres, delay)
-    # Tones and notes match a whole cycle away too, so a window has to agree with those around.
-    agrees = np.abs(delay - line - _running_median(delay - line, 15)) < _JUMP
-    centres, delay, phase, line = (each[agrees] for each in (centres, delay, phase, line))
-    if len(centres) < 2:
-        return None
-    off = _running_median(delay - line, 5)
-    # A peak is placed only roughly, so a small scatter is no wander.
-    off = off * (np.median(np.abs(off)) * search.spread > WANDER)
-    carried = match.phase + match.cfo * (centres - match.time)
-    rest = _unwrapped(centres, phase + search.centre * (delay - line - off) - carried)
-    rest -= 2 * np.pi * np.rint(rest[np.argmin(np.abs(centres - match.time))] / (2 * np.pi))
-    bent = rest - robust_line(centres, rest)
-    if has_mixer:
-        phase = carried + rest - bent * (np.median(np.abs(bent)) < WANDER)
-    else:  # In a narrow band, the carrier's phase shows the delay better than the peak does.
-        phase = 0 * rest
-        if search.spread < 0.3 * search.centre:
-            off = off + (rest - rest.mean() * is_first) / search.centre
-    nearest_centre = np.abs(knots[:, None] - centres).min(axis=1)
-    return Timing(
-        through(knots, centres, line + off),
-        through(knots, centres, phase),
-        nearest_centre <= window,
-    )
+def _best_path(scores: np.ndarray) -> np.ndarray:
+    """Return a column for each row, such that their scores less the steps' costs are highest."""
+    totals = np.pad(scores, ((0, 0), (_STEPS[-1],) * 2), constant_values=-np.inf)
+    before = sliding_window_view(totals, scores.shape[1], axis=1)
+    costs = (_STEP_COST * _STEPS**2).astype(scores.dtype)[:, None]
+    now = before[:, _STEPS[-1]]
+    for row in range(1, len(scores)):
+        totals[row, _STEPS[-1] : _STEPS[0]] += (before[row - 1] - costs).max(axis=0)
+    path = [int(now[-1].argmax())]
+    for options in before[-2::-1]:
+        path.append(path[-1] + _STEPS[(options[:, path[-1]] - costs[:, 0]).argmax()])
+    return np.array(path[::-1])
 
 
-def _windows(
-    search: Search, signal: np.ndarray, start: int, firsts: np.ndarray, window: int, expected: Match
-) -> np.ndarray:
-    """Return time, delay and phase of the windows that match."""
-    centres, index = start + firsts + window / 2, np.arange(window)
-    lag = np.rint(expected.delay + expected.rate * (centres - expected.time)).astype(int)
-    own = signal[firsts[:, None] + index] * phasor(-expected.cfo * (index - window / 2))
-    where = (start + firsts + lag - _REACH)[:, None] + np.arange(window + 2 * _REACH)
-    sent = search.whitened.take(where, mode="wrap")
-    size = scipy.fft.next_fast_len(sent.shape[1])
-    values = scipy.fft.ifft(scipy.fft.fft(sent, size) * scipy.fft.fft(own, size).conj())
-    height, rows = np.abs(values[:, : 2 * _REACH + 1]), np.arange(len(firsts))
-    # Of peaks that are nearly equal, as those of tones are, the nearest.
-    peak = (height * (1 - 0.2 * np.abs(np.linspace(-1, 1, height.shape[1]))))[:, 1:-1].argmax(
-        axis=1
-    ) + 1
-    fraction = peak_offset(*(height[rows, peak + side] for side in (-1, 0, 1))).clip(-0.5, 0.5)
-    inner = sent[:, _REACH:-_REACH]
-    power = np.vecdot(inner, inner).real
-    matches = height[rows, peak] ** 2 > max(0.05, 25 / window) * power * np.vecdot(own, own).real
-    matches &= power > 0.02 * window * search.power
-    phase = -np.angle(values[rows, peak]) - search.centre * fraction
-    return np.stack([centres, lag + peak - _REACH + fraction, phase])[:, matches]
+class Windows:
+    """``signal`` is the `whitened` block, which begins at sample ``start``."""
+
+    matched: np.ndarray
+    _delay: np.ndarray
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        signal: np.ndarray,
+        start: int,
+        knots: np.ndarray,
+        match: Match,
+        *,
+        is_complex: bool,
+    ) -> None:
+        self._knots, self._match, spacing = knots, match, int(knots[1] - knots[0])
+        expected = match.delay + match.rate * (knots - match.time)
+        reach = REACH + round(LARGEST_RATE * np.abs(knots - match.time).max().clip(0, len(signal)))
+        if spacing < SPACING:  # Longer windows narrow the search.
+            sparse = np.arange(knots[0], knots[-1], SPACING)
+            wide = Windows(waveform, signal, start, sparse, match, is_complex=is_complex)
+            if wide.matched.sum() > 1:
+                expected = np.interp(knots, sparse[wide.matched], wide._delay[wide.matched])
+            reach = REACH // 4
+        self._least = np.rint(expected).astype(int) - reach
+        firsts = knots - spacing // 2 + self._least
+        first, lags = firsts.min(), np.arange(2 * reach + 1)
+        part = waveform.part(first, np.ptp(firsts) + spacing + 2 * reach)
+        self._plain = part if np.iscomplexobj(part) else _analytic(part)
+        sent, firsts = whitened(part, is_complex), firsts - first
+        own = np.pad(signal, spacing)[knots[0] - start + spacing // 2 :][: len(knots) * spacing]
+        power = energies(own, spacing)[::spacing, None]
+        power = power * sliding_window_view(energies(sent, spacing), len(lags))[firsts]
+        own = own.reshape(-1, spacing) * phasor(-match.cfo * (np.arange(spacing) - spacing / 2))
+        length = scipy.fft.next_fast_len(spacing + 2 * reach)
+        self._cross = scipy.fft.fft(sliding_window_view(sent, spacing + 2 * reach)[firsts], length)
+        self._cross *= scipy.fft.fft(own, length).conj()
+        self._omega = 2 * np.pi * np.fft.fftfreq(length)
+        coherence = np.abs(scipy.fft.ifft(self._cross)[:, : len(lags)]) ** 2 / power
+        prior = 1 - PREFERENCE * np.abs(lags / reach - 1, dtype=np.float32) / 2
+        path = 1 + _best_path((coherence * prior)[:, 1:-1])
+        heights = np.take_along_axis(coherence, path[:, None] + np.r_[-1:2], axis=1).T
+        self.coherence, self.matched = heights[1], heights[1] > _MATCHED
+        self._delay = self._least + path + peak_offset(*np.sqrt(heights)).clip(-0.5, 0.5)
+
+    @cached_property
+    def is_sweep(self) -> bool:
+        """Whether the waveform has one frequency from each knot to the next."""
+        return bool(has_one_frequency(self._plain[None], SPACING // 2)[0])
+
+    @property
+    def closest_spacing(self) -> int:
+        """That of the closest knots between which the waveform cannot be bent to fit another."""
+        for spacing in _CLOSER:
+            frames = sliding_window_view(self._plain, spacing)[::spacing]
+            power = np.abs(scipy.fft.fft(frames)).astype(float) ** 2
+            if 2 * np.sum(power.sum(axis=1) ** 2) > _LEAST_FREEDOM * np.sum(power**2):
+                return spacing
+        return SPACING
+
+    def timing(self, *, has_mixer: bool, is_straight: bool) -> Timing:
+        """Return the delay and the phase, as they were found or as straight lines."""
+        match, at, cross = self._match, self._knots[self.matched], self._cross[self.matched]
+        shape = _robust_line if is_straight else lambda _, values: values
+        delay = shape(at, self._delay[self.matched])
+        turn = phasor(np.outer(delay - self._least[self.matched], self._omega))
+        carried = match.phase + match.cfo * (at - match.time)
+        values = np.einsum("kf,kf->k", cross, turn).conj() * phasor(-carried)
+        # Its usual rate carries the phase across pauses.
+        usual = np.median(np.angle(values[1:] * values[:-1].conj()) / np.diff(at)) * (at - at[0])
+        values *= phasor(-usual)
+        smooth = np.convolve(values, np.ones(3))[1:-1]  # One false peak must not cost a cycle.
+        phase = shape(at, usual + np.unwrap(np.angle(smooth)) + np.angle(values * smooth.conj()))
+        nearest = np.abs(at - match.time).argmin()
+        if has_mixer:
+            phase += carried - 2 * np.pi * np.rint(phase[nearest] / (2 * np.pi))
+        else:
+            power = np.abs(cross).sum(axis=0) ** 2
+            centre = np.average(self._omega, weights=power)
+            if np.average((self._omega / centre - 1) ** 2, weights=power) < _NARROW**2:
+                cycles = (phase + centre * (delay - match.delay))[nearest] / (2 * np.pi)
+                delay = delay + (phase - 2 * np.pi * np.rint(cycles)) / centre
+            phase = 0 * phase
+        delay, phase = (through(self._knots, at, each) for each in (delay, phase))
+        return Timing(delay, phase, self.matched)
