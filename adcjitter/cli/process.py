@@ -44,7 +44,12 @@ if TYPE_CHECKING:
 @evidence_options
 @reader_options
 @click.option("--block-samples", type=int, metavar="N", help="Samples corrected at a time.")
-@click.option("--threads", type=int, metavar="N", help="Threads for one file.  [default: cores]")
+@click.option(
+    "--threads",
+    type=int,
+    metavar="N",
+    help="Threads for one file.  [default: cores; 1 with --sent]",
+)
 @click.option(
     "--format",
     "extension",

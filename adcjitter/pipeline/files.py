@@ -80,7 +80,7 @@ def process_file(
     task: FileTask, progress: Progress | None = None, cluster: Cluster | None = None
 ) -> dict[str, Any]:
     """Write the result of one capture, and return its summary. A cluster corrects its blocks."""
-    protected = [task.input, *filter(None, [task.model_path, task.settings.sent])]
+    protected = [task.input, *filter(None, [task.model_path, task.settings.sent_file])]
     check_capture_output(task.output, force=task.force, inputs=protected)
     with open_capture(task.input, task.options) as opened:
         source = _for_correction(opened, task.model_path)
@@ -180,7 +180,9 @@ def _for_worker(task: FileTask, *, remote: bool) -> FileTask:
     task = replace(task, settings=replace(task.settings, threads=task.settings.threads or 1))
     if not remote:
         return task
-    sent = task.settings.sent and str(Path(task.settings.sent).absolute())
+    sent = (
+        str(Path(task.settings.sent).absolute()) if task.settings.sent_file else task.settings.sent
+    )
     further = tuple(str(Path(each).absolute()) for each in task.options.with_file)
     return replace(  # A cluster's workers have working folders of their own.
         task,

@@ -13,13 +13,14 @@ from ..correct.evidence.contract import Evidence
 from ..correct.evidence.ofdm.reference import OfdmReference
 from ..correct.evidence.ofdm.symbols import Numerology
 from ..correct.evidence.payload.evidence import PayloadEvidence
+from ..correct.evidence.sent.reference import SentEvidence
 from ..correct.request import Drift, Method, Request
 from ..correct.spans import SMALLEST_BLOCK, default_block, overlap_for
 from ..correct.survey.spectra import sampling_of
 from ..errors import InputError
 from ..runtime.cores import usable_cores
 from ..units import format_quantity, parse_quantity
-from .sent import sent_reference
+from .sent import sent_reference, split_sent
 
 _SYMBOLS_IN_A_BLOCK = 16
 _NEVER_SPLIT = 2**16
@@ -96,21 +97,23 @@ class Settings:
         return any(each is not None for each in (self.sent, self.ofdm, self.symbol_rate_hz))
 
     @property
+    def sent_file(self) -> str | None:
+        """The file that holds the sent waveform, if that is another than the capture's."""
+        return split_sent(self.sent)[0] if isinstance(self.sent, str | os.PathLike) else None
+
+    @property
     def sent_name(self) -> str:
-        return (
-            Path(self.sent).name
-            if isinstance(self.sent, str | os.PathLike)
-            else "samples in memory"
-        )
+        if not isinstance(self.sent, str | os.PathLike):
+            return "samples in memory"
+        path, names = split_sent(self.sent)
+        return ":".join([Path(path).name, *names] if path else names)
 
     def block_for(self, channels: int) -> int:
         return int(self.block_samples or default_block(channels))
 
     def known_payload(self, source: Source) -> Evidence | None:
         if self.sent is not None:
-            return PayloadEvidence(
-                sent_reference(self.sent, source, self.reader, self.signal_rate_hz)
-            )
+            return SentEvidence(sent_reference(self.sent, source, self.reader, self.signal_rate_hz))
         if self.ofdm is not None:
             numerology = Numerology(self.ofdm[0], self.ofdm[1:])
             return PayloadEvidence(OfdmReference(numerology, self._signal_step(source)))
@@ -131,7 +134,8 @@ class Settings:
         if self.sent is None and self.ofdm is not None:
             symbol = round(self.ofdm[0] / self._signal_step(source))
             block, overlap = max(block, _SYMBOLS_IN_A_BLOCK * symbol), max(overlap, 2 * symbol)
-        threads = self.threads or usable_cores()
+        # A block with a sent waveform takes twice the memory of one with a pilot.
+        threads = self.threads or (usable_cores() if self.sent is None else 1)
         return Request(self.method, drift, block, self._band(source), overlap, threads)
 
     def _band(self, source: Source) -> tuple[float, float] | None:

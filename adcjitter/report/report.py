@@ -143,8 +143,7 @@ def _given(options: ReadOptions) -> dict[str, Any]:
 
 def _of_measurements(found: Measurements, name: str | None, settings: Settings) -> Report:
     document = capture_document(found, name, _given(settings.reader))
-    sent = settings.sent if isinstance(settings.sent, str | os.PathLike) else None
-    inputs = (*found.source.files, *filter(None, [found.options.path, sent]))
+    inputs = (*found.source.files, *filter(None, [found.options.path, settings.sent_file]))
     return Report(document, capture_text(document), found, inputs)
 
 
