@@ -259,6 +259,8 @@ class Template(Known):
         ramp, some = ramp.astype(grid.real_type), np.s_[:: grid.length // _TESTED | 1]
         is_distorted = np.full(len(signal), self.distortion_psd is not None)
         for row, (k, dk, pull, ok) in enumerate(zip(signal, slope, whitened, there, strict=True)):
+            # About the known part's middle, a drift has nothing in common with the response.
+            ramp -= np.vdot(k, ramp * ok * k).real / (np.vdot(k, ok * k).real + 1e-30)
             if not is_distorted[row] and 0 < self.refits < 3:
                 gram, moment = _normal(
                     _terms(*(e[some] for e in (k, dk, ramp, ok))), pull[some], ok[some]
