@@ -117,9 +117,10 @@ def test_a_long_waveform_is_read_in_parts_and_pickled_as_its_path(reception, tmp
     assert peak < 40e6
 
 
-def test_a_chirp_that_was_sent_in_part_is_not_harmed():
-    scene = {"payload": "chirp", "length": 16384, "channels": 2}
-    trial = random_scenes.run(1, evidence="sent", fault="part", **scene)
+@pytest.mark.parametrize(("payload", "seed"), [("chirp", 1), ("tones", 0)])
+def test_what_resembles_its_loop_and_was_sent_in_part_is_not_harmed(payload, seed):
+    scene = {"payload": payload, "length": 16384, "channels": 2}
+    trial = random_scenes.run(seed, evidence="sent", fault="part", **scene)
     assert trial.harm_db.max() < 0.2
 
 

@@ -126,7 +126,8 @@ class SentSynchroniser:
         delay, phase, known, taps = rough.delay, rough.phase, rough.known, self.taps
         fewest, is_first = min(_FEWEST, len(knots) - 1), self._last is None
         # It may have been sent only once, so other turns of the loop must fit as the best does.
-        turns = np.floor((knots + delay) / self.waveform.period).astype(int)
+        turns = ((knots + delay + (knots[1] - knots[0]) / 2) // self.waveform.period).astype(int)
+        is_seam = np.diff(turns, prepend=turns[0]) != 0
         best = turns == turns.min() + np.bincount(turns - turns.min(), windows.coherence).argmax()
         known = known & best if np.sum(known & best) >= fewest else known
         is_calm, before, with_images = is_straight, np.inf, False
@@ -139,6 +140,10 @@ class SentSynchroniser:
                 taps = placed.refitted(taps, _MANY_TAPS)
             sums, total = placed.sums(taps)
             fits = sums.fitting(known)
+            # Tones and chirps can be made to fit anew, so only an unbroken match is evidence.
+            if not fits.all() and windows.closest_spacing == SPACING:
+                is_cut = is_seam | (not is_straight and windows.is_sweep)
+                fits = _longest_run(fits, ~fits & is_cut)
             if np.sum(followed := fits & sums.is_coherent) < 2:
                 return None
             step = free = sums.at_each_knot(has_mixer)
@@ -159,10 +164,6 @@ class SentSynchroniser:
             with_images |= unexplained > _CLOSE
             if is_done:
                 break
-        if not is_straight:
-            # Any tone or chirp can be bent to fit anew, so only an unbroken match is evidence.
-            is_seam = np.diff((knots + delay + sums.spacing / 2) // self.waveform.period)
-            known = _longest_run(known, ~known & ((np.r_[0, is_seam] != 0) | windows.is_sweep))
         if unexplained > _POOREST or known.sum() < fewest:
             return None
         known = ~within(~within(known[None], 2), 2)[0]  # Short holes are moments of large jitter.

@@ -112,7 +112,7 @@ class Windows:
         """Whether the waveform has one frequency from each knot to the next."""
         return bool(has_one_frequency(self._plain[None], SPACING // 2)[0])
 
-    @property
+    @cached_property
     def closest_spacing(self) -> int:
         """That of the closest knots between which the waveform cannot be bent to fit another."""
         for spacing in _CLOSER:
