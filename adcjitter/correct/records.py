@@ -10,7 +10,7 @@ from ..capture.types import Source
 from ..errors import InputError
 from .block import correct_block
 from .configuration import Configuration, sample_spans
-from .evidence.contract import FirstPass
+from .evidence.contract import Evidence, FirstPass
 from .observation import prepare, without_mismatch
 from .outcome import Outcome
 from .spans import Span, block_edges
@@ -50,6 +50,11 @@ class Record:
     def configured(self, **changes: object) -> "Record":
         return replace(self, config=replace(self.config, **changes))  # type: ignore[arg-type]
 
+    def holding(self, index: int, evidence: Evidence) -> "Record":
+        """Return it with this in the place of one kind of evidence."""
+        kinds = self.config.evidence
+        return self.configured(evidence=(*kinds[:index], evidence, *kinds[index + 1 :]))
+
     def trials(self, count: int, span: Span | None = None) -> Iterator[Outcome]:
         """Correct a few blocks quickly, by the first ``count`` kinds of evidence."""
         request = replace(self.config.request, method="rts")
@@ -76,9 +81,8 @@ def _follow(record: Record, index: int, progress: Progress) -> tuple[Record, Fir
     found = config.evidence[index].follow(
         _matched(record), config.plan, config.request, config.warp, progress
     )
-    evidence = (*config.evidence[:index], found.evidence, *config.evidence[index + 1 :])
     record = replace(record, is_refused=found.is_refused)
-    return record.configured(evidence=evidence, plan=found.plan), found
+    return record.holding(index, found.evidence).configured(plan=found.plan), found
 
 
 def _undone(record: Record, warp: Warp, count: int) -> Record:
@@ -106,7 +110,10 @@ def _pieces(
             if breaks := list(found.breaks):
                 _log.info("the timing starts anew at samples %s", breaks)
                 are_joins = not found.are_bursts
-                whole = replace(whole, config=resurvey(breaks)) if resurvey and are_joins else whole
+                if found.are_bursts:
+                    whole = whole.holding(index, found.evidence)
+                elif resurvey:
+                    whole = replace(whole, config=resurvey(breaks))
                 break
             if found.warp is not None and record.config.warp is None:
                 record = _undone(record, found.warp, index + 1)

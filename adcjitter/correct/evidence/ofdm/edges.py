@@ -20,10 +20,12 @@ class Edges:
     """The earlier symbol and the later one, each continued cyclically."""
 
     @classmethod
-    def of(cls, wave: np.ndarray, bodies: np.ndarray, size: int, reach: int) -> "Edges":
+    def of(
+        cls, wave: np.ndarray, bodies: np.ndarray, is_known: np.ndarray, size: int, reach: int
+    ) -> "Edges":
         """``bodies`` are where consecutive whole symbols' bodies begin in ``wave``."""
-        index = (bodies[:-1] + size)[:, None] + np.arange(-reach, reach)
-        starts = np.stack([bodies[:-1], bodies[1:]])[:, :, None]
+        starts = np.stack([bodies[:-1], bodies[1:]])[:, is_known[:-1] & is_known[1:], None]
+        index = starts[0] + size + np.arange(-reach, reach)
         return cls(index, wave[starts + (index - starts) % size])
 
     def shaped(self, taper: np.ndarray) -> np.ndarray:

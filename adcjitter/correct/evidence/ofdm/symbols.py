@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import ceil, gcd
 
 import numpy as np
 import scipy.fft
 
-from ....dsp.resample import phasor
+from ....dsp.grid import LEAD, Grid
+from ....dsp.resample import interpolate, phasor
 from ....dsp.spectrum import hann
 
 _CELL = 128
@@ -25,6 +27,22 @@ class Numerology:
     @property
     def period(self) -> int:
         return len(self.prefixes) * self.size + sum(self.prefixes)
+
+    @property
+    def symbol(self) -> float:
+        """The mean length of a symbol with its prefix."""
+        return self.period / len(self.prefixes)
+
+    def at_least_as_fast(self, step: float) -> "tuple[Numerology, float]":
+        """Return the same symbols at a rate that holds all of a capture's band, and its step.
+
+        A step is the symbols' samples in one of the capture's.
+        """
+        unit = gcd(self.size, *self.prefixes)
+        more = ceil(unit / step - 1e-9)
+        size, *prefixes = (each // unit * more for each in (self.size, *self.prefixes))
+        step *= more / unit
+        return Numerology(size, tuple(prefixes)), 1.0 if abs(step - 1) < 1e-9 else step
 
     @cached_property
     def omega(self) -> np.ndarray:
@@ -57,12 +75,44 @@ class Numerology:
         return bodies[:, index][index >= -prefixes[:, None]]
 
 
-def without_lines(signal: np.ndarray, inside: slice) -> np.ndarray:
-    """Return an analytic row less its steady tones, which would leak into every carrier."""
-    length = scipy.fft.prev_fast_len((inside.stop - inside.start) // _CELL) * _CELL
-    index, window = np.arange(len(signal)) - inside.start, hann(length)
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """Analytic samples at the sender's nominal rate, of which the first has this time."""
+
+    samples: np.ndarray
+    first: float
+
+    @classmethod
+    def of(cls, grid: Grid, row: np.ndarray, start: int, step: float) -> "Stretch":
+        """``row`` lies on the grid of a block that begins at sample ``start``."""
+        if step != 1:
+            at = LEAD + np.arange(int((grid.length - 1) * step) + 1) / step
+            row = interpolate(grid, grid.forward(row[None]), at[None])[0]
+        elif grid.sampling.is_complex:
+            row = row[grid.inside]
+        else:
+            row = grid.analytic(grid.forward(row[None]))[0, grid.inside]
+        return cls(row.astype(np.complex64), start * step)
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+    def part(self, start: float, stop: float) -> "Stretch":
+        """Return what it holds between these times."""
+        low, high = (max(round(each - self.first), 0) for each in (start, stop))
+        return Stretch(self.samples[low:high], self.first + low)
+
+    def without_lines(self) -> "Stretch":
+        """Return it less its steady tones, which would leak into every carrier."""
+        samples = _without_lines(self.samples) if len(self) >= _CELL else self.samples
+        return self if samples is self.samples else Stretch(samples, self.first)
+
+
+def _without_lines(signal: np.ndarray) -> np.ndarray:
+    length = scipy.fft.prev_fast_len(len(signal) // _CELL) * _CELL
+    index, window = np.arange(len(signal)), hann(length)
     for _ in range(_MOST_LINES):
-        part = signal[inside][:length] * window
+        part = signal[:length] * window
         power = np.abs(scipy.fft.fft(part)) ** 2
         cells = power.reshape(-1, _CELL)
         strong = np.flatnonzero(cells.max(axis=1) > max(_LINE_SHARE * power.sum(), 1e-300))
@@ -77,5 +127,5 @@ def without_lines(signal: np.ndarray, inside: slice) -> np.ndarray:
             peak + 2 * (right - left) / (left + 2 * top + right)
         ) / length  # Exact under Hann.
         line = phasor(2 * np.pi * cycles * index)
-        signal = signal - line * (np.vdot(line[inside][:length], part) / window.sum())
+        signal = signal - line * (np.vdot(line[:length], part) / window.sum())
     return signal

@@ -1,312 +1,188 @@
-"""Follow the delay and the phase of OFDM symbols, and find the channel, without knowing the data.
+"""Follow OFDM symbols through a record, and find where a burst starts anew.
 
-The fourth power of square QAM has a mean, which shows the channel up to a quarter turn; a quarter
-turn does no harm. Decisions then sharpen all three.
+A silence alone is no break, since a frame may leave symbols empty. A run of signal is a new burst
+if the present lock does not fit it, and a lock of its own does.
 """
+
+from dataclasses import replace
 
 import numpy as np
 import scipy.fft
 
 from ....dsp.grid import Grid
-from ....dsp.resample import phasor
-from ....dsp.spectrum import peak_offset
+from ...decisions import BURST
 from ...observation import Observation
 from ..payload.reference import Timing
-from .constellations import decide
-from .symbols import Numerology, without_lines
-from .timing import find_symbols
+from .lock import Line, Lock, Reading
+from .phases import wrapped
+from .symbols import Numerology, Stretch
+from .timing import active_runs, find_symbols, prefix_snr
 
-_GROUP_VALUES = 600
-"""Values whose fourth powers give one reading of delay and phase."""
-_SMOOTHED_VALUES = 1200
-_OCCUPIED = 3e-3
-_LEAKED = 0.03
-"""A carrier this far below a neighbour holds only what leaks from it."""
-_TIMING_SYMBOLS = 128
-_ROUNDS = 3
+_ACQUIRED = 128
+"""Symbols from which a lock is sought at a time."""
+_SHORTEST_RUN, _SHORTEST_UNDECIDED, _LONG_SILENCE, _MARGIN = 2.5, 8, 64, 2
+"""In symbols. A long silence is a piece of its own, but for a margin beside each burst."""
 _FIRST_TAPS = 100
-_OFFSET_TOLERANCE = 0.004
-"""Of the carriers' spacing: how well the prefix shows the frequency offset at best."""
-
-
-def _smoothed(values: np.ndarray, weight: np.ndarray, width: int) -> np.ndarray:
-    """Return the weighted straight line through the ``width`` neighbours of each carrier."""
-    offsets = np.arange(-width, width + 1)
-    window = np.cos(np.pi / 2 * offsets / (width + 1)) ** 2
-
-    def total(row: np.ndarray, order: int) -> np.ndarray:
-        return np.correlate(np.pad(row, width), window * offsets**order, "valid")
-
-    s0, s1, s2 = (total(weight, order) for order in range(3))
-    s2 = s2 + 0.02 * s0 * width**2
-    return (s2 * total(weight * values, 0) - s1 * total(weight * values, 1)) / (
-        s0 * s2 - s1**2 + 1e-30
-    )
+_TRACE_SPACING = 64
 
 
 class OfdmSynchroniser:
-    """Carrier k of the symbol whose body begins at time b has ``gain[k] · exp(j spin b)`` on it."""
-
-    def __init__(self, numerology: Numerology) -> None:
-        self.numerology = numerology
+    def __init__(self, numerology: Numerology, step: float, grid: Grid) -> None:
+        self.numerology, self.step, self._sampling = numerology, step, grid.sampling
         self.taps, self.omega, self.misfit = np.zeros(0), 0.0, 0.0
-        self.has_prefix = False
-        self.occupied = np.zeros(0, bool)
-        self.gain = np.zeros(0, complex)
-        self.phase_step = 0.0
-        self._time = self._delay = self._phase = self._rate = self._cfo = 0.0
-        """Where it was last seen, and how delay and phase change per sample."""
+        self.lock: Lock | None = None
+        self.keeps_lines = False
+        """Whether the steady tones are the sender's own, as constant pilots are."""
+        self.most_symbols, self.snr = 0.0, 0.0
+        """The longest run, and the best SNR that prefixes have shown: what a failure rests on."""
+        self._carrier = 2 * np.pi * grid.sampling.shift / step
+        self._last: Reading | None = None
+        self._active_until = self._followed_until = 0.0
+
+    def stretch(self, grid: Grid, row: np.ndarray, start: int) -> Stretch:
+        stretch = Stretch.of(grid, row, start, self.step)
+        return stretch if self.keeps_lines else stretch.without_lines()
 
     def follow(self, seen: Observation, start: int, knots: np.ndarray) -> Timing | None:
-        grid = seen.gaps.grid
-        signal = without_lines(grid.analytic(grid.forward(seen.filled()))[0], grid.inside)
-        signal = signal[grid.inside].astype(np.complex64)
-        if not len(self.taps) and not self._acquire(signal, start, grid):
+        grid, symbol = seen.gaps.grid, self.numerology.symbol
+        stretch = self.stretch(grid, seen.filled()[0], start)
+        end, had_lock = stretch.first + len(stretch), self.lock
+        runs = [
+            (stretch.first + low, stretch.first + high)
+            for low, high in active_runs(stretch.samples, self.numerology.size)
+        ]
+        breaks = self._follow_runs(stretch, runs)
+        self._followed_until = end
+        if self.lock is None:
             return None
-        centres, delay, phase, trust = self._track(signal, start, is_first=False)
-        good = trust > 0.3
-        if good.sum() < 2:
+        if runs and end - runs[-1][1] > _LONG_SILENCE * symbol:
+            breaks.append(runs[-1][1] + _MARGIN * symbol)
+        reading = self._last
+        if breaks:
+            at = [round(each / self.step) for each in breaks]
+            return Timing(0.0 * knots, 0.0 * knots, knots < 0, breaks=at)
+        if reading is None or len(reading.bodies) < len(stretch) / symbol - 2:
+            # Runs that are too short to stand alone count too.
+            self.lock = self.lock.widened(stretch, self._carrier)
+            reading = self.lock.read(stretch, adapts=had_lock is None)
+        if reading is None:
             return None
-        centres, delay, phase = centres[good], delay[good], phase[good]
-        self._rate, self._cfo = (np.polyfit(centres - start, each, 1)[0] for each in (delay, phase))
-        self._time, self._delay, self._phase = centres[-1], delay[-1], phase[-1]
-        lines = zip((delay, phase), (self._rate, self._cfo), strict=True)
-        delay, phase = (
-            np.interp(knots, centres, each - rate * centres) + rate * knots for each, rate in lines
-        )
-        reach = 3 * self.numerology.period / len(self.numerology.prefixes) + knots[1] - knots[0]
-        nearest = centres[np.searchsorted(centres, knots - reach).clip(max=len(centres) - 1)]
-        return Timing(delay, phase, np.abs(nearest - knots) <= reach)
+        if had_lock is None or had_lock.gain is not self.lock.gain:
+            self.lock = replace(self.lock, gain=reading.equalised.gain)
+            self._describe(self.lock)
+        self._take(reading)
+        return self._timing(reading, start + np.arange(0, grid.length, _TRACE_SPACING))
 
-    def _values(self, signal: np.ndarray, start: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Demodulate along the present lines. Return the bodies, their centres, and the values."""
-        layout, index = self.numerology, start + np.arange(len(signal)) - self._time
-        ends = start + np.array([max(layout.prefixes), len(signal)])
-        bodies = layout.bodies(*(ends + self._delay + self._rate * (ends - self._time)))[0]
-        middles = (bodies + layout.size / 2 - self._delay + self._rate * self._time) / (
-            1 + self._rate
-        )
-        steady = signal * phasor(-self._phase - self._cfo * index)
-        values = layout.demodulate(steady, middles - layout.size / 2 - start)
-        return bodies, middles, values * phasor(-self.phase_step * bodies)[:, None]
+    def _take(self, reading: Reading) -> None:
+        assert self.lock is not None
+        self.lock, self._last = replace(self.lock, line=reading.line(self.lock.line)), reading
 
-    def _acquire(self, signal: np.ndarray, start: int, grid: Grid) -> bool:
+    def _follow_runs(self, stretch: Stretch, runs: list[tuple[float, float]]) -> list[float]:
+        """Lock to each run in turn, and return the times at which a burst starts anew."""
+        symbol, breaks, waiting = self.numerology.symbol, list[float](), runs[::-1]
+        while waiting:
+            low, high = waiting.pop()
+            silence, is_old = low - self._active_until, high <= self._active_until
+            self._active_until = max(self._active_until, high)
+            self.most_symbols = max(self.most_symbols, (high - low) / symbol)
+            if is_old or high - low < _SHORTEST_RUN * symbol:
+                continue
+            run = stretch.part(low - symbol / 4, high + symbol / 4)
+            if (reading := self._continued(run, is_unbroken=silence < 0)) is None:
+                if (found := self._acquire(run)) is None:
+                    continue
+                lock, reading = found
+                begin = reading.centres[0] - symbol / 2
+                if begin - low > _SHORTEST_UNDECIDED * symbol and silence >= 0:
+                    waiting += [(begin, high), (low, begin)]
+                    self._active_until = low - silence
+                    continue
+                low = low if silence >= 0 else begin
+                if silence > _LONG_SILENCE * symbol and low > silence:
+                    breaks.append(low - silence + _MARGIN * symbol)
+                if self.lock is not None or silence > _LONG_SILENCE * symbol:
+                    breaks.append(low - np.clip(silence / 2, 0, _MARGIN * symbol))
+                self.lock = lock
+            self._take(reading)
+            if high - (stop := reading.centres[-1] + symbol / 2) > _SHORTEST_UNDECIDED * symbol:
+                waiting.append((stop, high))
+                self._active_until = stop
+        return breaks
+
+    def _continued(self, run: Stretch, *, is_unbroken: bool) -> Reading | None:
+        """Read a run by the present lock, if its delay and phase go on as they would have."""
+        lock, last = self.lock, self._last
+        if lock is None or last is None:
+            return None
+        if not is_unbroken and (found := find_symbols(run.samples, self.numerology)):
+            # The prefixes are the cheaper test. They tell the symbol, but not its place in a pattern.
+            at = np.array(run.first + found[0])
+            at += lock.line.delay_at(at)
+            bodies = self.numerology.bodies(
+                at - self.numerology.symbol, at + 2 * self.numerology.symbol
+            )[0]
+            if np.abs(bodies - at).min() > 2 * max(self.numerology.prefixes):
+                return None
+        lock = lock.widened(run, self._carrier)
+        if (new := lock.read(run)) is None:
+            return None
+        if not is_unbroken and not _goes_on(lock.line, last, new):
+            return None
+        self.lock = lock
+        return new
+
+    def _acquire(self, run: Stretch) -> tuple[Lock, Reading] | None:
         layout = self.numerology
-        size = max(_TIMING_SYMBOLS * layout.size, 3 * layout.period)
-        firsts = range(0, max(len(signal) - size // 2, 1), size)
-        first = max(firsts, key=lambda at: np.linalg.norm(signal[at : at + size]))
-        found = find_symbols(signal[first : first + size], layout)
-        if found is None:
-            return False
-        self.has_prefix, self.phase_step, self.gain = True, 0.0, np.zeros(0, complex)
-        self._time, self._delay = start + first, -float(start + first + found[0])
-        self._phase, self._rate, self._cfo = 0.0, 0.0, found[1]
-        bodies, _, values = self._values(signal, start)
-        if len(bodies) < 3:
-            return False
-        power = np.abs(values) ** 2
-        loud = power.mean(axis=1) > 0.1 * np.quantile(power.mean(axis=1), 0.9)
-        level = power[loud].mean(axis=0)
-        usual = np.median(level[level > 0.1 * np.quantile(level, 0.97)])
-        self.occupied = level > max(
-            _OCCUPIED * usual, min(5 * np.quantile(level, 0.03), 0.05 * usual)
-        )
-        self.occupied &= level > _LEAKED * np.maximum(np.roll(level, 1), np.roll(level, -1))
-        self.occupied &= level > _LEAKED * np.maximum(np.roll(level, 2), np.roll(level, -2))
-        if self.occupied.sum() < 8:
-            return False
-        # A pilot, a gap or an interferer differs from its neighbours, and is left to the decisions.
-        around = np.lib.stride_tricks.sliding_window_view(
-            np.pad(level[self.occupied], 4, "reflect"), 9
-        )
-        level[self.occupied] = np.median(around, axis=1) * (1 + 0.3 / loud.sum())
-        plain = self.occupied & (
-            np.abs(np.log(power[loud].mean(axis=0) / (level + 1e-30) + 1e-30))
-            < 4 / loud.sum() ** 0.5
-        )
-        self._width = int(np.clip(_SMOOTHED_VALUES / loud.sum(), 1, max(layout.size // 32, 2)))
-        magnitude = np.sqrt(
-            np.maximum(_smoothed(power[loud].mean(axis=0), 1.0 * plain, self._width), 0.01 * level)
-            + 1e-30
-        )
-        self.gain = magnitude + 0j
-        fourth = self._fourth(values)
-        steps = (fourth[1:] * fourth[:-1].conj()).sum(axis=1)
-        self.phase_step = self._phase_step(
-            np.diff(bodies), steps, np.full(len(steps), 1.0), snaps=False
-        )
-        self.phase_step = self._steadiest_phase_step(bodies, fourth)
+        size = max(_ACQUIRED * layout.symbol, 3 * layout.period)
+        for first in run.first + np.arange(0, max(len(run) - size / 2, 1), size):
+            part = run.part(first, first + 1.5 * size)
+            if (timing := find_symbols(part.samples, layout)) is None:
+                continue
+            self.snr = max(self.snr, prefix_snr(part.samples, layout, *timing))
+            line = Line(part.first, -part.first - timing[0], 0.0, 0.0, timing[1])
+            if found := Lock.acquire(part, layout, line, self._carrier):
+                lock, reading = found
+                again = reading if len(part) == len(run) else lock.read(run)
+                return lock, again or reading
+        return None
 
-        centres, delay, phase, trust = self._track(signal, start, is_first=True)
-        good = np.flatnonzero(trust > 0.3)
-        if len(good) < 3:
-            return False
-        # A rate offset moves the band's centre, which the prefix took for a frequency offset.
-        rate = np.polyfit(centres[good] - self._time, delay[good], 1)[0]
-        self._cfo -= rate * layout.omega[self.occupied].mean()
-        # Now that each symbol's phase is known, the turn from one to the next tells the offset.
-        total = (
-            phase[good] - self._cfo * (centres[good] - self._time) + self.phase_step * bodies[good]
-        )
-        gaps = np.diff(bodies[good])
-        rate = np.polyfit(bodies[good] - bodies[0], total, 1)[0]
-        steps = np.exp(
-            4j * (rate * gaps + (np.diff(total) - rate * gaps) * (len(layout.prefixes) > 1))
-        )
-        self.phase_step = self._phase_step(
-            gaps, steps, gaps < 2 * layout.size + max(layout.prefixes), snaps=True
-        )
-        self._track(signal, start, is_first=True)
-        seen = layout.omega[self.occupied] + self._cfo
-        if grid.sampling.is_complex:
-            response = np.interp(layout.omega, seen, self.gain[self.occupied], period=2 * np.pi)
+    def _describe(self, lock: Lock) -> None:
+        """Give the gain as taps at the capture's rate."""
+        seen = (lock.carriers.omega + lock.carriers.centre + lock.line.cfo) * self.step
+        omega = 2 * np.pi * np.fft.fftfreq(size := 2 * self.numerology.size)
+        if self._sampling.is_complex:
+            response = np.interp(omega, seen, lock.gain, period=2 * np.pi)
         else:
-            response = np.interp(np.abs(layout.omega), seen, self.gain[self.occupied])
-            response = np.where(layout.omega < 0, response.conj(), response)
-        taps = scipy.fft.ifft(scipy.fft.ifftshift(response))
-        half = min(_FIRST_TAPS, (layout.size - 1) // 2)
-        self.taps = taps[np.arange(-half, half + 1)]
-        self.omega = float(
-            np.sqrt(np.average(layout.omega**2, weights=self.occupied * np.abs(self.gain) ** 2))
-        )
-        return True
+            response = np.interp(np.abs(omega), seen, lock.gain)
+            response = np.where(omega < 0, response.conj(), response)
+        half = min(_FIRST_TAPS, size // 4)
+        self.taps = scipy.fft.ifft(response)[np.arange(-half, half + 1)]
+        self.omega = float(np.sqrt(np.average(seen**2, weights=np.abs(lock.gain) ** 2)))
 
-    def _phase_step(
-        self, gaps: np.ndarray, steps: np.ndarray, weight: np.ndarray, *, snaps: bool
-    ) -> float:
-        """Return the turn per sample between bodies, from the fourth powers of the ``steps``.
-
-        Many values fit. With ``snaps``, one that is a whole number of carriers is preferred, and
-        the small rest moves into the frequency offset, which the prefix shows less well.
-        """
-        kinds = np.unique(gaps[weight > 0]) if weight.any() else np.unique(gaps)
-        sums = np.array([np.sum(steps[gaps == each]) for each in kinds])
-        main, size = int(np.abs(sums).argmax()), self.numerology.size
-        phase_steps = (
-            np.angle(sums[main]) + 2 * np.pi * np.arange(-2 * kinds[main], 2 * kinds[main])
-        ) / (4 * kinds[main])
-        phase_steps = phase_steps[np.argsort(np.abs(phase_steps))]
-        misfit = (
-            np.abs(sums) @ np.angle(sums[:, None] * np.exp(-4j * np.outer(kinds, phase_steps))) ** 2
-        )
-        if not snaps:
-            return float(phase_steps[np.argmin(misfit + 1e-9 * np.arange(len(phase_steps)))])
-        carriers = phase_steps * size / (2 * np.pi)
-        off = carriers - np.rint(carriers)
-        tolerance = max(_OFFSET_TOLERANCE, 0.7 / np.sqrt(self.occupied.sum() * len(gaps)))
-        cost = (
-            misfit / 0.05 + np.minimum((2 * off / tolerance) ** 2, 4) + 3 * (np.abs(carriers) > 0.5)
-        )
-        best = int(np.argmin(cost + 1e-6 * np.abs(carriers)))
-        rest = 2 * np.pi * off[best] / size if abs(off[best]) < tolerance else 0.0
-        self._cfo += rest
-        return float(phase_steps[best] - rest)
-
-    def _steadiest_phase_step(self, bodies: np.ndarray, fourth: np.ndarray) -> float:
-        """Refine the spin over runs of symbols. With few carriers, two show it too roughly."""
-        run = 2 * (_GROUP_VALUES // int(self.occupied.sum()))
-        if run < 4:
-            return self.phase_step
-        phase_steps = self.phase_step + np.linspace(-1, 1, 4 * run + 1) * np.pi / (
-            4 * np.diff(bodies).max()
-        )
-        turns = phasor(-4 * np.outer(phase_steps, bodies - bodies[0]))
-        sums = (turns[:, n : n + run] @ fourth[n : n + run] for n in range(0, len(bodies), run))
-        return float(phase_steps[np.argmax(sum(np.vecdot(each, each).real for each in sums))])
-
-    def _fourth(self, values: np.ndarray) -> np.ndarray:
-        scaled = np.where(self.occupied, values / self.gain.astype(np.complex64), 0)
-        scaled /= np.maximum(np.abs(scaled) / 1.7, 1)
-        return -np.square(np.square(scaled))
-
-    def _blind(self, values: np.ndarray, *, is_first: bool) -> tuple[np.ndarray, np.ndarray]:
-        """Return each symbol's delay and phase from fourth powers. At first, also the channel."""
-        layout, fourth = self.numerology, self._fourth(values)
-        step = -(-_GROUP_VALUES // int(self.occupied.sum()))
-        firsts = np.arange(0, max(len(values) - step + 1, 1), step)
-        groups, size = np.add.reduceat(fourth, firsts), 4 * layout.size
-        weight, centre = 1.0 * self.occupied, layout.omega[self.occupied].mean()
-        omega, lags = layout.omega - centre, np.fft.fftfreq(size) * layout.size / 4
-        delay, phase, total = (
-            np.zeros(len(groups)),
-            np.zeros(len(groups)),
-            np.zeros(layout.size, complex),
-        )
-        expected, late, angle, count = weight + 0j, 0.0, 0.0, 0
-        reach = min(min(layout.prefixes) / 2 + 1, layout.size / 8)
-        for index, group in enumerate(groups):
-            matched = group * expected.conj() * np.exp(-4j * omega * late)
-            height = np.abs(scipy.fft.fft(matched, size))
-            peak = int(np.argmax(height * (np.abs(lags) <= (reach if not count else 1.5))))
-            if height[peak] ** 2 > 9 * np.vdot(matched, matched).real:
-                late += (
-                    lags[peak]
-                    + peak_offset(*height.take(peak + np.arange(-1, 2), mode="wrap")) / 16
-                )
-                aligned = group * np.exp(-4j * omega * late)
-                angle += np.angle(np.vdot(expected, aligned) * np.exp(-4j * angle)) / 4
-                total, count = total + aligned * np.exp(-4j * angle), count + 1
-                if is_first and count & (count - 1) == 0:
-                    width = int(
-                        np.clip(
-                            _SMOOTHED_VALUES / (count * step),
-                            self._width,
-                            max(layout.size // 16, 2),
-                        )
-                    )
-                    expected = _smoothed(total, weight, width) * weight
-            delay[index], phase[index] = late, angle - centre * late
-        if is_first:
-            channel = np.zeros(layout.size)
-            channel[self.occupied] = np.unwrap(
-                np.angle(_smoothed(total, weight, self._width)[self.occupied])
-            )
-            self.gain = self.gain * np.exp(1j * channel / 4)
-        middles = firsts + (np.diff(firsts, append=len(values)) - 1) / 2
-        return np.interp(np.arange(len(values)), middles, delay), np.interp(
-            np.arange(len(values)), middles, phase
-        )
-
-    def _track(self, signal: np.ndarray, start: int, *, is_first: bool) -> tuple[np.ndarray, ...]:
-        """Return each symbol's centre, delay, phase, and the share of it that was decided."""
-        _, centres, values = self._values(signal, start)
-        if not len(centres):
-            return centres, centres, centres, centres
-        late, angle = self._blind(values, is_first=is_first)
-        values, omega = values[:, self.occupied], self.numerology.omega[self.occupied]
-        basis = np.stack([omega, np.ones(len(omega))])
-        for number in range(_ROUNDS):
-            scaled = (
-                values
-                * phasor(-np.outer(late, omega) - angle[:, None])
-                / self.gain[self.occupied].astype(np.complex64)
-            )
-            decided = decide(scaled)
-            # While little is certain, the nearest points still pull the right way.
-            weight = np.maximum(decided.trust, 0.1) * np.abs(decided.points) ** 2
-            ratio = (scaled / decided.points - 1) * weight
-            normal = (weight @ (basis[:, None] * basis).reshape(4, -1).T).reshape(-1, 2, 2)
-            step = np.linalg.solve(normal + 1e-9 * np.eye(2), (ratio.imag @ basis.T)[..., None])[
-                ..., 0
-            ]
-            late, angle = late + step[:, 0], angle + step[:, 1]
-            if is_first:
-                error, strength = (
-                    np.zeros(self.numerology.size, complex),
-                    np.zeros(self.numerology.size),
-                )
-                strength[self.occupied] = weight.sum(axis=0)
-                error[self.occupied] = (ratio - 1j * weight * (step @ basis)).sum(
-                    axis=0
-                ) / weight.sum(axis=0)
-                self.gain *= (
-                    1 + _smoothed(error, strength, max(self._width >> number, 1)) * self.occupied
-                )
-            elif decided.trust.mean() > 0.97:
-                break
-        since = centres - self._time
+    def _timing(self, reading: Reading, times: np.ndarray) -> Timing:
+        assert self.lock is not None
+        line, centres, at = self.lock.line, reading.centres, times * self.step
         delay, phase = (
-            self._delay + self._rate * since + late,
-            self._phase + self._cfo * since + angle,
+            np.interp(at, centres, row - along(centres)) + along(at)
+            for row, along in ((reading.delay, line.delay_at), (reading.phase, line.phase_at))
         )
-        return centres, delay, phase, decided.trust.mean(axis=1)
+        reach = self.numerology.symbol / 2 + _TRACE_SPACING
+        nearest = centres[np.searchsorted(centres, at - reach).clip(max=len(centres) - 1)]
+        return Timing(delay / self.step, phase, np.abs(nearest - at) <= reach, times)
+
+
+def _goes_on(line: Line, last: Reading, new: Reading) -> bool:
+    """Whether a run strays from the line no further than the runs' own wander lets it."""
+    if new.noise > 4 * last.noise or new.is_decided.sum() < 0.5 * np.sum(
+        ~new.equalised.cells.is_empty
+    ):
+        return False
+    leverage = 1 + (new.centres[-1] - line.time) / (np.ptp(last.centres) + 1)
+    wander = np.zeros(2)
+    for each in (last, new):
+        own = each.line(line)
+        rows = each.delay - own.delay_at(each.centres), each.phase - own.phase_at(each.centres)
+        wander = np.maximum(wander, np.std(rows, axis=1))
+    late, turned = new.delay - line.delay_at(new.centres), new.phase - line.phase_at(new.centres)
+    strays = np.sqrt(np.mean(np.square([late, turned - turned[0] + wrapped(turned[0])]), axis=1))
+    return bool(np.all(strays <= BURST.threshold * wander * np.sqrt(leverage)))

@@ -1,10 +1,35 @@
-"""Find OFDM symbols by their cyclic prefix, which repeats the end of each."""
+"""Find bursts by their power, and OFDM symbols by the prefix that repeats the end of each."""
 
 import numpy as np
 import scipy.fft
+from scipy.ndimage import uniform_filter1d
 
 from ...decisions import PREFIX
 from .symbols import Numerology
+
+_SILENT = 1e-4, 0.05
+"""Of the loudest symbol's power: what is always silence, and what never is."""
+
+
+def active_runs(signal: np.ndarray, size: int) -> list[tuple[int, int]]:
+    """Return where the signal stands above the silence, if it has any, between symbols this long."""
+    hop = max(size // 16, 4)
+    frames = signal[: len(signal) // hop * hop].reshape(-1, hop)
+    power = uniform_filter1d(np.vecdot(frames, frames).real.astype(float), 4)
+    loudest = uniform_filter1d(power, 16).max()
+    is_active = power > np.clip(10 * power.min(), _SILENT[0] * loudest, _SILENT[1] * loudest)
+    edges = hop * np.flatnonzero(np.diff(is_active, prepend=False, append=False))
+    edges[edges == hop * len(power)] = len(signal)
+    return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
+
+
+def prefix_snr(signal: np.ndarray, numerology: Numerology, offset: int, cfo: float) -> float:
+    """Return the signal's power over all that makes the prefixes differ from what they repeat."""
+    size, prefix = numerology.size, min(numerology.prefixes)
+    bodies = offset + numerology.bodies(prefix - offset, len(signal) - offset)[0]
+    at = bodies[:, None] - np.arange(prefix // 4, prefix // 2 + 1) - 1
+    early, late = signal[at] * np.exp(1j * cfo * size), signal[at + size]
+    return float(2 * np.sum(np.abs(late) ** 2) / (np.sum(np.abs(late - early) ** 2) + 1e-30))
 
 
 def find_symbols(signal: np.ndarray, numerology: Numerology) -> tuple[int, float] | None:

@@ -32,6 +32,8 @@ class PayloadEvidence:
         "would blur the payload; check the option that names it"
     )
     lapse: str = "part of the capture is not the known payload, or fits it too poorly"
+    is_burst: bool = False
+    """Whether its record is one of several bursts, so that its failure is not the capture's."""
 
     def covers(self, plan: Plan) -> np.ndarray:
         return ~plan.is_reference
@@ -46,6 +48,7 @@ class PayloadEvidence:
     ) -> FirstPass:
         tracker = Tracker(2 * source.channels, source.length, SPACING, wraps=False)
         channels, synchronisers = np.arange(source.channels), tuple[Synchroniser, ...]()
+        followed, breaks = np.flatnonzero(self.covers(plan)).tolist(), set[int]()
         for span in spans_of(source, block_edges(source.length, request.block), request.overlap):
             block = prepare(span, plan)
             whole, stop = observe(block, channels), span.first + block.grid.length
@@ -53,16 +56,22 @@ class PayloadEvidence:
                 self.reference.synchroniser(each, block.grid) for each in channels.tolist()
             )
             knots = SPACING * np.arange(-(-span.first // SPACING), stop // SPACING + 1)
-            for each in np.flatnonzero(self.covers(plan)).tolist():
-                if timing := synchronisers[each].follow(whole.select([each]), span.first, knots):
-                    values, known = (
-                        np.stack([timing.delay, timing.phase]),
-                        np.stack([timing.known] * 2),
-                    )
-                    tracker.add(Trace(2 * each + np.arange(2), knots, values, known), span.stop)
+            for each in followed:
+                timing = synchronisers[each].follow(whole.select([each]), span.first, knots)
+                if timing is None:
+                    continue
+                if inside := {at for at in timing.breaks if 0 < at < source.length}:
+                    followed, breaks = [each], breaks | inside  # The channels share their bursts.
+                    break
+                values, known = np.stack([timing.delay, timing.phase]), np.stack([timing.known] * 2)
+                times = knots if timing.times is None else timing.times
+                tracker.add(Trace(2 * each + np.arange(2), times, values, known), span.stop)
             progress(span.stop)
+        if breaks:
+            return FirstPass(replace(self, is_burst=True), plan, sorted(breaks), are_bursts=True)
         track = tracker.track()
-        found, is_found = PayloadEvidence(self.reference, track, synchronisers), track.is_found[::2]
+        found = PayloadEvidence(self.reference, track, synchronisers, is_burst=self.is_burst)
+        is_found = track.is_found[::2]
         delay, rate, _, cfo = track.line.reshape(-1, 4).T
         _log.info(
             "%s: delay %s samples, rate %s ppm off, CFO %s of the rate",
@@ -70,7 +79,8 @@ class PayloadEvidence:
             *(each.round(6).tolist() for each in (-delay, 1e6 * rate, cfo / (2 * np.pi))),
         )
         is_bad = False
-        if lost := [synchronisers[each] for each in np.flatnonzero(self.covers(plan) & ~is_found)]:
+        lost = [synchronisers[each] for each in followed if not is_found[each]]
+        if lost and not self.is_burst:
             failure, is_bad = self.reference.failure(lost)
             found = replace(found, failure=failure)
         warp = _large_errors(track, synchronisers, plan.sampling)
@@ -83,7 +93,8 @@ class PayloadEvidence:
             assert track is not None
             rows = 2 * channel + np.arange(2)
             known = track.between_knots(track.counts, rows[:1], times)[0] > 0.25
-            if known.sum() >= min(4 * SPACING, track.length // 2):
+            matched = SPACING * np.count_nonzero(track.counts[rows[0]])
+            if known.sum() >= min(4 * SPACING, track.length // 2, matched // 2):
                 delay, phase = track.line_at(rows, times)
                 late, error = track.between_knots(track.wander, rows, times)
                 synchroniser = self.synchronisers[channel]

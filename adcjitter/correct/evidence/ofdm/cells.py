@@ -1,0 +1,196 @@
+"""Decide the cells of a frame, each of which may be empty, boosted, or of any order.
+
+A cell is one carrier of one symbol. The cells are a mixture of alphabets, whose shares vary with
+the symbol and the carrier and are fitted by expectation-maximisation (Dempster, Laird and Rubin,
+1977). Arrays are ``(symbols, carriers)``, and an alphabet that is not boosted has a power of 1.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+
+class Alphabet(NamedTuple):
+    side: int
+    """Levels on an axis; 0 for an empty cell, and 1 for the four points on the axes."""
+    is_boosted: bool = False
+    """Whether its radius is the commonest one in each symbol."""
+
+    @property
+    def size(self) -> int:
+        return max(self.side, 2) ** 2 if self.side else 1
+
+    @property
+    def spacing(self) -> float:
+        return float(np.sqrt(6 / (max(self.side, 2) ** 2 - 1)))
+
+    def nearest(self, folded: np.ndarray) -> np.ndarray:
+        """Return the points for values that were folded into the first quadrant."""
+        if self.side == 0:
+            return np.zeros_like(folded)
+        if self.side == 1:
+            return np.where(folded.real > folded.imag, np.complex64(1), np.complex64(1j))
+        levels = np.floor(folded.view(np.float32) / self.spacing)
+        return ((np.minimum(levels, self.side // 2 - 1) + 0.5) * self.spacing).view(np.complex64)
+
+
+_ALPHABETS = (*map(Alphabet, (0, 1, 2, 4, 8, 16, 32)), Alphabet(1, True), Alphabet(2, True))
+_DECIDABLE = 0.085
+"""Mean squared error over the squared spacing. Values that fit no grid have 0.167."""
+_LEAST_FIT = 0.3
+"""Nats a cell by which decisions must beat a featureless density: about as much as at that error."""
+_RARE, _FOREIGN = 0.003, 0.01
+"""The least share of an alphabet, and of the cells that belong to none."""
+EMPTY = 0.03
+"""A cell or a symbol with less power carries nothing, unless it is a point of dense QAM."""
+_NEIGHBOURS = 25
+"""Carriers that mostly share an alphabet: two resource blocks."""
+_SAMPLED = 96
+_ROUNDS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    points: np.ndarray
+    trust: np.ndarray
+    """The probability that each is right."""
+    sides: np.ndarray
+    """Of each one's alphabet."""
+    noise: np.ndarray
+    """Each symbol's mean squared error."""
+    is_decided: np.ndarray
+    """Marks the symbols that carry something, and fit their alphabets."""
+    is_empty: np.ndarray
+
+    @property
+    def is_known(self) -> np.ndarray:
+        return self.is_decided | self.is_empty
+
+
+def squared(values: np.ndarray) -> np.ndarray:
+    return values.real**2 + values.imag**2
+
+
+def folded(values: np.ndarray) -> np.ndarray:
+    """Return the values mirrored into the first quadrant, about which all alphabets are even."""
+    return np.abs(np.ascontiguousarray(values, np.complex64).view(np.float32)).view(np.complex64)
+
+
+def sampled(values: np.ndarray, most: int = _SAMPLED) -> np.ndarray:
+    """Return some carriers, spread by the golden ratio so that no comb of pilots is favoured."""
+    count = values.shape[1]
+    if count <= most:
+        return values
+    return values[:, np.sort((np.arange(most) * 0.6180339887 % 1 * count).astype(int))]
+
+
+def _commonest_radius(power: np.ndarray) -> np.ndarray:
+    """Return the mean magnitude in the densest eighth of each symbol's cells that are not empty."""
+    ordered, span = np.sqrt(np.sort(power, axis=1)), max(power.shape[1] // 8, 3)
+    low, high = ordered[:, :-span], ordered[:, span:]
+    densest = np.argmin(np.where(low**2 > EMPTY, (high - low) / (low + 1e-9), np.inf), axis=1)
+    mode = np.take_along_axis(ordered, densest[:, None] + span // 2, axis=1)
+    near = np.abs(ordered - mode) <= 0.15 * mode
+    mean = np.sum(ordered * near, axis=1, keepdims=True) / near.sum(axis=1, keepdims=True)
+    return np.where(mean**2 > EMPTY, mean, 1).astype(np.float32)
+
+
+class _Mixture:
+    """Stacked arrays have a layer for each alphabet; `posterior` has one more, for no alphabet."""
+
+    def __init__(self, values: np.ndarray, alphabets: tuple[Alphabet, ...]) -> None:
+        self.values, self.power = folded(values), squared(values).astype(np.float32)
+        is_boosted = any(each.is_boosted for each in alphabets)
+        radius = _commonest_radius(self.power) if is_boosted else 1
+        self.points = np.stack(
+            [each.nearest(self.values) * (radius if each.is_boosted else 1) for each in alphabets]
+        )
+        self.errors = squared(self.values - self.points)
+        sizes = np.array([each.size for each in alphabets], np.float32)[:, None, None]
+        least = np.array([_RARE] * len(alphabets) + [_FOREIGN], np.float32)[:, None, None]
+        # Each symbol starts from the one alphabet that describes it most briefly.
+        ordered = np.sort(self.errors[:, :, :: 1 + values.shape[1] // 256], axis=2)
+        spread = ordered[:, :, ordered.shape[2] // 3, None] / np.float32(np.log(1.5)) + 1e-12
+        handicap = np.array([1 + each.is_boosted for each in alphabets])[:, None, None]
+        best = np.argmin(spread * sizes * handicap, axis=0)[None]
+        self.noise = self.by_symbol = np.take_along_axis(spread, best, axis=0)[0]
+        prior = (np.arange(len(least))[:, None, None] == best) + 10 * least
+        foreign = np.exp(-np.minimum(self.power / 2, 20)) / np.float32(2 * np.pi)
+        for number in range(_ROUNDS):
+            joint = np.empty((len(least), *values.shape), np.float32)
+            np.exp(np.maximum(self.errors * (-1 / self.noise), -40), out=joint[:-1])
+            joint[:-1] /= np.float32(np.pi) * sizes * self.noise
+            joint[-1] = foreign
+            joint *= prior
+            total = joint.sum(axis=0)
+            self.density, self.posterior = total / prior.sum(axis=0), joint / total
+            self._measure_noise()
+            if number + 1 < _ROUNDS:
+                prior = self._shares(least)
+
+    def _measure_noise(self) -> None:
+        weight = 1 - self.posterior[-1] + 1e-6
+        error = np.einsum("ask,ask->sk", self.posterior[:-1], self.errors) + 1e-6 * self.noise
+        self.by_symbol = (
+            error.sum(axis=1, keepdims=True) / weight.sum(axis=1, keepdims=True) + 1e-12
+        )
+        # A carrier's few symbols show its noise poorly, so eight more of the usual kind count too.
+        by_carrier = (np.sum(error / self.by_symbol, axis=0) + 8) / (weight.sum(axis=0) + 8)
+        self.noise = self.by_symbol * by_carrier
+
+    def _shares(self, least: np.ndarray) -> np.ndarray:
+        """Return each cell's prior from its neighbours and its carrier, the cell itself aside."""
+        posterior, count = self.posterior, len(self.values)
+        near = uniform_filter1d(posterior, _NEIGHBOURS, axis=2) - posterior / _NEIGHBOURS
+        usual = posterior.mean(axis=(1, 2), keepdims=True) + least
+        column = posterior.sum(axis=1, keepdims=True) + 2 * usual + count * least
+        return (np.maximum(near, 0) + least) * (column - posterior) / ((count + 1) * usual)
+
+    def fit(self, loaded: np.ndarray) -> np.ndarray:
+        """Return the nats by which each symbol's loaded cells beat a filled square, and a ring."""
+        count = loaded.sum(axis=1) + 1e-9
+        power, radius, log_density = (
+            np.sum(each * loaded, axis=1) / count
+            for each in (self.power, np.sqrt(self.power), np.log(self.density))
+        )
+        ring = 2 * np.pi * radius * np.sqrt(2 * np.pi * np.e * np.abs(power - radius**2))
+        share = count / loaded.shape[1]
+        return log_density - np.log(share) + np.log(np.minimum(6 * power, ring) + 1e-30)
+
+
+def decide_cells(values: np.ndarray) -> Cells:
+    """Give each cell its likeliest point, and say how far that can be trusted."""
+    alphabets, mixture = _ALPHABETS, _Mixture(sampled(values), _ALPHABETS)
+    if mixture.values.shape != values.shape:  # Only the alphabets that the sample holds are tried.
+        shares = mixture.posterior[:-1].mean(axis=2)
+        is_used = (shares.max(axis=1) > 0.2) | (shares.mean(axis=1) > 0.01)
+        alphabets = tuple(each for each, used in zip(alphabets, is_used, strict=True) if used)
+        mixture = _Mixture(values, alphabets := alphabets or _ALPHABETS[:1])
+    posterior, noise = mixture.posterior[:-1], mixture.noise
+    best, points, top = np.zeros(values.shape, np.int8), mixture.points[0].copy(), posterior[0]
+    for index in range(1, len(alphabets)):
+        is_better = posterior[index] > top
+        best[is_better], top = index, np.maximum(top, posterior[index])
+        np.copyto(points, mixture.points[index], where=is_better)
+    sides = np.array([each.side for each in alphabets], np.int8)[best]
+    spacing = np.array([each.spacing for each in alphabets], np.float32)[best]
+    error = np.abs((mixture.values - points).view(np.float32))
+    rivals = sum(
+        np.exp(((2 * part - spacing) * spacing / noise).clip(-40, 0))
+        for part in (error[:, ::2], error[:, 1::2])
+    )
+    agreed = np.sum(posterior * (squared(mixture.points - points) <= noise), axis=0)
+    trust = agreed / (1 + rivals) * (noise < _DECIDABLE * spacing**2)
+    loaded = (sides > 0) | (mixture.power > np.maximum(EMPTY, 8 * noise))
+    count = loaded.sum(axis=1)
+    is_decided = mixture.fit(loaded) > _LEAST_FIT + 4 / (count + 1)
+    is_decided &= (np.sum(trust * loaded, axis=1) > 0.3 * count) & (count >= 6)
+    is_empty = ~is_decided & (mixture.power.mean(axis=1) < EMPTY)
+    trust = np.where(trust > 0.95, 1, trust) * is_decided[:, None] + is_empty[:, None]
+    signs = np.ascontiguousarray(values, np.complex64).view(np.float32)
+    points = np.copysign(points.view(np.float32), signs).view(np.complex64)
+    points[is_empty], sides[is_empty] = 0, 0
+    by_symbol = mixture.by_symbol[:, 0]
+    return Cells(points, trust.astype(np.float32), sides, by_symbol, is_decided, is_empty)

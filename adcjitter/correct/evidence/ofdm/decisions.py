@@ -1,0 +1,257 @@
+"""One block's decided OFDM symbols, and the waveform that they are modulated into again."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.fft
+
+from ....dsp.filling import within
+from ....dsp.grid import LEAD, Grid
+from ....dsp.resample import interpolate, phasor
+from ...estimate.known import Symbols
+from ..payload.reference import Placement
+from ..payload.response import received
+from .cells import EMPTY, Cells, decide_cells, squared
+from .edges import Edges
+from .evm import measure_evm
+from .lock import Line, Lock
+from .phases import wrapped
+from .symbols import Stretch
+from .synchroniser import OfdmSynchroniser
+
+_LOST = 0.03
+_EDGE = 8.0
+"""Where the rest is this far above its usual power in every symbol, the sender shaped the edge."""
+_RINGING = 64
+"""The most samples into which an unknown symbol reaches, through the channel's filters."""
+_UNCHANGED = 1e-3
+"""Of the rest's power: new decisions that change the waveform less are not worth modulating."""
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """One channel's symbols: all that reach into a block, of which the whole ones have cells."""
+
+    grid: Grid
+    placement: Placement
+    step: float
+    lock: Lock
+    """Its times count from the block's first sample."""
+    bodies: np.ndarray
+    prefixes: np.ndarray
+    is_whole: np.ndarray
+    is_silent: np.ndarray
+    own: np.ndarray
+    """The sender's factor on each whole symbol, which the cells and the values are without."""
+    cells: Cells
+    values: np.ndarray
+    """The decisions where they are trusted, and otherwise what was received."""
+    taper: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, grid: Grid, row: np.ndarray, placement: Placement) -> "Frame | None":
+        synchroniser, times, phase = placement.synchroniser, placement.times, placement.phase
+        assert isinstance(synchroniser, OfdmSynchroniser)
+        assert synchroniser.lock is not None
+        step, layout, span = synchroniser.step, synchroniser.numerology, len(times) - 1
+        rate, cfo = (times[-1] - times[0]) / span - 1, (phase[-1] - phase[0]) / span / step
+        line = Line(0.0, step * times[LEAD], phase[LEAD], rate, cfo)
+        lock, stretch = replace(synchroniser.lock, line=line), synchroniser.stretch(grid, row, 0)
+        if (reading := lock.read(stretch)) is None:
+            return None
+        # The phase is read up to the decisions' ambiguity, and the track says which is meant.
+        at = LEAD + (reading.centres / step).astype(int)
+        beyond = reading.phase - line.phase_at(reading.centres) - placement.phase_error[at]
+        offset = np.median(beyond, keepdims=True)
+        own = reading.own * np.exp(1j * (offset - wrapped(offset)))
+        bodies, prefixes = layout.bodies(
+            *(step * times[[0, -1]] + layout.symbol * np.array([-3, 3]))
+        )
+        ends = (line.starts(bodies, layout.size) + layout.size).astype(int).clip(0, len(stretch))
+        energy = np.r_[0, np.cumsum(squared(stretch.samples), dtype=float)][ends]
+        level = squared(lock.gain).sum() / layout.size
+        is_silent = np.diff(energy, prepend=0) <= EMPTY * level * np.diff(ends, prepend=0)
+        is_whole, found = np.isin(bodies, reading.bodies), reading.equalised
+        values = found.values + found.cells.trust * (found.cells.points - found.values)
+        return cls(
+            grid,
+            placement,
+            step,
+            lock,
+            bodies,
+            prefixes,
+            is_whole,
+            is_silent,
+            own,
+            found.cells,
+            values,
+        )
+
+    @cached_property
+    def frequencies(self) -> np.ndarray:
+        """The occupied carriers' aliases."""
+        carriers = self.lock.carriers
+        return (carriers.omega + carriers.centre + self.lock.line.cfo) * self.step / (2 * np.pi)
+
+    def error(self, rest: Stretch, response: np.ndarray) -> np.ndarray:
+        """Return what ``rest`` adds to each value."""
+        layout, line, size = self.lock.numerology, self.lock.line, self.grid.size
+        bins = np.rint(self.frequencies * size).astype(int) % size
+        gain = response[np.minimum(bins, len(response) - 1)]
+        # In a carrier that is all but lost, leakage must not be amplified.
+        inverse = gain.conj() / np.maximum(squared(gain), _LOST * np.median(squared(gain)) + 1e-30)
+        starts = line.starts(self.bodies[self.is_whole], layout.size)
+        values = layout.demodulate(line.steadied(rest), starts)[:, self.lock.carriers.numbers]
+        return values * inverse.astype(np.complex64) * (1 / self.own[:, None]).astype(np.complex64)
+
+    def deciding(self, error: np.ndarray) -> "Frame":
+        """Decide the values with this error again, at each symbol's own level."""
+        values, cells = self.values + error, self.cells
+        weight = cells.trust * cells.points
+        change = np.vecdot(weight, values - cells.points) / (
+            np.vecdot(weight, cells.points).real + 1e-9
+        )
+        factor = 1 + (change if self.lock.rotation.is_free else change.real)
+        values *= 1 / factor[:, None]
+        cells = decide_cells(values)
+        values += cells.trust * (cells.points - values)
+        return replace(self, own=self.own * factor, cells=cells, values=values)
+
+    @property
+    def sent(self) -> np.ndarray:
+        """The values with each symbol's factor. Nothing is known of an undecided symbol's own."""
+        return self.values * self.own[:, None].astype(np.complex64)
+
+    @property
+    def _times(self) -> np.ndarray:
+        """The index into `_hard_edged` at each index of the grid."""
+        return self.step * self.placement.times - (self.bodies[0] - self.prefixes[0])
+
+    @cached_property
+    def _hard_edged(self) -> tuple[np.ndarray, Edges]:
+        layout = self.lock.numerology
+        values = np.zeros((len(self.bodies), layout.size), self.grid.complex_type)
+        values[np.ix_(self.is_whole, self.lock.carriers.numbers)] = self.sent
+        wave = layout.modulate(values, self.prefixes)
+        bodies = (self.bodies - self.bodies[0] + self.prefixes[0])[self.is_whole].astype(int)
+        reach = min(*layout.prefixes, layout.size // 3)
+        return wave, Edges.of(wave, bodies, self.cells.is_known, layout.size, reach)
+
+    def tapered(self, rest: np.ndarray, response: np.ndarray) -> "Frame":
+        """Fit the taper to ``rest``, a spectrum, after taking that back to the sender."""
+        grid, edges, power = self.grid, self._hard_edged[1], squared(response)
+        at = np.interp(edges.index.ravel(), self._times, np.arange(grid.size))
+        usual = np.average(power, weights=power + 1e-30)
+        sent = interpolate(grid, (rest * response.conj() / (power + _LOST * usual))[None], at[None])
+        sent = sent[0] * phasor(-np.interp(at, np.arange(grid.size), self.placement.phase))
+        return replace(self, taper=edges.fitted(sent.reshape(edges.index.shape), self.taper))
+
+    @cached_property
+    def waveform(self) -> np.ndarray:
+        wave, edges = self._hard_edged
+        if self.taper is not None:
+            wave = wave.copy()
+            wave[edges.index] = edges.shaped(self.taper)
+        is_complex = self.grid.sampling.is_complex
+        if self.step > 1 or not is_complex:  # A filter ahead of the converter left no aliases.
+            spectrum = scipy.fft.fft(wave, scipy.fft.next_fast_len(len(wave)))
+            alias = np.fft.fftfreq(len(spectrum)) * self.step
+            spectrum[(alias < -0.5 * is_complex) | (alias > 0.5)] = 0
+            wave = scipy.fft.ifft(spectrum, overwrite_x=True)
+        return received(self.grid, wave, self._times, self.placement.phase)
+
+    @cached_property
+    def place(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each sample's symbol, and how far it lies before that symbol's end."""
+        size, index = self.lock.numerology.size, np.arange(self.grid.length)
+        ends = (self.lock.line.starts(self.bodies, size) + size) / self.step
+        counts = np.diff(np.ceil(ends).clip(0, len(index)).astype(int), prepend=0)
+        symbol = np.repeat(np.arange(len(ends)), counts)
+        return symbol, (ends[symbol] - index).astype(int)
+
+    @cached_property
+    def unknown(self) -> np.ndarray:
+        """Marks the samples of undecided symbols, and the silences, which show no jitter."""
+        is_known, is_decided = self.is_silent.copy(), np.zeros(len(self.bodies), bool)
+        is_known[self.is_whole], is_decided[self.is_whole] = (
+            self.cells.is_known,
+            self.cells.is_decided,
+        )
+        prefix, symbol = round(min(self.prefixes) / self.step), self.place[0]
+        unknown = within(~is_known[symbol][None], prefix // 2 + min(_RINGING, prefix))
+        if np.all(is_decided | ~is_known | (np.bincount(symbol, minlength=len(is_known)) == 0)):
+            return unknown[0]
+        return (unknown | ~within(is_decided[symbol][None], prefix))[0]
+
+    @cached_property
+    def share(self) -> np.ndarray:
+        """Per cell of the grid, the share of the payload that is decided and not copied."""
+        layout, numbers, cells = self.lock.numerology, self.lock.carriers.numbers, self.cells
+        copied = np.zeros(layout.size)
+        copied[numbers] = (
+            1 - cells.trust[cells.is_decided].mean(axis=0) if cells.is_decided.any() else 0
+        )
+        width = max(round(layout.size / self.step) // self.grid.cells, 1)
+        copied = np.convolve(copied, np.ones(width) / width, "same")
+        aliases = (layout.omega + self.lock.line.cfo) * self.step / (2 * np.pi)
+        return 1 - np.interp(self.grid.cell_folded, aliases, copied) * layout.size / layout.symbol
+
+
+@dataclass(frozen=True, eq=False)
+class OfdmDecisions:
+    grid: Grid
+    frames: list[Frame]
+    is_first: bool = True
+
+    def again(self, rest: np.ndarray, response: np.ndarray) -> "OfdmDecisions":
+        grid, frames = self.grid, []
+        for each, row, gain in zip(self.frames, rest, response, strict=True):
+            error = each.error(Stretch.of(grid, row, 0, each.step).without_lines(), gain)
+            new = each
+            if each.taper is not None or self.is_first:
+                new = each.tapered(grid.forward(row[None])[0], gain)
+            new = new.deciding(error)
+            change = new.sent - each.sent
+            is_new = np.vdot(change, change).real > _UNCHANGED * np.vdot(error, error).real
+            frames.append(new if is_new or new.taper is not None else each)
+        if all(new is old for new, old in zip(frames, self.frames, strict=True)):
+            return self
+        return replace(self, frames=frames, is_first=False)
+
+    @cached_property
+    def base(self) -> np.ndarray:
+        return self.grid.forward(np.array([each.waveform for each in self.frames]), overwrite=True)
+
+    @cached_property
+    def share(self) -> np.ndarray:
+        return np.maximum([each.share for each in self.frames], 0.05)
+
+    def unlike(self, rest: np.ndarray | None) -> np.ndarray:
+        """Mark the symbols that were not decided, and the edges that the sender has shaped."""
+        if rest is None:
+            return np.array([each.unknown for each in self.frames])
+        rows = []
+        for each, power in zip(self.frames, squared(rest[:, self.grid.inside]), strict=True):
+            known, place = ~each.unknown, each.place[1]
+            if not known.any():
+                rows.append(each.unknown)
+                continue
+            counts = np.bincount(place, known)
+            # Capped, so that no one sample decides.
+            power = np.minimum(power, 4 * _EDGE * np.median(power[known][::16]))
+            folded = np.bincount(place, power * known) / np.maximum(counts, 1)
+            edge = (folded > _EDGE * np.median(folded[counts > 0]))[place]
+            reach = int(edge.mean() * len(counts)) // 4 + 2
+            rows.append(each.unknown | within(edge[None], reach)[0])
+        return np.array(rows)
+
+    def symbols(
+        self, before: np.ndarray, after: np.ndarray, response: np.ndarray
+    ) -> list[Symbols | None]:
+        found = []
+        for each, gain, *rows in zip(self.frames, response, before, after, strict=True):
+            rests = (Stretch.of(self.grid, row, 0, each.step) for row in rows)
+            values = np.array([each.values + each.error(rest, gain) for rest in rests])
+            found.append(measure_evm(values, each.cells))
+        return found

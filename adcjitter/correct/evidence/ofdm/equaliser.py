@@ -1,0 +1,235 @@
+"""Find the channel, and each symbol's delay, phase and level, without knowing the data.
+
+The fourth power of BPSK and of square QAM has a mean, which shows all of these up to a turn that
+does no harm (Viterbi and Viterbi, 1983). Decisions then sharpen them. Values are ``(symbols,
+carriers)``, and ``carriers`` are their numbers in an FFT of this ``size``.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+from scipy.ndimage import percentile_filter, uniform_filter1d
+
+from ....dsp.spectrum import peak_offset
+from .cells import EMPTY, Alphabet, Cells, decide_cells, folded, sampled, squared
+
+_GROUP_VALUES = 600
+"""Values whose fourth powers give one reading of the delay."""
+_OCCUPIED, _LEAKED = 0.01, 0.05
+"""A carrier holds nothing if it lies so far below the usual level, or below its neighbours."""
+_MOST_ROUNDS = 6
+_TRIED_PHASES = np.arange(32) * np.pi / 64
+_PROMISING = 0.11
+"""A capped mean squared error over the squared spacing. Values that fit no grid have 0.155."""
+
+
+def occupied_carriers(values: np.ndarray) -> np.ndarray:
+    """Return the carriers that hold something in some symbol, from the values of all."""
+    power = squared(values).astype(float)
+    level = np.sum(power**2, axis=0) / (power.sum(axis=0) + 1e-300)
+    usual = np.median(level[level >= 0.1 * np.quantile(level, 0.97)])
+    least = np.clip(5 * np.quantile(level, 0.03), _OCCUPIED * usual, _LEAKED * usual)
+    return np.flatnonzero(level > np.maximum(least, _LEAKED * percentile_filter(level, 75, 9)))
+
+
+def _smoothed(values: np.ndarray, weight: np.ndarray, carriers: np.ndarray) -> np.ndarray:
+    """Fit a weighted line around each carrier, over the width that cross-validates best."""
+    at = carriers - carriers[0]
+    rows = np.zeros((2, at[-1] + 1), complex)
+    rows[:, at] = weight, weight * values
+    size, best, least = scipy.fft.next_fast_len(2 * rows.shape[1]), values, np.inf
+    spectra, offsets = scipy.fft.fft(rows, size), np.fft.fftfreq(size) * size
+    for width in 2.5 * 2.0 ** np.arange(max(np.log2(len(at) / 4), 1)):
+        x = offsets / width
+        window = np.maximum(1 - x * x, 0) ** 2
+        kernels = scipy.fft.fft(np.stack([window, window * x, window * x * x]))
+        sums = scipy.fft.ifft(kernels[[0, 1, 2, 0, 1]] * spectra[[0, 0, 0, 1, 1]])[:, at]
+        (s0, s1, s2), (t0, t1) = sums[:3].real, sums[3:]
+        s0 = s0 + 1e-6 * weight.mean() + 1e-30
+        s2 = s2 + 0.005 * s0
+        line, own = (each / (s0 * s2 - s1**2) for each in (s2 * t0 - s1 * t1, s2 * weight))
+        error = weight @ (np.abs(values - line) / np.maximum(1 - own, 0.05))
+        if error < least:
+            best, least = line, error
+    return best if np.iscomplexobj(values) else best.real
+
+
+def _levels(power: np.ndarray, loaded: np.ndarray) -> np.ndarray:
+    """Return the mean power of each symbol's loaded cells, or 1 if it has none."""
+    total = np.sum(power * loaded, axis=1, keepdims=True)
+    return (total + 1e-6) / (loaded.sum(axis=1, keepdims=True, dtype=np.float32) + 1e-6)
+
+
+def _magnitude(values: np.ndarray, carriers: np.ndarray) -> np.ndarray:
+    """Return the channel's magnitude. Symbols of a constant modulus show it best."""
+    power = squared(values)
+    level = np.sum(power**2, axis=0) / (power.sum(axis=0) + 1e-30)
+    level = percentile_filter(level, 50, 5) + 1e-30
+    for _ in range(3):
+        loaded = power > EMPTY * level
+        by_symbol = _levels(power / level, loaded)
+        ratio = power / (level * by_symbol)
+        weight = loaded / (
+            _levels((ratio - 1) ** 2, loaded) + 0.02 + 2 / loaded.sum(1)[:, None].clip(1)
+        )
+        total = weight.sum(axis=0) + 1e-9
+        mean = np.sum(weight * ratio, axis=0) / total * level
+        level = np.maximum(_smoothed(mean, total, carriers), 0.1 * level).astype(np.float32)
+    by_symbol = _levels(power / level, loaded)[:, 0].repeat(loaded.sum(axis=1))
+    is_usual = np.abs(np.log(by_symbol / np.sort(by_symbol)[len(by_symbol) // 2])) < 0.3
+    return np.sqrt(level * by_symbol[is_usual].mean())
+
+
+def _fourth(values: np.ndarray) -> np.ndarray:
+    """Return fourth powers at each symbol's own level, over their variance if they were noise."""
+    power = squared(values)
+    level = _levels(power, power > EMPTY)
+    scaled = values / np.sqrt(np.maximum(level, power / 3))
+    fourth = -np.square(np.square(scaled))
+    return fourth / _levels(squared(fourth), power > EMPTY)
+
+
+@dataclass(frozen=True, eq=False)
+class Carriers:
+    """The occupied carriers of an FFT, and the delays that a symbol may have."""
+
+    numbers: np.ndarray
+    size: int
+    reach: float
+
+    @property
+    def centre(self) -> float:
+        return float(2 * np.pi * (self.numbers.mean() - self.size // 2) / self.size)
+
+    @property
+    def omega(self) -> np.ndarray:
+        """About the `centre`."""
+        return 2 * np.pi * (self.numbers - self.numbers.mean()) / self.size
+
+    def turn(self, late: np.ndarray) -> np.ndarray:
+        """Return what these delays do to each symbol's carriers."""
+        angle = np.outer(late.astype(np.float32), self.omega.astype(np.float32))
+        turn = np.empty(angle.shape, np.complex64)
+        turn.real, turn.imag = np.cos(angle), np.sin(angle)
+        return turn
+
+    def blind_timing(self, fourth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return each symbol's delay, and the sum of its fourth powers at that delay."""
+        at = self.numbers - self.numbers[0]
+        size = scipy.fft.next_fast_len(3 * int(at[-1]) + 3)
+        spread = np.zeros((len(fourth), size), np.complex64)
+        spread[:, at] = fourth
+        per_lag = self.size / (4 * size)
+        most = max(int(min(self.reach / per_lag, size / 2 - 2)), 1)
+        lags = np.arange(-most - 1, most + 2)
+        height = squared(scipy.fft.fft(spread, overwrite_x=True)[:, lags])
+        height /= squared(fourth).sum(axis=1, keepdims=True) + 0.1
+        group = 2 * (_GROUP_VALUES // (2 * len(at)) + 1) + 1
+        # A comb of cells has several equal peaks, among which its neighbours choose.
+        height = height * (len(at) > _GROUP_VALUES) + uniform_filter1d(height, group, axis=0)
+        peak = 1 + np.argmax(height[:, 1:-1] * (1 - 0.2 * np.abs(lags[1:-1]) / most), axis=1)
+        around = np.take_along_axis(np.sqrt(np.abs(height)), peak[:, None] + [-1, 0, 1], axis=1)
+        late = per_lag * (lags[peak] + peak_offset(*around.T).clip(-1, 1))
+        return late, np.vecdot(self.turn(4 * late), fourth)
+
+    def blind_gain(self, values: np.ndarray) -> np.ndarray:
+        """Return the channel, by fitting a product of a symbol's and a carrier's factor."""
+        magnitude = _magnitude(values, self.numbers)
+        fourth = _fourth(values / magnitude.astype(np.float32))
+        loaded, shape = squared(values) > EMPTY * magnitude**2, np.ones(len(magnitude), complex)
+        for _ in range(3):
+            late, sums = self.blind_timing(fourth * shape.conj().astype(np.complex64))
+            factor = sums / (loaded.sum(axis=1) + 8)
+            # Without the data's own scatter, a symbol of constant modulus counts for far more.
+            scatter = 1.05 - np.minimum(
+                np.abs(factor) ** 2 / _levels(squared(fourth), loaded)[:, 0], 1
+            )
+            weight = (np.abs(factor) ** 2 / scatter) @ loaded + 1e-12
+            mean = (factor.conj() / scatter) @ (fourth * self.turn(-4 * late)) / weight
+            # A carrier of BPSK among QAM has the other sign.
+            beside = np.convolve(mean * weight, [1, 1, 0, 1, 1], "same")
+            is_opposed = (mean * beside.conj()).real < -0.5 * np.abs(mean * beside)
+            shape = _smoothed(
+                np.where(is_opposed, beside / (4 * weight.mean()), mean), weight, self.numbers
+            )
+            shape /= np.abs(shape) + 1e-30
+        return magnitude * np.exp(0.25j * np.unwrap(np.angle(shape)))
+
+
+@dataclass(frozen=True, eq=False)
+class Equalised:
+    """A value is ``gain · factor · exp(j ω late) · point``, with ω about the carriers' centre."""
+
+    gain: np.ndarray
+    factor: np.ndarray
+    late: np.ndarray
+    values: np.ndarray
+    """Without all three."""
+    cells: Cells
+
+
+def _search(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Try each symbol at every phase and at two levels (Pfau, Hoffmann and Noé, 2009).
+
+    Return the best factor, and whether it is worth deciding by.
+    """
+    power = squared(values)
+    levels = np.sqrt(_levels(power, power > EMPTY / 3)) ** np.array([0, 1])
+    factors = (levels[:, :, None] * np.exp(1j * _TRIED_PHASES)).reshape(len(values), -1)
+    values = sampled(values, 64)
+    tried = folded(values[:, None] * (1 / factors[:, :, None]).astype(np.complex64))
+    loaded = (squared(values) > EMPTY)[:, None].astype(np.float32)
+    errors = [
+        np.vecdot(np.minimum(squared(tried - each.nearest(tried)) / each.spacing**2, 0.3), loaded)
+        for each in map(Alphabet, (4, 8, 16))
+    ]
+    error = np.min(errors, axis=0) / (loaded.sum(axis=2) + 1e-9)
+    best = error.argmin(axis=1)
+    return factors[np.arange(len(best)), best], error.min(axis=1) < _PROMISING
+
+
+def equalise(
+    values: np.ndarray, carriers: Carriers, gain: np.ndarray, *, adapts: bool
+) -> Equalised:
+    """Decide the symbols behind this ``gain``, which is fitted too if it ``adapts``."""
+    omega = carriers.omega.astype(np.float32)
+    late, sums = carriers.blind_timing(_fourth(values / gain.astype(np.complex64)))
+    factor, before = np.exp(0.25j * np.angle(sums)), (-1, np.inf)
+    for number in range(_MOST_ROUNDS):
+        scaled = values * carriers.turn(-late) * (1 / gain).astype(np.complex64)
+        scaled *= (1 / factor[:, None]).astype(np.complex64)
+        cells = decide_cells(scaled)
+        found, good = Equalised(gain, factor, late, scaled, cells), cells.is_decided
+        # While little is certain, the nearest points still pull the right way.
+        weight = np.maximum(cells.trust, 0.05)
+        pull, weight = (
+            (scaled - cells.points) * cells.points.conj() * weight,
+            weight * squared(cells.points),
+        )
+        total = weight.sum(axis=1) + 1e-3
+        mean, centroid = pull.sum(axis=1) / total, weight @ omega / total
+        spread = weight @ omega**2 - total * centroid**2 + np.mean(omega**2)
+        slope = (pull.imag @ omega - total * centroid * mean.imag) / spread
+        mean = mean - 1j * slope * centroid
+        late, factor = late + slope, factor * (1 + mean)
+        if adapts:
+            pull -= weight * (mean[:, None] + 1j * np.outer(slope, omega)).astype(np.complex64)
+            precision = 1 / (cells.noise + 0.3 * np.median(cells.noise))
+            strength = precision @ weight + 1e-9
+            gain = gain * (1 + _smoothed(precision @ pull / strength, strength, carriers.numbers))
+        failed = np.flatnonzero(~cells.is_known)
+        noise = np.median(cells.noise[good]) if good.any() else np.inf
+        moved = np.median(np.abs(mean[good]) ** 2) if good.any() else 0
+        is_settled = noise > 0.8 * before[1] or (not adapts and moved < 0.2 * noise)
+        if is_settled and (not len(failed) or good.sum() <= before[0]):
+            break
+        before = good.sum(), noise
+        if len(failed) and number + 1 < _MOST_ROUNDS:
+            again = late[failed]
+            if good.any():
+                steady = uniform_filter1d(late[good], 1 + _GROUP_VALUES // len(omega))
+                again = np.interp(failed, np.flatnonzero(good), steady)
+            tried, is_better = _search(values[failed] * carriers.turn(-again) / gain)
+            factor[failed[is_better]], late[failed[is_better]] = tried[is_better], again[is_better]
+    return found

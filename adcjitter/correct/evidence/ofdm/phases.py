@@ -1,0 +1,118 @@
+"""Tell the phase that a sender gives each symbol from the phase that timing errors add.
+
+The sender's jumps from one symbol to the next, while a clock's is continuous. So the sender's is
+read from the samples on either side of each edge. It is a multiple of an eighth of a turn, by which
+a decision may be off, plus a `Rotation`.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+
+from ....dsp.resample import phasor
+from .symbols import Numerology
+
+AMBIGUITY = np.pi / 4
+_LEAST_COHERENCE = 0.4
+_NEAR_CARRIERS = np.arange(-1, 2)
+
+
+def wrapped(angle: np.ndarray) -> np.ndarray:
+    return angle - AMBIGUITY * np.rint(angle / AMBIGUITY)
+
+
+def edge_phases(
+    signal: np.ndarray,
+    numerology: Numerology,
+    starts: np.ndarray,
+    prefixes: np.ndarray,
+    model: np.ndarray,
+) -> np.ndarray:
+    """Return ``(2, distances, symbols)``: the phase at each one's head and tail, against a model.
+
+    Close to an edge the clock has moved least, but echoes and tapers disturb most.
+    """
+    first, size = np.rint(starts).astype(np.int64), numerology.size
+    turned = model * phasor(np.outer(first - starts, numerology.omega))
+    bodies = scipy.fft.ifft(scipy.fft.ifftshift(turned, axes=1), overwrite_x=True)
+    guards = np.unique(np.maximum(min(numerology.prefixes) // np.array([32, 12, 4, 2]), 1))
+    phases = np.empty((2, len(guards), len(starts)))
+    for index, guard in enumerate(guards):
+        inwards = guard + np.arange(max(guard, 8))
+        ends = inwards - prefixes[:, None], size - 1 - inwards + 0 * prefixes[:, None]
+        for end, at in zip(phases, ends, strict=True):
+            expected = np.take_along_axis(bodies, at % size, axis=1)
+            end[index] = np.angle(
+                np.vecdot(expected, signal.take(first[:, None] + at, mode="clip"))
+            )
+    return phases
+
+
+def steadiest(jumps: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """Return the row of ``jumps`` that agrees best among the edges between equal symbols."""
+    sums = np.exp(2j * np.pi / AMBIGUITY * jumps) @ (gaps[:, None] == np.unique(gaps))
+    return jumps[np.abs(sums).sum(axis=1).argmax()]
+
+
+@dataclass(frozen=True)
+class Rotation:
+    """The symbol whose body begins at the sender's time b is turned by ``step · b``.
+
+    That is how a channel off the centre looks, and the phase of 3GPP TS 38.211, section 5.4.
+    """
+
+    step: float = 0.0
+    is_free: bool = False
+    """Whether each symbol has a phase of its own instead."""
+
+    @classmethod
+    def of(
+        cls, jumps: np.ndarray, gaps: np.ndarray, size: int, centre: float, carrier: float
+    ) -> "Rotation":
+        """Fit it to the jumps between bodies that lie these ``gaps`` apart.
+
+        A step that is a whole number of carriers from 0, or from the analog ``carrier``, is exact.
+        It is taken if its likelihood makes up for its prior, which favours the band's ``centre``.
+        """
+        if len(jumps) < 2:
+            return cls()
+        kinds, kind, counts = np.unique(gaps, return_inverse=True, return_counts=True)
+        sums = np.exp(2j * np.pi / AMBIGUITY * jumps) @ (kind[:, None] == np.arange(len(kinds)))
+        if np.abs(sums).sum() < _LEAST_COHERENCE * len(jumps):
+            return cls(is_free=True)
+        means = np.angle(sums) * AMBIGUITY / (2 * np.pi)
+        variance = (
+            np.sum(wrapped(jumps - means[kind]) ** 2) / max(len(jumps) - len(kinds), 1) + 1e-12
+        )
+        main, spacing = counts.argmax(), 2 * np.pi / size
+        near = spacing * np.r_[_NEAR_CARRIERS, _NEAR_CARRIERS + round(centre / spacing)]
+        turns = np.arange(kinds[main] if len(kinds) > 1 else 1)
+        chance = np.sqrt(2 * np.pi * variance / counts[main]) / AMBIGUITY
+        families = (
+            (np.zeros(1), 0.5),
+            (np.r_[near, near - carrier, near + carrier], 0.2),
+            (spacing * np.arange(size), 0.1),
+            ((means[main] + AMBIGUITY * turns) / kinds[main], 0.2 * chance),
+        )
+        steps = np.concatenate([each for each, _ in families])
+        prior = np.concatenate([np.full(len(each), share / len(each)) for each, share in families])
+        misfit = wrapped(np.outer(steps, kinds) - means) ** 2 @ counts / variance
+        # Student's t, since the variance is measured on the same few jumps.
+        cost = len(jumps) / 2 * np.log1p(misfit / max(len(jumps) - len(kinds), 1)) - np.log(prior)
+        return cls(float(steps[cost.argmin()]))
+
+    def clock_phase(self, phases: np.ndarray, bodies: np.ndarray, jumps: np.ndarray) -> np.ndarray:
+        """Return the continuous part of the symbols' ``phases``, up to a constant.
+
+        ``jumps`` is NaN between symbols that are not neighbours.
+        """
+        if self.is_free:
+            return np.zeros(len(phases))
+        gaps = np.diff(bodies)
+        steps = np.diff(phases) - jumps + wrapped(jumps - self.step * gaps)
+        is_read = np.isfinite(steps)
+        expected = steps[is_read].sum() / max(gaps[is_read].sum(), 1) * gaps
+        bridged = expected + wrapped(np.diff(phases) - self.step * gaps - expected)
+        first = wrapped(phases[:1] - self.step * bodies[:1])
+        return np.cumsum(np.r_[first, np.where(is_read, steps, bridged)])
