@@ -47,7 +47,7 @@ EMPTY = 0.03
 """A cell or a symbol with less power carries nothing, unless it is a point of dense QAM."""
 _NEIGHBOURS = 25
 """Carriers that mostly share an alphabet: two resource blocks."""
-_SAMPLED = 96
+_SAMPLED, _FEWEST_LOADED = 96, 6
 _ROUNDS = 3
 
 
@@ -110,9 +110,14 @@ class _Mixture:
         self.errors = squared(self.values - self.points)
         sizes = np.array([each.size for each in alphabets], np.float32)[:, None, None]
         least = np.array([_RARE] * len(alphabets) + [_FOREIGN], np.float32)[:, None, None]
-        # Each symbol starts from the one alphabet that describes it most briefly.
-        ordered = np.sort(self.errors[:, :, :: 1 + values.shape[1] // 256], axis=2)
-        spread = ordered[:, :, ordered.shape[2] // 3, None] / np.float32(np.log(1.5)) + 1e-12
+        # Each symbol starts from the one alphabet that describes its loaded cells most briefly.
+        loaded = sampled(self.power) > EMPTY
+        loaded |= loaded.sum(axis=1, keepdims=True) < _FEWEST_LOADED
+        ordered = np.sort([np.where(loaded, sampled(each), np.inf) for each in self.errors], axis=2)
+        third = np.take_along_axis(ordered, loaded.sum(axis=1)[None, :, None] // 3, axis=2)
+        spread = third / np.float32(np.log(1.5)) + 1e-12
+        # Empty cells are spared the leakage of loaded neighbours, so they say little of the noise.
+        self._counts = np.array([1 if each.side else 0.01 for each in alphabets], np.float32)
         handicap = np.array([1 + each.is_boosted for each in alphabets])[:, None, None]
         best = np.argmin(spread * sizes * handicap, axis=0)[None]
         self.noise = self.by_symbol = np.take_along_axis(spread, best, axis=0)[0]
@@ -131,8 +136,9 @@ class _Mixture:
                 prior = self._shares(least)
 
     def _measure_noise(self) -> None:
-        weight = 1 - self.posterior[-1] + 1e-6
-        error = np.einsum("ask,ask->sk", self.posterior[:-1], self.errors) + 1e-6 * self.noise
+        counted = self.posterior[:-1] * self._counts[:, None, None]
+        weight = counted.sum(axis=0) + 1e-6
+        error = np.einsum("ask,ask->sk", counted, self.errors) + 1e-6 * self.noise
         self.by_symbol = (
             error.sum(axis=1, keepdims=True) / weight.sum(axis=1, keepdims=True) + 1e-12
         )
@@ -186,7 +192,7 @@ def decide_cells(values: np.ndarray) -> Cells:
     loaded = (sides > 0) | (mixture.power > np.maximum(EMPTY, 8 * noise))
     count = loaded.sum(axis=1)
     is_decided = mixture.fit(loaded) > _LEAST_FIT + 4 / (count + 1)
-    is_decided &= (np.sum(trust * loaded, axis=1) > 0.3 * count) & (count >= 6)
+    is_decided &= (np.sum(trust * loaded, axis=1) > 0.3 * count) & (count >= _FEWEST_LOADED)
     is_empty = ~is_decided & (mixture.power.mean(axis=1) < EMPTY)
     trust = np.where(trust > 0.95, 1, trust) * is_decided[:, None] + is_empty[:, None]
     signs = np.ascontiguousarray(values, np.complex64).view(np.float32)

@@ -106,17 +106,15 @@ class Frame:
         return values * inverse.astype(np.complex64) * (1 / self.own[:, None]).astype(np.complex64)
 
     def deciding(self, error: np.ndarray) -> "Frame":
-        """Decide the values with this error again, at each symbol's own level."""
-        values, cells = self.values + error, self.cells
-        weight = cells.trust * cells.points
-        change = np.vecdot(weight, values - cells.points) / (
-            np.vecdot(weight, cells.points).real + 1e-9
-        )
-        factor = 1 + (change if self.lock.rotation.is_free else change.real)
-        values *= 1 / factor[:, None]
+        """Decide the values with this error again, less each symbol's level, phase and delay."""
+        values, cells, carriers = self.values + error, self.cells, self.lock.carriers
+        mean, late = carriers.common_error(values - cells.points, cells.points, cells.trust * cells.points.conj())
+        factor = 1 + mean
+        values *= carriers.turn(-late) * (1 / factor[:, None])
         cells = decide_cells(values)
         values += cells.trust * (cells.points - values)
-        return replace(self, own=self.own * factor, cells=cells, values=values)
+        own = self.own * (factor if self.lock.rotation.is_free else np.abs(factor))
+        return replace(self, own=own, cells=cells, values=values)
 
     @property
     def sent(self) -> np.ndarray:

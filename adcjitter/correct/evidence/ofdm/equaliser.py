@@ -114,6 +114,15 @@ class Carriers:
         turn.real, turn.imag = np.cos(angle), np.sin(angle)
         return turn
 
+    def common_error(self, error: np.ndarray, points: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Fit ``points · (a + j ω b)`` to each symbol's error. ``weight`` scales their conjugates."""
+        omega, pull, weight = self.omega.astype(np.float32), error * weight, (points * weight).real
+        total = weight.sum(axis=1) + 1e-3
+        mean, centroid = pull.sum(axis=1) / total, weight @ omega / total
+        spread = weight @ omega**2 - total * centroid**2 + np.mean(omega**2)
+        slope = (pull.imag @ omega - total * centroid * mean.imag) / spread
+        return mean - 1j * slope * centroid, slope
+
     def blind_timing(self, fourth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each symbol's delay, and the sum of its fourth powers at that delay."""
         at = self.numbers - self.numbers[0]
@@ -202,19 +211,12 @@ def equalise(
         cells = decide_cells(scaled)
         found, good = Equalised(gain, factor, late, scaled, cells), cells.is_decided
         # While little is certain, the nearest points still pull the right way.
-        weight = np.maximum(cells.trust, 0.05)
-        pull, weight = (
-            (scaled - cells.points) * cells.points.conj() * weight,
-            weight * squared(cells.points),
-        )
-        total = weight.sum(axis=1) + 1e-3
-        mean, centroid = pull.sum(axis=1) / total, weight @ omega / total
-        spread = weight @ omega**2 - total * centroid**2 + np.mean(omega**2)
-        slope = (pull.imag @ omega - total * centroid * mean.imag) / spread
-        mean = mean - 1j * slope * centroid
+        weight = np.maximum(cells.trust, 0.05) * cells.points.conj()
+        mean, slope = carriers.common_error(scaled - cells.points, cells.points, weight)
         late, factor = late + slope, factor * (1 + mean)
         if adapts:
-            pull -= weight * (mean[:, None] + 1j * np.outer(slope, omega)).astype(np.complex64)
+            common = (1 + mean[:, None] + 1j * np.outer(slope, omega)).astype(np.complex64)
+            pull, weight = (scaled - cells.points * common) * weight, (cells.points * weight).real
             precision = 1 / (cells.noise + 0.3 * np.median(cells.noise))
             strength = precision @ weight + 1e-9
             gain = gain * (1 + _smoothed(precision @ pull / strength, strength, carriers.numbers))
