@@ -103,12 +103,18 @@ class Frame:
         inverse = gain.conj() / np.maximum(squared(gain), _LOST * np.median(squared(gain)) + 1e-30)
         starts = line.starts(self.bodies[self.is_whole], layout.size)
         values = layout.demodulate(line.steadied(rest), starts)[:, self.lock.carriers.numbers]
-        return values * inverse.astype(np.complex64) * (1 / self.own[:, None]).astype(np.complex64)
+        return (
+            values
+            * (inverse / self.lock.ramp).astype(np.complex64)
+            * (1 / self.own[:, None]).astype(np.complex64)
+        )
 
     def deciding(self, error: np.ndarray) -> "Frame":
         """Decide the values with this error again, less each symbol's level, phase and delay."""
         values, cells, carriers = self.values + error, self.cells, self.lock.carriers
-        mean, late = carriers.common_error(values - cells.points, cells.points, cells.trust * cells.points.conj())
+        mean, late = carriers.common_error(
+            values - cells.points, cells.points, cells.trust * cells.points.conj()
+        )
         factor = 1 + mean
         values *= carriers.turn(-late) * (1 / factor[:, None])
         cells = decide_cells(values)
@@ -118,8 +124,12 @@ class Frame:
 
     @property
     def sent(self) -> np.ndarray:
-        """The values with each symbol's factor. Nothing is known of an undecided symbol's own."""
-        return self.values * self.own[:, None].astype(np.complex64)
+        """The values with the sender's factors."""
+        return (
+            self.values
+            * self.own[:, None].astype(np.complex64)
+            * self.lock.ramp.astype(np.complex64)
+        )
 
     @property
     def _times(self) -> np.ndarray:

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_SHARP = 4
-"""Samples beside an edge in which a filter's ringing can pass for a taper."""
-_EXPLAINED = 0.5
+_OUTSTANDING = 5.0
+"""What a taper has to explain, over what fitting it to noise would."""
 _FEWEST_EDGES = 4
 
 
@@ -45,7 +44,6 @@ class Edges:
         if taper is not None:
             return taper + change
         place = np.arange(rest.shape[1]) - rest.shape[1] // 2
-        away = np.abs(place + 0.5) > _SHARP
-        explained = np.sum(change.T * pull, axis=1)[away].sum() / np.sum(np.abs(rest[:, away]) ** 2)
-        is_tapered = explained > _EXPLAINED + 1 / len(self.index)
+        by_chance = len(place) * np.median(np.mean(np.abs(rest) ** 2, axis=0))
+        is_tapered = np.sum(change.T * pull) > _OUTSTANDING * by_chance
         return np.stack([place < 0, place >= 0]) + change if is_tapered else None

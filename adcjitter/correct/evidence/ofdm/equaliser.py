@@ -114,7 +114,9 @@ class Carriers:
         turn.real, turn.imag = np.cos(angle), np.sin(angle)
         return turn
 
-    def common_error(self, error: np.ndarray, points: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def common_error(
+        self, error: np.ndarray, points: np.ndarray, weight: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Fit ``points · (a + j ω b)`` to each symbol's error. ``weight`` scales their conjugates."""
         omega, pull, weight = self.omega.astype(np.float32), error * weight, (points * weight).real
         total = weight.sum(axis=1) + 1e-3

@@ -10,7 +10,7 @@ import numpy as np
 
 from ....dsp.resample import phasor
 from .equaliser import Carriers, Equalised, equalise, occupied_carriers
-from .phases import AMBIGUITY, Rotation, edge_phases, steadiest
+from .phases import AMBIGUITY, Ends, Rotation, steadiest
 from .symbols import Numerology, Stretch
 
 _FEWEST_CARRIERS = 8
@@ -54,6 +54,8 @@ class Reading:
     own: np.ndarray
     """The sender's factor on each symbol."""
     rotation: Rotation
+    edge: float | None
+    """How much later than their delay says the symbols' edges lie."""
 
     @property
     def is_decided(self) -> np.ndarray:
@@ -81,6 +83,13 @@ class Lock:
     carriers: Carriers
     gain: np.ndarray
     rotation: Rotation
+    shift: int = 0
+    """Samples by which the sender has rotated each body, as for cyclic delay diversity."""
+
+    @property
+    def ramp(self) -> np.ndarray:
+        """The part of the gain that is that shift, and so no filter."""
+        return np.exp(1j * self.shift * (self.carriers.omega + self.carriers.centre))
 
     def read(
         self, stretch: Stretch, *, adapts: bool = False, carrier: float | None = None
@@ -104,10 +113,11 @@ class Lock:
         model[:, carriers.numbers] = (
             decided * carriers.turn(late) * (factor[:, None] * found.gain).astype(np.complex64)
         )
-        head, tail = edge_phases(steady, layout, starts[good], prefixes[good], model)
+        ends = Ends.of(steady, layout, starts[good], prefixes[good], model)
         angle, gaps, are_next = np.angle(factor), np.diff(bodies[good]), np.diff(good) == 1
-        jumps = np.full(len(gaps), np.nan)
+        jumps, edge = np.full(len(gaps), np.nan), None
         if are_next.any():
+            (head, tail), edge = ends.phases(), ends.edge(are_next, late)
             each = (np.diff(angle) + head[:, 1:] - tail[:, :-1])[:, are_next]
             jumps[are_next] = steadiest(each, gaps[are_next])
         rotation = self.rotation
@@ -122,7 +132,9 @@ class Lock:
         own[good] *= np.exp(-1j * clock)
         centres = stretch.first + starts[good] + layout.size / 2
         delay, phase = line.delay_at(centres) + late, line.phase_at(centres) + clock
-        return Reading(bodies, found, centres, delay, phase - carriers.centre * late, own, rotation)
+        return Reading(
+            bodies, found, centres, delay, phase - carriers.centre * late, own, rotation, edge
+        )
 
     @classmethod
     def acquire(
@@ -140,7 +152,7 @@ class Lock:
         for _ in range(2):
             if (reading := lock.read(stretch, adapts=True, carrier=carrier)) is None:
                 return None
-            lock, before = lock._after(reading), lock.line
+            before, (lock, reading) = lock.line, lock._after(reading)
             # Read again if the window or the carriers were off by enough to leak.
             shift = abs(lock.line.delay - before.delay_at(np.array(lock.line.time)))
             leak = ((lock.line.cfo - before.cfo) * numerology.size) ** 2 / 12
@@ -150,19 +162,21 @@ class Lock:
         cells = reading.equalised.cells
         if np.sum(cells.trust * (cells.sides > 0)) < _FEWEST_CELLS or cells.is_decided.sum() < 2:
             return None
-        return lock._after(reading), reading
+        return lock, reading
 
-    def _after(self, reading: Reading) -> "Lock":
-        """Take over what was fitted, with the gain's strongest path at a delay of 0."""
+    def _after(self, reading: Reading) -> "tuple[Lock, Reading]":
+        """Take over what was fitted, with the strongest path's edges at a delay of 0."""
         gain, carriers = reading.equalised.gain, self.carriers
         spread = np.zeros(16 * carriers.size, np.complex64)
         spread[carriers.numbers] = gain
         late = np.fft.fftfreq(len(spread))[np.abs(np.fft.fft(spread)).argmax()] * carriers.size
-        line = reading.line(self.line)
-        level = np.median(np.abs(reading.own[reading.is_decided]))
+        shift = 0 if reading.edge is None else round(reading.edge + late)
+        late, level = late - shift, np.median(np.abs(reading.own[reading.is_decided]))
         gain = level * gain * np.exp(-1j * late * (carriers.omega + carriers.centre))
-        line = replace(line, delay=line.delay + late)
-        return replace(self, line=line, gain=gain, rotation=reading.rotation)
+        equalised = replace(reading.equalised, gain=gain)
+        reading = replace(reading, equalised=equalised, delay=reading.delay + late)
+        line = reading.line(self.line)
+        return Lock(self.numerology, line, carriers, gain, reading.rotation, shift), reading
 
     def widened(self, stretch: Stretch, carrier: float) -> "Lock":
         """Return the lock with the carriers that only this stretch occupies, on the same origin."""

@@ -22,31 +22,57 @@ def wrapped(angle: np.ndarray) -> np.ndarray:
     return angle - AMBIGUITY * np.rint(angle / AMBIGUITY)
 
 
-def edge_phases(
-    signal: np.ndarray,
-    numerology: Numerology,
-    starts: np.ndarray,
-    prefixes: np.ndarray,
-    model: np.ndarray,
-) -> np.ndarray:
-    """Return ``(2, distances, symbols)``: the phase at each one's head and tail, against a model.
+@dataclass(frozen=True, eq=False)
+class Ends:
+    """The samples around both ends of decided symbols, and each symbol continued cyclically there.
 
-    Close to an edge the clock has moved least, but echoes and tapers disturb most.
+    Arrays are ``(2, symbols, places)``: the heads and the tails, with the edge in the middle.
     """
-    first, size = np.rint(starts).astype(np.int64), numerology.size
-    turned = model * phasor(np.outer(first - starts, numerology.omega))
-    bodies = scipy.fft.ifft(scipy.fft.ifftshift(turned, axes=1), overwrite_x=True)
-    guards = np.unique(np.maximum(min(numerology.prefixes) // np.array([32, 12, 4, 2]), 1))
-    phases = np.empty((2, len(guards), len(starts)))
-    for index, guard in enumerate(guards):
-        inwards = guard + np.arange(max(guard, 8))
-        ends = inwards - prefixes[:, None], size - 1 - inwards + 0 * prefixes[:, None]
-        for end, at in zip(phases, ends, strict=True):
-            expected = np.take_along_axis(bodies, at % size, axis=1)
-            end[index] = np.angle(
-                np.vecdot(expected, signal.take(first[:, None] + at, mode="clip"))
-            )
-    return phases
+
+    samples: np.ndarray
+    expected: np.ndarray
+    offsets: np.ndarray
+    """How far after that middle each symbol's edges are expected."""
+
+    @classmethod
+    def of(
+        cls,
+        signal: np.ndarray,
+        layout: Numerology,
+        starts: np.ndarray,
+        prefixes: np.ndarray,
+        model: np.ndarray,
+    ) -> "Ends":
+        """``model`` has the values that the bodies at these ``starts`` should have."""
+        first, reach = np.rint(starts).astype(np.int64), max(min(layout.prefixes), 10)
+        turned = model * phasor(np.outer(first - starts, layout.omega))
+        bodies = scipy.fft.ifft(scipy.fft.ifftshift(turned, axes=1), norm="ortho", overwrite_x=True)
+        at = np.stack([-prefixes, 0 * prefixes + layout.size])[..., None] + np.arange(-reach, reach)
+        expected = np.take_along_axis(bodies[None], at % layout.size, axis=2)
+        return cls(signal.take(first[:, None] + at, mode="clip"), expected, starts - first)
+
+    def phases(self) -> np.ndarray:
+        """Return ``(2, distances, symbols)``: the samples' phase inside each end.
+
+        Close to an edge the clock has moved least, but echoes and tapers disturb most.
+        """
+        reach, products = self.samples.shape[2] // 2, self.samples * self.expected.conj()
+        inwards = np.stack([products[0, :, reach:], products[1, :, reach - 1 :: -1]])
+        guards = np.unique(np.maximum(reach // np.array([32, 12, 4, 2]), 1))
+        return np.angle([inwards[..., at : at + max(at, 8)].sum(axis=2) for at in guards]).swapaxes(
+            0, 1
+        )
+
+    def edge(self, are_next: np.ndarray, late: np.ndarray) -> float:
+        """Return how much later than expected each symbol takes over from its neighbour."""
+        errors = np.abs(self.samples - self.expected) ** 2
+        later, earlier = errors[0, 1:][are_next], errors[1, :-1][are_next]
+        excess = np.sum(earlier - later, axis=0)
+        at = int(np.cumsum(excess)[:-1].argmin())
+        crossing = at + np.clip(excess[at] / (excess[at] - excess[at + 1] - 1e-30), 0, 1)
+        return float(
+            crossing + 0.5 - len(excess) // 2 - np.mean((self.offsets - late)[1:][are_next])
+        )
 
 
 def steadiest(jumps: np.ndarray, gaps: np.ndarray) -> np.ndarray:

@@ -150,10 +150,11 @@ class OfdmSynchroniser:
         """Give the gain as taps at the capture's rate."""
         seen = (lock.carriers.omega + lock.carriers.centre + lock.line.cfo) * self.step
         omega = 2 * np.pi * np.fft.fftfreq(size := 2 * self.numerology.size)
+        gain = lock.gain / lock.ramp
         if self._sampling.is_complex:
-            response = np.interp(omega, seen, lock.gain, period=2 * np.pi)
+            response = np.interp(omega, seen, gain, period=2 * np.pi)
         else:
-            response = np.interp(np.abs(omega), seen, lock.gain)
+            response = np.interp(np.abs(omega), seen, gain)
             response = np.where(omega < 0, response.conj(), response)
         half = min(_FIRST_TAPS, size // 4)
         self.taps = scipy.fft.ifft(response)[np.arange(-half, half + 1)]
