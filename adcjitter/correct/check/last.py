@@ -11,6 +11,7 @@ import numpy as np
 
 from ...capture.types import Source
 from ...dsp.resample import resample
+from ...dsp.spectrum import around
 from ...errors import name_channels
 from ..estimate.state import variance
 from ..evidence.contract import Correction
@@ -46,6 +47,20 @@ def _as_it_came(block: InputBlock, pilots: np.ndarray, warp: Warp, source: Sourc
         moved = resample(pilots, times + first - block.start, late, grid.sampling, phase)
         samples[:, grid.inside] -= moved
     return samples
+
+
+def _fits_only_noise(correction: Correction) -> np.ndarray:
+    """Mark where a known payload, by cross-validation, fits no better than it did uncorrected."""
+    split, seen = correction.estimate.split, correction.seen
+    if split.known is None or not split.known.sets_time:
+        return np.zeros(len(correction.channels), bool)
+    distortion = split.distortion.copy()
+    seen.gaps.clear(distortion)
+    before = seen.psd(split.grid, split.spectrum + split.grid.forward(distortion)) / split.share**2
+    after = split.psd / np.minimum(correction.estimate.kept, split.share) ** 2
+    return np.minimum(after, around(after)).mean(axis=1) > np.minimum(before, around(before)).mean(
+        axis=1
+    )
 
 
 def last_check(
@@ -85,6 +100,8 @@ def last_check(
             sharpness.verdict[
                 each.channels[~each.is_ambiguous & (each.misfit() < 0.1 * change)]
             ] = 1
+    if warp is None and len(corrections) == 1 and changed.any():
+        withheld[corrections[0].channels] |= _fits_only_noise(corrections[0])
     if warp is not None:  # What is left after large errors is partly their own noise.
         withheld &= sharpness.verdict <= 0
         withheld |= output.is_whole & warp.moves & ~estimated

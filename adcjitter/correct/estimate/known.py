@@ -1,6 +1,7 @@
 """The part of a payload that is known: tones beside a pilot, a sent waveform or decided symbols."""
 
-from dataclasses import dataclass, replace
+from collections import Counter
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -23,6 +24,12 @@ class Symbols:
     cpe_removed_before: float = np.nan
     """The same errors without each OFDM symbol's common phase error; NaN for a single carrier."""
     cpe_removed_after: float = np.nan
+    others: Counter[str] = field(default_factory=Counter)
+    """How many of the symbols lay in blocks in which another modulation was the commonest."""
+
+    @property
+    def _counts(self) -> Counter[str]:
+        return self.others + Counter({self.modulation: self.count - self.others.total()})
 
     def uncorrected(self) -> "Symbols":
         same = replace(self, after=self.before, cpe_removed_after=self.cpe_removed_before)
@@ -34,7 +41,10 @@ class Symbols:
             name: (getattr(self, name) * self.count + getattr(other, name) * other.count) / count
             for name in ("before", "after", "cpe_removed_before", "cpe_removed_after")
         }
-        return replace(self, count=count, **means)
+        counts = self._counts + other._counts
+        modulation = counts.most_common(1)[0][0]
+        del counts[modulation]
+        return replace(self, modulation=modulation, count=count, others=counts, **means)
 
 
 @dataclass(frozen=True, eq=False)

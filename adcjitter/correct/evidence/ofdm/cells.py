@@ -78,6 +78,12 @@ def folded(values: np.ndarray) -> np.ndarray:
     return np.abs(np.ascontiguousarray(values, np.complex64).view(np.float32)).view(np.complex64)
 
 
+def unfolded(points: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return points of the first quadrant in the quadrants of the values."""
+    signs = np.ascontiguousarray(values, np.complex64).view(np.float32)
+    return np.copysign(points.view(np.float32), signs).view(np.complex64)
+
+
 def sampled(values: np.ndarray, most: int = _SAMPLED) -> np.ndarray:
     """Return some carriers, spread by the golden ratio so that no comb of pilots is favoured."""
     count = values.shape[1]
@@ -195,8 +201,7 @@ def decide_cells(values: np.ndarray) -> Cells:
     is_decided &= (np.sum(trust * loaded, axis=1) > 0.3 * count) & (count >= _FEWEST_LOADED)
     is_empty = ~is_decided & (mixture.power.mean(axis=1) < EMPTY)
     trust = np.where(trust > 0.95, 1, trust) * is_decided[:, None] + is_empty[:, None]
-    signs = np.ascontiguousarray(values, np.complex64).view(np.float32)
-    points = np.copysign(points.view(np.float32), signs).view(np.complex64)
+    points = unfolded(points, values)
     points[is_empty], sides[is_empty] = 0, 0
     by_symbol = mixture.by_symbol[:, 0]
     return Cells(points, trust.astype(np.float32), sides, by_symbol, is_decided, is_empty)

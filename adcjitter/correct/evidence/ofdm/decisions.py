@@ -12,7 +12,7 @@ from ....dsp.resample import interpolate, phasor
 from ...estimate.known import Symbols
 from ..payload.reference import Placement
 from ..payload.response import received
-from .cells import EMPTY, Cells, decide_cells, squared
+from .cells import EMPTY, Cells, squared
 from .edges import Edges
 from .evm import measure_evm
 from .lock import Line, Lock
@@ -117,7 +117,7 @@ class Frame:
         )
         factor = 1 + mean
         values *= carriers.turn(-late) * (1 / factor[:, None])
-        cells = decide_cells(values)
+        values, cells = carriers.decide(values)
         values += cells.trust * (cells.points - values)
         own = self.own * (factor if self.lock.rotation.is_free else np.abs(factor))
         return replace(self, own=own, cells=cells, values=values)
@@ -180,17 +180,10 @@ class Frame:
 
     @cached_property
     def unknown(self) -> np.ndarray:
-        """Marks the samples of undecided symbols, and the silences, which show no jitter."""
-        is_known, is_decided = self.is_silent.copy(), np.zeros(len(self.bodies), bool)
-        is_known[self.is_whole], is_decided[self.is_whole] = (
-            self.cells.is_known,
-            self.cells.is_decided,
-        )
-        prefix, symbol = round(min(self.prefixes) / self.step), self.place[0]
-        unknown = within(~is_known[symbol][None], prefix // 2 + min(_RINGING, prefix))
-        if np.all(is_decided | ~is_known | (np.bincount(symbol, minlength=len(is_known)) == 0)):
-            return unknown[0]
-        return (unknown | ~within(is_decided[symbol][None], prefix))[0]
+        """Marks the samples of the symbols that are neither decided nor empty."""
+        is_known, prefix = self.is_silent.copy(), round(min(self.prefixes) / self.step)
+        is_known[self.is_whole] = self.cells.is_known
+        return within(~is_known[self.place[0]][None], prefix // 2 + min(_RINGING, prefix))[0]
 
     @cached_property
     def share(self) -> np.ndarray:
@@ -261,5 +254,5 @@ class OfdmDecisions:
         for each, gain, *rows in zip(self.frames, response, before, after, strict=True):
             rests = (Stretch.of(self.grid, row, 0, each.step) for row in rows)
             values = np.array([each.values + each.error(rest, gain) for rest in rests])
-            found.append(measure_evm(values, each.cells))
+            found.append(measure_evm(values, each.cells, np.abs(each.own), each.lock.carriers))
         return found

@@ -12,7 +12,7 @@ import scipy.fft
 from scipy.ndimage import percentile_filter, uniform_filter1d
 
 from ....dsp.spectrum import peak_offset
-from .cells import EMPTY, Alphabet, Cells, decide_cells, folded, sampled, squared
+from .cells import EMPTY, Alphabet, Cells, decide_cells, folded, sampled, squared, unfolded
 
 _GROUP_VALUES = 600
 """Values whose fourth powers give one reading of the delay."""
@@ -20,6 +20,11 @@ _OCCUPIED, _LEAKED = 0.01, 0.05
 """A carrier holds nothing if it lies so far below the usual level, or below its neighbours."""
 _MOST_ROUNDS = 6
 _TRIED_PHASES = np.arange(32) * np.pi / 64
+_DENSE = Alphabet(4), Alphabet(8), Alphabet(16)
+_MOST_ICI = 24
+"""Carriers on either side whose interference is estimated."""
+_OVERSHOOT = 1.5
+"""Wrong decisions hide part of an error, so each step goes further than they show."""
 _PROMISING = 0.11
 """A capped mean squared error over the squared spacing. Values that fit no grid have 0.155."""
 
@@ -125,6 +130,48 @@ class Carriers:
         slope = (pull.imag @ omega - total * centroid * mean.imag) / spread
         return mean - 1j * slope * centroid, slope
 
+    def _less_ici(self, values: np.ndarray, alphabet: Alphabet) -> tuple[np.ndarray, np.ndarray]:
+        """Take out the slow phase that this alphabet shows within each symbol, by turns.
+
+        Return the values, and their error over the squared spacing.
+        """
+        at, width = self.numbers - self.numbers[0], min(len(self.numbers) // 16, _MOST_ICI)
+        size = scipy.fft.next_fast_len(int(at[-1]) + 2 * width + 2)
+        spread = np.zeros((2, len(values), size), np.complex64)
+        for _ in range(_MOST_ROUNDS):
+            points = unfolded(alphabet.nearest(folded(values)), values) * (squared(values) > EMPTY)
+            spread[:, :, at] = points, (values - points) * (points != 0)
+            wave, error = scipy.fft.ifft(spread, norm="ortho")
+            phase = scipy.fft.rfft((error * wave.conj()).imag)[:, : width + 1]
+            phase = scipy.fft.irfft(phase, size) / (
+                squared(wave).mean(axis=1, keepdims=True) + 1e-9
+            )
+            values = values - scipy.fft.fft(1j * _OVERSHOOT * phase * wave, norm="ortho")[:, at]
+        return values, np.sum(squared(values - points) * (points != 0), axis=1) / (
+            np.count_nonzero(points, axis=1) * alphabet.spacing**2 + 1e-9
+        )
+
+    def decide(self, values: np.ndarray) -> tuple[np.ndarray, Cells]:
+        """Decide the cells. Symbols that fail are tried again without the phase noise's ICI."""
+        cells = decide_cells(values)
+        failed = np.flatnonzero(~cells.is_known)
+        # A slow phase can bend a chirp, such as a Zadoff-Chu symbol, onto a ring of QAM.
+        power = squared(values[failed])
+        level = _levels(power, power > EMPTY)
+        if not len(
+            failed := failed[_levels(power**2, power > EMPTY)[:, 0] > 1.15 * level[:, 0] ** 2]
+        ):
+            return values, cells
+        tried, errors = map(
+            np.array, zip(*(self._less_ici(values[failed], each) for each in _DENSE), strict=True)
+        )
+        if not len(better := np.flatnonzero(errors.min(axis=0) < _PROMISING)):
+            return values, cells
+        cleaned = values.copy()
+        cleaned[failed[better]] = tried[errors.argmin(axis=0)[better], better]
+        cells = decide_cells(cleaned)
+        return np.where(cells.is_decided[:, None], cleaned, values), cells
+
     def blind_timing(self, fourth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each symbol's delay, and the sum of its fourth powers at that delay."""
         at = self.numbers - self.numbers[0]
@@ -193,7 +240,7 @@ def _search(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     loaded = (squared(values) > EMPTY)[:, None].astype(np.float32)
     errors = [
         np.vecdot(np.minimum(squared(tried - each.nearest(tried)) / each.spacing**2, 0.3), loaded)
-        for each in map(Alphabet, (4, 8, 16))
+        for each in _DENSE
     ]
     error = np.min(errors, axis=0) / (loaded.sum(axis=2) + 1e-9)
     best = error.argmin(axis=1)
@@ -210,7 +257,7 @@ def equalise(
     for number in range(_MOST_ROUNDS):
         scaled = values * carriers.turn(-late) * (1 / gain).astype(np.complex64)
         scaled *= (1 / factor[:, None]).astype(np.complex64)
-        cells = decide_cells(scaled)
+        scaled, cells = carriers.decide(scaled)
         found, good = Equalised(gain, factor, late, scaled, cells), cells.is_decided
         # While little is certain, the nearest points still pull the right way.
         weight = np.maximum(cells.trust, 0.05) * cells.points.conj()

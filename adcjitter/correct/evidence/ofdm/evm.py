@@ -2,10 +2,14 @@
 
 import numpy as np
 
+from ....dsp.resample import phasor
 from ...estimate.known import Symbols
 from .cells import Cells, squared
+from .equaliser import Carriers
 
 _DRAWN = 4000
+_LEAST_BOOST = np.log(10) / 20
+"""1 dB. A level that differs by less from the usual one counts as an error."""
 
 
 def _modulation(cells: Cells, used: np.ndarray) -> str:
@@ -17,21 +21,43 @@ def _modulation(cells: Cells, used: np.ndarray) -> str:
     return {1: "BPSK", 2: "QPSK"}.get(side, f"{side**2}-QAM")
 
 
-def measure_evm(values: np.ndarray, cells: Cells) -> Symbols | None:
-    """``values`` are the cells before and after the correction. Empty cells do not count."""
+def _less_drift(
+    values: np.ndarray, cells: Cells, used: np.ndarray, carriers: Carriers
+) -> np.ndarray:
+    """Take out the frequency offset and the rate offset that the corrected values are left with."""
+    weight = (cells.points * used).conj()
+    mean, late = carriers.common_error(values[1] - cells.points, cells.points, weight)
+    index, counts = np.arange(len(used)), np.sqrt(used.sum(axis=1))
+    basis = np.stack([index**0, index - index.mean()], axis=1)
+    rows = np.stack([np.angle(1 + mean), late], axis=1)
+    phase, late = (basis @ np.linalg.lstsq(basis * counts[:, None], rows * counts[:, None])[0]).T
+    return values * (carriers.turn(-late) * phasor(-phase)[:, None])
+
+
+def measure_evm(
+    values: np.ndarray, cells: Cells, levels: np.ndarray, carriers: Carriers
+) -> Symbols | None:
+    """``values`` are the cells before and after the correction, less each symbol's level.
+
+    Empty cells do not count, nor do the carriers and the cells that fit no alphabet.
+    """
     decided = cells.is_decided[:, None]
     is_read = np.sum(cells.trust * decided, axis=0) > 0.5 * decided.sum()
     used = decided & is_read & (cells.sides > 0) & (cells.trust > 0.01)
     if (count := int(used.sum())) <= decided.sum():
         return None
-    points = cells.points * used
-    common = np.exp(-1j * np.angle(np.vecdot(points, values)))[..., None].astype(values.dtype)
+    values = _less_drift(values, cells, used, carriers)
+    radius = np.where(used & (cells.sides <= 2), np.abs(cells.points), 1)
+    level = radius * levels[:, None].astype(np.float32)
+    level /= np.median(level[used][:: 1 + count // _DRAWN])
+    is_boosted = np.abs(np.log(level)) > _LEAST_BOOST
+    level = np.where(is_boosted, 1, level / level[used & ~is_boosted].mean())
+    points, values = cells.points * used / radius, values * (level * used / radius)
+    common = phasor(-np.angle(np.vecdot(points, values)))[..., None]
     plain, steadied = (
-        np.sum(squared(each - points) * used, axis=(1, 2), dtype=float)
+        np.sum(squared(each - points), axis=(1, 2), dtype=float) / count
         for each in (values, values * common)
     )
-    # Each symbol's level, and then its phase, took up half of one cell's noise.
-    plain, steadied = plain / (count - decided.sum() / 2), steadied / (count - decided.sum())
     drawn = values[:, used][:, np.linspace(0, count - 1, _DRAWN).astype(int)]
     name = _modulation(cells, used)
     return Symbols(name, count, plain[0], plain[1], drawn, steadied[0], steadied[1])

@@ -65,6 +65,12 @@ class Reading:
     def noise(self) -> float:
         return float(np.median(self.equalised.cells.noise[self.is_decided]))
 
+    @property
+    def trusted(self) -> float:
+        """How many cells are expected to be right, the empty ones aside."""
+        cells = self.equalised.cells
+        return float(np.sum(cells.trust * (cells.sides > 0)))
+
     def line(self, before: Line) -> Line:
         """Return the least-squares lines, with the slopes of ``before`` if it has one symbol."""
         time = self.centres.mean()
@@ -159,8 +165,7 @@ class Lock:
             is_all = reading.equalised.cells.is_known.all()
             if is_all and shift < carriers.reach / 4 and leak < 0.1 * reading.noise:
                 break
-        cells = reading.equalised.cells
-        if np.sum(cells.trust * (cells.sides > 0)) < _FEWEST_CELLS or cells.is_decided.sum() < 2:
+        if reading.trusted < _FEWEST_CELLS or reading.is_decided.sum() < 2:
             return None
         return lock, reading
 

@@ -15,6 +15,10 @@ from .symbols import Numerology
 
 AMBIGUITY = np.pi / 4
 _LEAST_COHERENCE = 0.4
+_BIAS = 0.05
+"""Of the jumps' variance, the share that echoes put into all of them alike."""
+_RASTER = 12
+"""Carrier frequencies are round numbers, and so mostly simple fractions of the carriers' spacing."""
 _NEAR_CARRIERS = np.arange(-1, 2)
 
 
@@ -98,7 +102,7 @@ class Rotation:
     ) -> "Rotation":
         """Fit it to the jumps between bodies that lie these ``gaps`` apart.
 
-        A step that is a whole number of carriers from 0, or from the analog ``carrier``, is exact.
+        A step that is a round number of carriers, or the analog ``carrier`` itself, is exact.
         It is taken if its likelihood makes up for its prior, which favours the band's ``centre``.
         """
         if len(jumps) < 2:
@@ -113,13 +117,15 @@ class Rotation:
         )
         main, spacing = counts.argmax(), 2 * np.pi / size
         near = spacing * np.r_[_NEAR_CARRIERS, _NEAR_CARRIERS + round(centre / spacing)]
+        counts = counts / (1 + _BIAS * counts)
         turns = np.arange(kinds[main] if len(kinds) > 1 else 1)
         chance = np.sqrt(2 * np.pi * variance / counts[main]) / AMBIGUITY
         families = (
             (np.zeros(1), 0.5),
             (np.r_[near, near - carrier, near + carrier], 0.2),
             (spacing * np.arange(size), 0.1),
-            ((means[main] + AMBIGUITY * turns) / kinds[main], 0.2 * chance),
+            (spacing * np.arange(_RASTER * size) / _RASTER, 0.1),
+            ((means[main] + AMBIGUITY * turns) / kinds[main], 0.1 * chance),
         )
         steps = np.concatenate([each for each, _ in families])
         prior = np.concatenate([np.full(len(each), share / len(each)) for each, share in families])

@@ -36,8 +36,9 @@ class OfdmSynchroniser:
         self.most_symbols, self.snr = 0.0, 0.0
         """The longest run, and the best SNR that prefixes have shown: what a failure rests on."""
         self._carrier = 2 * np.pi * grid.sampling.shift / step
+        self._was_foreign = False
         self._last: Reading | None = None
-        self._active_until = self._followed_until = 0.0
+        self._active_until = 0.0
 
     def stretch(self, grid: Grid, row: np.ndarray, start: int) -> Stretch:
         stretch = Stretch.of(grid, row, start, self.step)
@@ -45,14 +46,14 @@ class OfdmSynchroniser:
 
     def follow(self, seen: Observation, start: int, knots: np.ndarray) -> Timing | None:
         grid, symbol = seen.gaps.grid, self.numerology.symbol
-        stretch = self.stretch(grid, seen.filled()[0], start)
+        whole = Stretch.of(grid, seen.filled()[0], start, self.step)
+        stretch = whole if self.keeps_lines else whole.without_lines()
         end, had_lock = stretch.first + len(stretch), self.lock
         runs = [
             (stretch.first + low, stretch.first + high)
             for low, high in active_runs(stretch.samples, self.numerology.size)
         ]
         breaks = self._follow_runs(stretch, runs)
-        self._followed_until = end
         if self.lock is None:
             return None
         if runs and end - runs[-1][1] > _LONG_SILENCE * symbol:
@@ -65,6 +66,10 @@ class OfdmSynchroniser:
             # Runs that are too short to stand alone count too.
             self.lock = self.lock.widened(stretch, self._carrier)
             reading = self.lock.read(stretch, adapts=had_lock is None)
+        if had_lock is None and stretch is not whole:
+            other = self.lock.read(whole, adapts=True)
+            if other and (reading is None or other.trusted > reading.trusted):
+                reading, self.keeps_lines = other, True
         if reading is None:
             return None
         if had_lock is None or had_lock.gain is not self.lock.gain:
@@ -90,6 +95,11 @@ class OfdmSynchroniser:
             run = stretch.part(low - symbol / 4, high + symbol / 4)
             if (reading := self._continued(run, is_unbroken=silence < 0)) is None:
                 if (found := self._acquire(run)) is None:
+                    if silence > 0 and high - low > _SHORTEST_UNDECIDED * symbol / 2:
+                        breaks += [low - min(silence / 2, _MARGIN * symbol)] * (
+                            self._last is not None
+                        )
+                        self._last, self._was_foreign = None, True
                     continue
                 lock, reading = found
                 begin = reading.centres[0] - symbol / 2
@@ -100,7 +110,7 @@ class OfdmSynchroniser:
                 low = low if silence >= 0 else begin
                 if silence > _LONG_SILENCE * symbol and low > silence:
                     breaks.append(low - silence + _MARGIN * symbol)
-                if self.lock is not None or silence > _LONG_SILENCE * symbol:
+                if self.lock is not None or self._was_foreign or silence > _LONG_SILENCE * symbol:
                     breaks.append(low - np.clip(silence / 2, 0, _MARGIN * symbol))
                 self.lock = lock
             self._take(reading)
