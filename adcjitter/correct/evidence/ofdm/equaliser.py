@@ -227,24 +227,29 @@ class Equalised:
     cells: Cells
 
 
-def _search(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _grid_error(values: np.ndarray, loaded: np.ndarray) -> np.ndarray:
+    """Return the least capped mean squared error, over the squared spacing, on any square grid."""
+    values, loaded = folded(values), loaded.astype(np.float32)
+    errors = [
+        np.vecdot(np.minimum(squared(values - each.nearest(values)) / each.spacing**2, 0.3), loaded)
+        for each in (Alphabet(2), *_DENSE)
+    ]
+    return np.min(errors, axis=0) / (loaded.sum(axis=-1) + 1e-9)
+
+
+def _search(values: np.ndarray, present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Try each symbol at every phase and at two levels (Pfau, Hoffmann and Noé, 2009).
 
-    Return the best factor, and whether it is worth deciding by.
+    Return the best factor, and whether it clearly beats the values as they are at ``present``.
     """
     power = squared(values)
     levels = np.sqrt(_levels(power, power > EMPTY / 3)) ** np.array([0, 1])
     factors = (levels[:, :, None] * np.exp(1j * _TRIED_PHASES)).reshape(len(values), -1)
-    values = sampled(values, 64)
-    tried = folded(values[:, None] * (1 / factors[:, :, None]).astype(np.complex64))
-    loaded = (squared(values) > EMPTY)[:, None].astype(np.float32)
-    errors = [
-        np.vecdot(np.minimum(squared(tried - each.nearest(tried)) / each.spacing**2, 0.3), loaded)
-        for each in _DENSE
-    ]
-    error = np.min(errors, axis=0) / (loaded.sum(axis=2) + 1e-9)
-    best = error.argmin(axis=1)
-    return factors[np.arange(len(best)), best], error.min(axis=1) < _PROMISING
+    values, loaded = sampled(values, 64), sampled(power, 64) > EMPTY
+    tried = values[:, None] * (1 / factors[:, :, None]).astype(np.complex64)
+    error, needed = _grid_error(tried, loaded[:, None]), _grid_error(sampled(present, 64), loaded)
+    best = factors[np.arange(len(error)), error.argmin(axis=1)]
+    return best, error.min(axis=1) < np.minimum(0.8 * needed, _PROMISING)
 
 
 def equalise(
@@ -253,8 +258,8 @@ def equalise(
     """Decide the symbols behind this ``gain``, which is fitted too if it ``adapts``."""
     omega = carriers.omega.astype(np.float32)
     late, sums = carriers.blind_timing(_fourth(values / gain.astype(np.complex64)))
-    factor, before = np.exp(0.25j * np.angle(sums)), (-1, np.inf)
-    for number in range(_MOST_ROUNDS):
+    factor, before = np.exp(0.25j * np.angle(sums)), (len(values) + 1, np.inf)
+    for _ in range(_MOST_ROUNDS):
         scaled = values * carriers.turn(-late) * (1 / gain).astype(np.complex64)
         scaled *= (1 / factor[:, None]).astype(np.complex64)
         scaled, cells = carriers.decide(scaled)
@@ -269,18 +274,22 @@ def equalise(
             precision = 1 / (cells.noise + 0.3 * np.median(cells.noise))
             strength = precision @ weight + 1e-9
             gain = gain * (1 + _smoothed(precision @ pull / strength, strength, carriers.numbers))
-        failed = np.flatnonzero(~cells.is_known)
         noise = np.median(cells.noise[good]) if good.any() else np.inf
         moved = np.median(np.abs(mean[good]) ** 2) if good.any() else 0
         is_settled = noise > 0.8 * before[1] or (not adapts and moved < 0.2 * noise)
-        if is_settled and (not len(failed) or good.sum() <= before[0]):
-            break
-        before = good.sum(), noise
-        if len(failed) and number + 1 < _MOST_ROUNDS:
+        # A symbol at a wrong phase or level may still fit a denser grid, or fit in part.
+        is_poor = good & ((cells.noise > 3 * noise) | (cells.trust.mean(axis=1) < 0.9))
+        if len(failed := np.flatnonzero(~cells.is_known | is_poor)):
             again = late[failed]
-            if good.any():
-                steady = uniform_filter1d(late[good], 1 + _GROUP_VALUES // len(omega))
-                again = np.interp(failed, np.flatnonzero(good), steady)
-            tried, is_better = _search(values[failed] * carriers.turn(-again) / gain)
+            if len(sure := np.flatnonzero(good & ~is_poor)):
+                steady = uniform_filter1d(late[sure], 1 + _GROUP_VALUES // len(omega))
+                again = np.interp(failed, sure, steady)
+            tried, is_better = _search(
+                values[failed] * carriers.turn(-again) / gain, scaled[failed]
+            )
             factor[failed[is_better]], late[failed[is_better]] = tried[is_better], again[is_better]
+            is_settled &= not is_better.any() or len(failed) >= before[0]
+        if is_settled:
+            break
+        before = len(failed), noise
     return found

@@ -119,7 +119,9 @@ class Lock:
         model[:, carriers.numbers] = (
             decided * carriers.turn(late) * (factor[:, None] * found.gain).astype(np.complex64)
         )
-        ends = Ends.of(steady, layout, starts[good], prefixes[good], model)
+        ends = Ends.of(
+            steady, layout, starts[good], prefixes[good], model, line.rate * carriers.centre
+        )
         angle, gaps, are_next = np.angle(factor), np.diff(bodies[good]), np.diff(good) == 1
         jumps, edge = np.full(len(gaps), np.nan), None
         if are_next.any():
@@ -129,7 +131,7 @@ class Lock:
         rotation = self.rotation
         if carrier is not None:
             rotation = Rotation.of(
-                jumps[are_next], gaps[are_next], layout.size, carriers.centre, carrier
+                angle, bodies[good], jumps, layout.size, carriers.centre, carrier
             )
         clock = rotation.clock_phase(angle, bodies[good], jumps)
         if rotation.is_free:

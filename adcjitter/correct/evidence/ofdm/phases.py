@@ -17,6 +17,7 @@ AMBIGUITY = np.pi / 4
 _LEAST_COHERENCE = 0.4
 _BIAS = 0.05
 """Of the jumps' variance, the share that echoes put into all of them alike."""
+_TRIED = 16
 _RASTER = 12
 """Carrier frequencies are round numbers, and so mostly simple fractions of the carriers' spacing."""
 _NEAR_CARRIERS = np.arange(-1, 2)
@@ -46,13 +47,18 @@ class Ends:
         starts: np.ndarray,
         prefixes: np.ndarray,
         model: np.ndarray,
+        drift: float,
     ) -> "Ends":
-        """``model`` has the values that the bodies at these ``starts`` should have."""
+        """``model`` has the values that the bodies at these ``starts`` should have.
+
+        Within each, a rate offset turns the band by ``drift`` radians a sample.
+        """
         first, reach = np.rint(starts).astype(np.int64), max(min(layout.prefixes), 10)
         turned = model * phasor(np.outer(first - starts, layout.omega))
         bodies = scipy.fft.ifft(scipy.fft.ifftshift(turned, axes=1), norm="ortho", overwrite_x=True)
         at = np.stack([-prefixes, 0 * prefixes + layout.size])[..., None] + np.arange(-reach, reach)
         expected = np.take_along_axis(bodies[None], at % layout.size, axis=2)
+        expected *= phasor(drift * (at - layout.size / 2))
         return cls(signal.take(first[:, None] + at, mode="clip"), expected, starts - first)
 
     def phases(self) -> np.ndarray:
@@ -79,6 +85,12 @@ class Ends:
         )
 
 
+def _distinct(steps: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """Return one of each set of steps that make the same jumps, and so cannot be told apart."""
+    keys = np.rint(np.outer(steps, gaps) / AMBIGUITY * 2**16).astype(np.int64) % 2**16
+    return steps[np.unique(keys @ 2 ** (16 * (np.arange(len(gaps)) % 3)), return_index=True)[1]]
+
+
 def steadiest(jumps: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     """Return the row of ``jumps`` that agrees best among the edges between equal symbols."""
     sums = np.exp(2j * np.pi / AMBIGUITY * jumps) @ (gaps[:, None] == np.unique(gaps))
@@ -98,13 +110,20 @@ class Rotation:
 
     @classmethod
     def of(
-        cls, jumps: np.ndarray, gaps: np.ndarray, size: int, centre: float, carrier: float
+        cls,
+        phases: np.ndarray,
+        bodies: np.ndarray,
+        edges: np.ndarray,
+        size: int,
+        centre: float,
+        carrier: float,
     ) -> "Rotation":
-        """Fit it to the jumps between bodies that lie these ``gaps`` apart.
+        """Fit it to the jumps at the ``edges``, as `clock_phase` takes them.
 
-        A step that is a round number of carriers, or the analog ``carrier`` itself, is exact.
-        It is taken if its likelihood makes up for its prior, which favours the band's ``centre``.
+        A step that is a round number of carriers, or the analog ``carrier`` itself, is exact. It is
+        taken if its likelihood makes up for its prior, which favours the band's ``centre``.
         """
+        jumps, gaps = edges[np.isfinite(edges)], np.diff(bodies)[np.isfinite(edges)]
         if len(jumps) < 2:
             return cls()
         kinds, kind, counts = np.unique(gaps, return_inverse=True, return_counts=True)
@@ -127,12 +146,17 @@ class Rotation:
             (spacing * np.arange(_RASTER * size) / _RASTER, 0.1),
             ((means[main] + AMBIGUITY * turns) / kinds[main], 0.1 * chance),
         )
-        steps = np.concatenate([each for each, _ in families])
-        prior = np.concatenate([np.full(len(each), share / len(each)) for each, share in families])
+        distinct = [(_distinct(each, kinds), share) for each, share in families]
+        steps = np.concatenate([each for each, _ in distinct])
+        prior = np.concatenate([np.full(len(each), share / len(each)) for each, share in distinct])
         misfit = wrapped(np.outer(steps, kinds) - means) ** 2 @ counts / variance
         # Student's t, since the variance is measured on the same few jumps.
         cost = len(jumps) / 2 * np.log1p(misfit / max(len(jumps) - len(kinds), 1)) - np.log(prior)
-        return cls(float(steps[cost.argmin()]))
+        tried = np.argsort(cost)[: _TRIED if len(kinds) > 1 else 1]
+        # With a pattern of prefixes, a wrong step also leaves a sawtooth in the clock's phase.
+        clocks = np.array([cls(step).clock_phase(phases, bodies, edges) for step in steps[tried]])
+        wander = np.polyfit(bodies - bodies[0], clocks.T, 1, full=True)[1] + 1e-30
+        return cls(float(steps[tried[np.argmin(cost[tried] + len(phases) / 8 * np.log(wander))]]))
 
     def clock_phase(self, phases: np.ndarray, bodies: np.ndarray, jumps: np.ndarray) -> np.ndarray:
         """Return the continuous part of the symbols' ``phases``, up to a constant.

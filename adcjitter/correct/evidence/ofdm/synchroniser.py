@@ -64,7 +64,6 @@ class OfdmSynchroniser:
             return Timing(0.0 * knots, 0.0 * knots, knots < 0, breaks=at)
         if reading is None or len(reading.bodies) < len(stretch) / symbol - 2:
             # Runs that are too short to stand alone count too.
-            self.lock = self.lock.widened(stretch, self._carrier)
             reading = self.lock.read(stretch, adapts=had_lock is None)
         if had_lock is None and stretch is not whole:
             other = self.lock.read(whole, adapts=True)
@@ -95,7 +94,7 @@ class OfdmSynchroniser:
             run = stretch.part(low - symbol / 4, high + symbol / 4)
             if (reading := self._continued(run, is_unbroken=silence < 0)) is None:
                 if (found := self._acquire(run)) is None:
-                    if silence > 0 and high - low > _SHORTEST_UNDECIDED * symbol / 2:
+                    if silence > 0 and high - low > _SHORTEST_UNDECIDED * symbol:
                         breaks += [low - min(silence / 2, _MARGIN * symbol)] * (
                             self._last is not None
                         )
@@ -113,6 +112,8 @@ class OfdmSynchroniser:
                 if self.lock is not None or self._was_foreign or silence > _LONG_SILENCE * symbol:
                     breaks.append(low - np.clip(silence / 2, 0, _MARGIN * symbol))
                 self.lock = lock
+            elif len(reading.centres) < _SHORTEST_RUN:
+                continue
             self._take(reading)
             if high - (stop := reading.centres[-1] + symbol / 2) > _SHORTEST_UNDECIDED * symbol:
                 waiting.append((stop, high))
@@ -136,7 +137,7 @@ class OfdmSynchroniser:
         lock = lock.widened(run, self._carrier)
         if (new := lock.read(run)) is None:
             return None
-        if not is_unbroken and not _goes_on(lock.line, last, new):
+        if not is_unbroken and len(new.centres) > 1 and not _goes_on(lock.line, last, new):
             return None
         self.lock = lock
         return new
@@ -177,14 +178,14 @@ class OfdmSynchroniser:
             np.interp(at, centres, row - along(centres)) + along(at)
             for row, along in ((reading.delay, line.delay_at), (reading.phase, line.phase_at))
         )
-        reach = self.numerology.symbol / 2 + _TRACE_SPACING
+        reach = _MARGIN * self.numerology.symbol + _TRACE_SPACING
         nearest = centres[np.searchsorted(centres, at - reach).clip(max=len(centres) - 1)]
         return Timing(delay / self.step, phase, np.abs(nearest - at) <= reach, times)
 
 
 def _goes_on(line: Line, last: Reading, new: Reading) -> bool:
     """Whether a run strays from the line no further than the runs' own wander lets it."""
-    if new.noise > 4 * last.noise or new.is_decided.sum() < 0.5 * np.sum(
+    if new.noise > 10 * last.noise or new.is_decided.sum() < 0.5 * np.sum(
         ~new.equalised.cells.is_empty
     ):
         return False
