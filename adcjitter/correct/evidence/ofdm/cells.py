@@ -6,6 +6,7 @@ the symbol and the carrier and are fitted by expectation-maximisation (Dempster,
 """
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -63,6 +64,8 @@ class Cells:
     is_decided: np.ndarray
     """Marks the symbols that carry something, and fit their alphabets."""
     is_empty: np.ndarray
+    alphabets: tuple[Alphabet, ...]
+    """Those that were tried on all cells."""
 
     @property
     def is_known(self) -> np.ndarray:
@@ -172,14 +175,23 @@ class _Mixture:
         return log_density - np.log(share) + np.log(np.minimum(6 * power, ring) + 1e-30)
 
 
-def decide_cells(values: np.ndarray) -> Cells:
-    """Give each cell its likeliest point, and say how far that can be trusted."""
-    alphabets, mixture = _ALPHABETS, _Mixture(sampled(values), _ALPHABETS)
-    if mixture.values.shape != values.shape:  # Only the alphabets that the sample holds are tried.
-        shares = mixture.posterior[:-1].mean(axis=2)
-        is_used = (shares.max(axis=1) > 0.2) | (shares.mean(axis=1) > 0.01)
-        alphabets = tuple(each for each, used in zip(alphabets, is_used, strict=True) if used)
-        mixture = _Mixture(values, alphabets := alphabets or _ALPHABETS[:1])
+def _alphabets_in(values: np.ndarray) -> tuple[Alphabet, ...]:
+    """Return the alphabets that a sample of the carriers holds, unless it would be all of them."""
+    if values.shape[1] <= _SAMPLED:
+        return _ALPHABETS
+    shares = _Mixture(sampled(values), _ALPHABETS).posterior[:-1].mean(axis=2)
+    is_used = (shares.max(axis=1) > 0.2) | (shares.mean(axis=1) > 0.01)
+    return tuple(compress(_ALPHABETS, is_used)) or _ALPHABETS[:1]
+
+
+def decide_cells(values: np.ndarray, earlier: Cells | None = None) -> Cells:
+    """Give each cell its likeliest point, and say how far that can be trusted.
+
+    If ``earlier`` decisions explained nearly every cell, only their alphabets are tried.
+    """
+    is_explained = earlier is not None and earlier.trust.mean(axis=1).min() > 0.98
+    alphabets = earlier.alphabets if earlier and is_explained else _alphabets_in(values)
+    mixture = _Mixture(values, alphabets)
     posterior, noise = mixture.posterior[:-1], mixture.noise
     best, points, top = np.zeros(values.shape, np.int8), mixture.points[0].copy(), posterior[0]
     for index in range(1, len(alphabets)):
@@ -204,4 +216,6 @@ def decide_cells(values: np.ndarray) -> Cells:
     points = unfolded(points, values)
     points[is_empty], sides[is_empty] = 0, 0
     by_symbol = mixture.by_symbol[:, 0]
-    return Cells(points, trust.astype(np.float32), sides, by_symbol, is_decided, is_empty)
+    return Cells(
+        points, trust.astype(np.float32), sides, by_symbol, is_decided, is_empty, alphabets
+    )

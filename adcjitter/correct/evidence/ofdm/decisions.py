@@ -9,6 +9,7 @@ import scipy.fft
 from ....dsp.filling import within
 from ....dsp.grid import LEAD, Grid
 from ....dsp.resample import interpolate, phasor
+from ...decisions import LEVEL
 from ...estimate.known import Symbols
 from ..payload.reference import Placement
 from ..payload.response import received
@@ -23,10 +24,15 @@ from .synchroniser import OfdmSynchroniser
 _LOST = 0.03
 _EDGE = 8.0
 """Where the rest is this far above its usual power in every symbol, the sender shaped the edge."""
+_STRAY = 20.0
+"""An error's power over its symbol's mean that noise all but never reaches."""
 _RINGING = 64
 """The most samples into which an unknown symbol reaches, through the channel's filters."""
-_UNCHANGED = 1e-3
-"""Of the rest's power: new decisions that change the waveform less are not worth modulating."""
+
+
+def _differs(factor: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """Mark the factors that are not 1, given their complex variance."""
+    return np.abs(factor - 1) > LEVEL.threshold * np.sqrt(variance / 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +71,10 @@ class Frame:
         beyond = reading.phase - line.phase_at(reading.centres) - placement.phase_error[at]
         offset = np.median(beyond, keepdims=True)
         own = reading.own * np.exp(1j * (offset - wrapped(offset)))
+        found, usual = reading.equalised, np.median(np.abs(own[reading.is_decided]))
+        variance = found.cells.noise / (np.count_nonzero(found.cells.sides, axis=1) + 1e-9)
+        is_usual = reading.is_decided & ~_differs(np.abs(own) / usual, variance)
+        own[is_usual] *= usual / np.abs(own[is_usual])
         bodies, prefixes = layout.bodies(
             *(step * times[[0, -1]] + layout.symbol * np.array([-3, 3]))
         )
@@ -72,7 +82,7 @@ class Frame:
         energy = np.r_[0, np.cumsum(squared(stretch.samples), dtype=float)][ends]
         level = squared(lock.gain).sum() / layout.size
         is_silent = np.diff(energy, prepend=0) <= EMPTY * level * np.diff(ends, prepend=0)
-        is_whole, found = np.isin(bodies, reading.bodies), reading.equalised
+        is_whole = np.isin(bodies, reading.bodies)
         values = found.values + found.cells.trust * (found.cells.points - found.values)
         return cls(
             grid,
@@ -110,17 +120,27 @@ class Frame:
         )
 
     def deciding(self, error: np.ndarray) -> "Frame":
-        """Decide the values with this error again, less each symbol's level, phase and delay."""
+        """Decide the values with this error again, less each symbol's level, phase and delay.
+
+        Nothing changes unless it can be told more surely than before.
+        """
         values, cells, carriers = self.values + error, self.cells, self.lock.carriers
-        mean, late = carriers.common_error(
-            values - cells.points, cells.points, cells.trust * cells.points.conj()
-        )
-        factor = 1 + mean
-        values *= carriers.turn(-late) * (1 / factor[:, None])
-        values, cells = carriers.decide(values)
-        values += cells.trust * (cells.points - values)
-        own = self.own * (factor if self.lock.rotation.is_free else np.abs(factor))
-        return replace(self, own=own, cells=cells, values=values)
+        weight = cells.trust * cells.points.conj()
+        mean, late = carriers.common_error(values - cells.points, cells.points, weight)
+        values *= carriers.turn(-late) * (1 / (1 + mean[:, None]))
+        counted = cells.trust * (cells.sides > 0)
+        counts = counted.sum(axis=1) + 1e-9
+        errors = squared(values - cells.points) * counted
+        noise = errors.sum(axis=1) / counts
+        factor = 1 + mean if self.lock.rotation.is_free else np.abs(1 + mean)
+        factor = np.where(_differs(factor, noise / counts), factor, 1)
+        frame = self if np.all(factor == 1) else replace(self, own=self.own * factor)
+        is_clearer = np.any(cells.is_decided & (noise < 0.5 * cells.noise))
+        is_clearer &= cells.trust.min() < 1 or np.any(errors > _STRAY * noise[:, None] + 1e-12)
+        if not is_clearer:
+            return frame
+        values, cells = carriers.decide(values, cells)
+        return replace(frame, cells=cells, values=values + cells.trust * (cells.points - values))
 
     @property
     def sent(self) -> np.ndarray:
@@ -153,7 +173,8 @@ class Frame:
         usual = np.average(power, weights=power + 1e-30)
         sent = interpolate(grid, (rest * response.conj() / (power + _LOST * usual))[None], at[None])
         sent = sent[0] * phasor(-np.interp(at, np.arange(grid.size), self.placement.phase))
-        return replace(self, taper=edges.fitted(sent.reshape(edges.index.shape), self.taper))
+        taper = edges.fitted(sent.reshape(edges.index.shape), self.taper)
+        return self if taper is self.taper else replace(self, taper=taper)
 
     @cached_property
     def waveform(self) -> np.ndarray:
@@ -208,16 +229,14 @@ class OfdmDecisions:
     def again(self, rest: np.ndarray, response: np.ndarray) -> "OfdmDecisions":
         grid, frames = self.grid, []
         for each, row, gain in zip(self.frames, rest, response, strict=True):
-            error = each.error(Stretch.of(grid, row, 0, each.step).without_lines(), gain)
-            new = each
+            stretch, new = Stretch.of(grid, row, 0, each.step), each
+            is_sure = each.cells.trust.min() == 1
+            error = each.error(stretch if is_sure else stretch.without_lines(), gain)
             if each.taper is not None or self.is_first:
                 new = each.tapered(grid.forward(row[None])[0], gain)
-            new = new.deciding(error)
-            change = new.sent - each.sent
-            is_new = np.vdot(change, change).real > _UNCHANGED * np.vdot(error, error).real
-            frames.append(new if is_new or new.taper is not None else each)
+            frames.append(new.deciding(error))
         if all(new is old for new, old in zip(frames, self.frames, strict=True)):
-            return self
+            return replace(self, is_first=False) if self.is_first else self
         return replace(self, frames=frames, is_first=False)
 
     @cached_property

@@ -6,6 +6,7 @@ carriers)``, and ``carriers`` are their numbers in an FFT of this ``size``.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import scipy.fft
@@ -21,12 +22,15 @@ _OCCUPIED, _LEAKED = 0.01, 0.05
 _MOST_ROUNDS = 6
 _TRIED_PHASES = np.arange(32) * np.pi / 64
 _DENSE = Alphabet(4), Alphabet(8), Alphabet(16)
+_GRIDS = Alphabet(2), *_DENSE
 _MOST_ICI = 24
 """Carriers on either side whose interference is estimated."""
 _OVERSHOOT = 1.5
 """Wrong decisions hide part of an error, so each step goes further than they show."""
 _PROMISING = 0.11
-"""A capped mean squared error over the squared spacing. Values that fit no grid have 0.155."""
+"""A mean squared error over the squared spacing. Values that fit no grid have 0.167."""
+_GEOMETRIC = np.exp(-np.euler_gamma)
+"""The geometric mean of Gaussian noise's power, over its mean."""
 
 
 def occupied_carriers(values: np.ndarray) -> np.ndarray:
@@ -38,18 +42,21 @@ def occupied_carriers(values: np.ndarray) -> np.ndarray:
     return np.flatnonzero(level > np.maximum(least, _LEAKED * percentile_filter(level, 75, 9)))
 
 
+@lru_cache(maxsize=4)
+def _kernels(size: int, widths: int) -> np.ndarray:
+    """Return the spectra of windows of doubling widths, times the offset's first three powers."""
+    x = np.fft.fftfreq(size) * size / (2.5 * 2.0 ** np.arange(widths)[:, None, None])
+    return scipy.fft.fft(np.maximum(1 - x * x, 0) ** 2 * x ** np.arange(3)[:, None])
+
+
 def _smoothed(values: np.ndarray, weight: np.ndarray, carriers: np.ndarray) -> np.ndarray:
     """Fit a weighted line around each carrier, over the width that cross-validates best."""
-    at = carriers - carriers[0]
-    rows = np.zeros((2, at[-1] + 1), complex)
+    at, widths = carriers - carriers[0], int(max(np.ceil(np.log2(len(carriers) / 4)), 1))
+    rows = np.zeros((2, scipy.fft.next_fast_len(int(at[-1] + 1.25 * 2**widths) + 1)), complex)
     rows[:, at] = weight, weight * values
-    size, best, least = scipy.fft.next_fast_len(2 * rows.shape[1]), values, np.inf
-    spectra, offsets = scipy.fft.fft(rows, size), np.fft.fftfreq(size) * size
-    for width in 2.5 * 2.0 ** np.arange(max(np.log2(len(at) / 4), 1)):
-        x = offsets / width
-        window = np.maximum(1 - x * x, 0) ** 2
-        kernels = scipy.fft.fft(np.stack([window, window * x, window * x * x]))
-        sums = scipy.fft.ifft(kernels[[0, 1, 2, 0, 1]] * spectra[[0, 0, 0, 1, 1]])[:, at]
+    spectra, best, least = scipy.fft.fft(rows)[[0, 0, 0, 1, 1]], values, np.inf
+    for kernels in _kernels(rows.shape[1], widths):
+        sums = scipy.fft.ifft(kernels[[0, 1, 2, 0, 1]] * spectra, overwrite_x=True)[:, at]
         (s0, s1, s2), (t0, t1) = sums[:3].real, sums[3:]
         s0 = s0 + 1e-6 * weight.mean() + 1e-30
         s2 = s2 + 0.005 * s0
@@ -57,6 +64,8 @@ def _smoothed(values: np.ndarray, weight: np.ndarray, carriers: np.ndarray) -> n
         error = weight @ (np.abs(values - line) / np.maximum(1 - own, 0.05))
         if error < least:
             best, least = line, error
+        elif error > 1.5 * least:
+            break
     return best if np.iscomplexobj(values) else best.real
 
 
@@ -151,9 +160,9 @@ class Carriers:
             np.count_nonzero(points, axis=1) * alphabet.spacing**2 + 1e-9
         )
 
-    def decide(self, values: np.ndarray) -> tuple[np.ndarray, Cells]:
+    def decide(self, values: np.ndarray, earlier: Cells | None) -> tuple[np.ndarray, Cells]:
         """Decide the cells. Symbols that fail are tried again without the phase noise's ICI."""
-        cells = decide_cells(values)
+        cells = decide_cells(values, earlier)
         failed = np.flatnonzero(~cells.is_known)
         # A slow phase can bend a chirp, such as a Zadoff-Chu symbol, onto a ring of QAM.
         power = squared(values[failed])
@@ -227,29 +236,38 @@ class Equalised:
     cells: Cells
 
 
-def _grid_error(values: np.ndarray, loaded: np.ndarray) -> np.ndarray:
-    """Return the least capped mean squared error, over the squared spacing, on any square grid."""
+def _grid_errors(values: np.ndarray, loaded: np.ndarray) -> np.ndarray:
+    """Return, for each of `_GRIDS`, the typical squared error over the squared spacing."""
     values, loaded = folded(values), loaded.astype(np.float32)
     errors = [
-        np.vecdot(np.minimum(squared(values - each.nearest(values)) / each.spacing**2, 0.3), loaded)
-        for each in (Alphabet(2), *_DENSE)
+        np.vecdot(np.log((squared(values - each.nearest(values)) + 2e-4) / each.spacing**2), loaded)
+        for each in _GRIDS
     ]
-    return np.min(errors, axis=0) / (loaded.sum(axis=-1) + 1e-9)
+    return np.exp(np.array(errors) / (loaded.sum(axis=-1) + 1e-9)) / _GEOMETRIC
 
 
-def _search(values: np.ndarray, present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _search(values: np.ndarray, carriers: Carriers) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Try each symbol at every phase and at two levels (Pfau, Hoffmann and Noé, 2009).
 
-    Return the best factor, and whether it clearly beats the values as they are at ``present``.
+    Return the best factor, the delay that its grid then shows, and the error on that grid.
     """
-    power = squared(values)
+    power, rows = squared(values), np.arange(len(values))
     levels = np.sqrt(_levels(power, power > EMPTY / 3)) ** np.array([0, 1])
     factors = (levels[:, :, None] * np.exp(1j * _TRIED_PHASES)).reshape(len(values), -1)
-    values, loaded = sampled(values, 64), sampled(power, 64) > EMPTY
-    tried = values[:, None] * (1 / factors[:, :, None]).astype(np.complex64)
-    error, needed = _grid_error(tried, loaded[:, None]), _grid_error(sampled(present, 64), loaded)
-    best = factors[np.arange(len(error)), error.argmin(axis=1)]
-    return best, error.min(axis=1) < np.minimum(0.8 * needed, _PROMISING)
+    loaded, late = power > EMPTY, np.zeros(len(values))
+    tried = sampled(values, 64)[:, None] * (1 / factors[:, :, None]).astype(np.complex64)
+    errors = _grid_errors(tried, sampled(loaded, 64)[:, None])
+    best = errors.min(axis=0).argmin(axis=1)
+    factor, grid = factors[rows, best], errors[:, rows, best].argmin(axis=0)
+    for _ in range(3):
+        scaled = values * carriers.turn(-late) / factor[:, None]
+        points = np.array([each.nearest(folded(scaled)) for each in _GRIDS])[grid, rows]
+        points = unfolded(points, scaled) * loaded
+        error = squared(scaled - points) * loaded  # Pilots lie off the grid, and must not pull.
+        is_near = error < 4 * _levels(error, loaded)
+        mean, slope = carriers.common_error(scaled - points, points, points.conj() * is_near)
+        factor, late = factor * (1 + mean), late + slope
+    return factor, late, _grid_errors(scaled, loaded)[grid, rows]
 
 
 def equalise(
@@ -259,10 +277,11 @@ def equalise(
     omega = carriers.omega.astype(np.float32)
     late, sums = carriers.blind_timing(_fourth(values / gain.astype(np.complex64)))
     factor, before = np.exp(0.25j * np.angle(sums)), (len(values) + 1, np.inf)
+    cells: Cells | None = None
     for _ in range(_MOST_ROUNDS):
         scaled = values * carriers.turn(-late) * (1 / gain).astype(np.complex64)
         scaled *= (1 / factor[:, None]).astype(np.complex64)
-        scaled, cells = carriers.decide(scaled)
+        scaled, cells = carriers.decide(scaled, cells)
         found, good = Equalised(gain, factor, late, scaled, cells), cells.is_decided
         # While little is certain, the nearest points still pull the right way.
         weight = np.maximum(cells.trust, 0.05) * cells.points.conj()
@@ -278,16 +297,22 @@ def equalise(
         moved = np.median(np.abs(mean[good]) ** 2) if good.any() else 0
         is_settled = noise > 0.8 * before[1] or (not adapts and moved < 0.2 * noise)
         # A symbol at a wrong phase or level may still fit a denser grid, or fit in part.
-        is_poor = good & ((cells.noise > 3 * noise) | (cells.trust.mean(axis=1) < 0.9))
+        sides = cells.sides.mean(axis=1)
+        is_poor = good & (
+            (sides > 1.5 * np.median(sides))
+            | (cells.noise > 3 * noise)
+            | (cells.trust.mean(axis=1) < 0.9)
+        )
         if len(failed := np.flatnonzero(~cells.is_known | is_poor)):
             again = late[failed]
             if len(sure := np.flatnonzero(good & ~is_poor)):
                 steady = uniform_filter1d(late[sure], 1 + _GROUP_VALUES // len(omega))
                 again = np.interp(failed, sure, steady)
-            tried, is_better = _search(
-                values[failed] * carriers.turn(-again) / gain, scaled[failed]
-            )
-            factor[failed[is_better]], late[failed[is_better]] = tried[is_better], again[is_better]
+            tried, more, error = _search(values[failed] * carriers.turn(-again) / gain, carriers)
+            needed = _grid_errors(scaled[failed], squared(scaled[failed]) > EMPTY).min(axis=0)
+            is_better = error < np.minimum(0.7 * needed, _PROMISING)
+            factor[failed[is_better]] = tried[is_better]
+            late[failed[is_better]] = (again + more)[is_better]
             is_settled &= not is_better.any() or len(failed) >= before[0]
         if is_settled:
             break

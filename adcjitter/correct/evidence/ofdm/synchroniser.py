@@ -137,7 +137,7 @@ class OfdmSynchroniser:
         lock = lock.widened(run, self._carrier)
         if (new := lock.read(run)) is None:
             return None
-        if not is_unbroken and len(new.centres) > 1 and not _goes_on(lock.line, last, new):
+        if not is_unbroken and not _goes_on(lock.line, last, new):
             return None
         self.lock = lock
         return new
@@ -189,6 +189,8 @@ def _goes_on(line: Line, last: Reading, new: Reading) -> bool:
         ~new.equalised.cells.is_empty
     ):
         return False
+    if len(new.centres) < _SHORTEST_RUN:  # Too few to show their own wander.
+        return True
     leverage = 1 + (new.centres[-1] - line.time) / (np.ptp(last.centres) + 1)
     wander = np.zeros(2)
     for each in (last, new):
