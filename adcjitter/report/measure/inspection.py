@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...capture.types import Source
-from ...correct.evidence.ofdm.numerology_search import suggest_numerology
+from ...correct.evidence.ofdm.suggestion import Suggestion, suggest
 from ...correct.observation import clipped_samples
 from ...correct.survey.choice import aliases_of
 from ...correct.survey.overview import Overview
@@ -99,7 +99,7 @@ def _likely_references(contents: list[_Content]) -> list[int]:
     return [index for index, each in enumerate(contents) if each.has_clear_tone and not each.band]
 
 
-def _likely_ofdm(source: Source, contents: list[_Content]) -> list[int] | None:
+def _likely_ofdm(source: Source, contents: list[_Content]) -> Suggestion | None:
     """Look in the middle of the longest unbroken record, in the first channels with a payload."""
     start, stop = max(pairwise([0, *source.joins, source.length]), key=lambda x: x[1] - x[0])
     start = max(start, (start + stop - _OFDM_SAMPLES) // 2)
@@ -107,8 +107,8 @@ def _likely_ofdm(source: Source, contents: list[_Content]) -> list[int] | None:
     for channel in [index for index, each in enumerate(contents) if each.band][:_OFDM_CHANNELS]:
         spans = ((at, min(at + step, stop)) for at in range(start, stop, step))
         row = np.concatenate([source.read(*span)[channel].copy() for span in spans])
-        if found := suggest_numerology(row):
-            return [found.size, *found.prefixes]
+        if found := suggest(row, source.sample_rate_hz):
+            return found
     return None
 
 
@@ -144,6 +144,7 @@ def describe(source: Source) -> dict[str, Any]:
     else:
         missing += _missing_tone(source, overviews, contents) if is_raw else []
     is_open = is_raw and not source.reference_channel
+    ofdm = _likely_ofdm(source, contents) if is_raw else None
     hertz = np.nan if rate is None else rate
     return plain(
         {
@@ -176,7 +177,10 @@ def describe(source: Source) -> dict[str, Any]:
                 np.multiply(each.band, rate) if each.band and rate else None for each in contents
             ],
             "suggested_reference_channel": _likely_references(contents) if is_open else [],
-            "suggested_ofdm": _likely_ofdm(source, contents) if is_raw else None,
+            "suggested_ofdm": ofdm and [ofdm.numerology.size, *ofdm.numerology.prefixes],
+            "suggested_signal_rate_hz": ofdm.step * hertz if ofdm and ofdm.step != 1 else None,
+            "suggested_signal_rate_ratio": ofdm and ofdm.step,
+            "ofdm_standard": ofdm and ofdm.standard,
             "missing": missing,
             "warnings": source.notes,
         }

@@ -24,8 +24,16 @@ def _advice(found: dict[str, Any]) -> Iterator[str]:
     elif not found["missing"]:
         yield "Nothing is missing."
     if ofdm := found["suggested_ofdm"]:
-        yield "The payload looks like OFDM, whose symbols show the jitter and the EVM:"
-        yield f"  --ofdm {_commas(ofdm)}"
+        kind = f"OFDM ({found['ofdm_standard']})" if found["ofdm_standard"] else "OFDM"
+        yield from wrapped(
+            f"The payload looks like {kind}, whose symbols show the jitter and the EVM:"
+        )
+        rate_hz, ratio = found["suggested_signal_rate_hz"], found["suggested_signal_rate_ratio"]
+        yield f"  --ofdm {_commas(ofdm)}" + (
+            f" --signal-rate {rate_hz / 1e6:.9g}MHz" if rate_hz else ""
+        )
+        if ratio != 1 and not rate_hz:
+            yield f"  with a --signal-rate of {ratio:.8g} times the sample rate"
 
 
 def description_lines(found: dict[str, Any]) -> list[str]:

@@ -140,7 +140,13 @@ class Frame:
         if not is_clearer:
             return frame
         values, cells = carriers.decide(values, cells)
-        return replace(frame, cells=cells, values=values + cells.trust * (cells.points - values))
+        own, rotation = frame.own, self.lock.rotation
+        if not rotation.is_free:  # A symbol that is decided only now still has the clock's phase.
+            phase = np.angle(own) - rotation.step * self.bodies[self.is_whole]
+            stray = wrapped(phase - phase[self.cells.is_decided.argmax()])
+            own = own * np.exp(-1j * stray * cells.is_decided)
+        values = values + cells.trust * (cells.points - values)
+        return replace(self, own=own, cells=cells, values=values)
 
     @property
     def sent(self) -> np.ndarray:

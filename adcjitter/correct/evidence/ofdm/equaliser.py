@@ -297,7 +297,7 @@ def equalise(
         moved = np.median(np.abs(mean[good]) ** 2) if good.any() else 0
         is_settled = noise > 0.8 * before[1] or (not adapts and moved < 0.2 * noise)
         # A symbol at a wrong phase or level may still fit a denser grid, or fit in part.
-        sides = cells.sides.mean(axis=1)
+        sides, moves = cells.sides.mean(axis=1), 0
         is_poor = good & (
             (sides > 1.5 * np.median(sides))
             | (cells.noise > 3 * noise)
@@ -313,8 +313,8 @@ def equalise(
             is_better = error < np.minimum(0.7 * needed, _PROMISING)
             factor[failed[is_better]] = tried[is_better]
             late[failed[is_better]] = (again + more)[is_better]
-            is_settled &= not is_better.any() or len(failed) >= before[0]
-        if is_settled:
+            moves = int(is_better.sum())
+        if is_settled and not 0 < moves < before[0]:
             break
-        before = len(failed), noise
+        before = moves or before[0], noise
     return found

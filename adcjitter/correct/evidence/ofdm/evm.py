@@ -7,7 +7,7 @@ from ...estimate.known import Symbols
 from .cells import Cells, squared
 from .equaliser import Carriers
 
-_DRAWN = 4000
+_DRAWN, _FEW = 4000, 8
 _LEAST_BOOST = np.log(10) / 20
 """1 dB. A level that differs by less from the usual one counts as an error."""
 
@@ -41,13 +41,16 @@ def measure_evm(
 
     Empty cells do not count, nor do the carriers and the cells that fit no alphabet.
     """
-    decided = cells.is_decided[:, None]
+    decided = cells.is_decided[:, None].copy()
+    # Where the capture is cut, a symbol's neighbour is missing from the waveform but rings into it.
+    decided[[0, -1]] &= len(decided) <= _FEW
     is_read = np.sum(cells.trust * decided, axis=0) > 0.5 * decided.sum()
     used = decided & is_read & (cells.sides > 0) & (cells.trust > 0.01)
     if (count := int(used.sum())) <= decided.sum():
         return None
     values = _less_drift(values, cells, used, carriers)
-    radius = np.where(used & (cells.sides <= 2), np.abs(cells.points), 1)
+    is_psk = np.all(~used | (cells.sides <= 2), axis=1, keepdims=True)
+    radius = np.where(used & is_psk, np.abs(cells.points), 1)
     level = radius * levels[:, None].astype(np.float32)
     level /= np.median(level[used][:: 1 + count // _DRAWN])
     is_boosted = np.abs(np.log(level)) > _LEAST_BOOST

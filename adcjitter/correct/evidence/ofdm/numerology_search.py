@@ -40,6 +40,15 @@ def _spectrum_without_lines(signal: np.ndarray) -> np.ndarray:
     return spectrum * np.sqrt(np.where(power > _LINE * level, level / (power + 1e-300), 1))
 
 
+def _samples(spectrum: np.ndarray) -> np.ndarray:
+    return scipy.fft.ifft(spectrum / np.linalg.norm(spectrum), norm="ortho").astype(np.complex64)
+
+
+def cleaned(signal: np.ndarray) -> np.ndarray:
+    """Return the analytic signal without its tones, as `likelihood` takes it."""
+    return _samples(_spectrum_without_lines(signal / np.abs(signal).max()))
+
+
 def _sizes(correlation: np.ndarray, most: int) -> list[int]:
     """Return the lags that stand out most: among the customary FFT sizes, then among all."""
     lags = np.arange(_LEAST_SIZE, most + 1)
@@ -63,6 +72,12 @@ def _sizes(correlation: np.ndarray, most: int) -> list[int]:
     ]
 
 
+def cellular(size: int, count: int) -> Numerology:
+    """LTE and 5G NR lengthen one prefix every half millisecond, which is ``count`` symbols."""
+    short = 9 * size // 128
+    return Numerology(size, (short + size * count // 896, *[short] * (count - 1)))
+
+
 def _patterns(signal: np.ndarray, size: int) -> Iterator[Numerology]:
     """Yield the prefixes whose symbol rate shows best in the products, then the cellular ones."""
     products = signal[size:] * signal[:-size].conj()
@@ -72,13 +87,11 @@ def _patterns(signal: np.ndarray, size: int) -> Iterator[Numerology]:
     bins = np.rint(np.outer(padded / (size + prefixes), np.r_[-8:0, 1:9])).astype(int)
     for index in np.argsort(-rhythm[bins].sum(axis=1))[:_TRIED_PREFIXES]:
         yield Numerology(size, (int(prefixes[index]),))
-    # LTE and 5G NR lengthen one prefix every half millisecond, which is 7, 14, 28... symbols.
     for count in (7, 14, 28, 56, 112) if size % 128 == 0 else ():
-        short = 9 * size // 128
-        yield Numerology(size, (short + size * count // 896, *[short] * (count - 1)))
+        yield cellular(size, count)
 
 
-def _evidence(signal: np.ndarray, numerology: Numerology) -> float:
+def likelihood(signal: np.ndarray, numerology: Numerology) -> float:
     """Return the log-likelihood ratio of the best timing, were the samples independent."""
     period, prefixes = numerology.period, np.array(numerology.prefixes)
     starts = np.cumsum([0, *(prefixes[:-1] + numerology.size)])
@@ -109,7 +122,7 @@ def _likeliest(
 ) -> tuple[Numerology | None, float]:
     """Return the best pattern so far, and the evidence that a further one needs."""
     for numerology in tried:
-        if (evidence := _evidence(signal, numerology)) > needed:
+        if (evidence := likelihood(signal, numerology)) > needed:
             best, needed = numerology, _BETTER * evidence
     return best, needed
 
@@ -125,18 +138,18 @@ def suggest_numerology(signal: np.ndarray) -> Numerology | None:
     if not correlation[0]:
         return None
     correlation /= correlation[0]
-    cleaned = scipy.fft.ifft(spectrum / np.linalg.norm(spectrum), norm="ortho").astype(np.complex64)
+    signal = _samples(spectrum)
     # Samples count for less in a narrow band or a loop, and where a few of them hold the power.
-    kurtosis = len(cleaned) * np.sum(np.abs(cleaned) ** 4)
+    kurtosis = len(signal) * np.sum(np.abs(signal) ** 4)
     found, needed = None, _SIGNIFICANT * max(np.sum(correlation**2) / 2, 1) * max(kurtosis / 2, 1)
     for size in _sizes(correlation, most):
         if found is None or correlation[size] > correlation[found.size]:
-            found, needed = _likeliest(cleaned, _patterns(cleaned, size), found, needed)
+            found, needed = _likeliest(signal, _patterns(signal, size), found, needed)
     # In a narrow band, neither the peak nor the symbol rate is exact to a sample.
     while found is not None and len(found.prefixes) == 1:
         start, steps = found, ((0, 1), (0, -1), (1, -1), (-1, 1))
         near = (Numerology(start.size + a, (max(start.prefixes[0] + b, 1),)) for a, b in steps)
-        found, needed = _likeliest(cleaned, near, found, needed)
+        found, needed = _likeliest(signal, near, found, needed)
         if found is start:
             break
     return found
