@@ -66,6 +66,8 @@ class Cells:
     is_empty: np.ndarray
     alphabets: tuple[Alphabet, ...]
     """Those that were tried on all cells."""
+    is_exact: bool
+    """Whether no point is in doubt, nor has a radius that was only measured."""
 
     @property
     def is_known(self) -> np.ndarray:
@@ -198,6 +200,12 @@ def decide_cells(values: np.ndarray, earlier: Cells | None = None) -> Cells:
         is_better = posterior[index] > top
         best[is_better], top = index, np.maximum(top, posterior[index])
         np.copyto(points, mixture.points[index], where=is_better)
+    # A boosted point is only measured, so an exact one that it cannot be told from takes its place.
+    is_boosted = np.array([each.is_boosted for each in alphabets])
+    for index in np.flatnonzero(~is_boosted & is_boosted.any()):
+        is_same = is_boosted[best] & (squared(mixture.points[index] - points) <= noise)
+        is_same &= posterior[index] > _RARE / 100
+        best[is_same], points[is_same] = index, mixture.points[index][is_same]
     sides = np.array([each.side for each in alphabets], np.int8)[best]
     spacing = np.array([each.spacing for each in alphabets], np.float32)[best]
     error = np.abs((mixture.values - points).view(np.float32))
@@ -216,6 +224,14 @@ def decide_cells(values: np.ndarray, earlier: Cells | None = None) -> Cells:
     points = unfolded(points, values)
     points[is_empty], sides[is_empty] = 0, 0
     by_symbol = mixture.by_symbol[:, 0]
+    is_exact = bool(trust.min() == 1 and not is_boosted[best[is_decided]].any())
     return Cells(
-        points, trust.astype(np.float32), sides, by_symbol, is_decided, is_empty, alphabets
+        points,
+        trust.astype(np.float32),
+        sides,
+        by_symbol,
+        is_decided,
+        is_empty,
+        alphabets,
+        is_exact,
     )

@@ -26,6 +26,7 @@ _EDGE = 8.0
 """Where the rest is this far above its usual power in every symbol, the sender shaped the edge."""
 _STRAY = 20.0
 """An error's power over its symbol's mean that noise all but never reaches."""
+_FEWEST_POINTS = 4
 _RINGING = 64
 """The most samples into which an unknown symbol reaches, through the channel's filters."""
 
@@ -136,9 +137,18 @@ class Frame:
         factor = np.where(_differs(factor, noise / counts), factor, 1)
         frame = self if np.all(factor == 1) else replace(self, own=self.own * factor)
         is_clearer = np.any(cells.is_decided & (noise < 0.5 * cells.noise))
-        is_clearer &= cells.trust.min() < 1 or np.any(errors > _STRAY * noise[:, None] + 1e-12)
+        is_clearer &= not cells.is_exact or np.any(errors > _STRAY * noise[:, None] + 1e-12)
         if not is_clearer:
             return frame
+        # A carrier that was copied has kept the error of its first gain, and shows that now.
+        weight = (cells.points * cells.is_decided[:, None]).conj()
+        pull, power = (
+            np.sum(each * weight, axis=0) for each in (values - cells.points, cells.points)
+        )
+        is_copied = (cells.trust[cells.is_decided].mean(axis=0) < 0.9) & (
+            power.real > _FEWEST_POINTS
+        )
+        values[:, is_copied] /= 1 + pull[is_copied] / power[is_copied]
         values, cells = carriers.decide(values, cells)
         own, rotation = frame.own, self.lock.rotation
         if not rotation.is_free:  # A symbol that is decided only now still has the clock's phase.
@@ -236,8 +246,7 @@ class OfdmDecisions:
         grid, frames = self.grid, []
         for each, row, gain in zip(self.frames, rest, response, strict=True):
             stretch, new = Stretch.of(grid, row, 0, each.step), each
-            is_sure = each.cells.trust.min() == 1
-            error = each.error(stretch if is_sure else stretch.without_lines(), gain)
+            error = each.error(stretch if each.cells.is_exact else stretch.without_lines(), gain)
             if each.taper is not None or self.is_first:
                 new = each.tapered(grid.forward(row[None])[0], gain)
             frames.append(new.deciding(error))
