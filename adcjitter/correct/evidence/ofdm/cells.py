@@ -48,7 +48,7 @@ EMPTY = 0.03
 """A cell or a symbol with less power carries nothing, unless it is a point of dense QAM."""
 _NEIGHBOURS = 25
 """Carriers that mostly share an alphabet: two resource blocks."""
-_SAMPLED, _FEWEST_LOADED = 96, 6
+_SAMPLED, _FEWEST_LOADED, _FEWEST_QAM = 96, 6, 20
 _ROUNDS = 3
 
 
@@ -178,11 +178,10 @@ class _Mixture:
 
 
 def _alphabets_in(values: np.ndarray) -> tuple[Alphabet, ...]:
-    """Return the alphabets that a sample of the carriers holds, unless it would be all of them."""
-    if values.shape[1] <= _SAMPLED:
-        return _ALPHABETS
-    shares = _Mixture(sampled(values), _ALPHABETS).posterior[:-1].mean(axis=2)
-    is_used = (shares.max(axis=1) > 0.2) | (shares.mean(axis=1) > 0.01)
+    """Return the alphabets that a sample of the carriers holds. A few cells can fit QAM by chance."""
+    cells = _Mixture(sampled(values), _ALPHABETS).posterior[:-1].sum(axis=2)
+    needed = np.array([_FEWEST_QAM if each.side > 2 else _FEWEST_LOADED for each in _ALPHABETS])
+    is_used = (cells.max(axis=1) > needed) | (cells.mean(axis=1) > 0.01 * cells.sum(axis=0).mean())
     return tuple(compress(_ALPHABETS, is_used)) or _ALPHABETS[:1]
 
 
@@ -217,13 +216,15 @@ def decide_cells(values: np.ndarray, earlier: Cells | None = None) -> Cells:
     trust = agreed / (1 + rivals) * (noise < _DECIDABLE * spacing**2)
     loaded = (sides > 0) | (mixture.power > np.maximum(EMPTY, 8 * noise))
     count = loaded.sum(axis=1)
-    is_decided = mixture.fit(loaded) > _LEAST_FIT + 4 / (count + 1)
+    is_decided = mixture.fit(loaded) > _LEAST_FIT + 12 / (count + 1)
     is_decided &= (np.sum(trust * loaded, axis=1) > 0.3 * count) & (count >= _FEWEST_LOADED)
+    by_symbol = mixture.by_symbol[:, 0]
+    if is_decided.any():  # Another signal may fit QPSK too, but far worse than the sender does.
+        is_decided &= by_symbol < max(10 * np.quantile(by_symbol[is_decided], 0.25), EMPTY)
     is_empty = ~is_decided & (mixture.power.mean(axis=1) < EMPTY)
     trust = np.where(trust > 0.95, 1, trust) * is_decided[:, None] + is_empty[:, None]
     points = unfolded(points, values)
     points[is_empty], sides[is_empty] = 0, 0
-    by_symbol = mixture.by_symbol[:, 0]
     is_exact = bool(trust.min() == 1 and not is_boosted[best[is_decided]].any())
     return Cells(
         points,

@@ -82,7 +82,7 @@ class Frame:
         ends = (line.starts(bodies, layout.size) + layout.size).astype(int).clip(0, len(stretch))
         energy = np.r_[0, np.cumsum(squared(stretch.samples), dtype=float)][ends]
         level = squared(lock.gain).sum() / layout.size
-        is_silent = np.diff(energy, prepend=0) <= EMPTY * level * np.diff(ends, prepend=0)
+        is_silent = np.diff(energy, prepend=0) < EMPTY * level * np.diff(ends, prepend=0)
         is_whole = np.isin(bodies, reading.bodies)
         values = found.values + found.cells.trust * (found.cells.points - found.values)
         return cls(
@@ -207,20 +207,25 @@ class Frame:
         return received(self.grid, wave, self._times, self.placement.phase)
 
     @cached_property
-    def place(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each sample's symbol, and how far it lies before that symbol's end."""
+    def place(self) -> np.ndarray:
+        """How far each sample lies before its symbol's end."""
         size, index = self.lock.numerology.size, np.arange(self.grid.length)
         ends = (self.lock.line.starts(self.bodies, size) + size) / self.step
         counts = np.diff(np.ceil(ends).clip(0, len(index)).astype(int), prepend=0)
-        symbol = np.repeat(np.arange(len(ends)), counts)
-        return symbol, (ends[symbol] - index).astype(int)
+        return (ends.repeat(counts) - index).astype(int)
 
     @cached_property
     def unknown(self) -> np.ndarray:
         """Marks the samples of the symbols that are neither decided nor empty."""
         is_known, prefix = self.is_silent.copy(), round(min(self.prefixes) / self.step)
         is_known[self.is_whole] = self.cells.is_known
-        return within(~is_known[self.place[0]][None], prefix // 2 + min(_RINGING, prefix))[0]
+        reach, size = prefix // 2 + min(_RINGING, prefix), self.lock.numerology.size
+        starts = self.lock.line.starts(self.bodies, size)[~is_known]
+        spans = np.stack([starts - self.prefixes[~is_known], starts + size], axis=1) / self.step
+        unknown = np.zeros(self.grid.length, bool)
+        for low, high in np.ceil(spans + np.array([-reach, reach])).clip(0).astype(int):
+            unknown[low:high] = True
+        return unknown
 
     @cached_property
     def share(self) -> np.ndarray:
@@ -268,7 +273,7 @@ class OfdmDecisions:
             return np.array([each.unknown for each in self.frames])
         rows = []
         for each, power in zip(self.frames, squared(rest[:, self.grid.inside]), strict=True):
-            known, place = ~each.unknown, each.place[1]
+            known, place = ~each.unknown, each.place
             if not known.any():
                 rows.append(each.unknown)
                 continue

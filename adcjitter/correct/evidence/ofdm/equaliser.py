@@ -290,7 +290,8 @@ def equalise(
         if adapts:
             common = (1 + mean[:, None] + 1j * np.outer(slope, omega)).astype(np.complex64)
             pull, weight = (scaled - cells.points * common) * weight, (cells.points * weight).real
-            precision = 1 / (cells.noise + 0.3 * np.median(cells.noise))
+            counted = good if good.any() else ~cells.is_empty
+            precision = counted / (cells.noise + 0.3 * np.quantile(cells.noise, 0.25))
             strength = precision @ weight + 1e-9
             gain = gain * (1 + _smoothed(precision @ pull / strength, strength, carriers.numbers))
         noise = np.median(cells.noise[good]) if good.any() else np.inf

@@ -6,6 +6,7 @@ So the likely rates are tried on the resampled signal, by the same likelihood.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import scipy.fft
@@ -30,6 +31,7 @@ _STANDARDS: tuple[tuple[str, float, tuple[int, ...]], ...] = (
 """A name, the carriers' spacing in Hz, and the FFT's size over each prefix; none if cellular."""
 _FOR_A_STANDARD, _FOR_ANOTHER_RATE = 0.9, 1.05
 """The likelihood that each needs, over that of the best numerology at the capture's own rate."""
+_MOST_IRREGULAR = 16
 _SHORTEST_SYMBOL = 256
 """Samples. Silences far shorter than this do not part two bursts."""
 
@@ -81,13 +83,31 @@ def _other_rates(signal: np.ndarray, found: Numerology) -> Iterator[Suggestion]:
         yield Suggestion(Numerology(size, (prefix,)), (size + prefix) / symbol)
 
 
+def _irregular(signal: np.ndarray, regular: Suggestion) -> Suggestion:
+    """Give each symbol of a short burst the long or the short prefix, whichever is likelier."""
+    size, (long, short, *_) = regular.numerology.size, regular.numerology.prefixes
+    count = round(len(signal) * regular.step / regular.numerology.symbol)
+    if count > _MOST_IRREGULAR:
+        return regular
+    fit = cache(
+        lambda prefixes: Suggestion(Numerology(size, prefixes), regular.step).likelihood(signal)
+    )
+    best = (short,) * count
+    while True:
+        tried = [(*best[:k], long + short - best[k], *best[k + 1 :]) for k in range(count)]
+        if fit(better := max(tried, key=fit)) <= fit(best):
+            return Suggestion(Numerology(size, best), regular.step)
+        best = better
+
+
 def _sharpened(signal: np.ndarray, found: Numerology, rate_hz: float | None) -> Suggestion:
     signal, best = cleaned(signal), Suggestion(found)
     own = best.likelihood(signal)
     named = {each: each.likelihood(signal) for each in _standards(found, rate_hz or 0)}
     if named and max(named.values()) > _FOR_A_STANDARD * own:
         return max(named, key=named.__getitem__)
-    for each in _other_rates(signal, found):
+    irregular = (_irregular(signal, each) for each in named if len(each.numerology.prefixes) > 1)
+    for each in [*irregular, *_other_rates(signal, found)]:
         if (fit := each.likelihood(signal)) > _FOR_ANOTHER_RATE * own:
             best, own = each, fit
     return best

@@ -107,9 +107,10 @@ class OfdmSynchroniser:
                     self._active_until = low - silence
                     continue
                 low = low if silence >= 0 else begin
-                if silence > _LONG_SILENCE * symbol and low > silence:
+                is_apart = silence > _SHORTEST_UNDECIDED * symbol
+                if is_apart and low > silence:
                     breaks.append(low - silence + _MARGIN * symbol)
-                if self.lock is not None or self._was_foreign or silence > _LONG_SILENCE * symbol:
+                if self.lock is not None or self._was_foreign or is_apart:
                     breaks.append(low - np.clip(silence / 2, 0, _MARGIN * symbol))
                 self.lock = lock
             elif len(reading.centres) < _SHORTEST_RUN:
