@@ -5,6 +5,7 @@ import pytest
 import scipy.signal
 
 from adcjitter.correct.evidence.ofdm.numerology_search import suggest_numerology
+from adcjitter.correct.evidence.ofdm.suggestion import suggest
 from tests.receivers import ofdm, receive
 
 LENGTH = 2**16
@@ -84,3 +85,16 @@ def test_other_signals_are_not_taken_for_ofdm(name):
     samples = OTHERS[name]()
     assert suggest_numerology(samples) is None
     assert suggest_numerology(samples.real) is None
+
+
+@pytest.mark.parametrize(("up", "down", "size", "prefix"), [(25, 23, 256, 32), (7, 5, 64, 16)])
+def test_an_fft_of_no_whole_number_of_samples_gets_a_rate_of_its_own(up, down, size, prefix):
+    found = suggest(
+        scipy.signal.resample_poly(symbols(size, (prefix,), (-0.3, 0.3)), up, down), 1e6
+    )
+    assert (found.numerology.size, found.numerology.prefixes, found.standard) == (
+        size,
+        (prefix,),
+        None,
+    )
+    assert found.step == pytest.approx(down / up, rel=5e-5)

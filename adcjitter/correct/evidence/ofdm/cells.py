@@ -50,6 +50,7 @@ _NEIGHBOURS = 25
 """Carriers that mostly share an alphabet: two resource blocks."""
 _SAMPLED, _FEWEST_LOADED, _FEWEST_QAM = 96, 6, 20
 _ROUNDS = 3
+_GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +95,13 @@ def sampled(values: np.ndarray, most: int = _SAMPLED) -> np.ndarray:
     count = values.shape[1]
     if count <= most:
         return values
-    return values[:, np.sort((np.arange(most) * 0.6180339887 % 1 * count).astype(int))]
+    return values[:, np.sort((np.arange(most) * _GOLDEN % 1 * count).astype(int))]
+
+
+def _quantile(values: np.ndarray, marks: np.ndarray, share: float) -> np.ndarray:
+    """Return a column with that of each symbol's marked values, or 1 if it has none."""
+    ordered, counts = np.sort(np.where(marks, values, np.inf), axis=1), marks.sum(axis=1)[:, None]
+    return np.where(counts, np.take_along_axis(ordered, (share * counts).astype(int), axis=1), 1)
 
 
 def _commonest_radius(power: np.ndarray) -> np.ndarray:
@@ -113,26 +120,13 @@ class _Mixture:
 
     def __init__(self, values: np.ndarray, alphabets: tuple[Alphabet, ...]) -> None:
         self.values, self.power = folded(values), squared(values).astype(np.float32)
-        is_boosted = any(each.is_boosted for each in alphabets)
-        radius = _commonest_radius(self.power) if is_boosted else 1
-        self.points = np.stack(
-            [each.nearest(self.values) * (radius if each.is_boosted else 1) for each in alphabets]
-        )
-        self.errors = squared(self.values - self.points)
-        sizes = np.array([each.size for each in alphabets], np.float32)[:, None, None]
-        least = np.array([_RARE] * len(alphabets) + [_FOREIGN], np.float32)[:, None, None]
-        # Each symbol starts from the one alphabet that describes its loaded cells most briefly.
-        loaded = sampled(self.power) > EMPTY
-        loaded |= loaded.sum(axis=1, keepdims=True) < _FEWEST_LOADED
-        ordered = np.sort([np.where(loaded, sampled(each), np.inf) for each in self.errors], axis=2)
-        third = np.take_along_axis(ordered, loaded.sum(axis=1)[None, :, None] // 3, axis=2)
-        spread = third / np.float32(np.log(1.5)) + 1e-12
+        self._is_boosted = np.array([each.is_boosted for each in alphabets])
+        self._unit = np.stack([each.nearest(self.values) for each in alphabets])
+        self._sizes = sizes = np.array([each.size for each in alphabets], np.float32)[:, None, None]
         # Empty cells are spared the leakage of loaded neighbours, so they say little of the noise.
         self._counts = np.array([1 if each.side else 0.01 for each in alphabets], np.float32)
-        handicap = np.array([1 + each.is_boosted for each in alphabets])[:, None, None]
-        best = np.argmin(spread * sizes * handicap, axis=0)[None]
-        self.noise = self.by_symbol = np.take_along_axis(spread, best, axis=0)[0]
-        prior = (np.arange(len(least))[:, None, None] == best) + 10 * least
+        least = np.array([_RARE] * len(alphabets) + [_FOREIGN], np.float32)[:, None, None]
+        prior = (np.arange(len(least))[:, None, None] == self._start()) + 10 * least
         foreign = np.exp(-np.minimum(self.power / 2, 20)) / np.float32(2 * np.pi)
         for number in range(_ROUNDS):
             joint = np.empty((len(least), *values.shape), np.float32)
@@ -145,6 +139,40 @@ class _Mixture:
             self._measure_noise()
             if number + 1 < _ROUNDS:
                 prior = self._shares(least)
+
+    def _place(self, radius: np.ndarray) -> None:
+        scale = np.where(self._is_boosted[:, None, None], radius, np.float32(1))
+        self.points = self._unit * scale if self._is_boosted.any() else self._unit
+        self.errors = squared(self.values - self.points)
+
+    def _start(self) -> np.ndarray:
+        """Return the alphabet that describes each symbol most briefly, and set the noise by it.
+
+        Where those of short runs of carriers are far better, the cells start from them instead.
+        """
+        has_boost, loaded = self._is_boosted.any(), self.power > EMPTY
+        self._place(radius := _commonest_radius(self.power) if has_boost else np.ones(1))
+        loaded |= loaded.sum(axis=1, keepdims=True) < _FEWEST_LOADED
+        sizes = self._sizes * (1 + self._is_boosted[:, None, None])
+        spread = np.array([_quantile(*map(sampled, (e, loaded)), 1 / 3) for e in self.errors])
+        best = np.argmin(spread * sizes, axis=0)
+        noise = np.take_along_axis(spread, best[None], axis=0)[0] / np.float32(np.log(1.5)) + 1e-12
+        if has_boost:  # Among QAM, the boosted cells are those that it leaves over.
+            others = loaded & (np.take_along_axis(self.errors, best[None], axis=0)[0] > 6 * noise)
+            is_mixed = ~self._is_boosted[best] & (others.sum(axis=1)[:, None] >= _FEWEST_LOADED)
+            self._place(np.where(is_mixed, np.sqrt(_quantile(self.power, others, 0.5)), radius))
+        if len(sizes) > 1:
+            local = uniform_filter1d(self.errors, _NEIGHBOURS // 2, axis=2).clip(1e-12)
+            cost = local * sizes
+            own = cost.argmin(axis=0)
+            is_clear = loaded & (cost.min(axis=0) < 0.3)
+            lower = _quantile(np.take_along_axis(local, own[None], axis=0)[0], is_clear, 0.5)
+            is_split = (lower < noise / 2) & (4 * is_clear.sum(axis=1) > loaded.sum(axis=1))[
+                :, None
+            ]
+            best, noise = np.where(is_split, own, best), np.where(is_split, lower, noise)
+        self.noise = self.by_symbol = noise
+        return best
 
     def _measure_noise(self) -> None:
         counted = self.posterior[:-1] * self._counts[:, None, None]
@@ -179,7 +207,11 @@ class _Mixture:
 
 def _alphabets_in(values: np.ndarray) -> tuple[Alphabet, ...]:
     """Return the alphabets that a sample of the carriers holds. A few cells can fit QAM by chance."""
-    cells = _Mixture(sampled(values), _ALPHABETS).posterior[:-1].sum(axis=2)
+    if (count := values.shape[1]) > _SAMPLED:  # Four runs of carriers, elsewhere in each symbol.
+        starts = (np.arange(len(values))[:, None] * _GOLDEN % 1 + np.arange(4)) * count / 4
+        columns = starts.astype(int)[..., None] + np.arange(_SAMPLED // 4)
+        values = np.take_along_axis(values, columns.reshape(len(values), -1) % count, axis=1)
+    cells = _Mixture(values, _ALPHABETS).posterior[:-1].sum(axis=2)
     needed = np.array([_FEWEST_QAM if each.side > 2 else _FEWEST_LOADED for each in _ALPHABETS])
     is_used = (cells.max(axis=1) > needed) | (cells.mean(axis=1) > 0.01 * cells.sum(axis=0).mean())
     return tuple(compress(_ALPHABETS, is_used)) or _ALPHABETS[:1]

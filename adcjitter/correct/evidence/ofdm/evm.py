@@ -8,8 +8,10 @@ from .cells import Cells, squared
 from .equaliser import Carriers
 
 _DRAWN, _FEW = 4000, 8
-_LEAST_BOOST = np.log(10) / 20
-"""1 dB. A level that differs by less from the usual one counts as an error."""
+_UNREADABLE = 0.25
+"""An error at which not even QPSK can have been decided, so that the timing must be wrong."""
+_CLEAR_BOOST, _OUTSTANDING = np.log(10) / 20, 5.0
+"""A level counts as an error unless it is off by 1 dB, or by so many times the cells' RMS error."""
 
 
 def _modulation(cells: Cells, used: np.ndarray) -> str:
@@ -53,14 +55,17 @@ def measure_evm(
     radius = np.where(used & is_psk, np.abs(cells.points), 1)
     level = radius * levels[:, None].astype(np.float32)
     level /= np.median(level[used][:: 1 + count // _DRAWN])
-    is_boosted = np.abs(np.log(level)) > _LEAST_BOOST
-    level = np.where(is_boosted, 1, level / level[used & ~is_boosted].mean())
+    scatter = np.sqrt(np.median(cells.noise[decided[:, 0]]))
+    is_boosted = np.abs(np.log(level)) > min(_CLEAR_BOOST, _OUTSTANDING * scatter)
+    level = np.where(is_boosted, 1, level / np.r_[level[used & ~is_boosted], 1].mean())
     points, values = cells.points * used / radius, values * (level * used / radius)
     common = phasor(-np.angle(np.vecdot(points, values)))[..., None]
     plain, steadied = (
         np.sum(squared(each - points), axis=(1, 2), dtype=float) / count
         for each in (values, values * common)
     )
+    if steadied[1] > _UNREADABLE:
+        return None
     drawn = values[:, used][:, np.linspace(0, count - 1, _DRAWN).astype(int)]
     name = _modulation(cells, used)
     return Symbols(name, count, plain[0], plain[1], drawn, steadied[0], steadied[1])

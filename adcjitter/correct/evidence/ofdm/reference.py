@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....dsp.grid import Grid
+from ....errors import InputError
 from ...estimate.known import Symbols
 from ...observation import Observation
 from ..payload.reference import Placement, Synchroniser
@@ -13,6 +14,7 @@ from .decisions import Frame, OfdmDecisions
 from .symbols import Numerology
 from .synchroniser import OfdmSynchroniser
 
+_SHORTEST_FFT = 8
 _FEWEST_SYMBOLS = 8
 """Fewer may be too few to show the channel."""
 _AMPLE_SNR_DB = 36
@@ -40,6 +42,13 @@ class OfdmReference:
     """The signal's samples, in which ``numerology`` counts, in one of the capture's."""
     name: str = "OFDM decisions"
 
+    def __post_init__(self) -> None:
+        if (size := self.numerology.size / self.step) < _SHORTEST_FFT:
+            raise InputError(
+                f"at this --signal-rate, the FFT of --ofdm lasts {size:.3g} of the capture's "
+                "samples, too few to hold its carriers; check both rates and their units"
+            )
+
     def synchroniser(self, channel: int, grid: Grid) -> Synchroniser:
         return OfdmSynchroniser(*self.numerology.at_least_as_fast(self.step), grid)
 
@@ -56,6 +65,11 @@ class OfdmReference:
         own = [each for each in synchronisers if isinstance(each, OfdmSynchroniser)]
         snr, count = max(each.snr for each in own), int(max(each.most_symbols for each in own))
         given = "--ofdm " + ",".join(map(str, (self.numerology.size, *self.numerology.prefixes)))
+        if not count:
+            return (
+                f"no signal lasts as long as one symbol of {given}; check the rates, or capture more",
+                True,
+            )
         if count < _FEWEST_SYMBOLS:
             return (
                 f"the longest stretch of signal lasts only {count} symbol{'s' * (count != 1)} of "

@@ -96,7 +96,7 @@ def _irregular(signal: np.ndarray, regular: Suggestion) -> Suggestion:
     while True:
         tried = [(*best[:k], long + short - best[k], *best[k + 1 :]) for k in range(count)]
         if fit(better := max(tried, key=fit)) <= fit(best):
-            return Suggestion(Numerology(size, best), regular.step)
+            return Suggestion(Numerology(size, best if long in best else (short,)), regular.step)
         best = better
 
 
@@ -106,8 +106,10 @@ def _sharpened(signal: np.ndarray, found: Numerology, rate_hz: float | None) -> 
     named = {each: each.likelihood(signal) for each in _standards(found, rate_hz or 0)}
     if named and max(named.values()) > _FOR_A_STANDARD * own:
         return max(named, key=named.__getitem__)
-    irregular = (_irregular(signal, each) for each in named if len(each.numerology.prefixes) > 1)
-    for each in [*irregular, *_other_rates(signal, found)]:
+    bursts = [_irregular(signal, each) for each in named if len(each.numerology.prefixes) > 1]
+    if bursts and bursts[0].likelihood(signal) > _FOR_A_STANDARD * own:
+        return bursts[0]
+    for each in _other_rates(signal, found):
         if (fit := each.likelihood(signal)) > _FOR_ANOTHER_RATE * own:
             best, own = each, fit
     return best

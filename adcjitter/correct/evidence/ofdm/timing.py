@@ -14,6 +14,8 @@ _SILENT = 1e-4, 0.05
 def active_runs(signal: np.ndarray, size: int) -> list[tuple[int, int]]:
     """Return where the signal stands above the silence, if it has any, between symbols this long."""
     hop = max(size // 16, 4)
+    if len(signal) < size:
+        return []
     frames = signal[: len(signal) // hop * hop].reshape(-1, hop)
     power = uniform_filter1d(np.vecdot(frames, frames).real.astype(float), 4)
     loudest = uniform_filter1d(power, 16).max()

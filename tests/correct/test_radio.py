@@ -1,0 +1,174 @@
+"""OFDM as radios send it: in frames and packets, at any rate, simulated and recorded."""
+
+import numpy as np
+import pytest
+
+import adcjitter
+from tests.radio_scenes import NR, SLOTS, frames, packets, qam
+
+CARRIERS = np.arange(1272)
+SHORT = (6, 0.5, 4), (14, 1, 8)
+
+
+@pytest.mark.parametrize(
+    "scene", [{}, {"rate_hz": 62.5e6, "carrier_hz": 3.5e9}], ids=["own rate", "another rate"]
+)
+def test_frames(scene):
+    scene = frames(**scene)
+    result = scene.corrected()
+    assert scene.sinadr_db() < 30 < 51 < scene.sinadr_db(result.samples)
+    assert result.summary["modulation"] == ["256-QAM"]
+    assert not result.summary["warnings"]
+
+
+def by_resource_block(rng, number, values):
+    blocks = [qam(rng, (2, 4, 8, 16, 1)[n // 3 % 5], 12) * (n % 7 > 0) for n in range(106)]
+    return values if number in (2, 11) else np.concatenate(blocks)
+
+
+def with_pilots(rng, number, values):
+    return np.where((CARRIERS % 6 == 0) & (number % 4 == 0), 1.41 * qam(rng, 2, 1272), values)
+
+
+def with_zadoff_chu(rng, number, values):
+    return np.exp(25j * np.pi * CARRIERS * (CARRIERS + 1) / 1277) if number == 5 else values
+
+
+def with_any_phase(rng, number, values):
+    return values * np.exp(2j * np.pi * rng.uniform())
+
+
+@pytest.mark.parametrize(
+    ("change", "least_db"),
+    [(by_resource_block, 50), (with_pilots, 46), (with_zadoff_chu, 35), (with_any_phase, 35)],
+)
+def test_what_a_frame_may_hold(change, least_db):
+    scene = frames(slots=SHORT, change=change)
+    result = scene.corrected()
+    assert scene.sinadr_db(result.samples) > least_db
+    assert result.summary["evm_cpe_removed_after_db"][0] < -45
+
+
+@pytest.mark.parametrize(
+    ("scene", "options"),
+    [({"count": 3}, {"block_samples": 8192}), ({"count": 2, "scrambles": False}, {})],
+    ids=["across blocks", "steady pilots"],
+)
+def test_packets(scene, options):
+    scene = packets(1, **scene)
+    result = scene.corrected(**options)
+    assert scene.sinadr_db(result.samples) > 51
+    assert (result.summary["joins"], result.summary["warnings"]) == ([], [])
+
+
+def test_an_unknown_burst_costs_only_itself():
+    scene = packets(2, count=3, symbols=(20, 30))
+    unknown = scene.bursts.pop(1)
+    noise = np.random.default_rng(0).standard_normal(2 * (unknown.stop - unknown.start))
+    scene.samples[unknown] = 0.7 * noise.view(complex)
+    result = scene.corrected()
+    assert scene.sinadr_db(result.samples) > 51
+    assert result.samples[0, unknown] == pytest.approx(scene.samples[unknown], abs=1e-5)
+    assert "part of the capture" in result.summary["warnings"][0]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_short_packet_without_jitter_claims_no_gain(seed):
+    scene = packets(seed, count=1, symbols=(5, 12), jitter=0, snr_db=35)
+    result = scene.corrected()
+    assert scene.sinadr_db(result.samples) > scene.sinadr_db() - 0.1
+    assert result.summary["gain_db"][0] < 0.3
+    # 52 of 128 carriers hold the signal, and all of them the noise.
+    assert result.summary["evm_cpe_removed_before_db"][0] == pytest.approx(-38.9, abs=1)
+
+
+def test_a_failure_names_its_cause():
+    def said(scene, stop=None, **options):
+        scene.samples = scene.samples[:stop]
+        try:
+            return scene.corrected(**options).summary["not_corrected_because"]
+        except adcjitter.InputError as error:
+            return str(error)
+
+    def gaussian(rng, number, values):
+        return rng.standard_normal(2 * 1272).view(complex)
+
+    assert "lasts only 1 symbol of" in said(frames(slots=SLOTS[:1]), 4500)
+    assert "noise is not the cause" in said(frames(slots=SHORT[1:], jitter=0, change=gaussian))
+    assert "--signal-rate" in said(frames(slots=SLOTS[:1], rate_hz=70e6), signal_rate_hz=None)
+    assert "check both rates" in said(packets(count=1), signal_rate_hz=4e10)
+
+
+@pytest.mark.parametrize(
+    ("scene", "options", "standard"),
+    [
+        (
+            lambda: frames(slots=SHORT, rate_hz=62.5e6),
+            f"{','.join(map(str, NR))} --signal-rate 61.44MHz",
+            "5G NR",
+        ),
+        (lambda: packets(count=4), "128,32", "802.11a"),
+    ],
+)
+def test_inspect_suggests_the_options_and_names_the_standard(
+    scene, options, standard, run, tmp_path
+):
+    scene = scene()
+    adcjitter.save(
+        path := tmp_path / "x.h5", adcjitter.Capture(scene.samples, sample_rate_hz=scene.rate_hz)
+    )
+    text = run("inspect", path).stdout
+    assert f"  --ofdm {options}\n" in text
+    assert standard in text
+
+
+def recorded(radio, name):
+    """Return the samples, their scorer, a way to add phase noise, and a way to correct them."""
+    if name == "lte":
+        samples = np.fromfile(radio.DATA / "lte_1.92M.fc32", "c8").astype(complex)
+        score, noise = (lambda y: radio.lte_db(samples, y)), (0.1, 0.985)
+        rate_hz, ofdm = 1.92e6, (128, 10, *[9] * 6)
+    else:
+        samples = radio.read_sc16(radio.DATA / name)[: 10400 if "6" in name else 5200]
+        score, noise = (lambda y: radio.wifi_db(samples, y, 1 if "6" in name else 8)), (0.15, 0.99)
+        rate_hz, ofdm = 20e6, (64, 16)
+
+    def corrected(x):
+        return adcjitter.dejitter(
+            adcjitter.Capture(x, sample_rate_hz=rate_hz), ofdm=ofdm, threads=1
+        )
+
+    return samples, score, radio.with_phase_noise(samples, *noise), corrected
+
+
+@pytest.mark.parametrize(
+    ("name", "modulation", "most_db"),
+    [
+        ("dot11a_6mbps.dat", "BPSK", -28.5),
+        ("dot11a_48mbps.dat", "64-QAM", -24),
+        ("lte", "QPSK", -23),
+    ],
+)
+def test_real_captures_as_recorded_and_with_phase_noise_added(radio, name, modulation, most_db):
+    samples, score, noisy, corrected = recorded(radio, name)
+    assert score(corrected(noisy).samples[0]) < most_db
+    result = corrected(samples)
+    assert score(result.samples[0]) < score(samples) + 0.1
+    assert result.summary["modulation"] == [modulation]
+    assert result.summary["evm_cpe_removed_before_db"][0] == pytest.approx(score(samples), abs=1.5)
+
+
+def test_a_real_packet_of_six_symbols(radio):
+    samples = radio.read_sc16(radio.DATA / "wifi48_480_samples.sc16")
+    summary = adcjitter.dejitter(
+        adcjitter.Capture(samples, sample_rate_hz=20e6), ofdm=(64, 16)
+    ).summary
+    assert summary["evm_cpe_removed_before_db"][0] == pytest.approx(-32.9, abs=1.5)
+
+
+def test_real_bursts_off_the_centre_and_at_another_rate(radio):
+    samples = np.fromfile(radio.DATA / "drone_50M.fc32", "c8")[125000:199000]
+    options = {"ofdm": (1024, 80, *[72] * 7, 80), "signal_rate_hz": 15.36e6, "threads": 1}
+    summary = adcjitter.dejitter(adcjitter.Capture(samples, sample_rate_hz=50e6), **options).summary
+    assert -32.5 < summary["evm_cpe_removed_before_db"][0] < -26.5
+    assert summary["gain_db"][0] < 0.5
