@@ -5,7 +5,7 @@ the symbol and the carrier and are fitted by expectation-maximisation (Dempster,
 1977). Arrays are ``(symbols, carriers)``, and an alphabet that is not boosted has a power of 1.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 from typing import NamedTuple
 
@@ -41,7 +41,7 @@ _ALPHABETS = (*map(Alphabet, (0, 1, 2, 4, 8, 16, 32)), Alphabet(1, True), Alphab
 _DECIDABLE = 0.085
 """Mean squared error over the squared spacing. Values that fit no grid have 0.167."""
 _LEAST_FIT = 0.3
-"""Nats a cell by which decisions must beat a featureless density: about as much as at that error."""
+"""Nats a cell by which decisions must beat a featureless density, as they do at that error."""
 _RARE, _FOREIGN = 0.003, 0.01
 """The least share of an alphabet, and of the cells that belong to none."""
 EMPTY = 0.03
@@ -73,6 +73,11 @@ class Cells:
     @property
     def is_known(self) -> np.ndarray:
         return self.is_decided | self.is_empty
+
+    def without(self, marks: np.ndarray) -> "Cells":
+        """Return them with these symbols undecided."""
+        trust, is_decided = self.trust * ~marks[:, None], self.is_decided & ~marks
+        return replace(self, trust=trust, is_decided=is_decided, is_exact=False)
 
 
 def squared(values: np.ndarray) -> np.ndarray:
@@ -154,11 +159,12 @@ class _Mixture:
         self._place(radius := _commonest_radius(self.power) if has_boost else np.ones(1))
         loaded |= loaded.sum(axis=1, keepdims=True) < _FEWEST_LOADED
         sizes = self._sizes * (1 + self._is_boosted[:, None, None])
-        spread = np.array([_quantile(*map(sampled, (e, loaded)), 1 / 3) for e in self.errors])
+        spread = np.array([_quantile(sampled(e), sampled(loaded), 1 / 3) for e in self.errors])
         best = np.argmin(spread * sizes, axis=0)
         noise = np.take_along_axis(spread, best[None], axis=0)[0] / np.float32(np.log(1.5)) + 1e-12
         if has_boost:  # Among QAM, the boosted cells are those that it leaves over.
-            others = loaded & (np.take_along_axis(self.errors, best[None], axis=0)[0] > 6 * noise)
+            error = np.take_along_axis(self.errors, best[None], axis=0)[0]
+            others = (self.power > EMPTY) & (error > 6 * noise)
             is_mixed = ~self._is_boosted[best] & (others.sum(axis=1)[:, None] >= _FEWEST_LOADED)
             self._place(np.where(is_mixed, np.sqrt(_quantile(self.power, others, 0.5)), radius))
         if len(sizes) > 1:
@@ -206,7 +212,7 @@ class _Mixture:
 
 
 def _alphabets_in(values: np.ndarray) -> tuple[Alphabet, ...]:
-    """Return the alphabets that a sample of the carriers holds. A few cells can fit QAM by chance."""
+    """Return the alphabets that a sample of the cells holds. A few can fit QAM by chance."""
     if (count := values.shape[1]) > _SAMPLED:  # Four runs of carriers, elsewhere in each symbol.
         starts = (np.arange(len(values))[:, None] * _GOLDEN % 1 + np.arange(4)) * count / 4
         columns = starts.astype(int)[..., None] + np.arange(_SAMPLED // 4)
@@ -233,9 +239,9 @@ def decide_cells(values: np.ndarray, earlier: Cells | None = None) -> Cells:
         np.copyto(points, mixture.points[index], where=is_better)
     # A boosted point is only measured, so an exact one that it cannot be told from takes its place.
     is_boosted = np.array([each.is_boosted for each in alphabets])
-    for index in np.flatnonzero(~is_boosted & is_boosted.any()):
+    for index in np.flatnonzero(~is_boosted & is_boosted.any()).tolist():
         is_same = is_boosted[best] & (squared(mixture.points[index] - points) <= noise)
-        is_same &= posterior[index] > _RARE / 100
+        is_same &= np.mean(best == index, axis=1, keepdims=True) > 0.1
         best[is_same], points[is_same] = index, mixture.points[index][is_same]
     sides = np.array([each.side for each in alphabets], np.int8)[best]
     spacing = np.array([each.spacing for each in alphabets], np.float32)[best]
@@ -250,6 +256,7 @@ def decide_cells(values: np.ndarray, earlier: Cells | None = None) -> Cells:
     count = loaded.sum(axis=1)
     is_decided = mixture.fit(loaded) > _LEAST_FIT + 12 / (count + 1)
     is_decided &= (np.sum(trust * loaded, axis=1) > 0.3 * count) & (count >= _FEWEST_LOADED)
+    is_decided &= mixture.power.max(axis=1) > EMPTY
     by_symbol = mixture.by_symbol[:, 0]
     if is_decided.any():  # Another signal may fit QPSK too, but far worse than the sender does.
         is_decided &= by_symbol < max(10 * np.quantile(by_symbol[is_decided], 0.25), EMPTY)

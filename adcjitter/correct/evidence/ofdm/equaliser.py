@@ -2,27 +2,27 @@
 
 The fourth power of BPSK and of square QAM has a mean, which shows all of these up to a turn that
 does no harm (Viterbi and Viterbi, 1983). Decisions then sharpen them. Values are ``(symbols,
-carriers)``, and ``carriers`` are their numbers in an FFT of this ``size``.
+carriers)``.
 """
 
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.fft
-from scipy.ndimage import percentile_filter, uniform_filter1d
+from scipy.ndimage import median_filter, uniform_filter1d
 
 from ....dsp.spectrum import peak_offset
 from .cells import EMPTY, Alphabet, Cells, decide_cells, folded, sampled, squared, unfolded
+from .moments import blind_magnitude, fourth_powers, mean_of, smoothed
 
 _GROUP_VALUES = 600
 """Values whose fourth powers give one reading of the delay."""
-_OCCUPIED, _LEAKED = 0.01, 0.05
-"""A carrier holds nothing if it lies so far below the usual level, or below its neighbours."""
 _MOST_ROUNDS = 6
 _TRIED_PHASES = np.arange(32) * np.pi / 64
 _DENSE = Alphabet(4), Alphabet(8), Alphabet(16)
 _GRIDS = Alphabet(2), *_DENSE
+_LEAP = 0.5
+"""Radians at the edge of the band."""
 _MOST_ICI = 24
 """Carriers on either side whose interference is estimated."""
 _OVERSHOOT = 1.5
@@ -31,77 +31,6 @@ _PROMISING = 0.11
 """A mean squared error over the squared spacing. Values that fit no grid have 0.167."""
 _GEOMETRIC = np.exp(-np.euler_gamma)
 """The geometric mean of Gaussian noise's power, over its mean."""
-
-
-def occupied_carriers(values: np.ndarray) -> np.ndarray:
-    """Return the carriers that hold something in some symbol, from the values of all."""
-    power = squared(values).astype(float)
-    level = np.sum(power**2, axis=0) / (power.sum(axis=0) + 1e-300)
-    usual = np.median(level[level >= 0.1 * np.quantile(level, 0.97)])
-    least = np.clip(5 * np.quantile(level, 0.03), _OCCUPIED * usual, _LEAKED * usual)
-    return np.flatnonzero(level > np.maximum(least, _LEAKED * percentile_filter(level, 75, 9)))
-
-
-@lru_cache(maxsize=4)
-def _kernels(size: int, widths: int) -> np.ndarray:
-    """Return the spectra of windows of doubling widths, times the offset's first three powers."""
-    x = np.fft.fftfreq(size) * size / (2.5 * 2.0 ** np.arange(widths)[:, None, None])
-    return scipy.fft.fft(np.maximum(1 - x * x, 0) ** 2 * x ** np.arange(3)[:, None])
-
-
-def _smoothed(values: np.ndarray, weight: np.ndarray, carriers: np.ndarray) -> np.ndarray:
-    """Fit a weighted line around each carrier, over the width that cross-validates best."""
-    at, widths = carriers - carriers[0], int(max(np.ceil(np.log2(len(carriers) / 4)), 1))
-    rows = np.zeros((2, scipy.fft.next_fast_len(int(at[-1] + 1.25 * 2**widths) + 1)), complex)
-    rows[:, at] = weight, weight * values
-    spectra, best, least = scipy.fft.fft(rows)[[0, 0, 0, 1, 1]], values, np.inf
-    for kernels in _kernels(rows.shape[1], widths):
-        sums = scipy.fft.ifft(kernels[[0, 1, 2, 0, 1]] * spectra, overwrite_x=True)[:, at]
-        (s0, s1, s2), (t0, t1) = sums[:3].real, sums[3:]
-        s0 = s0 + 1e-6 * weight.mean() + 1e-30
-        s2 = s2 + 0.005 * s0
-        line, own = (each / (s0 * s2 - s1**2) for each in (s2 * t0 - s1 * t1, s2 * weight))
-        error = weight @ (np.abs(values - line) / np.maximum(1 - own, 0.05))
-        if error < least:
-            best, least = line, error
-        elif error > 1.5 * least:
-            break
-    return best if np.iscomplexobj(values) else best.real
-
-
-def _levels(power: np.ndarray, loaded: np.ndarray) -> np.ndarray:
-    """Return the mean power of each symbol's loaded cells, or 1 if it has none."""
-    total = np.sum(power * loaded, axis=1, keepdims=True)
-    return (total + 1e-6) / (loaded.sum(axis=1, keepdims=True, dtype=np.float32) + 1e-6)
-
-
-def _magnitude(values: np.ndarray, carriers: np.ndarray) -> np.ndarray:
-    """Return the channel's magnitude. Symbols of a constant modulus show it best."""
-    power = squared(values)
-    level = np.sum(power**2, axis=0) / (power.sum(axis=0) + 1e-30)
-    level = percentile_filter(level, 50, 5) + 1e-30
-    for _ in range(3):
-        loaded = power > EMPTY * level
-        by_symbol = _levels(power / level, loaded)
-        ratio = power / (level * by_symbol)
-        weight = loaded / (
-            _levels((ratio - 1) ** 2, loaded) + 0.02 + 2 / loaded.sum(1)[:, None].clip(1)
-        )
-        total = weight.sum(axis=0) + 1e-9
-        mean = np.sum(weight * ratio, axis=0) / total * level
-        level = np.maximum(_smoothed(mean, total, carriers), 0.1 * level).astype(np.float32)
-    by_symbol = _levels(power / level, loaded)[:, 0].repeat(loaded.sum(axis=1))
-    is_usual = np.abs(np.log(by_symbol / np.sort(by_symbol)[len(by_symbol) // 2])) < 0.3
-    return np.sqrt(level * by_symbol[is_usual].mean())
-
-
-def _fourth(values: np.ndarray) -> np.ndarray:
-    """Return fourth powers at each symbol's own level, over their variance if they were noise."""
-    power = squared(values)
-    level = _levels(power, power > EMPTY)
-    scaled = values / np.sqrt(np.maximum(level, power / 3))
-    fourth = -np.square(np.square(scaled))
-    return fourth / _levels(squared(fourth), power > EMPTY)
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +60,7 @@ class Carriers:
     def common_error(
         self, error: np.ndarray, points: np.ndarray, weight: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Fit ``points · (a + j ω b)`` to each symbol's error. ``weight`` scales their conjugates."""
+        """Fit ``points · (a + j ω b)`` to each symbol's error, by weighted conjugates."""
         omega, pull, weight = self.omega.astype(np.float32), error * weight, (points * weight).real
         total = weight.sum(axis=1) + 1e-3
         mean, centroid = pull.sum(axis=1) / total, weight @ omega / total
@@ -166,9 +95,9 @@ class Carriers:
         failed = np.flatnonzero(~cells.is_known)
         # A slow phase can bend a chirp, such as a Zadoff-Chu symbol, onto a ring of QAM.
         power = squared(values[failed])
-        level = _levels(power, power > EMPTY)
+        level = mean_of(power, power > EMPTY)
         if not len(
-            failed := failed[_levels(power**2, power > EMPTY)[:, 0] > 1.15 * level[:, 0] ** 2]
+            failed := failed[mean_of(power**2, power > EMPTY)[:, 0] > 1.15 * level[:, 0] ** 2]
         ):
             return values, cells
         tried, errors = map(
@@ -202,22 +131,22 @@ class Carriers:
 
     def blind_gain(self, values: np.ndarray) -> np.ndarray:
         """Return the channel, by fitting a product of a symbol's and a carrier's factor."""
-        magnitude = _magnitude(values, self.numbers)
-        fourth = _fourth(values / magnitude.astype(np.float32))
+        magnitude = blind_magnitude(values, self.numbers)
+        fourth = fourth_powers(values / magnitude.astype(np.float32))
         loaded, shape = squared(values) > EMPTY * magnitude**2, np.ones(len(magnitude), complex)
         for _ in range(3):
             late, sums = self.blind_timing(fourth * shape.conj().astype(np.complex64))
             factor = sums / (loaded.sum(axis=1) + 8)
             # Without the data's own scatter, a symbol of constant modulus counts for far more.
             scatter = 1.05 - np.minimum(
-                np.abs(factor) ** 2 / _levels(squared(fourth), loaded)[:, 0], 1
+                np.abs(factor) ** 2 / mean_of(squared(fourth), loaded)[:, 0], 1
             )
             weight = (np.abs(factor) ** 2 / scatter) @ loaded + 1e-12
             mean = (factor.conj() / scatter) @ (fourth * self.turn(-4 * late)) / weight
             # A carrier of BPSK among QAM has the other sign.
             beside = np.convolve(mean * weight, [1, 1, 0, 1, 1], "same")
             is_opposed = (mean * beside.conj()).real < -0.5 * np.abs(mean * beside)
-            shape = _smoothed(
+            shape = smoothed(
                 np.where(is_opposed, beside / (4 * weight.mean()), mean), weight, self.numbers
             )
             shape /= np.abs(shape) + 1e-30
@@ -252,7 +181,7 @@ def _search(values: np.ndarray, carriers: Carriers) -> tuple[np.ndarray, np.ndar
     Return the best factor, the delay that its grid then shows, and the error on that grid.
     """
     power, rows = squared(values), np.arange(len(values))
-    levels = np.sqrt(_levels(power, power > EMPTY / 3)) ** np.array([0, 1])
+    levels = np.sqrt(mean_of(power, power > EMPTY / 3)) ** np.array([0, 1])
     factors = (levels[:, :, None] * np.exp(1j * _TRIED_PHASES)).reshape(len(values), -1)
     loaded, late = power > EMPTY, np.zeros(len(values))
     tried = sampled(values, 64)[:, None] * (1 / factors[:, :, None]).astype(np.complex64)
@@ -264,10 +193,20 @@ def _search(values: np.ndarray, carriers: Carriers) -> tuple[np.ndarray, np.ndar
         points = np.array([each.nearest(folded(scaled)) for each in _GRIDS])[grid, rows]
         points = unfolded(points, scaled) * loaded
         error = squared(scaled - points) * loaded  # Pilots lie off the grid, and must not pull.
-        is_near = error < 4 * _levels(error, loaded)
+        is_near = error < 4 * mean_of(error, loaded)
         mean, slope = carriers.common_error(scaled - points, points, points.conj() * is_near)
         factor, late = factor * (1 + mean), late + slope
     return factor, late, _grid_errors(scaled, loaded)[grid, rows]
+
+
+def _without_leaps(found: Equalised, omega: np.ndarray) -> Equalised:
+    """Give up the symbols whose delay leaps from their neighbours'. No clock does that."""
+    if len(good := np.flatnonzero(found.cells.is_decided)) < 3:
+        return found
+    turned, leaps = found.late[good] * np.abs(omega).max(), np.zeros(len(found.late), bool)
+    strays = np.abs(turned - median_filter(turned, 5, mode="mirror"))
+    leaps[good] = strays > _LEAP + 8 * np.median(np.abs(np.diff(turned)))
+    return replace(found, cells=found.cells.without(leaps)) if leaps.any() else found
 
 
 def equalise(
@@ -275,7 +214,7 @@ def equalise(
 ) -> Equalised:
     """Decide the symbols behind this ``gain``, which is fitted too if it ``adapts``."""
     omega = carriers.omega.astype(np.float32)
-    late, sums = carriers.blind_timing(_fourth(values / gain.astype(np.complex64)))
+    late, sums = carriers.blind_timing(fourth_powers(values / gain.astype(np.complex64)))
     factor, before = np.exp(0.25j * np.angle(sums)), (len(values) + 1, np.inf)
     cells: Cells | None = None
     for _ in range(_MOST_ROUNDS):
@@ -293,7 +232,7 @@ def equalise(
             counted = good if good.any() else ~cells.is_empty
             precision = counted / (cells.noise + 0.3 * np.quantile(cells.noise, 0.25))
             strength = precision @ weight + 1e-9
-            gain = gain * (1 + _smoothed(precision @ pull / strength, strength, carriers.numbers))
+            gain = gain * (1 + smoothed(precision @ pull / strength, strength, carriers.numbers))
         noise = np.median(cells.noise[good]) if good.any() else np.inf
         moved = np.median(np.abs(mean[good]) ** 2) if good.any() else 0
         is_settled = noise > 0.8 * before[1] or (not adapts and moved < 0.2 * noise)
@@ -318,4 +257,4 @@ def equalise(
         if is_settled and not 0 < moves < before[0]:
             break
         before = moves or before[0], noise
-    return found
+    return _without_leaps(found, omega)

@@ -15,7 +15,7 @@ _CLEAR_BOOST, _OUTSTANDING = np.log(10) / 20, 5.0
 
 
 def _modulation(cells: Cells, used: np.ndarray) -> str:
-    """Name the commonest alphabet. Four points of which a symbol uses two opposite ones are BPSK."""
+    """Name the commonest alphabet. A symbol that uses only two opposite points is BPSK."""
     points = cells.points * used
     is_binary = np.abs(np.sum(points**2, axis=1)) > 0.9 * squared(points).sum(axis=1)
     sides = np.where(is_binary[:, None], 1, np.maximum(cells.sides, 2))

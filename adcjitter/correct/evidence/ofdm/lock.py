@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....dsp.resample import phasor
-from .equaliser import Carriers, Equalised, equalise, occupied_carriers
+from .equaliser import Carriers, Equalised, equalise
+from .moments import occupied_carriers
 from .phases import AMBIGUITY, Ends, Rotation, steadiest
 from .symbols import Numerology, Stretch
 
@@ -158,9 +159,9 @@ class Lock:
         carriers = Carriers(numbers, numerology.size, min(numerology.prefixes) / 2 + 1)
         lock = cls(numerology, line, carriers, carriers.blind_gain(values[:, numbers]), Rotation())
         for _ in range(2):
-            if (reading := lock.read(stretch, adapts=True, carrier=carrier)) is None:
+            if (read := lock.read(stretch, adapts=True, carrier=carrier)) is None:
                 return None
-            before, (lock, reading) = lock.line, lock._after(reading)
+            before, (lock, reading) = lock.line, lock._after(read)
             # Read again if the window or the carriers were off by enough to leak.
             shift = abs(lock.line.delay - before.delay_at(np.array(lock.line.time)))
             leak = ((lock.line.cfo - before.cfo) * numerology.size) ** 2 / 12

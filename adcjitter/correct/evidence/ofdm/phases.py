@@ -19,7 +19,7 @@ _BIAS = 0.05
 """Of the jumps' variance, the share that echoes put into all of them alike."""
 _TRIED = 16
 _RASTER = 12
-"""Carrier frequencies are round numbers, and so mostly simple fractions of the carriers' spacing."""
+"""Carrier frequencies are round numbers: mostly simple fractions of the carriers' spacing."""
 _NEAR_CARRIERS = np.arange(-1, 2)
 
 
@@ -126,7 +126,7 @@ class Rotation:
         jumps, gaps = edges[np.isfinite(edges)], np.diff(bodies)[np.isfinite(edges)]
         if len(jumps) < 2:
             return cls()
-        kinds, kind, counts = np.unique(gaps, return_inverse=True, return_counts=True)
+        kinds, kind, numbers = np.unique(gaps, return_inverse=True, return_counts=True)
         sums = np.exp(2j * np.pi / AMBIGUITY * jumps) @ (kind[:, None] == np.arange(len(kinds)))
         if np.abs(sums).sum() < _LEAST_COHERENCE * len(jumps):
             return cls(is_free=True)
@@ -134,9 +134,9 @@ class Rotation:
         variance = (
             np.sum(wrapped(jumps - means[kind]) ** 2) / max(len(jumps) - len(kinds), 1) + 1e-12
         )
-        main, spacing = counts.argmax(), 2 * np.pi / size
+        main, spacing = numbers.argmax(), 2 * np.pi / size
         near = spacing * np.r_[_NEAR_CARRIERS, _NEAR_CARRIERS + round(centre / spacing)]
-        counts = counts / (1 + _BIAS * counts)
+        counts = numbers / (1 + _BIAS * numbers)
         turns = np.arange(kinds[main] if len(kinds) > 1 else 1)
         chance = np.sqrt(2 * np.pi * variance / counts[main]) / AMBIGUITY
         families = (

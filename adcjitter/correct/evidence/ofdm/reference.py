@@ -67,7 +67,8 @@ class OfdmReference:
         given = "--ofdm " + ",".join(map(str, (self.numerology.size, *self.numerology.prefixes)))
         if not count:
             return (
-                f"no signal lasts as long as one symbol of {given}; check the rates, or capture more",
+                f"no signal lasts as long as one symbol of {given}; check the rates, or "
+                "capture more",
                 True,
             )
         if count < _FEWEST_SYMBOLS:
@@ -88,7 +89,7 @@ class OfdmReference:
             else "which may be too low for theirs, or the prefixes may be wrong"
         )
         return (
-            "the OFDM symbols fit no constellation from BPSK to 1024-QAM well enough to be decided. "
-            f"Their prefixes show an SNR of {snr_db:.0f} dB, {cause}. If you have the waveform, "
-            "give --sent"
+            "the OFDM symbols fit no constellation from BPSK to 1024-QAM well enough to be "
+            f"decided. Their prefixes show an SNR of {snr_db:.0f} dB, {cause}. If you have the "
+            "waveform, give --sent"
         ), False

@@ -116,7 +116,7 @@ def _sharpened(signal: np.ndarray, found: Numerology, rate_hz: float | None) -> 
 
 
 def suggest(signal: np.ndarray, rate_hz: float | None) -> Suggestion | None:
-    """Look for OFDM in one channel's longest burst, since each has its own timing, or else in all."""
+    """Look in one channel's longest burst, since each has its own timing, or else in all."""
     signal = np.nan_to_num(signal.astype(np.result_type(signal, np.float64)), posinf=0, neginf=0)
     runs = (
         active_runs(signal - signal.mean(), _SHORTEST_SYMBOL)

@@ -127,7 +127,7 @@ class OfdmSynchroniser:
         if lock is None or last is None:
             return None
         if not is_unbroken and (found := find_symbols(run.samples, self.numerology)):
-            # The prefixes are the cheaper test. They tell the symbol, but not its place in a pattern.
+            # The prefixes are the cheaper test. They do not tell the place in a pattern.
             at = np.array(run.first + found[0])
             at += lock.line.delay_at(at)
             bodies = self.numerology.bodies(

@@ -12,7 +12,7 @@ _SILENT = 1e-4, 0.05
 
 
 def active_runs(signal: np.ndarray, size: int) -> list[tuple[int, int]]:
-    """Return where the signal stands above the silence, if it has any, between symbols this long."""
+    """Return where symbols of this size stand above the silence, if there is any."""
     hop = max(size // 16, 4)
     if len(signal) < size:
         return []
