@@ -252,7 +252,7 @@ def decide_cells(values: np.ndarray, earlier: Cells | None = None) -> Cells:
     )
     agreed = np.sum(posterior * (squared(mixture.points - points) <= noise), axis=0)
     trust = agreed / (1 + rivals) * (noise < _DECIDABLE * spacing**2)
-    loaded = (sides > 0) | (mixture.power > np.maximum(EMPTY, 8 * noise))
+    loaded = (sides > 0) | (mixture.power > EMPTY)
     count = loaded.sum(axis=1)
     is_decided = mixture.fit(loaded) > _LEAST_FIT + 12 / (count + 1)
     is_decided &= (np.sum(trust * loaded, axis=1) > 0.3 * count) & (count >= _FEWEST_LOADED)

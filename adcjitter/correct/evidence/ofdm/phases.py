@@ -14,7 +14,10 @@ from ....dsp.resample import phasor
 from .symbols import Numerology
 
 AMBIGUITY = np.pi / 4
-_LEAST_COHERENCE = 0.4
+_BY_CHANCE = 7.0
+"""Random phasors' squared sum, over their number, exceeds this once in a thousand times."""
+_LEAST_COHERENCE = 0.4, 0.75
+"""Of very many jumps, and of very few."""
 _BIAS = 0.05
 """Of the jumps' variance, the share that echoes put into all of them alike."""
 _TRIED = 16
@@ -128,7 +131,8 @@ class Rotation:
             return cls()
         kinds, kind, numbers = np.unique(gaps, return_inverse=True, return_counts=True)
         sums = np.exp(2j * np.pi / AMBIGUITY * jumps) @ (kind[:, None] == np.arange(len(kinds)))
-        if np.abs(sums).sum() < _LEAST_COHERENCE * len(jumps):
+        needed = np.clip(np.sqrt(_BY_CHANCE / len(jumps)), *_LEAST_COHERENCE)
+        if np.abs(sums).sum() < needed * len(jumps):
             return cls(is_free=True)
         means = np.angle(sums) * AMBIGUITY / (2 * np.pi)
         variance = (

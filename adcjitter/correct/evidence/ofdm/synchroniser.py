@@ -5,6 +5,7 @@ if the present lock does not fit it, and a lock of its own does.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import scipy.fft
@@ -58,21 +59,22 @@ class OfdmSynchroniser:
             return None
         if runs and end - runs[-1][1] > _LONG_SILENCE * symbol:
             breaks.append(runs[-1][1] + _MARGIN * symbol)
-        reading = self._last
+        reading, carrier = self._last, self._carrier if had_lock is None else None
+        read = partial(self.lock.read, adapts=had_lock is None, carrier=carrier)
         if breaks:
             at = [round(each / self.step) for each in breaks]
             return Timing(0.0 * knots, 0.0 * knots, knots < 0, breaks=at)
         if reading is None or len(reading.bodies) < len(stretch) / symbol - 2:
             # Runs that are too short to stand alone count too.
-            reading = self.lock.read(stretch, adapts=had_lock is None)
+            reading = read(stretch)
         if had_lock is None and stretch is not whole:
-            other = self.lock.read(whole, adapts=True)
+            other = read(whole)
             if other and (reading is None or other.trusted > reading.trusted):
                 reading, self.keeps_lines = other, True
         if reading is None:
             return None
         if had_lock is None or had_lock.gain is not self.lock.gain:
-            self.lock = replace(self.lock, gain=reading.equalised.gain)
+            self.lock = replace(self.lock, gain=reading.equalised.gain, rotation=reading.rotation)
             self._describe(self.lock)
         self._take(reading)
         return self._timing(reading, start + np.arange(0, grid.length, _TRACE_SPACING))
