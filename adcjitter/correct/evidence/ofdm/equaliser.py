@@ -23,6 +23,8 @@ _DENSE = Alphabet(4), Alphabet(8), Alphabet(16)
 _GRIDS = Alphabet(2), *_DENSE
 _LEAP = 0.5
 """Radians at the edge of the band."""
+_BELOW_PILOTS = 0.9
+"""About the data's level over a symbol's RMS, where boosted pilots lie among them."""
 _MOST_ICI = 24
 """Carriers on either side whose interference is estimated."""
 _OVERSHOOT = 1.5
@@ -176,12 +178,13 @@ def _grid_errors(values: np.ndarray, loaded: np.ndarray) -> np.ndarray:
 
 
 def _search(values: np.ndarray, carriers: Carriers) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Try each symbol at every phase and at two levels (Pfau, Hoffmann and Noé, 2009).
+    """Try each symbol at every phase and at three levels (Pfau, Hoffmann and Noé, 2009).
 
     Return the best factor, the delay that its grid then shows, and the error on that grid.
     """
     power, rows = squared(values), np.arange(len(values))
-    levels = np.sqrt(mean_of(power, power > EMPTY / 3)) ** np.array([0, 1])
+    levels = np.sqrt(mean_of(power, power > EMPTY / 3)) ** np.array([0, 1, 1])
+    levels[:, 2] *= _BELOW_PILOTS
     factors = (levels[:, :, None] * np.exp(1j * _TRIED_PHASES)).reshape(len(values), -1)
     loaded, late = power > EMPTY, np.zeros(len(values))
     tried = sampled(values, 64)[:, None] * (1 / factors[:, :, None]).astype(np.complex64)

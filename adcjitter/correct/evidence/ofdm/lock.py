@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ....dsp.filling import within
 from ....dsp.resample import phasor
 from .equaliser import Carriers, Equalised, equalise
 from .moments import occupied_carriers
@@ -158,10 +159,13 @@ class Lock:
             return None
         carriers = Carriers(numbers, numerology.size, min(numerology.prefixes) / 2 + 1)
         lock = cls(numerology, line, carriers, carriers.blind_gain(values[:, numbers]), Rotation())
-        for _ in range(2):
+        for number in range(2):
             if (read := lock.read(stretch, adapts=True, carrier=carrier)) is None:
                 return None
             before, (lock, reading) = lock.line, lock._after(read)
+            if not number and (narrowed := lock._without_strangers(reading)) is not lock:
+                lock = narrowed
+                continue
             # Read again if the window or the carriers were off by enough to leak.
             shift = abs(lock.line.delay - before.delay_at(np.array(lock.line.time)))
             leak = ((lock.line.cfo - before.cfo) * numerology.size) ** 2 / 12
@@ -171,6 +175,18 @@ class Lock:
         if reading.trusted < _FEWEST_CELLS or reading.is_decided.sum() < 2:
             return None
         return lock, reading
+
+    def _without_strangers(self, reading: Reading) -> "Lock":
+        """Drop the carriers that lie far from any that was decided, and so hold another signal."""
+        cells, numbers = reading.equalised.cells, self.carriers.numbers
+        is_read = np.zeros((1, self.carriers.size), bool)
+        is_read[0, numbers] = cells.trust[cells.is_decided].mean(axis=0) > 0.5
+        kept = within(is_read, _FEWEST_CARRIERS)[0, numbers]
+        if kept.all() or kept.sum() < _FEWEST_CARRIERS:
+            return self
+        return replace(
+            self, carriers=replace(self.carriers, numbers=numbers[kept]), gain=self.gain[kept]
+        )
 
     def _after(self, reading: Reading) -> "tuple[Lock, Reading]":
         """Take over what was fitted, with the strongest path's edges at a delay of 0."""

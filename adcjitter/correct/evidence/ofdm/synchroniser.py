@@ -140,7 +140,7 @@ class OfdmSynchroniser:
         lock = lock.widened(run, self._carrier)
         if (new := lock.read(run)) is None:
             return None
-        if not is_unbroken and not _goes_on(lock.line, last, new):
+        if not is_unbroken and not _goes_on(lock, last, new):
             return None
         self.lock = lock
         return new
@@ -186,7 +186,7 @@ class OfdmSynchroniser:
         return Timing(delay / self.step, phase, np.abs(nearest - at) <= reach, times)
 
 
-def _goes_on(line: Line, last: Reading, new: Reading) -> bool:
+def _goes_on(lock: Lock, last: Reading, new: Reading) -> bool:
     """Whether a run strays from the line no further than the runs' own wander lets it."""
     if new.noise > 10 * last.noise or new.is_decided.sum() < 0.5 * np.sum(
         ~new.equalised.cells.is_empty
@@ -194,7 +194,10 @@ def _goes_on(line: Line, last: Reading, new: Reading) -> bool:
         return False
     if len(new.centres) < _SHORTEST_RUN:  # Too few to show their own wander.
         return True
+    line = lock.line
     leverage = 1 + (new.centres[-1] - line.time) / (np.ptp(last.centres) + 1)
+    # With a pattern of prefixes, one run shows the rotation too roughly to fix the line's slope.
+    leverage **= 1 if len(lock.numerology.prefixes) > 1 else 0.5
     wander = np.zeros(2)
     for each in (last, new):
         own = each.line(line)
@@ -202,4 +205,4 @@ def _goes_on(line: Line, last: Reading, new: Reading) -> bool:
         wander = np.maximum(wander, np.std(rows, axis=1))
     late, turned = new.delay - line.delay_at(new.centres), new.phase - line.phase_at(new.centres)
     strays = np.sqrt(np.mean(np.square([late, turned - turned[0] + wrapped(turned[0])]), axis=1))
-    return bool(np.all(strays <= BURST.threshold * wander * np.sqrt(leverage)))
+    return bool(np.all(strays <= BURST.threshold * wander * leverage))
