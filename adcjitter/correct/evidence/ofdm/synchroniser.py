@@ -49,7 +49,7 @@ class OfdmSynchroniser:
         grid, symbol = seen.gaps.grid, self.numerology.symbol
         whole = Stretch.of(grid, seen.filled()[0], start, self.step)
         stretch = whole if self.keeps_lines else whole.without_lines()
-        end, had_lock = stretch.first + len(stretch), self.lock
+        end, had_lock, last = stretch.first + len(stretch), self.lock, self._last
         runs = [
             (stretch.first + low, stretch.first + high)
             for low, high in active_runs(stretch.samples, self.numerology.size)
@@ -64,7 +64,8 @@ class OfdmSynchroniser:
         if breaks:
             at = [round(each / self.step) for each in breaks]
             return Timing(0.0 * knots, 0.0 * knots, knots < 0, breaks=at)
-        if reading is None or len(reading.bodies) < len(stretch) / symbol - 2:
+        is_read = len(runs) == 1 and reading is not None and reading is not last
+        if not (is_read and reading and len(reading.bodies) > np.ptp(runs) / symbol - 2):
             # Runs that are too short to stand alone count too.
             reading = read(stretch)
         if had_lock is None and stretch is not whole:
@@ -125,7 +126,7 @@ class OfdmSynchroniser:
 
     def _continued(self, run: Stretch, *, is_unbroken: bool) -> Reading | None:
         """Read a run by the present lock, if its delay and phase go on as they would have."""
-        lock, last = self.lock, self._last
+        lock, last, prefixes = self.lock, self._last, self.numerology.prefixes
         if lock is None or last is None:
             return None
         if not is_unbroken and (found := find_symbols(run.samples, self.numerology)):
@@ -135,7 +136,7 @@ class OfdmSynchroniser:
             bodies = self.numerology.bodies(
                 at - self.numerology.symbol, at + 2 * self.numerology.symbol
             )[0]
-            if np.abs(bodies - at).min() > 2 * max(self.numerology.prefixes):
+            if np.abs(bodies - at).min() > max(prefixes) - min(prefixes) / 2:
                 return None
         lock = lock.widened(run, self._carrier)
         if (new := lock.read(run)) is None:
