@@ -40,7 +40,7 @@ def with_any_phase(rng, number, values):
 
 @pytest.mark.parametrize(
     ("change", "least_db"),
-    [(by_resource_block, 50), (with_pilots, 46), (with_zadoff_chu, 35), (with_any_phase, 35)],
+    [(by_resource_block, 50), (with_pilots, 50), (with_zadoff_chu, 35), (with_any_phase, 35)],
 )
 def test_what_a_frame_may_hold(change, least_db):
     scene = frames(slots=SHORT, change=change)

@@ -127,16 +127,24 @@ class _Mixture:
         self.values, self.power = folded(values), squared(values).astype(np.float32)
         self._is_boosted = np.array([each.is_boosted for each in alphabets])
         self._unit = np.stack([each.nearest(self.values) for each in alphabets])
-        self._sizes = sizes = np.array([each.size for each in alphabets], np.float32)[:, None, None]
+        self._sizes = np.array([each.size for each in alphabets], np.float32)[:, None, None]
         # Empty cells are spared the leakage of loaded neighbours, so they say little of the noise.
         self._counts = np.array([1 if each.side else 0.01 for each in alphabets], np.float32)
         least = np.array([_RARE] * len(alphabets) + [_FOREIGN], np.float32)[:, None, None]
         prior = (np.arange(len(least))[:, None, None] == self._start()) + 10 * least
         foreign = np.exp(-np.minimum(self.power / 2, 20)) / np.float32(2 * np.pi)
+        # Between the teeth of a comb, empty cells take more leakage than the loaded ones do.
+        is_quiet = self.power < EMPTY
+        counts = is_quiet.sum(axis=1, keepdims=True, dtype=np.float32)
+        leaked = (
+            np.vecdot(self.power, is_quiet)[:, None] / (counts + 1) * (4 * counts > values.shape[1])
+        )
         for number in range(_ROUNDS):
             joint = np.empty((len(least), *values.shape), np.float32)
-            np.exp(np.maximum(self.errors * (-1 / self.noise), -40), out=joint[:-1])
-            joint[:-1] /= np.float32(np.pi) * sizes * self.noise
+            for layer, error, each in zip(joint, self.errors, alphabets, strict=False):
+                noise = self.noise if each.side else np.maximum(self.noise, leaked)
+                np.exp(np.maximum(-error / noise, -40), out=layer)
+                layer /= np.float32(np.pi * each.size) * noise
             joint[-1] = foreign
             joint *= prior
             total = joint.sum(axis=0)

@@ -85,6 +85,16 @@ class Frame:
         is_silent = np.diff(energy, prepend=0) < EMPTY * level * np.diff(ends, prepend=0)
         is_whole = np.isin(bodies, reading.bodies)
         values = found.values + found.cells.trust * (found.cells.points - found.values)
+        if len(failed := np.flatnonzero(~found.cells.is_known)) and not lock.rotation.is_free:
+            # They take a neighbour's factor, by which they may be decided once they are corrected.
+            good = np.flatnonzero(reading.is_decided)
+            near = good[np.searchsorted(good, failed).clip(max=len(good) - 1)]
+            turn = np.exp(1j * lock.rotation.step * (reading.bodies[failed] - reading.bodies[near]))
+            ratio = found.factor[failed] / (found.factor[near] * turn)
+            values[failed] *= ratio[:, None] * lock.carriers.turn(
+                found.late[failed] - found.late[near]
+            )
+            own[failed] = own[near] * turn
         return cls(
             grid,
             placement,
@@ -150,13 +160,7 @@ class Frame:
         )
         values[:, is_copied] /= 1 + pull[is_copied] / power[is_copied]
         values, cells = carriers.decide(values, cells)
-        own, rotation = frame.own, self.lock.rotation
-        if not rotation.is_free:  # A symbol that is decided only now still has the clock's phase.
-            phase = np.angle(own) - rotation.step * self.bodies[self.is_whole]
-            stray = wrapped(phase - phase[self.cells.is_decided.argmax()])
-            own = own * np.exp(-1j * stray * cells.is_decided)
-        values = values + cells.trust * (cells.points - values)
-        return replace(self, own=own, cells=cells, values=values)
+        return replace(frame, cells=cells, values=values + cells.trust * (cells.points - values))
 
     @property
     def sent(self) -> np.ndarray:
