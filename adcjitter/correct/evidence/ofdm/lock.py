@@ -127,7 +127,7 @@ class Lock:
         angle, gaps, are_next = np.angle(factor), np.diff(bodies[good]), np.diff(good) == 1
         jumps, edge = np.full(len(gaps), np.nan), None
         if are_next.any():
-            (head, tail), edge = ends.phases(), ends.edge(are_next, late)
+            (head, tail), edge = ends.phases(layout.symbol), ends.edge(are_next, late)
             each = (np.diff(angle) + head[:, 1:] - tail[:, :-1])[:, are_next]
             jumps[are_next] = steadiest(each, gaps[are_next])
         rotation = self.rotation

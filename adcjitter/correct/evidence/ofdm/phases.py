@@ -64,17 +64,21 @@ class Ends:
         expected *= phasor(drift * (at - layout.size / 2))
         return cls(signal.take(first[:, None] + at, mode="clip"), expected, starts - first)
 
-    def phases(self) -> np.ndarray:
-        """Return ``(2, distances, symbols)``: the samples' phase inside each end.
+    def phases(self, symbol: float) -> np.ndarray:
+        """Return ``(2, distances, symbols)``: the phase at each end of symbols this long.
 
         Close to an edge the clock has moved least, but echoes and tapers disturb most.
         """
         reach, products = self.samples.shape[2] // 2, self.samples * self.expected.conj()
         inwards = np.stack([products[0, :, reach:], products[1, :, reach - 1 :: -1]])
         guards = np.unique(np.maximum(reach // np.array([32, 12, 4, 2]), 1))
-        return np.angle([inwards[..., at : at + max(at, 8)].sum(axis=2) for at in guards]).swapaxes(
-            0, 1
-        )
+        widths = np.maximum(guards, 8)
+        spans = zip(guards, guards + widths, strict=True)
+        head, tail = np.angle([inwards[..., a:b].sum(axis=2) for a, b in spans]).swapaxes(0, 1)
+        # What is left of the frequency offset goes on from where they were read to the edge.
+        inset = (guards + widths / 2)[:, None]
+        rest = inset * np.mean(tail - head, axis=1, keepdims=True) / (symbol - 2 * inset).clip(1)
+        return np.stack([head - rest, tail + rest])
 
     def edge(self, are_next: np.ndarray, late: np.ndarray) -> float:
         """Return how much later than expected each symbol takes over from its neighbour."""

@@ -1,7 +1,7 @@
 """Follow OFDM symbols through a record, and find where a burst starts anew.
 
-A silence alone is no break, since a frame may leave symbols empty. A run of signal is a new burst
-if the present lock does not fit it, and a lock of its own does.
+A run of signal is a new burst if it can be locked to by itself. But a frame, known by its pattern
+of prefixes, may leave symbols empty: there the present lock is tried first.
 """
 
 from dataclasses import replace
@@ -129,6 +129,8 @@ class OfdmSynchroniser:
         lock, last, prefixes = self.lock, self._last, self.numerology.prefixes
         if lock is None or last is None:
             return None
+        if not is_unbroken and len(prefixes) == 1:  # Only a frame's pattern vouches for one sender.
+            return None
         if not is_unbroken and (found := find_symbols(run.samples, self.numerology)):
             # The prefixes are the cheaper test. They do not tell the place in a pattern.
             at = np.array(run.first + found[0])
@@ -141,7 +143,7 @@ class OfdmSynchroniser:
         lock = lock.widened(run, self._carrier)
         if (new := lock.read(run)) is None:
             return None
-        if not is_unbroken and not _goes_on(lock, last, new):
+        if not is_unbroken and not _goes_on(lock.line, last, new):
             return None
         self.lock = lock
         return new
@@ -187,7 +189,7 @@ class OfdmSynchroniser:
         return Timing(delay / self.step, phase, np.abs(nearest - at) <= reach, times)
 
 
-def _goes_on(lock: Lock, last: Reading, new: Reading) -> bool:
+def _goes_on(line: Line, last: Reading, new: Reading) -> bool:
     """Whether a run strays from the line no further than the runs' own wander lets it."""
     if new.noise > 10 * last.noise or new.is_decided.sum() < 0.5 * np.sum(
         ~new.equalised.cells.is_empty
@@ -195,10 +197,7 @@ def _goes_on(lock: Lock, last: Reading, new: Reading) -> bool:
         return False
     if len(new.centres) < _SHORTEST_RUN:  # Too few to show their own wander.
         return True
-    line = lock.line
     leverage = 1 + (new.centres[-1] - line.time) / (np.ptp(last.centres) + 1)
-    # With a pattern of prefixes, one run shows the rotation too roughly to fix the line's slope.
-    leverage **= 1 if len(lock.numerology.prefixes) > 1 else 0.5
     wander = np.zeros(2)
     for each in (last, new):
         own = each.line(line)
