@@ -1,9 +1,12 @@
 """OFDM as radios send it: in frames and packets, at any rate, simulated and recorded."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import adcjitter
+from adcjitter.correct import block
 from tests.radio_scenes import NR, SLOTS, frames, packets, qam
 
 CARRIERS = np.arange(1272)
@@ -81,6 +84,19 @@ def test_a_short_packet_without_jitter_claims_no_gain(seed, snr_db):
     # 52 of 128 carriers hold the signal, and all of them the noise.
     evm_db = result.summary["evm_cpe_removed_before_db"][0]
     assert evm_db == pytest.approx(-snr_db - 3.9, abs=1.5) if snr_db < 70 else evm_db < -60
+
+
+def test_a_correction_that_cross_validation_does_not_bear_out_is_withheld(monkeypatch):
+    def overfitted(first, config, start):
+        """As if the estimate had taken up nearly all of the noise."""
+        kept = np.full_like(first.estimate.split.psd, 0.02)
+        return replace(first, estimate=replace(first.estimate, kept=kept))
+
+    monkeypatch.setattr(block, "_refined", overfitted)
+    scene = packets(count=1, symbols=(10, 11), gap=(40, 300))
+    result = scene.corrected()
+    assert result.samples[0] == pytest.approx(scene.samples, abs=1e-5)
+    assert result.summary["gain_db"][0] == pytest.approx(0, abs=0.01)
 
 
 def test_a_failure_names_its_cause():
