@@ -1,9 +1,15 @@
 """Turn user input into numbers and matrices, or name the wrong field. Nothing is broadcast."""
 
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar, cast
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .errors import InputError
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def as_real_array(value: ArrayLike, name: str) -> np.ndarray:
@@ -88,3 +94,16 @@ def either_spelling(centre_hz: float | None, center_hz: float | None) -> float |
     if centre_hz is not None and center_hz is not None and centre_hz != center_hz:
         raise InputError("centre_frequency_hz and center_frequency_hz differ; give one of them")
     return center_hz if centre_hz is None else centre_hz
+
+
+def takes_either_spelling(function: Function) -> Function:
+    """Let a function that has the keyword ``centre_frequency_hz`` take the American one too."""
+
+    @wraps(function)
+    def call(*arguments: Any, center_frequency_hz: Any = None, **options: Any) -> Any:
+        if center_frequency_hz is not None:
+            british = options.get("centre_frequency_hz")
+            options["centre_frequency_hz"] = either_spelling(british, center_frequency_hz)
+        return function(*arguments, **options)
+
+    return cast(Function, call)

@@ -16,6 +16,7 @@ from ..files.atomic import PathArg
 from ..files.cells import overloaded
 from ..files.toml import check_keys, read_toml
 from ..models.var1 import Var1Model
+from ..validation import takes_either_spelling
 from .channels import apply_options
 from .detection import Format, detect
 from .joining import masked, noted, side_by_side
@@ -118,6 +119,7 @@ def open_capture(path: PathArg, options: ReadOptions | None = None) -> Iterator[
         )
 
 
+@takes_either_spelling
 def load(path: PathArg, **options: Any) -> Capture:
     """Read a capture in any supported format into memory.
 
@@ -128,7 +130,7 @@ def load(path: PathArg, **options: Any) -> Capture:
     **options
         The commands' reader options. Each replaces what the file says:
 
-        sample_rate_hz, pilot_hz, also_pilot_hz, centre_frequency_hz
+        sample_rate_hz, pilot_hz, also_pilot_hz, centre_frequency_hz (or center_frequency_hz)
             In hertz, or as text such as ``"100 MHz"``; see `Capture`.
         interleave, nyquist_zone, full_scale
             See `Capture`.

@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import InputError
 from ..models.var1 import Var1Model
 from ..units import format_quantity, parse_quantity
-from ..validation import as_real_array
+from ..validation import as_real_array, takes_either_spelling
 from .limits import MAX_LENGTH, MAX_SEGMENTS, check_count
 from .sigmf_metadata import SigmfMetadata
 
@@ -207,6 +207,7 @@ class Capture(Metadata):
         The channels, counted from 0, whose tone times the others.
     centre_frequency_hz : float, optional
         The analog frequency that a digital mixer moved to 0 Hz; negative if it is mirrored.
+        It may be given as ``center_frequency_hz``.
     interleave : int, default 1
         Sample n comes from sub-converter ``n % interleave``.
     nyquist_zone : int, default 1
@@ -297,3 +298,7 @@ class Capture(Metadata):
             notes=self.notes,
             **self.metadata(),
         )
+
+
+# A second field would go stale in `dataclasses.replace`.
+Capture.__init__ = takes_either_spelling(Capture.__init__)  # type: ignore[method-assign]

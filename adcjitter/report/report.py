@@ -21,6 +21,7 @@ from ..pipeline.saving import as_stored
 from ..pipeline.settings import Settings
 from ..study.folder import is_sweep, load_sweep
 from ..study.verdict import sweep_verdict
+from ..validation import takes_either_spelling
 from .contents import Channel, Contents, channel_number
 from .datasheet import datasheet_document
 from .document import capture_document
@@ -228,6 +229,7 @@ def _listed_captures(
     return captures
 
 
+@takes_either_spelling
 def make_report(
     subject: PathArg | Capture | Result | Mapping[str, Any] | Sequence[PathArg | Capture],
     result: Result | None = None,
@@ -269,7 +271,7 @@ def make_report(
         Whether to measure INL and DNL on a tone's codes; of several captures, the lowest tone's.
     **options
         For a file, those of `load`. For a `Capture` without its result, ``reference_channel``,
-        ``centre_frequency_hz`` and ``also_pilot_hz``.
+        ``centre_frequency_hz`` (or ``center_frequency_hz``) and ``also_pilot_hz``.
 
     Returns
     -------
