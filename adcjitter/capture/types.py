@@ -1,6 +1,6 @@
 """A capture in memory (`Capture`) and one that is read piece by piece (`Source`)."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Any
 
@@ -182,6 +182,8 @@ class Source(Metadata):
     """Whether the names are stored in the project's layout, where they are mere labels."""
     files: tuple[str, ...] = ()
     """Every file that the samples come from; none of them may become an output."""
+    on_workers: Callable[[Callable[[int], Any], int], Iterator[Any]] | None = None
+    """Does the work of `mapping.mapped` on a cluster whose workers can read the file."""
 
     @property
     def is_complex(self) -> bool:

@@ -14,7 +14,8 @@ from ..files.atomic import PathArg, atomic_outputs, check_output, writing
 from .detection import sigmf_pair
 from .layout import SAMPLES, stored_keys, stored_model
 from .types import Metadata, Source, Truth
-from .writers.sink import Output, Sink
+from .writers.regions import Regions, Written
+from .writers.sink import Output, RegionSink, Sink
 
 FORMATS = {".h5": "hdf5", ".hdf5": "hdf5", ".hdf": "hdf5", ".npy": "npy", ".mat": "matlab"}
 FORMATS |= {".csv": "csv"} | dict.fromkeys((".sigmf", ".sigmf-meta", ".sigmf-data"), "sigmf")
@@ -83,6 +84,12 @@ def check_capture_output(
             check_output(target, force=allowed, inputs=protected)
 
 
+def _stored_type(dtype: np.dtype) -> np.dtype:
+    if dtype.kind in "fc" and np.finfo(dtype).dtype.itemsize not in (4, 8):
+        return np.dtype(complex if dtype.kind == "c" else float)
+    return dtype
+
+
 class Writer:
     """Takes consecutive blocks, then what is known about them."""
 
@@ -106,8 +113,7 @@ class Writer:
         for name, values in block.items():
             if values.shape != shape:
                 raise InputError(f"{name} has shape {values.shape}; it must be {shape}")
-            if values.dtype.kind in "fc" and values.real.itemsize not in (4, 8):
-                block[name] = values.astype(complex if values.dtype.kind == "c" else float)
+            block[name] = values.astype(_stored_type(values.dtype), copy=False)
         types = {name: values.dtype for name, values in block.items()}
         if types != (self._types or types) or self._done + shape[1] > self._output.length:
             raise ValueError("the block differs from the earlier ones, or runs past the end")
@@ -116,6 +122,21 @@ class Writer:
             with writing(self._output.target):
                 self._sink.write(self._done, block)
             self._done += shape[1]
+
+    def share(self, types: Mapping[str, np.dtype]) -> Regions | None:
+        """Return where other processes can write parts of these types, if the format allows it."""
+        if not isinstance(self._sink, RegionSink):
+            return None
+        self._types = {name: _stored_type(dtype) for name, dtype in types.items()}
+        with writing(self._output.target):
+            return self._sink.regions(self._types)
+
+    def skip(self, written: Written) -> None:
+        """Count the next block as appended, since another process wrote it."""
+        assert isinstance(self._sink, RegionSink)
+        with writing(self._output.target):
+            self._sink.regions(self._types).check(written)
+        self._done += written.size
 
     def finish(
         self,

@@ -7,16 +7,19 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ..capture.mapping import computed
 from ..capture.opening import load_model, open_capture
 from ..capture.options import ReadOptions
 from ..capture.types import Metadata, Source
-from ..capture.writing import check_capture_output, open_writer
+from ..capture.writers.regions import Written
+from ..capture.writing import Writer, check_capture_output, open_writer
 from ..dsp.averaged import averaged_density
 from ..errors import InputError, describe_failure
 from ..files.strict_json import plain
 from ..runtime.cluster import Cluster, connected
 from ..runtime.workers import check_one_place, run_tasks
-from .job import Corrector, Job, Progress
+from .job import Job, Progress, Workers
+from .output_block import output_types
 from .settings import Settings
 from .summary import Summary
 
@@ -68,23 +71,22 @@ def _given(options: ReadOptions) -> dict[str, Any]:
     return plain(given | ({"dtype": str(options.dtype)} if "dtype" in given else {}))
 
 
-def _spread_over(cluster: Cluster, task: FileTask, source: Source) -> Corrector:
-    from .spread import SharedFile, fingerprint, on_cluster  # Needs the cluster extra.
+def _workers(cluster: Cluster, task: FileTask, source: Source, writer: Writer) -> Workers:
+    from .spread import ClusterWorkers, SharedFile, fingerprint  # Needs the cluster extra.
 
     remote = _for_worker(task, remote=True)
     file = SharedFile(remote.input, remote.options, fingerprint(source))
-    return partial(on_cluster, cluster, file, source)
+    return ClusterWorkers(cluster, file, writer.share(output_types(source)))
 
 
 def process_file(
     task: FileTask, progress: Progress | None = None, cluster: Cluster | None = None
 ) -> dict[str, Any]:
-    """Write the result of one capture, and return its summary. A cluster corrects its blocks."""
+    """Write the result of one capture, and return its summary. A cluster shares the work."""
     protected = [task.input, *filter(None, [task.model_path, task.settings.sent])]
     check_capture_output(task.output, force=task.force, inputs=protected)
     with open_capture(task.input, task.options) as opened:
         source = _for_correction(opened, task.model_path)
-        job = Job(source, replace(task.settings, reader=task.options))
         with open_writer(
             task.output,
             channels=source.channels,
@@ -93,18 +95,23 @@ def process_file(
             inputs=[*protected, *source.files],
             vector=source.is_vector,
         ) as writer:
-            corrector = _spread_over(cluster, task, job.source) if cluster else None
-            for block in job.blocks(progress, corrector):
-                writer.append(block.samples, block.jitter_s)
+            workers = _workers(cluster, task, source, writer) if cluster else None
+            job = Job(source, replace(task.settings, reader=task.options), workers)
+            for block in job.outputs(progress):
+                if isinstance(block, Written):
+                    writer.skip(block)
+                else:
+                    writer.append(block.samples, block.jitter_s)
                 del block
             summary = job.summary()
             summary["input"] = Path(task.input).name
             summary["settings"]["reader"] = _given(task.options)
             records = {name: source.records[name] for name in {"design"} & set(source.records)}
+            density = computed(job.source, partial(averaged_density, job.source))
             writer.finish(
                 _result_metadata(job, summary),
                 records | {"summary": summary},
-                {"input_density": averaged_density(source)} | job.arrays(),
+                {"input_density": density} | job.arrays(),
             )
     warnings = [*summary["warnings"], *writer.notes]
     return {**summary, "input": task.input, "output": task.output, "warnings": warnings}

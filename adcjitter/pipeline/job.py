@@ -3,10 +3,12 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from threading import Lock
+from typing import Any, Protocol, cast
 
 import numpy as np
 
 from ..capture.types import Source
+from ..capture.writers.regions import Written
 from ..correct.configuration import Configuration, configure
 from ..correct.evidence.pilot.drift import wander_limit
 from ..correct.evidence.pilot.evidence import PilotEvidence
@@ -24,6 +26,7 @@ from .summary import Summary, summarise
 
 Progress = Callable[[int, int], None]
 Corrected = tuple[OutputBlock, Findings]
+Delivered = tuple[OutputBlock | Written, Findings]
 _SURVEY_SHARE = 0.1
 """Of the progress bar, for the pass that follows the pilot's phase."""
 
@@ -36,15 +39,22 @@ class Work:
     correct: Callable[[Span], Corrected]
 
     @property
-    def edges(self) -> list[int]:
-        return self.record.edges
+    def count(self) -> int:
+        return len(self.record.edges) - 1
 
-    def spans(self, edges: list[int]) -> Iterator[Span]:
-        return spans_of(self.record.source, edges, self.record.config.request.overlap)
+    def block(self, index: int) -> Corrected:
+        edges, overlap = self.record.edges[index : index + 2], self.record.config.request.overlap
+        return self.correct(next(spans_of(self.record.source, edges, overlap)))
 
 
-Corrector = Callable[[Iterator[Work]], Iterable[tuple[Work, Iterable[Corrected]]]]
-"""Yields each record's work with its corrected blocks, all in order."""
+class Workers(Protocol):
+    """Other machines that can read a job's capture."""
+
+    def attach(self, source: Source) -> Source:
+        """Return the job's source with its ``on_workers``."""
+
+    def correct(self, works: Iterator[Work]) -> Iterator[tuple[Work, Iterator[Delivered]]]:
+        """Yield each record's work with its corrected blocks, all in order."""
 
 
 def one_reader(source: Source) -> Source:
@@ -61,6 +71,12 @@ def one_reader(source: Source) -> Source:
     return replace(source, read=guarded(source.read), read_truth=guarded(source.read_truth))  # type: ignore[arg-type]
 
 
+def _here(works: Iterator[Work]) -> Iterator[tuple[Work, Iterator[Delivered]]]:
+    for work in works:
+        threads = work.record.config.request.threads
+        yield work, in_order(work.block, range(work.count), threads, serial=work.count == 1)
+
+
 def _on_one_blas_thread(items: Iterator) -> Iterator:
     while True:
         with one_blas_thread():  # Not across the yield, where the caller's own code runs.
@@ -74,8 +90,10 @@ def _on_one_blas_thread(items: Iterator) -> Iterator:
 class Job:
     """Surveys a capture when made. Its `summary` and `model` cover the blocks delivered so far."""
 
-    def __init__(self, source: Source, settings: Settings) -> None:
-        self.source, self.settings = one_reader(source), settings
+    def __init__(self, source: Source, settings: Settings, workers: Workers | None = None) -> None:
+        self.source, self.settings, self._correct = one_reader(source), settings, _here
+        if workers:
+            self.source, self._correct = workers.attach(self.source), workers.correct
         self._payload = settings.known_payload(source)
         with one_blas_thread():
             self._survey()
@@ -98,14 +116,15 @@ class Job:
                 raise error from None
             self.source = source
 
-    def blocks(
-        self, progress: Progress | None = None, corrector: Corrector | None = None
-    ) -> Iterator[Block]:
-        """Correct the whole source, by default in this process."""
-        progress = progress or (lambda done, total: None)
-        return _on_one_blas_thread(self._blocks(progress, corrector or self._here))
+    def blocks(self, progress: Progress | None = None) -> Iterator[Block]:
+        """Correct the whole source, in a job without workers."""
+        return cast(Iterator[Block], self.outputs(progress))
 
-    def _blocks(self, progress: Progress, corrector: Corrector) -> Iterator[Block]:
+    def outputs(self, progress: Progress | None = None) -> Iterator[Block | Written]:
+        """Yield each corrected block, or the receipt for one that a worker wrote itself."""
+        return _on_one_blas_thread(self._outputs(progress or (lambda done, total: None)))
+
+    def _outputs(self, progress: Progress) -> Iterator[Block | Written]:
         length = self.source.length
         lead = round(_SURVEY_SHARE * length)
 
@@ -116,9 +135,9 @@ class Job:
             return configure(self.source, self._config.request, self._payload, tuple(breaks))
 
         works = map(self._work, records(self.source, self._config, surveyed, resurvey))
-        for work, corrected in corrector(works):
+        for work, corrected in self._correct(works):
             for block in self._deliver(work.record, corrected):
-                progress(lead + block.start + block.samples.shape[1], lead + length)
+                progress(lead + self._totals.length, lead + length)
                 yield block
                 del block
 
@@ -145,20 +164,15 @@ class Job:
     def _work(self, record: Record) -> Work:
         return Work(record, Delivery(self.source, record, self.settings.keep_pilot).correct)
 
-    def _here(self, works: Iterator[Work]) -> Iterator[tuple[Work, Iterator[Corrected]]]:
-        for work in works:
-            edges, threads = work.edges, work.record.config.request.threads
-            yield work, in_order(work.correct, work.spans(edges), threads, serial=len(edges) == 2)
-
-    def _deliver(self, record: Record, corrected: Iterable[Corrected]) -> Iterator[Block]:
+    def _deliver(self, record: Record, corrected: Iterable[Delivered]) -> Iterator[Any]:
         totals, warp = self._totals, record.config.warp
         totals.joins += [record.first] * record.is_joined
         totals.config = record.config
 
-        def blocks() -> Iterator[Block]:
+        def blocks() -> Iterator[Any]:
             for output, findings in corrected:
                 totals.add(findings)
-                yield output.opened(self.source)
+                yield output if isinstance(output, Written) else output.opened(self.source)
                 del output
 
         rate = self.source.required_rate_hz()

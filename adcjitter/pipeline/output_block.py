@@ -4,7 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..capture.layout import SAMPLES
 from ..capture.types import Source
+
+
+def output_types(capture: Source) -> dict[str, np.dtype]:
+    """Return the types of a `Block`'s arrays, by their names there and in a file."""
+    dtype = capture.dtype if capture.dtype.kind in "fc" else np.float64
+    return {SAMPLES: np.result_type(dtype, np.float32), "jitter_s": np.dtype(np.float64)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +62,7 @@ class OutputBlock:
     silent: np.ndarray
 
     def opened(self, capture: Source) -> Block:
-        dtype = capture.dtype if capture.dtype.kind in "fc" else np.float64
-        samples = self.values.astype(np.result_type(dtype, np.float32), order="C")
+        samples = self.values.astype(output_types(capture)[SAMPLES], order="C")
         parts = samples.view(samples.real.dtype)
         parts *= self.scale[:, None].astype(parts.dtype)
         if self.offset is not None:

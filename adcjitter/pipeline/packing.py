@@ -1,8 +1,8 @@
-"""Pickle a record's work for another machine, which reads the capture from its own handle.
+"""Pickle work for another machine, which reads the capture from its own handle.
 
 A record's source is a chain of functions over the file's: a cut at its joins, and the undoing of
 mismatch and large errors. The chain travels whole, and only the file's own parts are swapped for
-those of the worker. So nothing here knows what a recipe holds.
+those of the worker. So nothing here knows what a configuration holds.
 """
 
 import io
@@ -16,6 +16,7 @@ import numpy as np
 from ..capture.types import Source
 
 _OF_THE_FILE = ("read", "read_truth", "read_jitter_s", "records", "arrays", "joins", "sigmf")
+_SWAPPED = (*_OF_THE_FILE, "on_workers")
 _LARGE_BYTES = 2**16
 
 
@@ -34,7 +35,7 @@ def pack_array(values: np.ndarray) -> bytes:
 
 def pack(work: object, source: Source) -> tuple[bytes, list[np.ndarray]]:
     """Return ``work`` pickled, and its large arrays apart, since records may share them."""
-    parts = {name: getattr(source, name) for name in _OF_THE_FILE}
+    parts = {name: getattr(source, name) for name in _SWAPPED}
     names = {id(part): name for name, part in parts.items() if part}
     large: dict[int, tuple[int, np.ndarray]] = {}
 

@@ -1,32 +1,37 @@
-"""Correct one capture's blocks on a cluster, whose workers read their own spans of the file."""
+"""Share out one capture over a cluster, whose workers read and write their own spans."""
 
 import hashlib
 import pickle
 import threading
 import weakref
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from itertools import groupby
-from typing import Any
+from itertools import chain, groupby
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..capture.opening import open_capture
 from ..capture.options import ReadOptions
 from ..capture.types import Source
+from ..capture.writers.regions import Regions
 from ..errors import InputError, describe_failure
 from ..runtime.cluster import Call, Cluster
 from ..runtime.workers import with_one_thread
-from .job import Corrected, Work, one_reader
+from .job import Delivered, Work, one_reader
 from .packing import pack, pack_array, unpack
+
+T = TypeVar("T")
 
 _LONGEST_RUN = 4
 """Blocks in one call. The client holds the results of up to three calls."""
 _RUNS_PER_THREAD = 8
 """Runs are shorter where there would be fewer, so that the workers finish together."""
+_LONGEST_SCAN = 64
+"""Spans in one call of the survey or the first pass, which take far less time than a block."""
 _SAMPLED = 1024
 
 
@@ -48,41 +53,71 @@ def fingerprint(source: Source) -> str:
     return digest.hexdigest()
 
 
-def on_cluster(
-    cluster: Cluster, file: SharedFile, source: Source, works: Iterator[Work]
-) -> Iterator[tuple[Work, Iterator[Corrected]]]:
-    """Be a job's corrector. ``source`` is the job's own, and is read from ``file``."""
-    owners: deque[Work] = deque()
+class ClusterWorkers:
+    """A job's `Workers`. Those that have access to the ``output`` write their own blocks."""
 
-    def calls() -> Iterator[Call[list[Corrected]]]:
-        ticket = cluster.share(pickle.dumps(file))
-        sent: dict[int, tuple[np.ndarray, Any]] = {}
-        for work in works:
-            packed, arrays = pack(work, source)
-            sent = {id(a): sent.get(id(a)) or (a, cluster.share(pack_array(a))) for a in arrays}
-            shared = [ticket, cluster.share(packed), *(handle for _, handle in sent.values())]
-            for edges in _runs(work.edges, sum(cluster.threads().values())):
-                owners.append(work)
-                yield Call(partial(_correct_run, edges), shared)
+    def __init__(self, cluster: Cluster, file: SharedFile, output: Regions | None) -> None:
+        self._cluster, self._output = cluster, output
+        self._ticket = cluster.share(pickle.dumps(file))
+        self._arrays: dict[int, Any] = {}
 
-    owned = ((owners.popleft(), run) for run in cluster.in_order(calls()))
-    for work, runs in groupby(owned, lambda pair: pair[0]):
-        yield work, (block for _, run in runs for block in run)
+    def attach(self, source: Source) -> Source:
+        self._source = replace(source, on_workers=self._map)
+        return self._source
+
+    def _map(self, function: Callable[[int], T], count: int) -> Iterator[T]:
+        calls = self._calls(function, count, 1, _LONGEST_SCAN)
+        return chain.from_iterable(self._cluster.in_order(calls))
+
+    def correct(self, works: Iterator[Work]) -> Iterator[tuple[Work, Iterator[Delivered]]]:
+        owners: deque[Work] = deque()
+
+        def calls() -> Iterator[Call[list[Delivered]]]:
+            for work in works:
+                # With large errors, a block's jitter is complete only with its neighbours'.
+                output = self._output if work.record.config.warp is None else None
+                deliver = partial(_deliver, work, self._source, output)
+                for call in self._calls(deliver, work.count, _RUNS_PER_THREAD, _LONGEST_RUN):
+                    owners.append(work)
+                    yield call
+
+        owned = ((owners.popleft(), run) for run in self._cluster.in_order(calls()))
+        for work, runs in groupby(owned, lambda pair: pair[0]):
+            yield work, (block for _, run in runs for block in run)
+
+    def _calls(
+        self, function: Callable[[int], T], count: int, per_thread: int, longest: int
+    ) -> Iterator[Call[list[T]]]:
+        """Send ``function`` once, and share out its arguments in runs of at most ``longest``."""
+        packed, arrays = pack(function, self._source)
+        shared = [self._ticket, self._cluster.share(packed), *map(self._shared, arrays)]
+        threads = max(sum(self._cluster.threads().values()), 1)
+        size = min(-(-count // (per_thread * threads)), longest)
+        for first in range(0, count, size):
+            yield Call(partial(_run, range(first, min(first + size, count))), shared)
+
+    def _shared(self, array: np.ndarray) -> Any:
+        """Send a large array once. The cluster keeps it for as long as this process does."""
+        if id(array) not in self._arrays:
+            self._arrays[id(array)] = self._cluster.share(pack_array(array))
+            weakref.finalize(array, self._arrays.pop, id(array))
+        return self._arrays[id(array)]
 
 
-def _runs(edges: list[int], threads: int) -> Iterator[list[int]]:
-    count = len(edges) - 1
-    size = min(max(count // (_RUNS_PER_THREAD * max(threads, 1)), 1), _LONGEST_RUN)
-    return (edges[first : first + size + 1] for first in range(0, count, size))
+def _run(indices: range, ticket: Any, packed: Any, *arrays: Any) -> list[Any]:
+    """Apply, on a worker, the packed function to each index."""
+    function = unpack(packed, arrays, _source_of(ticket))
+    return [with_one_thread(function, index) for index in indices]
 
 
-def _correct_run(edges: list[int], ticket: Any, packed: Any, *arrays: Any) -> list[Corrected]:
-    """Correct, on a worker, the blocks between ``edges``."""
-
-    def correct(work: Work) -> list[Corrected]:
-        return [work.correct(span) for span in work.spans(edges)]
-
-    return with_one_thread(correct, unpack(packed, arrays, _source_of(ticket)))
+def _deliver(work: Work, capture: Source, output: Regions | None, index: int) -> Delivered:
+    """Correct a block, and write it if this worker can."""
+    corrected, findings = work.block(index)
+    if output is not None:
+        block = corrected.opened(capture)
+        if written := output.write_from_afar(block.start, vars(block)):
+            return written, findings
+    return corrected, findings
 
 
 _open_sources: dict[int, Source] = {}

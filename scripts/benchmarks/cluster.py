@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -13,8 +14,10 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import adcjitter
+from adcjitter.capture.mapping import computed
 from adcjitter.capture.opening import open_capture
 from adcjitter.capture.options import ReadOptions
+from adcjitter.dsp.averaged import averaged_density
 from adcjitter.pipeline.files import FileTask, process_files
 from adcjitter.pipeline.job import Job
 from adcjitter.pipeline.settings import Settings
@@ -24,6 +27,7 @@ from .library import STRONG, bare
 from .timing import row
 
 SAMPLES = 2**21
+BLOCK = 2**16
 PATIENCE_S = 120
 
 
@@ -53,9 +57,21 @@ def process(path: Path, scheduler: str | None = None) -> None:
     output.unlink()
 
 
-def first_pass(path: Path) -> None:
-    with open_capture(path) as source:
-        list(Job(source, Settings()).blocks(corrector=lambda works: [(w, ()) for w in works]))
+def lone_calls(path: Path) -> float:
+    """Return the CPU time of the steps that a single worker does while the others wait."""
+    taken = []
+
+    def timed(function: Callable[[int], object], count: int) -> list[object]:
+        before = time.process_time()
+        results = list(map(function, range(count)))
+        taken.append((time.process_time() - before) * (count == 1))
+        return results
+
+    with open_capture(path) as opened:
+        source = replace(opened, on_workers=timed)
+        next(Job(source, Settings(threads=1)).blocks())
+        computed(source, partial(averaged_density, source))
+    return sum(taken)
 
 
 def spent(job: Callable[[], None], *others: Callable[[], float]) -> np.ndarray:
@@ -77,7 +93,7 @@ def main() -> None:
         process(short)
         wall, alone = spent(partial(process, long))
         row("no cluster, one thread", wall, f"CPU {alone:.2f} s")
-        serial = spent(partial(first_pass, long))[1]
+        lone = lone_calls(long)
 
         address = start_scheduler(stack, Path(folder, "scheduler.json"))
         client = stack.enter_context(distributed.Client(address, set_as_default=False))
@@ -94,10 +110,12 @@ def main() -> None:
             )
             row(f"{count} worker{'s' * (count > 1)}", taken, f"{wall / taken:.2f} times as fast")
             print(
-                f"    CPU: first pass {serial:.2f} s, receiving and writing {own - serial:.2f} s, "
-                f"scheduler {scheduler:.2f} s, workers {workers:.2f} s"
+                f"    CPU: this process {own:.2f} s ({own / alone:.1%} of the run without a "
+                f"cluster), scheduler {scheduler:.2f} s, workers {workers:.2f} s, of which "
+                f"{lone:.2f} s on one alone"
             )
-        # After the first pass, the slowest of the three sets the pace.
-        for count in (2, 10, 100):
-            taken = serial + max(workers / count, own - serial, scheduler)
+        # Amdahl's law, as if this process, the scheduler and the workers never worked at once.
+        for count in (10, 100):
+            sharing = min(count, SAMPLES // BLOCK)
+            taken = own + scheduler + lone + (workers - lone) / sharing
             row(f"on paper, {count} workers", taken, f"{alone / taken:.1f} times as fast")

@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -19,7 +20,7 @@ import pytest
 
 import adcjitter
 from adcjitter.capture.joining import stretch
-from adcjitter.pipeline.job import Job
+from adcjitter.capture.writing import Writer
 from adcjitter.runtime.cluster import Call, connected
 from adcjitter.runtime.workers import run_tasks
 from adcjitter.study.sweep import sweep
@@ -42,19 +43,46 @@ def die(*arguments, **options):
 
 adcjitter.pipeline.job.Job.summary = die
 """
-# This one finishes two blocks, and is killed in its third.
-DOOMED_LATER = """
+# This one is killed in the first pass, in its second span.
+DOOMED_EARLY = """
 import itertools, os, signal
-from adcjitter.pipeline.delivery import Delivery
+from adcjitter.correct.evidence.pilot import joins
 
-blocks, real = itertools.count(), Delivery.correct
+def dask_setup(worker):
+    spans, real = itertools.count(), joins.find_joins
 
-def correct(self, span):
-    if next(blocks) == 2:
-        os.kill(os.getpid(), signal.SIGKILL)
-    return real(self, span)
+    def find_joins(*arguments):
+        if next(spans) == 1:
+            os.kill(os.getpid(), signal.SIGKILL)
+        return real(*arguments)
 
-Delivery.correct = correct
+    joins.find_joins = find_joins
+"""
+# This one writes a block, and is killed when the place of its second holds wrong values.
+DOOMED_WRITING = """
+import itertools, os, signal
+from adcjitter.capture.writers.regions import Regions
+
+def dask_setup(worker):
+    blocks, real = itertools.count(), Regions.write
+
+    def write(self, start, block, **options):
+        if next(blocks) == 1:
+            real(self, start, {name: block[name] + 1 for name in self.arrays})
+            os.kill(os.getpid(), signal.SIGKILL)
+        real(self, start, block, **options)
+
+    Regions.write = write
+"""
+# The command gets Ctrl-C as soon as it hears that a worker has written a block.
+INTERRUPTED = """
+import signal
+from adcjitter.capture.writing import Writer
+from adcjitter.cli import main
+
+Writer.skip = lambda *_: signal.raise_signal(signal.SIGINT)
+signal.signal(signal.SIGINT, signal.default_int_handler)
+main()
 """
 OTHER_VERSION = "import adcjitter; adcjitter.__version__ = '0.0.1'"
 OTHER_CODE = "from adcjitter.runtime import sources; sources.code_digest = lambda: 'other'"
@@ -169,13 +197,68 @@ def same_as_here(run, cluster, *options):
     return here
 
 
-def test_one_capture_survives_a_worker_killed_part_way(cluster, run, tmp_path, monkeypatch):
+@pytest.fixture(scope="module")
+def long(tmp_path_factory):
+    path = tmp_path_factory.mktemp("long") / "long.h5"
+    adcjitter.save(path, adcjitter.simulate(adcjitter.Design(LONG | {"samples": 2**17})))
+    return path
+
+
+def test_one_capture_survives_workers_killed_part_way(cluster, run, long, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    adcjitter.save("long.h5", adcjitter.simulate(adcjitter.Design(LONG | {"samples": 2**17})))
-    doomed = cluster.add_worker(DOOMED_LATER)
+    doomed = [cluster.add_worker(each) for each in (DOOMED_EARLY, DOOMED_WRITING)]
     monkeypatch.setattr("adcjitter.runtime.cluster._CALLS_PER_THREAD", 4)
-    assert min(same_as_here(run, cluster, "long.h5", *BLOCKS)["gain_db"]) > 10
-    assert doomed.wait(PATIENCE_S) == -9
+    assert min(same_as_here(run, cluster, long, *BLOCKS)["gain_db"]) > 10
+    assert [each.wait(PATIENCE_S) for each in doomed] == [-9, -9]
+    assert sorted(os.listdir()) == ["here.h5", "there.h5"]
+
+
+def test_ctrl_c_keeps_the_earlier_result_while_workers_write(cluster, long, tmp_path):
+    (output := tmp_path / "out.h5").write_bytes(b"earlier")
+    options = (long, "-o", output, "--force", *BLOCKS, "--scheduler", cluster.address)
+    command = [sys.executable, "-c", INTERRUPTED, "process", *map(str, options)]
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    assert subprocess.run(command, env=environment, timeout=PATIENCE_S).returncode == 130
+    assert list(run_tasks(abs, [-1], scheduler=cluster.address)) == [(0, 1)]  # After the last.
+    assert list(tmp_path.iterdir()) == [output] and output.read_bytes() == b"earlier"
+
+
+def show_workers(monkeypatch, path_for):
+    """Have workers find the unfinished output at ``path_for(its own path)``."""
+    share = Writer.share
+
+    def moved(writer, types):
+        regions = share(writer, types)
+        return replace(regions, partial=path_for(regions.partial))
+
+    monkeypatch.setattr(Writer, "share", moved)
+
+
+@pytest.mark.parametrize(
+    ("suffix", "is_shared", "returned"),
+    [(".h5", True, 0), (".npy", True, 0), (".h5", False, 4), (".sigmf", True, 4)],
+)
+def test_workers_read_and_where_they_can_write(
+    cluster, run, tmp_path, monkeypatch, suffix, is_shared, returned
+):
+    adcjitter.save(path := tmp_path / "in.h5", adcjitter.simulate(adcjitter.Design(LONG)))
+    run("process", path, "-o", output := tmp_path / f"out{suffix}", *BLOCKS)
+    expected, appended, append = output.read_bytes(), [], Writer.append
+    output.unlink()
+    if not is_shared:
+        show_workers(monkeypatch, lambda partial: tmp_path / "absent" / partial.name)
+    monkeypatch.setattr(Writer, "append", lambda *given: appended.append(append(*given)))
+    for name in ("evidence.pilot.phase.narrowband", "survey.spectra.spread_segments"):
+        monkeypatch.setattr(f"adcjitter.correct.{name}", pytest.fail)  # In this process only.
+    run("process", path, "-o", output, *BLOCKS, "--scheduler", cluster.address)
+    assert len(appended) == returned and output.read_bytes() == expected
+
+
+def test_a_mere_copy_of_the_output_folder_is_refused(cluster, run, long, tmp_path, monkeypatch):
+    show_workers(monkeypatch, lambda partial: shutil.copyfile(partial, tmp_path / "copy"))
+    options = (*BLOCKS, "--scheduler", cluster.address)
+    assert "only a copy" in run("process", long, "-o", tmp_path / "a.h5", *options, status=2).stderr
+    assert os.listdir(tmp_path) == ["copy"]
 
 
 @pytest.mark.parametrize("kind", ["joins", "large errors", "mismatch", "mirrored", "sent", "text"])
@@ -209,12 +292,12 @@ def test_workers_rebuild_every_kind_of_source(cluster, run, tmp_path, monkeypatc
 
 @pytest.mark.parametrize("words", ["finds other samples", "could not open"])
 def test_a_worker_must_see_the_same_capture(cluster, run, tmp_path, monkeypatch, words):
-    def swap_after_the_survey(job, *arguments):
+    def swap_once_opened(writer, types):
         other.replace(path) if "other" in words else path.unlink()
-        return blocks(job, *arguments)
+        return share(writer, types)
 
-    path, other, blocks = tmp_path / "in.npy", tmp_path / "other.npy", Job.blocks
-    monkeypatch.setattr(Job, "blocks", swap_after_the_survey)
+    path, other, share = tmp_path / "in.npy", tmp_path / "other.npy", Writer.share
+    monkeypatch.setattr(Writer, "share", swap_once_opened)
     for seed, each in enumerate((path, other)):
         np.save(each, adcjitter.simulate(DESIGN, seed=seed).samples)
     options = ("--sample-rate", "100MHz", "--scheduler", cluster.address)

@@ -11,7 +11,7 @@ from ...files.strict_json import to_json
 from ...runtime.interrupts import uninterrupted
 from ..layout import stored_keys, stored_model
 from ..types import Metadata
-from .sink import Output
+from .sink import Output, RegionSink
 
 
 @contextmanager
@@ -23,37 +23,39 @@ def _in_h5py() -> Iterator[None]:
         raise OSError(" ".join(str(error).split())[:160]) from error
 
 
-class Sink:
+@contextmanager
+def _opened(output: Output, mode: str) -> Iterator[h5py.File]:
+    file = h5py.File(output.partials[0], mode, locking=False)
+    try:
+        yield file
+        file.close()
+    finally:
+        with suppress(OSError, RuntimeError):  # The first failure is the one to tell.
+            file.close()
+
+
+class Sink(RegionSink):
+    """HDF5 lays out contiguous datasets, and does not have the file open while they are filled."""
+
     holds = frozenset({"jitter_s", "truth", "keys", "model", "records", "arrays"})
 
     @_in_h5py()
-    def __init__(self, output: Output) -> None:
-        self._output = output
-        self._file = h5py.File(output.partials[0], "w", locking=False)
-        output.stack.callback(self._abandon)
-
-    @_in_h5py()
-    def _abandon(self) -> None:
-        with suppress(OSError, RuntimeError):
-            self._file.close()
-        del self._file  # Its finalisers, too, run while signals wait.
-
-    @_in_h5py()
-    def write(self, start: int, block: Mapping[str, np.ndarray]) -> None:
-        for name, values in block.items():
-            if name not in self._file:
-                self._file.create_dataset(name, self._output.shape, values.dtype)
-            span = slice(start, start + values.shape[1])
-            self._file[name][..., span] = values[0] if self._output.vector else values
+    def _reserve(self, output: Output, types: Mapping[str, np.dtype]) -> dict[str, int]:
+        last = (-1,) * len(output.shape)
+        with _opened(output, "w") as file:
+            for name, dtype in types.items():
+                # The first value that is written allocates the room for all.
+                file.create_dataset(name, output.shape, dtype)[last] = np.zeros((), dtype)
+            return {name: file[name].id.get_offset() for name in types}
 
     @_in_h5py()
     def finish(
         self, metadata: Metadata, records: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
     ) -> None:
-        self._file.attrs.update(stored_keys(metadata))
         texts = {name: to_json(record) for name, record in records.items()}
         groups: dict[str, Mapping[str, Any]] = {"model": stored_model(metadata), "records": texts}
-        for group, items in (groups | {"arrays": arrays}).items():
-            for name, value in items.items():
-                self._file[f"{group}/{name}"] = value
-        self._file.close()
+        with _opened(self._output, "r+") as file:
+            file.attrs.update(stored_keys(metadata))
+            for group, items in (groups | {"arrays": arrays}).items():
+                for name, value in items.items():
+                    file[f"{group}/{name}"] = value

@@ -8,27 +8,21 @@ from numpy.lib import format as npy_format
 
 from ..layout import SAMPLES
 from ..types import Metadata
-from .sink import Output
+from .sink import Output, RegionSink
 
 
-class Sink:
+class Sink(RegionSink):
     holds: frozenset[str] = frozenset()
 
-    def __init__(self, output: Output) -> None:
-        self._output, self._origin = output, 0
-        self._file = output.stack.enter_context(output.partials[0].open("wb"))
-
-    def write(self, start: int, block: Mapping[str, np.ndarray]) -> None:
-        samples = block[SAMPLES]
-        if start == 0:
-            header = {"descr": samples.dtype.str, "fortran_order": False}
-            npy_format.write_array_header_1_0(self._file, header | {"shape": self._output.shape})
-            self._origin = self._file.tell()
-        for channel, row in enumerate(samples):
-            self._file.seek(self._origin + (channel * self._output.length + start) * row.itemsize)
-            self._file.write(row.tobytes())
+    def _reserve(self, output: Output, types: Mapping[str, np.dtype]) -> dict[str, int]:
+        header = {"descr": types[SAMPLES].str, "fortran_order": False, "shape": output.shape}
+        with output.partials[0].open("wb") as file:
+            npy_format.write_array_header_1_0(file, header)
+            origin = file.tell()
+            file.truncate(origin + output.channels * output.length * types[SAMPLES].itemsize)
+        return {SAMPLES: origin}
 
     def finish(
         self, metadata: Metadata, records: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
     ) -> None:
-        self._file.close()
+        """The format has no place for any of these."""

@@ -1,5 +1,6 @@
 """What the writer asks of each format."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..types import Metadata
+from .regions import Regions
 
 
 @dataclass(frozen=True)
@@ -38,3 +40,26 @@ class Sink(Protocol):
     def finish(
         self, metadata: Metadata, records: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
     ) -> None: ...
+
+
+class RegionSink(ABC):
+    """For a format that keeps each array whole, at a place that is known from the start."""
+
+    def __init__(self, output: Output) -> None:
+        self._output = output
+        self._regions: Regions | None = None
+
+    @abstractmethod
+    def _reserve(self, output: Output, types: Mapping[str, np.dtype]) -> dict[str, int]:
+        """Give the file its full size, and close it. Return the first byte of each kept array."""
+
+    def regions(self, types: Mapping[str, np.dtype]) -> Regions:
+        if self._regions is None:
+            output = self._output
+            arrays = {name: (at, types[name]) for name, at in self._reserve(output, types).items()}
+            partial = output.partials[0].absolute()
+            self._regions = Regions(output.target, partial, output.length, arrays)
+        return self._regions
+
+    def write(self, start: int, block: Mapping[str, np.ndarray]) -> None:
+        self.regions({name: values.dtype for name, values in block.items()}).write(start, block)

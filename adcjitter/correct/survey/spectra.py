@@ -1,7 +1,10 @@
 """Each channel's averaged spectrum, from segments that miss no burst."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from ...capture.mapping import computed, mapped
 from ...capture.types import Source
 from ...dsp.averaged import spread_segments
 from ...dsp.grid import Sampling
@@ -52,21 +55,25 @@ def _block_power(samples: np.ndarray, size: int) -> np.ndarray:
     return np.nan_to_num(power, posinf=0, neginf=0)
 
 
-def _missed_bursts(source: Source, segments: np.ndarray) -> tuple[list[int], np.ndarray]:
-    """Return the centres of the loudest bursts that no segment holds, and their share of time."""
-    segment = segments.shape[2]
-    size = max(segment // 8, 16)
-    # The window all but hides a segment's outer half.
-    seen = _block_power(segments[:, :, segment // 4 : -segment // 4], size).max(axis=(1, 2))
-    strongest, centre, count = np.zeros((3, source.channels))
+def _missed_bursts(source: Source, seen: np.ndarray, size: int) -> tuple[list[int], np.ndarray]:
+    """Return the centres of the loudest bursts above the power ``seen``, and their share of time.
+
+    Power is measured in blocks of ``size`` samples.
+    """
     step = max(_SCANNED_VALUES // source.channels // size, 1) * size
-    for start in range(0, source.length - size + 1, step):
+    starts = range(0, source.length - size + 1, step)
+
+    def scan(index: int) -> np.ndarray:
+        start = starts[index]
         power = _block_power(source.read(start, min(start + step, source.length)), size)
-        count += np.sum(power > _BURST * seen[:, None], axis=1)
-        centre = np.where(
-            power.max(axis=1) > strongest, start + size * power.argmax(axis=1), centre
-        )
-        strongest = np.maximum(strongest, power.max(axis=1))
+        above = np.sum(power > _BURST * seen[:, None], axis=1)
+        return np.stack([power.max(axis=1), start + size * power.argmax(axis=1), above])
+
+    strongest, centre, count = np.zeros((3, source.channels))
+    for peak, at, above in mapped(source, scan, len(starts)):
+        count += above
+        centre = np.where(peak > strongest, at, centre)
+        strongest = np.maximum(strongest, peak)
     centres = dict.fromkeys(int(each) + size // 2 for each in centre[count > 0])
     return list(centres)[:_MOST_BURSTS], count * size / source.length
 
@@ -80,6 +87,27 @@ def _psd(segments: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return quick if is_resolved.all() else mean_density(segments, weights)
 
 
+class _Sampled(NamedTuple):
+    """What segments of ``length`` samples, spread over the capture, show of each channel."""
+
+    length: int
+    psd: np.ndarray
+    mean: np.ndarray
+    loudest: np.ndarray
+    """The most power in a block of ``burst_length`` samples."""
+    burst_length: int
+
+
+def _sampled(source: Source, joins: tuple[int, ...]) -> _Sampled:
+    segments, weights = spread_segments(source, 10 if source.length < 2**18 else 32, joins)
+    length = segments.shape[2]
+    window, size = np.hanning(length), max(length // 8, 16)
+    mean = np.average(segments @ window, axis=1, weights=weights) / window.sum()
+    # The window all but hides a segment's outer half.
+    loudest = _block_power(segments[:, :, length // 4 : -length // 4], size).max(axis=(1, 2))
+    return _Sampled(length, _psd(segments, weights), mean, loudest, size)
+
+
 def survey(source: Source, joins: tuple[int, ...] = ()) -> tuple[list[Overview], np.ndarray]:
     """Return each channel's spectrum and its offset. ``joins`` are where a new record begins."""
     if source.length < SHORTEST_RECORD:
@@ -88,17 +116,14 @@ def survey(source: Source, joins: tuple[int, ...] = ()) -> tuple[list[Overview],
             f"the record is too short: {source.length} samples a channel, where at least "
             f"{SHORTEST_RECORD} are needed; capture more{hint}"
         )
-    segments, weights = spread_segments(source, 10 if source.length < 2**18 else 32, joins)
-    segment = segments.shape[2]
-    psd = _psd(segments, weights)
-    centres, share = _missed_bursts(source, segments)
+    segment, psd, mean, loudest, size = computed(source, lambda: _sampled(source, joins))
+    centres, share = _missed_bursts(source, loudest, size)
     for centre in centres:
         start = min(max(centre - segment // 2, 0), source.length - segment)
-        burst = source.read(start, start + segment)[:, None].astype(segments.dtype)
+        burst = source.read(start, start + segment)[:, None]
+        burst = burst.astype(np.result_type(burst, np.float64))
         if np.isfinite(burst).all() and not any(start < each < start + segment for each in joins):
             psd += (mean_density(burst) - psd) * share[:, None] / len(centres)
     sampling = sampling_of(source)
     overviews = [Overview(row, sampling) for row in psd]
-    window = np.hanning(segment)
-    mean = np.average(segments @ window, axis=1, weights=weights)
-    return overviews, np.where([each.has_offset for each in overviews], mean / window.sum(), 0)
+    return overviews, np.where([each.has_offset for each in overviews], mean, 0)

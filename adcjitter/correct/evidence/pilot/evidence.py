@@ -5,14 +5,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ....capture.mapping import mapped
 from ....capture.types import Source
-from ....runtime.threads import in_order
 from ...observation import InputBlock, prepare
 from ...request import Request
-from ...spans import Span, block_edges, overlap_for, spans_of
+from ...spans import block_edges, overlap_for, spans_of
 from ...survey.plan import Plan, resurveyed
 from ...sync.live import LiveTrack
-from ...sync.track import TimingTrack, Tracker
+from ...sync.track import TimingTrack, Trace, Tracker
 from ...sync.warp import Warp
 from ..contract import Correction, FirstPass, Fit
 from .drift import Drift, choose_drift
@@ -85,16 +85,20 @@ def _follow(
     joins, edges = [], block_edges(source.length, request.block)
     spacing = max(plan.hop, -(-source.length // _KNOTS))
     tracker = Tracker(len(plan.lines), source.length, spacing, wraps=True)
+    count, overlap = len(edges) - 1, overlap_for(request.block)
 
-    def measure(span: Span) -> tuple[PilotPhase, list[int], int]:
+    def measure(index: int) -> tuple[Trace, list[int], PilotPhase | None]:
+        (span,) = spans_of(source, edges[index : index + 2], overlap)
         block = prepare(span, plan, finds_clipping=False)
         phases = track_without_spurs(block)
         found = [at for at in find_joins(block, phases.trace) if span.start <= at < span.stop]
-        return phases, found, span.stop
+        return phases.trace, found, phases if count == 1 else None
 
-    spans = spans_of(source, edges, overlap_for(request.block))
-    for phases, found, stop in in_order(measure, spans, request.threads, serial=len(edges) == 2):
-        tracker.add(phases.trace, stop)
+    # A capture can have thousands of short records, and each would wait for a worker in turn.
+    place = source if count > 1 else replace(source, on_workers=None)
+    for index, measured in enumerate(mapped(place, measure, count, request.threads)):
+        trace, found, phases = measured
+        tracker.add(trace, edges[index + 1])
         joins += found
-        progress(stop)
-    return tracker.track(), joins, phases if len(edges) == 2 else None
+        progress(edges[index + 1])
+    return tracker.track(), joins, phases
