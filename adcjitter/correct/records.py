@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from ..capture.joining import stretch
+from ..capture.mapping import computed
 from ..capture.types import Source
 from ..errors import InputError
 from .block import correct_block
@@ -58,6 +59,10 @@ class Record:
         return map(
             quick.correct, [span] if span else sample_spans(self.source, self.config.plan, size)
         )
+
+    def tried_plan(self) -> Plan:
+        """Return the plan as the first trial leaves it."""
+        return computed(self.source, lambda: next(self.trials(1)).plan)
 
     def settled(self, plan: Plan) -> "Record":
         """Hold all blocks to the centre frequency that a trial has shown."""
@@ -136,6 +141,6 @@ def records(
             raise InputError(record.config.evidence[-1].failure)
         has_pilots = len(config.plan.lines) and record.source.length >= SHORTEST_RECORD
         if has_pilots and (record.source.length < source.length or len(record.edges) > 2):
-            shown = shown or next(record.trials(1)).plan
+            shown = shown or record.tried_plan()
             record = record.settled(shown)
         yield record
