@@ -2,16 +2,19 @@
 
 import numpy as np
 
-from ..jit.compiled import inlined, kernel
+from ..jit.compiled import brief, inlined, kernel
 
 _LEAST_PIVOT = 1e-13
 
 
-@inlined
-def _whitening(lags: np.ndarray) -> np.ndarray:
-    """Return the autocorrelation of the prediction-error filter, by Levinson's recursion."""
+@brief
+def _whitening(lags: np.ndarray, room: np.ndarray) -> None:
+    """Add to ``room[0]`` the autocorrelation of the prediction-error filter, by Levinson's method.
+
+    Its other two rows are scratch space, and zero.
+    """
     size, error = len(lags), lags[0].real * (1 + 1e-11)  # Bounds the condition, here and below.
-    taps, earlier, result = np.zeros_like(lags), np.zeros_like(lags), np.zeros_like(lags)
+    out, taps, earlier = room[0], room[1], room[2]
     taps[0] = 1
     for order in range(1, size):
         step = taps[order]
@@ -23,8 +26,7 @@ def _whitening(lags: np.ndarray) -> np.ndarray:
         error *= 1 - (step * step.conjugate()).real
     for lag in range(size):
         for n in range(size - lag):
-            result[lag] += taps[n + lag] * taps[n].conjugate()
-    return result
+            out[lag] += taps[n + lag] * taps[n].conjugate()
 
 
 @inlined
@@ -51,13 +53,18 @@ def _factor_row(
 
 
 @inlined
-def _factor_run(factor: np.ndarray, whitening: np.ndarray, start: int, stop: int) -> None:
+def _factor_run(
+    factor: np.ndarray,
+    whitening: np.ndarray,
+    start: int,
+    stop: int,
+    column: np.ndarray,
+    partner: np.ndarray,
+) -> None:
     """The same for a run with no other near before it: a Toeplitz matrix, by Schur's recursion."""
     order, pivot = len(whitening) - 1, whitening[0].real * (1 + _LEAST_PIVOT)
-    column, partner = (
-        np.zeros_like(whitening),
-        np.zeros(order + stop - start + 1, whitening.dtype),
-    )
+    for n in range(order, order + stop - start):
+        partner[n] = 0
     column[0] = np.sqrt(pivot)
     for n in range(order):
         partner[n] = column[n + 1] = whitening[n + 1] * pivot**-0.5
@@ -69,43 +76,76 @@ def _factor_run(factor: np.ndarray, whitening: np.ndarray, start: int, stop: int
         cosine = np.sqrt(max(1 - (reflection * reflection.conjugate()).real, _LEAST_PIVOT))
         for n in range(order + 1):
             at = np.uint64(j - start + n)
-            column[n] = (column[n] - reflection.conjugate() * partner[at]) * (1 / cosine)
-            partner[at] = partner[at] * cosine - reflection * column[n]
+            other = partner[at]
+            column[n] = own = (column[n] - reflection.conjugate() * other) * (1 / cosine)
+            partner[at] = other * cosine - reflection * own
 
 
-@kernel
-def fill_row(row: np.ndarray, unknown: np.ndarray, lags: np.ndarray) -> None:
-    """Choose the ``unknown`` samples of ``row``, now zero, to minimise its prediction error.
+@inlined
+def _run_end(unknown: np.ndarray, start: int) -> int:
+    """Return where the run of neighbours that begins at ``unknown[start]`` stops."""
+    stop = start + 1
+    while stop < len(unknown) and unknown[stop] - unknown[start] == stop - start:
+        stop += 1
+    return stop
 
-    That is a banded system, solved by Cholesky's method. Element (i, j) of the factor lies at
-    ``order · (i + 1) + j``, and its diagonal is kept as the reciprocal.
-    """
-    whitening, order, count = _whitening(lags), len(lags) - 1, len(unknown)
-    factor, values = np.zeros(count * (order + 1), lags.dtype), np.zeros(count, lags.dtype)
-    first, start, stop, is_alone, size = 0, 0, 0, True, len(row)
-    for i in range(count):
-        at, own = unknown[i], order * (i + 1)
-        while at - unknown[first] > order:
-            first += 1
-        if i == stop:  # A run of neighbours begins.
-            start = i
-            while stop < count and unknown[stop] - at == stop - i:
-                stop += 1
-            is_alone = first == i
-            if is_alone:
-                _factor_run(factor, whitening, start, stop)
-        if not is_alone:
-            _factor_row(factor, whitening, unknown, first, i)
-        total = values[i]
+
+@brief
+def _correlate(
+    row: np.ndarray, unknown: np.ndarray, whitening: np.ndarray, out: np.ndarray
+) -> None:
+    """Write the right-hand side: the known samples around each unknown one, under the filter."""
+    order, size, start, stop = len(whitening) - 1, len(row), 0, 0
+    for i in range(len(unknown)):
+        if i == stop:
+            start, stop = i, _run_end(unknown, i)
+        at, total = unknown[i], out[i]
         for lag in range(i - start + 1, order + 1):  # Negative indices wrap around.
             total += whitening[lag] * row[at - lag]
         for lag in range(stop - i, order + 1):
             total += whitening[lag].conjugate() * row[at + lag - size * (at + lag >= size)]
+        out[i] = total
+
+
+@kernel
+def _solve(unknown: np.ndarray, whitening: np.ndarray, values: np.ndarray) -> None:
+    """Replace the right-hand side by the unknown samples, by Cholesky's method.
+
+    The system is banded. Element (i, j) of the factor lies at ``order · (i + 1) + j``, and its
+    diagonal is kept as the reciprocal.
+    """
+    order, count = len(whitening) - 1, len(unknown)
+    factor = np.zeros(count * (order + 1), values.dtype)
+    column, partner = np.empty(order + 1, values.dtype), np.empty(order + count, values.dtype)
+    first, stop, is_alone = 0, 0, True
+    for i in range(count):
+        own, total = order * (i + 1), values[i]
+        while unknown[i] - unknown[first] > order:
+            first += 1
+        if i == stop:
+            stop, is_alone = _run_end(unknown, i), first == i
+            if is_alone:
+                _factor_run(factor, whitening, i, stop, column, partner)
+        if not is_alone:
+            _factor_row(factor, whitening, unknown, first, i)
         for j in range(first, i):
             total += factor[np.uint64(own + j)] * values[np.uint64(j)]
         values[i] = -total * factor[own + i].real
     for i in range(count - 1, -1, -1):
         own = order * (i + 1)
-        row[unknown[i]] = value = values[i] * factor[own + i].real
+        values[i] = value = values[i] * factor[own + i].real
         for j in range(max(i - order, 0), i):
             values[np.uint64(j)] -= factor[np.uint64(own + j)].conjugate() * value
+
+
+def fill_row(row: np.ndarray, unknown: np.ndarray, lags: np.ndarray) -> None:
+    """Choose the ``unknown`` samples of ``row``, now zero, to minimise its prediction error.
+
+    Only the smallest of its kernels reads the row, and so is compiled for each precision.
+    """
+    room, values = np.zeros((3, len(lags)), lags.dtype), np.zeros(len(unknown), lags.dtype)
+    whitening = room[0]
+    _whitening(lags, room)
+    _correlate(row, unknown, whitening, values)
+    _solve(unknown, whitening, values)
+    row[unknown] = values

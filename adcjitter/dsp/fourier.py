@@ -6,7 +6,7 @@ call ours directly, with a plan, in either precision.
 """
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -42,8 +42,13 @@ def _radices(size: int) -> tuple[int, ...]:
 
 
 @lru_cache(maxsize=16)
-def plan_for(size: int, dtype: np.dtype) -> tuple[np.ndarray, ...]:
-    """Return the kernel's tables, for a multiple of `GRAIN` with no prime factor over 5."""
+def plan_for(size: int, dtype: np.dtype) -> tuple[Any, ...]:
+    """Return the kernel's plan, for a multiple of `GRAIN` with no prime factor over 5.
+
+    It holds only in this process.
+    """
+    from .fourier_kernels import with_kernel
+
     is_real, paired = dtype.kind == "f", np.result_type(dtype, np.complex64)
     size //= 1 + is_real
     radices, roots, length = _radices(size // LANES), [], size
@@ -59,7 +64,7 @@ def plan_for(size: int, dtype: np.dtype) -> tuple[np.ndarray, ...]:
         np.array(ways, np.finfo(dtype).dtype),
         aligned_copy((0.5 + 0.5j * _roots(np.arange(size * is_real), 2 * size)).astype(paired)),
     )
-    return tuple(plan)
+    return with_kernel(tuple(plan))
 
 
 def _suits(size: int) -> bool:

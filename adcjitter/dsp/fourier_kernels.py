@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from ..jit.alignment import LANES, RADICES
-from ..jit.compiled import unreordered
+from ..jit.compiled import inlined, internal, unreordered
 from ..jit.lane_kernels import IS_COMPILED, Lanes, Memory, Whole, emitted, transposed
+from ..jit.pointer_kernels import address_of, call_at
 
 _FLOATS = 2 * LANES
 _PLACES = range(_FLOATS)
@@ -119,13 +120,6 @@ def _unpair(
         target.store(n * LANES, image + _turned_by(change, factor, sign))
 
 
-@unreordered
-def aligned(size: int, like: np.ndarray) -> np.ndarray:
-    """Return room for values of the type of ``like``, from the start of a cache line."""
-    room = np.empty(size + LANES, like.dtype)
-    return room[(LANES - room.ctypes.data // room.itemsize % LANES) % LANES :][:size]
-
-
 def _transform_slowly(row: np.ndarray, out: np.ndarray, way: int, size: int, is_real: bool) -> None:
     if not is_real:
         out[:size] = (np.fft.ifft if way else np.fft.fft)(row[:size])
@@ -135,29 +129,31 @@ def _transform_slowly(row: np.ndarray, out: np.ndarray, way: int, size: int, is_
         out[: size + 1] = np.fft.rfft(row[:size].view(row.real.dtype))
 
 
-@unreordered
-def transform_row(row: np.ndarray, out: np.ndarray, way: int, plan: Any, work: np.ndarray) -> None:
-    """``way`` is 0 for the FFT and 1 for its inverse.
-
-    ``work`` is as long as two spectra, of which that of real samples includes half the rate.
-    """
-    radices, roots, order, ways, unpairing = plan
+@internal
+def _transform_row(
+    row: np.ndarray, out: np.ndarray, way: int, tables: Any, work: np.ndarray
+) -> None:
+    radices, roots, order, ways, unpairing = tables
     signs, size, is_real = ways[way], len(order) * LANES, len(unpairing) > 0
-    if not IS_COMPILED:
-        _transform_slowly(row, out, way, size, is_real)
-        return
-    paired, run = work[size:], len(order) // radices[0]
+    paired = work[size:]
     if is_real and way:
         _unpair(row, paired, len(order), unpairing, signs, ways[0])
         low, high = row[0].real / 2, row[size].real / 2
         paired[0] = complex(low + high, low - high)
-    _split(paired if is_real and way else row, work, radices[0], 1, run, roots, signs)
-    for piece in range(radices[0]):
-        part, pieces, done = work[piece * run * LANES :], 1, len(order) - run
-        for radix in radices[1:]:
-            shorter = run // (pieces * radix)
-            _split(part, part, radix, pieces, shorter, roots[done * LANES :], signs)
-            pieces, done = pieces * radix, done + shorter * (radix - 1)
+    # The first pass takes the whole row, and the others one piece of it after another. One loop
+    # serves both, since each mention of `_split` is a copy of the code for every radix.
+    longest = len(order) // radices[0]
+    for piece in range(-1, radices[0]):
+        if piece < 0:
+            source, part, passes = paired if is_real and way else row, work, radices[:1]
+            pieces, run, done = 1, len(order), 0
+        else:
+            source = part = work[piece * longest * LANES :]
+            passes, pieces, run, done = radices[1:], 1, longest, len(order) - longest
+        for radix in passes:
+            run //= radix
+            _split(source, part, radix, pieces, run, roots[done * LANES :], signs)
+            pieces, done = pieces * radix, done + run * (radix - 1)
     target = paired if is_real and not way else out
     _combine(work, target, len(order) // LANES, order, signs)
     if is_real and not way:
@@ -166,9 +162,35 @@ def transform_row(row: np.ndarray, out: np.ndarray, way: int, plan: Any, work: n
         out[0], out[size] = first.real + first.imag, first.real - first.imag
 
 
+def with_kernel(tables: tuple[np.ndarray, ...]) -> tuple[Any, ...]:
+    """Return a plan: the ``tables``, and the address of the FFT for rows of their precision."""
+    row = tables[1]
+    return *tables, address_of(_transform_row, row, row, 0, tables, row) if IS_COMPILED else 0
+
+
+@inlined
+def transform_row(row: np.ndarray, out: np.ndarray, way: int, plan: Any, work: np.ndarray) -> None:
+    """``way`` is 0 for the FFT and 1 for its inverse. All arrays are complex, as the plan is.
+
+    ``work`` is as long as two spectra, of which that of real samples includes half the rate.
+    """
+    if IS_COMPILED:
+        call_at(plan[5], (row, out, way, plan[:5], work))
+    else:
+        _transform_slowly(row, out, way, len(plan[2]) * LANES, len(plan[4]) > 0)
+
+
 @unreordered
-def transform(rows: np.ndarray, out: np.ndarray, way: int, plan: Any) -> None:
-    """Write each row's FFT, or its inverse, to ``out``, which may be the same array."""
-    work = aligned(2 * max(rows.shape[1], out.shape[1]), rows)
+def _transform_rows(
+    rows: np.ndarray, out: np.ndarray, way: int, plan: Any, room: np.ndarray
+) -> None:
+    # It begins with a cache line.
+    work = room[(LANES - room.ctypes.data // room.itemsize % LANES) % LANES :]
     for n in range(len(rows)):
         transform_row(rows[n], out[n], way, plan, work)
+
+
+def transform(rows: np.ndarray, out: np.ndarray, way: int, plan: Any) -> None:
+    """Write each row's FFT, or its inverse, to ``out``, which may be the same array."""
+    room = np.empty(2 * max(rows.shape[1], out.shape[1]) + LANES, rows.dtype)
+    _transform_rows(rows, out, way, plan, room)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..jit.compiled import inlined, kernel, unreordered
+from ..jit.compiled import in_place, inlined, kernel, unreordered
 from ..jit.lane_kernels import IS_COMPILED, Memory, Whole, emitted, multiply
 
 _LINE = 16
@@ -18,7 +18,7 @@ def scale_row(values: np.ndarray, gain: np.ndarray, edges: np.ndarray, out: np.n
             out[n] = values[n] * factor
 
 
-@kernel
+@in_place
 def scale_runs(values: np.ndarray, gain: np.ndarray, edges: np.ndarray, out: np.ndarray) -> None:
     for row in range(len(values)):
         scale_row(values[row], gain[row], edges, out[row])
@@ -70,7 +70,7 @@ def dot_runs(
     return sums
 
 
-@kernel
+@in_place
 def scale_twice(
     spectrum: np.ndarray, by_cell: np.ndarray, width: int, by_bin: np.ndarray, out: np.ndarray
 ) -> None:
@@ -82,7 +82,7 @@ def scale_twice(
                 out[row, n] = spectrum[row, n] * by_bin[n] * gain
 
 
-@kernel
+@in_place
 def horner_step(
     total: np.ndarray, term: np.ndarray, factor: float, offset: np.ndarray, is_first: bool
 ) -> None:
@@ -93,7 +93,7 @@ def horner_step(
             total[channel, n] = value * (factor * offset[channel, n])
 
 
-@kernel
+@in_place
 def gather(rows: np.ndarray, table: np.ndarray, positions: np.ndarray, out: np.ndarray) -> None:
     """Interpolate periodic rows. ``table`` holds the taps for evenly spaced fractions, 0 to 1."""
     steps, taps = table.shape[0] - 1, table.shape[1]

@@ -4,10 +4,11 @@ Importing this module imports Numba, so only modules named ``*kernels.py`` do, a
 import those inside the function that needs them.
 """
 
+import gc
 import logging
 import os
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -84,16 +85,41 @@ class _OptionalCache(FunctionCache):
             os.unlink(self._cache_file._index_path)
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Compiling makes so many objects that the search for cycles would add a tenth to its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile ``function`` on first call, cached on disk wherever a folder is writable."""
     compiled = numba.njit(**_OPTIONS | options)(function)
+    if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        compiled.compile = _without_collection()(compiled.compile)
     with suppress(RuntimeError, OSError):  # Numba found no writable cache folder.
         compiled._cache = _OptionalCache(function)
     return compiled
 
 
+# These allocate nothing and return no array. So they count no references, which is much of the
+# code that Numba would make.
+in_place = partial(kernel, _nrt=False)
+brief = partial(in_place, nogil=False)
+"""For a kernel that takes less time than it would to get Python's lock back."""
+
 # A helper that stays a call has its sums reordered in one way when fresh and in another when
 # cached, so results would differ from one run to the next. Either of these two prevents that.
 # The second must not multiply complex numbers: Numba compiles that once, with its first options.
-inlined: Callable[..., Callable[..., Any]] = numba.njit(**_OPTIONS, forceinline=True)
-unreordered = partial(kernel, fastmath=False)
+# Like those above, they work in place.
+inlined: Callable[..., Callable[..., Any]] = numba.njit(
+    **_OPTIONS, _nrt=False, forceinline=True, no_cpython_wrapper=True
+)
+unreordered = partial(in_place, fastmath=False)
+internal = partial(unreordered, no_cpython_wrapper=True)
+"""The same, for one that only other kernels call."""

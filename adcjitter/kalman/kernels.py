@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..jit.alignment import LANES
-from ..jit.compiled import kernel
+from ..jit.compiled import in_place, kernel
 from ..jit.lane_kernels import IS_COMPILED, Memory, Whole, emitted, multiply
 
 
@@ -27,7 +27,7 @@ def recurse(matrix: np.ndarray, state: np.ndarray, rows: np.ndarray, backward: b
             state[i] = advanced[i]
 
 
-@kernel
+@in_place
 def to_frames(steps: np.ndarray, start: int, frame: int, rows: np.ndarray) -> None:
     """Copy ``(states, steps)``, from frame number ``start`` on, into one row per frame."""
     for state in range(len(steps)):
@@ -38,7 +38,7 @@ def to_frames(steps: np.ndarray, start: int, frame: int, rows: np.ndarray) -> No
                 rows[row, column + n] = steps[state, first + n]
 
 
-@kernel
+@in_place
 def from_frames(rows: np.ndarray, start: int, frame: int, steps: np.ndarray) -> None:
     """The reverse of `to_frames`."""
     for state in range(len(steps)):

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...jit.compiled import inlined, kernel
+from ...jit.compiled import in_place, inlined
 
 
 def series(real: type[np.floating]) -> tuple:
@@ -29,7 +29,7 @@ def _cos_sin(turns: float, terms: Any) -> tuple[float, float]:
     return one - sin * (sin + sin), cos * (sin + sin)
 
 
-@kernel
+@in_place
 def synthesise(
     alias: np.ndarray,
     phase: np.ndarray,
@@ -65,7 +65,7 @@ def synthesise(
                 pairs[at + at + np.uint64(1)] = (level + growth * real(time)) * sin
 
 
-@kernel
+@in_place
 def demodulate(
     residual: np.ndarray,
     row: np.ndarray,
@@ -93,7 +93,7 @@ def demodulate(
                 out[1, channel, at] = gain * mixed.imag + (real(first) + rise * time)
 
 
-@kernel
+@in_place
 def mix_down(samples: np.ndarray, weights: np.ndarray, steps: np.ndarray, out: np.ndarray) -> None:
     """Add to ``out`` the sums of each hop under two complex windows, at its start and at its end.
 
