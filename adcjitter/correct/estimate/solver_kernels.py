@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ...dsp.fourier_kernels import aligned, transform_row
+from ...dsp.fourier_kernels import transform_row
 from ...dsp.kernels import mix_runs, scale_row
-from ...jit.alignment import LANES
-from ...jit.compiled import inlined, kernel, unreordered
+from ...jit.alignment import LANES, aligned
+from ...jit.compiled import in_place, inlined, internal
+from ...jit.pointer_kernels import viewed
 from .kernels import modulate_channel, project_channel
 
 _MOST_ITERATIONS = 10
@@ -25,7 +26,7 @@ def _weigh(samples: Any, change: np.ndarray, out: np.ndarray, room: Any) -> None
     """Write the samples' part of the Hessian, times ``change``. Each channel stays in the cache."""
     slope, weight, edges, plan = samples
     row, work, _, _ = room
-    wave, parts = row.view(slope.dtype)[: slope.shape[1]], row.view(weight.dtype)
+    wave, parts = viewed(row, slope.dtype)[: slope.shape[1]], viewed(row, weight.dtype)
     for channel in range(len(weight)):
         rows = range(channel, len(slope), len(weight))
         modulate_channel(slope, change, rows, wave)
@@ -35,7 +36,7 @@ def _weigh(samples: Any, change: np.ndarray, out: np.ndarray, room: Any) -> None
         project_channel(slope, wave, rows, out)
 
 
-@unreordered
+@internal
 def _add_filtered(
     state: Any,
     matrices: np.ndarray,
@@ -46,13 +47,13 @@ def _add_filtered(
 ) -> None:
     """Add ``factor · filter(factor · rows)`` to ``out``. ``factor`` may be one row for all."""
     (edges, plan), (row, work, spectra, mixed) = state, room
-    wave = row.view(rows.dtype)
+    wave = viewed(row, rows.dtype)
     for i in range(len(rows)):
         own = factor[i % len(factor)]
         for n in range(len(own)):
             wave[n] = rows[i, n] * own[n]
         transform_row(row, spectra[i], _FORWARD, plan, work)
-    mix_runs(spectra.view(rows.dtype), matrices, edges, mixed.view(rows.dtype))
+    mix_runs(viewed(spectra, rows.dtype), matrices, edges, viewed(mixed, rows.dtype))
     for i in range(len(rows)):
         own = factor[i % len(factor)]
         transform_row(mixed[i], row, _BACK, plan, work)
@@ -71,7 +72,6 @@ def _dot(first: np.ndarray, second: np.ndarray) -> float:
     return total
 
 
-@kernel
 def conjugate_gradients(
     samples: Any, state: Any, matrices: Any, evening: np.ndarray, left: np.ndarray, tolerance: float
 ) -> np.ndarray:
@@ -79,13 +79,28 @@ def conjugate_gradients(
 
     ``matrices`` are the prior's precision, and the broad and narrow parts of the preconditioner.
     """
-    (precision, broad, narrow), (count, size), real = matrices, left.shape, left.dtype.type
-    _, (_, like, _, _, _) = state  # The plan's roots have the complex type.
+    (count, size), paired = left.shape, np.result_type(left, np.complex64)
     bins = size // 2 + LANES  # One more than half would do, but leave the rows unaligned.
-    spectra = aligned(2 * count * bins, like).reshape(2, count, bins)
-    room = aligned(size, like), aligned(2 * size, like), spectra[0], spectra[1]
-    change, direction, found = np.zeros_like(left), np.zeros_like(left), np.zeros_like(left)
-    ones, has_narrow = np.ones((1, size), left.dtype), narrow.any()
+    spectra = aligned(2 * count * bins, paired).reshape(2, count, bins)
+    room = aligned(size, paired), aligned(2 * size, paired), *spectra
+    change, direction, found = (np.zeros(left.shape, left.dtype) for _ in range(3))
+    vectors = left, change, direction, found, evening, np.ones((1, size), left.dtype)
+    _iterate(samples, state, matrices, matrices[2].any(), vectors, room, tolerance)
+    return change
+
+
+@in_place
+def _iterate(
+    samples: Any,
+    state: Any,
+    matrices: Any,
+    has_narrow: bool,
+    vectors: Any,
+    room: Any,
+    tolerance: float,
+) -> None:
+    (precision, broad, narrow), (left, change, direction, found, evening, ones) = matrices, vectors
+    (count, size), real = left.shape, left.dtype.type
     first = before = 0.0
     for number in range(_MOST_ITERATIONS):
         _add_filtered(state, broad, left, evening, found, room)
@@ -112,4 +127,3 @@ def conjugate_gradients(
         if promise * promise <= tolerance * first * before:
             break
         before = promise
-    return change
