@@ -5,7 +5,7 @@ A state has a row per channel, or two: the rows for time, then those for phase.
 
 import numpy as np
 
-from ...jit.compiled import inlined, kernel
+from ...jit.compiled import in_place, inlined, kernel
 
 
 @inlined
@@ -24,21 +24,21 @@ def project_channel(slope: np.ndarray, signal: np.ndarray, rows: range, out: np.
             out[row, n] = slope[row, n].real * signal[n].real + slope[row, n].imag * signal[n].imag
 
 
-@kernel
+@in_place
 def modulate(slope: np.ndarray, change: np.ndarray, out: np.ndarray) -> None:
     """Write ``slope · change``, summed over each channel's rows."""
     for channel in range(len(out)):
         modulate_channel(slope, change, range(channel, len(slope), len(out)), out[channel])
 
 
-@kernel
+@in_place
 def project(slope: np.ndarray, signal: np.ndarray, out: np.ndarray) -> None:
     """Write ``Re(conj(slope) · signal)``."""
     for channel in range(len(signal)):
         project_channel(slope, signal[channel], range(channel, len(slope), len(signal)), out)
 
 
-@kernel
+@in_place
 def even_out(slope: np.ndarray, terms: np.ndarray, out: np.ndarray) -> None:
     """Write ``1 / sqrt(a + b |slope|²)``, where each row has its two ``terms`` a and b."""
     for row in range(len(out)):
@@ -53,9 +53,10 @@ def even_out(slope: np.ndarray, terms: np.ndarray, out: np.ndarray) -> None:
 @kernel
 def invert(matrices: np.ndarray) -> np.ndarray:
     """Invert symmetric matrices in place, without pivoting. Mark the positive definite ones."""
-    is_definite, size = np.ones(len(matrices), np.bool_), matrices.shape[1]
+    is_definite, size = np.empty(len(matrices), np.bool_), matrices.shape[1]
     row = np.empty(size)
     for n in range(len(matrices)):
+        is_definite[n] = True
         for k in range(size):
             pivot, matrices[n, k, k] = matrices[n, k, k], 1
             is_definite[n] &= pivot > 0
@@ -71,10 +72,13 @@ def invert(matrices: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def score_levels(shape: np.ndarray, ratio: np.ndarray, counts: np.ndarray) -> np.ndarray:
+def score_levels(
+    shape: np.ndarray, ratio: np.ndarray, counts: np.ndarray, rounds: int
+) -> np.ndarray:
     """Return the levels at which ``1 + level · shape`` is likeliest to have given ``ratio``.
 
-    ``shape`` is ``(modes, candidates, bands)``, and the other two ``(modes, bands)``.
+    ``shape`` is ``(modes, candidates, bands)``, and the other two ``(modes, bands)``. A constant
+    number of ``rounds`` would be compiled as so many copies of the loop.
     """
     levels = np.empty(shape.shape[:2])
     for mode in range(len(shape)):
@@ -85,7 +89,7 @@ def score_levels(shape: np.ndarray, ratio: np.ndarray, counts: np.ndarray) -> np
                 below += counts[mode, band] * own[band]
             # Fisher scoring, from above: it starts with every band weighing as if it held no noise.
             level = above / below
-            for _ in range(8):
+            for _ in range(rounds):
                 above = below = 0.0
                 for band in range(len(own)):
                     weight = counts[mode, band] * own[band] / (1 + level * own[band]) ** 2

@@ -14,6 +14,8 @@ from ..decisions import JITTER
 from .measurement import Measurement
 
 _POLES = 32
+_ROUNDS = 8
+"""Of Fisher scoring."""
 
 
 def _shape(pole: np.ndarray, frequency: np.ndarray) -> np.ndarray:
@@ -30,7 +32,7 @@ def _profile(
 
     shape, ratio = _shape(poles, freq) / noise[:, None], total / noise
     counts = np.broadcast_to(counts, ratio.shape).astype(float, order="C")
-    level = score_levels(np.ascontiguousarray(shape), np.ascontiguousarray(ratio), counts)
+    level = score_levels(np.ascontiguousarray(shape), np.ascontiguousarray(ratio), counts, _ROUNDS)
     ratio, counts = ratio[:, None], counts[:, None]
     expected = 1 + level[..., None] * shape
     return level, np.sum(counts * (ratio - ratio / expected - np.log(expected)), axis=2)
