@@ -117,9 +117,8 @@ brief = partial(in_place, nogil=False)
 # cached, so results would differ from one run to the next. Either of these two prevents that.
 # The second must not multiply complex numbers: Numba compiles that once, with its first options.
 # Like those above, they work in place.
-inlined: Callable[..., Callable[..., Any]] = numba.njit(
-    **_OPTIONS, _nrt=False, forceinline=True, no_cpython_wrapper=True
-)
+_INLINED: dict[str, Any] = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True}
+inlined: Callable[..., Callable[..., Any]] = numba.njit(**_OPTIONS, **_INLINED)
 unreordered = partial(in_place, fastmath=False)
 internal = partial(unreordered, no_cpython_wrapper=True)
 """The same, for one that only other kernels call."""

@@ -1,10 +1,10 @@
 """Two uses of pointers that spare Numba much compiling. Neither checks what it is given.
 
 Numba copies a kernel into each of its callers, and optimises it again with every one of them. A
-large kernel is therefore compiled once, and called at its address.
+large kernel is therefore compiled once, and called at its address. Its ``view`` method compiles
+checks of shape and layout for every pair of types.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -64,5 +64,5 @@ def _viewed(_: Any, array: Any, dtype: Any) -> Any:
     return result(array, dtype), emit
 
 
-call_at: Callable[[int, tuple], None] = intrinsic(_call_at)
-viewed: Callable[[Any, Any], Any] = intrinsic(_viewed) if IS_COMPILED else np.ndarray.view
+call_at: Any = intrinsic(_call_at)
+viewed: Any = intrinsic(_viewed) if IS_COMPILED else np.ndarray.view
