@@ -6,7 +6,6 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,12 +13,8 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import adcjitter
-from adcjitter.capture.mapping import computed
-from adcjitter.capture.opening import open_capture
 from adcjitter.capture.options import ReadOptions
-from adcjitter.dsp.averaged import averaged_density
 from adcjitter.pipeline.files import FileTask, process_files
-from adcjitter.pipeline.job import Job
 from adcjitter.pipeline.settings import Settings
 from adcjitter.runtime.cores import usable_cores
 
@@ -27,7 +22,7 @@ from .library import STRONG, bare
 from .timing import row
 
 SAMPLES = 2**21
-BLOCK = 2**16
+IDLE_S = 3
 PATIENCE_S = 120
 
 
@@ -57,29 +52,24 @@ def process(path: Path, scheduler: str | None = None) -> None:
     output.unlink()
 
 
-def lone_calls(path: Path) -> float:
-    """Return the CPU time of the steps that a single worker does while the others wait."""
-    taken = []
-
-    def timed(function: Callable[[int], object], count: int) -> list[object]:
-        before = time.process_time()
-        results = list(map(function, range(count)))
-        taken.append((time.process_time() - before) * (count == 1))
-        return results
-
-    with open_capture(path) as opened:
-        source = replace(opened, on_workers=timed)
-        next(Job(source, Settings(threads=1)).blocks())
-        computed(source, partial(averaged_density, source))
-    return sum(taken)
-
-
-def spent(job: Callable[[], None], *others: Callable[[], float]) -> np.ndarray:
-    """Return the job's seconds: on the wall, of this process's CPU, and on the other clocks."""
-    clocks = (time.perf_counter, time.process_time, *others)
-    before = np.array([clock() for clock in clocks])
+def spent(job: Callable[[], None]) -> np.ndarray:
+    """Return the job's seconds on the wall, and of this process's CPU."""
+    before = np.array([time.perf_counter(), time.process_time()])
     job()
-    return np.array([clock() for clock in clocks]) - before
+    return np.array([time.perf_counter(), time.process_time()]) - before
+
+
+def spent_on(address: str, job: Callable[[], None]) -> np.ndarray:
+    """Return those, and the CPU seconds of the scheduler and of all workers."""
+    import distributed
+
+    def clocks() -> np.ndarray:
+        with distributed.Client(address, set_as_default=False) as client:
+            workers = sum(client.run(lambda: time.process_time()).values())
+            return np.array([client.run_on_scheduler(lambda: time.process_time()), workers])
+
+    before = clocks()
+    return np.concatenate([spent(job), clocks() - before])
 
 
 def main() -> None:
@@ -93,29 +83,25 @@ def main() -> None:
         process(short)
         wall, alone = spent(partial(process, long))
         row("no cluster, one thread", wall, f"CPU {alone:.2f} s")
-        lone = lone_calls(long)
 
         address = start_scheduler(stack, Path(folder, "scheduler.json"))
-        client = stack.enter_context(distributed.Client(address, set_as_default=False))
         running = 0
         for count in (2**power for power in range(min(usable_cores(), 8).bit_length())):
             for _ in range(running, running := count):
                 start(stack, "worker", address, "--nthreads", 1, "--no-nanny")
-            client.wait_for_workers(count, PATIENCE_S)
+            with distributed.Client(address, set_as_default=False) as client:
+                client.wait_for_workers(count, PATIENCE_S)
             process(short, address)
-            taken, own, scheduler, workers = spent(
-                partial(process, long, address),
-                lambda: client.run_on_scheduler(lambda: time.process_time()),
-                lambda: sum(client.run(lambda: time.process_time()).values()),
-            )
+            idle = spent_on(address, partial(time.sleep, IDLE_S))
+            taken, own, scheduler, workers = spent_on(address, partial(process, long, address))
             row(f"{count} worker{'s' * (count > 1)}", taken, f"{wall / taken:.2f} times as fast")
+            waiting = idle[2] * taken / idle[0]
             print(
-                f"    CPU: this process {own:.2f} s ({own / alone:.1%} of the run without a "
-                f"cluster), scheduler {scheduler:.2f} s, workers {workers:.2f} s, of which "
-                f"{lone:.2f} s on one alone"
+                f"    CPU: this process {own:.2f} s, or {own / alone:.1%} of the run without a "
+                f"cluster; workers {workers:.2f} s; scheduler {scheduler:.2f} s, of which it "
+                f"would spend {waiting:.2f} s idle"
             )
-        # Amdahl's law, as if this process, the scheduler and the workers never worked at once.
+        # Amdahl's law, for a capture that is long enough to give each worker several blocks.
         for count in (10, 100):
-            sharing = min(count, SAMPLES // BLOCK)
-            taken = own + scheduler + lone + (workers - lone) / sharing
+            taken = own + max(scheduler - waiting, 0) + workers / count
             row(f"on paper, {count} workers", taken, f"{alone / taken:.1f} times as fast")
