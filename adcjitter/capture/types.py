@@ -1,6 +1,6 @@
 """A capture in memory (`Capture`) and one that is read piece by piece (`Source`)."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import InputError
 from ..models.var1 import Var1Model
 from ..units import format_quantity, parse_quantity
-from ..validation import as_real_array
+from ..validation import as_real_array, takes_either_spelling
 from .limits import MAX_LENGTH, MAX_SEGMENTS, check_count
 from .sigmf_metadata import SigmfMetadata
 
@@ -182,6 +182,8 @@ class Source(Metadata):
     """Whether the names are stored in the project's layout, where they are mere labels."""
     files: tuple[str, ...] = ()
     """Every file that the samples come from; none of them may become an output."""
+    on_workers: Callable[[Callable[[int], Any], int], Iterator[Any]] | None = None
+    """Does the work of `mapping.mapped` on a cluster whose workers can read the file."""
 
     @property
     def is_complex(self) -> bool:
@@ -207,6 +209,7 @@ class Capture(Metadata):
         The channels, counted from 0, whose tone times the others.
     centre_frequency_hz : float, optional
         The analog frequency that a digital mixer moved to 0 Hz; negative if it is mirrored.
+        It may be given as ``center_frequency_hz``.
     interleave : int, default 1
         Sample n comes from sub-converter ``n % interleave``.
     nyquist_zone : int, default 1
@@ -297,3 +300,7 @@ class Capture(Metadata):
             notes=self.notes,
             **self.metadata(),
         )
+
+
+# A second field would go stale in `dataclasses.replace`.
+Capture.__init__ = takes_either_spelling(Capture.__init__)  # type: ignore[method-assign]

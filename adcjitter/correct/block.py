@@ -60,7 +60,7 @@ def _refined(first: Correction, config: Configuration, start: int) -> Correction
     )
     if first.coupling is not None and method in ("auto", "joint"):
         across = refine_across(first.seen, first.estimate, first.coupling)
-        return across and replace(first, estimate=across)
+        return None if across is None else replace(first, estimate=across)
     helps = first.plan.has_payload[first.channels] | (first.share is None)
     helps &= is_worth_refining(first.estimate) | is_timed
     wanted = (helps & (method == "auto") | (method == "joint")) & ~first.is_contradicted

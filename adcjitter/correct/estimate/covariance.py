@@ -34,7 +34,7 @@ def common_window(gaps: Gaps) -> np.ndarray:
     What is filled in there differs from channel to channel, and would fill the noise subspace.
     """
     grid, index = gaps.grid, np.arange(gaps.grid.length) + 0.5
-    level = np.minimum(np.minimum(index, index[::-1]) / min(_END_RAMP, grid.length / 8), 1)
+    level: np.ndarray = np.minimum(np.minimum(index, index[::-1]) / min(_END_RAMP, grid.length / 8), 1)
     if gaps.mask is not None:
         near = within(gaps.mask[:, grid.inside].any(axis=0)[None], _GAP_RAMP // 2)
         level *= 1 - sum_within(near, _GAP_RAMP // 2)[0] / (_GAP_RAMP + 1)
@@ -101,7 +101,7 @@ class Covariance:
         return 1 / np.einsum("cii->ci", self.inverse).real
 
     def gain_db(self, earlier: "Covariance", cells: np.ndarray) -> float:
-        """Return how far what is `unexplained` has fallen in these cells, weighted by their power."""
+        """Return the fall of what is `unexplained` in these cells, weighted by their power."""
         fall = 10 * np.log10(earlier.unexplained[cells] / self.unexplained[cells]).mean(axis=1)
         return float(np.average(fall, weights=self.power[cells] + 1e-300))
 

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ...dsp.fourier_kernels import aligned, transform_row
+from ...dsp.fourier_kernels import transform_row
 from ...dsp.kernels import mix_runs, scale_row
-from ...jit.alignment import LANES
-from ...jit.compiled import inlined, kernel, unreordered
+from ...jit.alignment import LANES, aligned
+from ...jit.compiled import in_place, inlined, internal
+from ...jit.pointer_kernels import viewed
 from .kernels import modulate_channel, project_channel
 
 _MOST_ITERATIONS = 10
@@ -26,7 +27,7 @@ def _weigh(samples: Any, change: np.ndarray, out: np.ndarray, room: Any) -> None
     """Write the samples' part of the Hessian, times ``change``. Each channel stays in the cache."""
     slope, weight, edges, plan = samples
     row, work, _, _ = room
-    wave, parts = row.view(slope.dtype)[: slope.shape[1]], row.view(weight.dtype)
+    wave, parts = viewed(row, slope.dtype)[: slope.shape[1]], viewed(row, weight.dtype)
     for channel in range(len(weight)):
         rows = range(channel, len(slope), len(weight))
         modulate_channel(slope, change, rows, wave)
@@ -42,14 +43,14 @@ def _weigh_across(
 ) -> None:
     """The same, with a complex matrix between the channels in each cell."""
     (slope, weight, edges, plan), (real, imaginary, phasors), row = samples, coupling, room[0]
-    wave, (count, bins) = row.view(slope.dtype)[: slope.shape[1]], phasors.shape
+    wave, (count, bins) = viewed(row, slope.dtype)[: slope.shape[1]], phasors.shape
     for channel in range(count):
         modulate_channel(slope, change, range(channel, len(slope), count), wave)
         transform_row(row, row, _FORWARD, plan, room[1])
         for n in range(bins):
             spectra[0, channel, n] = row[n] * phasors[channel, n]
-    mix_runs(spectra[0].view(weight.dtype), real, edges, spectra[1].view(weight.dtype))
-    mix_runs(spectra[0].view(weight.dtype), imaginary, edges, spectra[2].view(weight.dtype))
+    mix_runs(viewed(spectra[0], weight.dtype), real, edges, viewed(spectra[1], weight.dtype))
+    mix_runs(viewed(spectra[0], weight.dtype), imaginary, edges, viewed(spectra[2], weight.dtype))
     quarter = row.dtype.type(1j)
     for channel in range(count):
         for n in range(bins):
@@ -59,7 +60,7 @@ def _weigh_across(
         project_channel(slope, wave, range(channel, len(slope), count), out)
 
 
-@unreordered
+@internal
 def _add_filtered(
     state: Any,
     matrices: np.ndarray,
@@ -70,13 +71,13 @@ def _add_filtered(
 ) -> None:
     """Add ``factor · filter(factor · rows)`` to ``out``. ``factor`` may be one row for all."""
     (edges, plan), (row, work, spectra, mixed) = state, room
-    wave = row.view(rows.dtype)
+    wave = viewed(row, rows.dtype)
     for i in range(len(rows)):
         own = factor[i % len(factor)]
         for n in range(len(own)):
             wave[n] = rows[i, n] * own[n]
         transform_row(row, spectra[i], _FORWARD, plan, work)
-    mix_runs(spectra.view(rows.dtype), matrices, edges, mixed.view(rows.dtype))
+    mix_runs(viewed(spectra, rows.dtype), matrices, edges, viewed(mixed, rows.dtype))
     for i in range(len(rows)):
         own = factor[i % len(factor)]
         transform_row(mixed[i], row, _BACK, plan, work)
@@ -95,7 +96,6 @@ def _dot(first: np.ndarray, second: np.ndarray) -> float:
     return total
 
 
-@kernel
 def conjugate_gradients(
     samples: Any,
     state: Any,
@@ -109,16 +109,32 @@ def conjugate_gradients(
 
     ``matrices`` are the prior's precision, and the broad and narrow parts of the preconditioner.
     """
-    (precision, broad, narrow), (count, size), real = matrices, left.shape, left.dtype.type
-    _, (_, like, _, _, _) = state  # The plan's roots have the complex type.
+    (count, size), paired = left.shape, np.result_type(left, np.complex64)
     bins = size // 2 + LANES  # One more than half would do, but leave the rows unaligned.
-    spectra = aligned(2 * count * bins, like).reshape(2, count, bins)
-    room = aligned(size, like), aligned(2 * size, like), spectra[0], spectra[1]
-    change, direction, found = np.zeros_like(left), np.zeros_like(left), np.zeros_like(left)
-    ones, has_narrow = np.ones((1, size), left.dtype), narrow.any()
+    spectra = aligned(2 * count * bins, paired).reshape(2, count, bins)
+    room = aligned(size, paired), aligned(2 * size, paired), *spectra
+    change, direction, found = (np.zeros(left.shape, left.dtype) for _ in range(3))
+    vectors = left, change, direction, found, evening, np.ones((1, size), left.dtype)
+    coupled = None if coupling is None else np.zeros((3, *coupling[2].shape), paired)
+    _iterate(samples, state, matrices, matrices[2].any(), vectors, room, tolerance, coupling, coupled)
+    return change
+
+
+@in_place
+def _iterate(
+    samples: Any,
+    state: Any,
+    matrices: Any,
+    has_narrow: bool,
+    vectors: Any,
+    room: Any,
+    tolerance: float,
+    coupling: Any,
+    coupled: Any,
+) -> None:
+    (precision, broad, narrow), (left, change, direction, found, evening, ones) = matrices, vectors
+    (count, size), real = left.shape, left.dtype.type
     first = before = 0.0
-    if coupling is not None:
-        coupled = np.zeros((3, len(coupling[2]), coupling[2].shape[1]), like.dtype)
     for number in range(_MOST_ITERATIONS):
         _add_filtered(state, broad, left, evening, found, room)
         if has_narrow:
@@ -147,4 +163,3 @@ def conjugate_gradients(
         if promise * promise <= tolerance * first * before:
             break
         before = promise
-    return change

@@ -1,4 +1,4 @@
-"""Measure the jitter between an array's channels, along the slope of the sources that they share."""
+"""Measure the jitter between an array's channels, along the slope of their shared sources."""
 
 import logging
 from dataclasses import dataclass, replace
