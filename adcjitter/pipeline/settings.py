@@ -13,6 +13,7 @@ from ..correct.evidence.contract import Evidence
 from ..correct.evidence.ofdm.reference import OfdmReference
 from ..correct.evidence.ofdm.symbols import Numerology
 from ..correct.evidence.payload.evidence import PayloadEvidence
+from ..correct.evidence.single_carrier.reference import CarrierReference
 from ..correct.request import Drift, Method, Request
 from ..correct.spans import SMALLEST_BLOCK, default_block, overlap_for
 from ..correct.survey.spectra import sampling_of
@@ -114,6 +115,15 @@ class Settings:
         if self.ofdm is not None:
             numerology = Numerology(self.ofdm[0], self.ofdm[1:])
             return PayloadEvidence(OfdmReference(numerology, self._signal_step(source)))
+        if self.symbol_rate_hz is not None:
+            rate = source.required_rate_hz()
+            if self.symbol_rate_hz >= rate:
+                raise InputError(
+                    f"--symbol-rate is {format_quantity(self.symbol_rate_hz, 'Hz')}, but the "
+                    f"capture's rate is {format_quantity(rate, 'Hz')}; a symbol needs more than "
+                    "one sample, so check both rates"
+                )
+            return PayloadEvidence(CarrierReference(self.symbol_rate_hz, rate))
         return None
 
     def _signal_step(self, source: Source) -> float:

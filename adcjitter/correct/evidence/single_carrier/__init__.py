@@ -1,0 +1,1 @@
+"""Single-carrier QAM or PAM as evidence: found in the data, decided, and modulated again."""

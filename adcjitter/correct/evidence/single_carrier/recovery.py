@@ -1,0 +1,154 @@
+"""Feedforward recovery of the symbol clock and the carrier: blind, and then decision-directed.
+
+Every estimate is a moving average, whose width is chosen by leave-one-out cross-validation.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+
+from ....dsp import fourier
+from ....dsp.resample import phasor
+from ....dsp.spectrum import peak_offset
+from .alphabets import Alphabet
+from .band import Band
+
+_FRAME = 8
+"""Symbols that are summed before any average moves over them."""
+_NO_SLIPS = 30.0
+"""The least SNR of an average whose phase is unwrapped."""
+_BAND_EDGE = 0.05
+"""Of the pulse's power in its band: the skirts are raised to full weight down to this."""
+_MOST_ROUNDS = 8
+
+
+def _frames(values: np.ndarray, size: int = _FRAME) -> np.ndarray:
+    return np.add.reduceat(values, np.arange(0, len(values), size))
+
+
+def _per_symbol(frames: np.ndarray, count: int, size: int = _FRAME) -> np.ndarray:
+    return np.interp(np.arange(count), size * np.arange(len(frames)) + (size - 1) / 2, frames)
+
+
+def _moving_sums(frames: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield sums under ever wider triangles, in which a frame's own weight is 1."""
+    count = frames.shape[-1]
+    padded = np.zeros((*frames.shape[:-1], 5 * count + 5), np.result_type(frames, float))
+    first = 2 * count + 2
+    padded[..., first + 1 : first + 1 + count] = frames
+    twice = padded.cumsum(axis=-1).cumsum(axis=-1)
+    for width in 2 ** np.arange(1, max(count.bit_length(), 1) + 1):
+        early, middle, late = (twice[..., first + n :][..., :count] for n in (-width, 0, width))
+        yield (early + late - 2 * middle) / width
+
+
+def _smoothed(products: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return the moving least-squares estimate of ``products / weights``."""
+    frames = np.stack([_frames(products), _frames(weights)])
+    best, most, least = np.zeros(frames.shape[1]), 0.0, 0.1 * frames[1].mean() + 1e-30
+    for sums in _moving_sums(frames):
+        others = (sums[0] - frames[0]) / (sums[1] - frames[1] + least)
+        if (gain := others @ (2 * frames[0] - others * frames[1])) > most:
+            best, most = sums[0] / (sums[1] + least), gain
+    return _per_symbol(best, len(products)).astype(np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """The strongest spectral line of a sequence, within some frequencies in cycles per value."""
+
+    frequency: float
+    statistic: float
+    """Chi-square with two degrees of freedom, where there is no line."""
+
+    @classmethod
+    def of(cls, values: np.ndarray, low: float = -0.5, high: float = 0.5) -> "Line":
+        size = scipy.fft.next_fast_len(2 * len(values))
+        height = np.abs(scipy.fft.fft(values, size))
+        bins = np.arange(int(np.floor(low * size)), int(high * size) + 1)
+        peak = bins[height[bins % size].argmax()]
+        beside = height.take(peak + np.arange(-256, 257), mode="wrap").astype(float)
+        noise = np.median(beside) ** 2 / np.log(2) + 1e-60
+        offset = float(peak_offset(*beside[255:258]).clip(-0.5, 0.5))
+        return cls(float(peak + offset) / size, 2 * beside[256] ** 2 / noise)
+
+    def phase(self, values: np.ndarray, frame: int = _FRAME) -> np.ndarray:
+        """Return its unwrapped phase at each value."""
+        steady = 2 * np.pi * self.frequency * np.arange(len(values))
+        frames = _frames(values * phasor(-steady), frame)
+        best, most, power = frames, -np.inf, np.mean(np.abs(frames) ** 2)
+        for doublings, sums in enumerate(_moving_sums(frames), 1):
+            others = sums - frames
+            level = np.vdot(others / (np.abs(others) + 1e-30), frames).real / len(frames)
+            is_safe = 1.5 * 2**doublings * level**2 > _NO_SLIPS * (power - level**2)
+            if level > most or most == -np.inf:
+                best, most = sums, level if is_safe else -np.inf
+        return steady + _per_symbol(np.unwrap(np.angle(best)), len(values), frame)
+
+
+def band_edge_product(band: Band, part: np.ndarray, response: np.ndarray) -> np.ndarray:
+    """Return the upper half of the band times the lower one, which has a line at the symbol rate.
+
+    This is Oerder and Meyr's square law (1988), less the products that hold only self-noise, as in
+    Godard's band-edge timing (1978). There is a value every `Band.step` samples.
+    """
+    power = response.real**2 + response.imag**2
+    usual = power @ power / (power.sum() + 1e-30)
+    flat = part * response.conj() / (power + _BAND_EDGE * usual + 1e-30)
+    is_upper = band.frequency > 0
+    upper, lower = fourier.ifft(np.stack([flat * is_upper, flat * ~is_upper]), overwrite=True)
+    return upper * lower.conj()
+
+
+def symbol_instants(band: Band, product: np.ndarray, line: Line) -> np.ndarray:
+    """Return the instants within the record at which the symbol clock's phase is zero."""
+    cycles = np.maximum.accumulate(line.phase(product, 4 * _FRAME)) / (2 * np.pi)
+    index = band.step * np.arange(len(product))
+    first, last = np.interp(band.span, index, cycles)
+    return np.interp(np.arange(np.ceil(first), last), cycles, index)
+
+
+def carrier_phase(values: np.ndarray, symmetry: int) -> np.ndarray:
+    """Return the phase of the second power of PAM or the fourth of QAM, over that power.
+
+    Viterbi and Viterbi (1983). The values have a power of about 1.
+    """
+    powers = np.square(values / np.maximum(np.abs(values) / 2, 1))
+    powers = powers if symmetry == 2 else -np.square(powers)
+    return Line.of(powers).phase(powers) / symmetry
+
+
+@dataclass(frozen=True, eq=False)
+class Tracked:
+    """Symbols without the errors that their decisions show, and those errors."""
+
+    values: np.ndarray
+    phase: np.ndarray
+    late: np.ndarray
+    """In samples."""
+
+
+def track(
+    values: np.ndarray, slopes: np.ndarray, alphabet: Alphabet, rounds: int = _MOST_ROUNDS
+) -> Tracked:
+    """Follow the phase, the timing and the gain by decisions, for as long as that gains.
+
+    Mengali and D'Andrea, Synchronization Techniques for Digital Receivers, chapters 5 and 7.
+    """
+    phase, late, left = np.zeros(len(values)), np.zeros(len(values)), np.inf
+    steepness = slopes.real**2 + slopes.imag**2
+    for _ in range(rounds):
+        points = alphabet.nearest(values)
+        error, power = values - points, points.real**2 + points.imag**2
+        before, left = left, np.vdot(error, error).real / len(error) / alphabet.spacing**2
+        if left > 0.98 * before or (left < 0.005 and np.isfinite(before)):
+            break
+        along = error * points.conj()
+        turn, gain = _smoothed(along.imag, power), _smoothed(along.real, power)
+        factor = phasor(-turn) / np.maximum(1 + gain, 0.5)
+        values, slopes = values * factor, slopes * factor
+        delay = _smoothed(((values - points) * slopes.conj()).real, steepness)
+        values, phase, late = values - delay * slopes, phase + turn, late + delay
+    return Tracked(values, phase, late)
