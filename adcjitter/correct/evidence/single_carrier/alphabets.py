@@ -12,6 +12,8 @@ _NEIGHBOURS = 48
 """Symbols on either side that show the lock and the noise at one."""
 _FOREIGN = 0.01
 """The share of symbols that is expected to be off the alphabet, such as a preamble's."""
+_NARROWEST = 0.015
+"""Of the squared spacing. What jitter leaves has long tails, which are not to pass for foreign."""
 
 
 def local_mean(values: np.ndarray, reach: int = _NEIGHBOURS) -> np.ndarray:
@@ -67,7 +69,7 @@ class Alphabet:
         parts = [np.abs(part) for part in (error.real, error.imag)[: self.axes]]
         power = sum(part**2 for part in parts)
         is_locked = local_mean(self.lock(values)) > LOCKED / 2
-        width = (2 / self.axes * local_mean(np.minimum(power, 0.25)) + 1e-3).astype(np.float32)
+        width = (2 / self.axes * local_mean(np.minimum(power, 0.25)) + _NARROWEST).astype(np.float32)
         rivals = sum(np.exp(((2 * part - 1) / width).clip(-40, 0)) for part in parts)
         foreign = (np.pi * width) ** (self.axes / 2) * np.exp(np.minimum(power / width, 40))
         trust = is_locked / (1 + rivals + _FOREIGN * foreign)

@@ -12,16 +12,18 @@ import scipy.fft
 from ....dsp import fourier
 from ....dsp.resample import phasor
 from ....dsp.spectrum import peak_offset
-from .alphabets import Alphabet
+from .alphabets import LOCKED, Alphabet
 from .band import Band
 
-_FRAME = 8
+_FRAME = 4
 """Symbols that are summed before any average moves over them."""
 _NO_SLIPS = 30.0
 """The least SNR of an average whose phase is unwrapped."""
 _BAND_EDGE = 0.05
 """Of the pulse's power in its band: the skirts are raised to full weight down to this."""
-_MOST_ROUNDS = 8
+_MOST_ROUNDS = 6
+_TEST_PHASES = 4
+"""On either side. Each moves a symbol of the mean power by a quarter of the spacing more."""
 
 
 def _frames(values: np.ndarray, size: int = _FRAME) -> np.ndarray:
@@ -74,7 +76,7 @@ class Line:
         offset = float(peak_offset(*beside[255:258]).clip(-0.5, 0.5))
         return cls(float(peak + offset) / size, 2 * beside[256] ** 2 / noise)
 
-    def phase(self, values: np.ndarray, frame: int = _FRAME) -> np.ndarray:
+    def phase(self, values: np.ndarray, frame: int = 4 * _FRAME) -> np.ndarray:
         """Return its unwrapped phase at each value."""
         steady = 2 * np.pi * self.frequency * np.arange(len(values))
         frames = _frames(values * phasor(-steady), frame)
@@ -104,7 +106,7 @@ def band_edge_product(band: Band, part: np.ndarray, response: np.ndarray) -> np.
 
 def symbol_instants(band: Band, product: np.ndarray, line: Line) -> np.ndarray:
     """Return the instants within the record at which the symbol clock's phase is zero."""
-    cycles = np.maximum.accumulate(line.phase(product, 4 * _FRAME)) / (2 * np.pi)
+    cycles = np.maximum.accumulate(line.phase(product, 8 * _FRAME)) / (2 * np.pi)
     index = band.step * np.arange(len(product))
     first, last = np.interp(band.span, index, cycles)
     return np.interp(np.arange(np.ceil(first), last), cycles, index)
@@ -118,6 +120,29 @@ def carrier_phase(values: np.ndarray, symmetry: int) -> np.ndarray:
     powers = np.square(values / np.maximum(np.abs(values) / 2, 1))
     powers = powers if symmetry == 2 else -np.square(powers)
     return Line.of(powers).phase(powers) / symmetry
+
+
+def searched_phase(values: np.ndarray, alphabet: Alphabet) -> np.ndarray:
+    """Return the phase by blind phase search (Pfau, Hoffmann and Noé, 2009).
+
+    It finds the brief excursions in which decisions would lock on the wrong points.
+    """
+    plain = _frames(alphabet.lock(values))
+    if next(_moving_sums(plain)).min() > LOCKED * _FRAME:
+        return np.zeros(len(values))
+    step = min(alphabet.spacing / 4, np.pi / alphabet.symmetry / (_TEST_PHASES + 1))
+    tests, each = step * np.arange(-_TEST_PHASES, _TEST_PHASES + 1), np.arange(len(plain))
+    locks = np.array([_frames(alphabet.lock(values * turn)) for turn in phasor(-tests)])
+    best, most, before = None, plain.sum(), -np.inf
+    for sums in _moving_sums(locks):
+        if (lock := locks[(sums - locks).argmax(axis=0), each].sum()) < before:
+            break
+        best, before = sums if lock > most else best, lock
+    if best is None:
+        return np.zeros(len(values))
+    peak = best.argmax(axis=0).clip(1, len(tests) - 2)
+    offset = peak_offset(*(best[peak + n, each] for n in (-1, 0, 1))).clip(-1, 1)
+    return _per_symbol(tests[peak] + step * offset, len(values))
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +162,8 @@ def track(
 
     Mengali and D'Andrea, Synchronization Techniques for Digital Receivers, chapters 5 and 7.
     """
-    phase, late, left = np.zeros(len(values)), np.zeros(len(values)), np.inf
+    phase, late, left = searched_phase(values, alphabet), np.zeros(len(values)), np.inf
+    values, slopes = (each * phasor(-phase) for each in (values, slopes))
     steepness = slopes.real**2 + slopes.imag**2
     for _ in range(rounds):
         points = alphabet.nearest(values)
