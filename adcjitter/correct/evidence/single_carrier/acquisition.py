@@ -9,17 +9,15 @@ from ....dsp.resample import phasor
 from ....dsp.spectrum import median
 from ...decisions import SYMBOL_RATE
 from ..payload.response import fit_taps
-from .alphabets import LOCKED, Alphabet, local_mean
+from .alphabets import Alphabet, local_mean
 from .band import Band, modulate
-from .equaliser import Equaliser
+from .equaliser import open_eye
 from .recovery import Line, band_edge_product, symbol_instants
 
 TOLERANCE = 0.02
 """How far the symbol rate may be from the given one."""
 FEWEST_SYMBOLS = 256
 _MOST_SYMBOLS = 6000
-_REACHES = 4, 16
-"""Symbols on either side that the equaliser spans. The fewer its taps, the less noise they add."""
 _SILENT = 0.25
 """Of the power of the loudest part."""
 
@@ -91,10 +89,7 @@ def _in_band(band: Band, spectrum: np.ndarray, psd: np.ndarray) -> Carrier | Mis
     count = np.arange(len(instants))
     halves = band.sample(part[None], np.interp(np.arange(2 * len(count)) / 2, count, instants))[0]
     start, slopes = band.with_slope(part * band.equaliser(response), instants)
-    for reach in _REACHES:
-        if (found := Equaliser(halves, reach).opened(start, slopes)).lock > LOCKED:
-            break
-    else:
+    if (found := open_eye(halves, start, slopes)) is None:
         return Miss(has_clock=True)
     period, first = np.polyfit(count, instants, 1)
     phase = found.phase + 2 * np.pi * band.centre * (first + period * count)

@@ -69,7 +69,9 @@ class Alphabet:
         parts = [np.abs(part) for part in (error.real, error.imag)[: self.axes]]
         power = sum(part**2 for part in parts)
         is_locked = local_mean(self.lock(values)) > LOCKED / 2
-        width = (2 / self.axes * local_mean(np.minimum(power, 0.25)) + _NARROWEST).astype(np.float32)
+        width = (2 / self.axes * local_mean(np.minimum(power, 0.25)) + _NARROWEST).astype(
+            np.float32
+        )
         rivals = sum(np.exp(((2 * part - 1) / width).clip(-40, 0)) for part in parts)
         foreign = (np.pi * width) ** (self.axes / 2) * np.exp(np.minimum(power / width, 40))
         trust = is_locked / (1 + rivals + _FOREIGN * foreign)

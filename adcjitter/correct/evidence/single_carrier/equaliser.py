@@ -1,7 +1,8 @@
 """Open the eye of an unknown channel, and name the alphabet.
 
 A fractionally spaced equaliser is fitted to a batch of symbols: first by Godard's constant modulus
-(1980), with the Newton steps of Shalvi and Weinstein (1993), and then to its own decisions.
+(1980) and the multimodulus of Yang, Werner and Dumont (2002), with the Newton steps of Shalvi and
+Weinstein (1993), and then to its own decisions.
 """
 
 from dataclasses import dataclass
@@ -9,12 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....dsp.resample import phasor
+from ...decisions import ECHO
 from .alphabets import LOCKED, PAM, QAM, Alphabet
 from .recovery import carrier_phase, track
 
 _RIDGE = 0.01
 """Of the input's power. It slows the taps at the frequencies that hold only noise."""
 _BLIND_STEPS, _MOST_STEPS = 8, 30
+_REACHES = 4, 16, 32
+"""Symbols on either side that it spans. The fewer its taps, the less noise they add."""
 _CANDIDATES = 3
 _ONE_AXIS = 0.3
 """The least mean square about the carrier: 1 for PAM without echoes, and 0 for QAM."""
@@ -28,9 +32,26 @@ class Equalised:
     """The carrier's, which ``values`` no longer have."""
     lock: float
 
+    @property
+    def is_white(self) -> bool:
+        """An echo of a half turns QPSK into 16-QAM, but one whose symbols are correlated."""
+        points = self.alphabet.nearest(self.values)
+        lags = range(1, _REACHES[-1] + 1)
+        most = max(abs(np.vdot(points[:-lag], points[lag:])) for lag in lags)
+        return bool(most**2 / len(points) < ECHO.threshold)
+
 
 def _unit(values: np.ndarray) -> np.ndarray:
     return values / np.float32(np.sqrt(np.vdot(values, values).real / len(values)) + 1e-30)
+
+
+def _steadier(values: np.ndarray, order: int) -> np.ndarray:
+    """Return real or complex values after a Newton step on their mean ``|y|^(2 order + 2)``."""
+    power = np.abs(values) ** 2
+    weight = np.minimum(power / (power.mean() + 1e-30), 4) ** order
+    modulus = weight @ power / (power.sum() + 1e-30)
+    slope = (1 + order * (1 if np.iscomplexobj(values) else 2)) * weight.mean()
+    return values * (1 - (weight - modulus) / max(slope - modulus, slope / 4, 1e-30))
 
 
 class Equaliser:
@@ -50,6 +71,9 @@ class Equaliser:
         pull = (self._rows @ wanted.astype(np.complex64, copy=False).conj()).conj()
         return (self._inverse @ pull) @ self._rows
 
+    def _stepped(self, output: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        return _unit(output + self.nearest(wanted - output))
+
     def blind(self, start: np.ndarray) -> tuple[np.ndarray, np.ndarray, tuple[Alphabet, ...]]:
         """Return the output, its carrier's phase, and the alphabets that have its symmetry.
 
@@ -61,13 +85,16 @@ class Equaliser:
         is_pam = np.mean(np.square(output * phasor(-phase))).real > _ONE_AXIS
         carrier = phasor(phase)
         for _ in range(_BLIND_STEPS):
-            wanted = (output * carrier.conj()).real * carrier if is_pam else output
-            power = np.minimum(wanted.real**2 + wanted.imag**2, 4)
-            modulus = power @ power / (power.sum() + 1e-30)
-            curvature = max((2 + is_pam) * power.mean() - modulus, 0.5)
-            wanted = wanted * (1 - (power - modulus) / curvature)
-            output = _unit(output + self.nearest(wanted - output))
-        return output, carrier_phase(output, 2 if is_pam else 4), PAM if is_pam else QAM
+            wanted = (output * carrier.conj()).real if is_pam else output
+            output = self._stepped(output, _steadier(wanted, 1) * (carrier if is_pam else 1))
+        # Each axis by itself, and a higher power, leave less of the symbols' own noise in the taps.
+        phase = carrier_phase(output, 2 if is_pam else 4)
+        carrier = phasor(phase)
+        for _ in range(_BLIND_STEPS // 2):
+            steady = output * carrier.conj()
+            wanted = _steadier(steady.real, 2) + (0 if is_pam else 1j * _steadier(steady.imag, 2))
+            output = self._stepped(output, wanted * carrier)
+        return output, phase, PAM if is_pam else QAM
 
     def directed(
         self, output: np.ndarray, phase: np.ndarray, slopes: np.ndarray, alphabet: Alphabet
@@ -84,16 +111,26 @@ class Equaliser:
                 break
             # Wrong decisions hide part of the error, so the step is longer while there are many.
             error = (alphabet.nearest(tracked.values) - tracked.values) * phasor(phase)
-            output = output + self.nearest(error) / np.float32(np.clip(2 * lock, 0.4, 1))
+            output = self._stepped(output, output + error / np.float32(np.clip(2 * lock, 0.4, 1)))
         return found
 
-    def opened(self, start: np.ndarray, slopes: np.ndarray) -> Equalised:
-        """Return the best fit. ``start`` is a first output, and ``slopes`` are its derivatives."""
-        slopes = slopes / np.float32(np.std(start) + 1e-30)
+    def opened(self, start: np.ndarray, slopes: np.ndarray) -> Equalised | None:
         output, phase, alphabets = self.blind(start)
-        steady, tried = output * phasor(-phase), []
-        for alphabet in sorted(alphabets, key=lambda a: -a.lock(steady).mean())[:_CANDIDATES]:
-            tried.append(self.directed(output, phase, slopes, alphabet))
-            if tried[-1].lock > LOCKED:
+        steady = output * phasor(-phase)
+        likeliest = sorted(alphabets, key=lambda each: -each.lock(steady).mean())[:_CANDIDATES]
+        tried = (self.directed(output, phase, slopes, each) for each in likeliest)
+        return next((each for each in tried if each.lock > LOCKED), None)
+
+
+def open_eye(halves: np.ndarray, start: np.ndarray, slopes: np.ndarray) -> Equalised | None:
+    """Return the output of the shortest equaliser that leaves no echo, if any opens the eye.
+
+    ``start`` is a first output, and ``slopes`` are its derivatives.
+    """
+    slopes, opened = slopes / np.float32(np.std(start) + 1e-30), []
+    for reach in _REACHES:
+        if found := Equaliser(halves, reach).opened(start, slopes):
+            opened.append(found)
+            if found.is_white:
                 break
-        return max(tried, key=lambda each: each.lock)
+    return min(opened, key=lambda each: each.alphabet.levels, default=None)

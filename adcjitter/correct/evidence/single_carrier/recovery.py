@@ -27,7 +27,8 @@ _TEST_PHASES = 4
 
 
 def _frames(values: np.ndarray, size: int = _FRAME) -> np.ndarray:
-    return np.add.reduceat(values, np.arange(0, len(values), size))
+    whole = len(values) // size * size
+    return values[:whole].reshape(-1, size) @ np.ones(size, values.dtype)
 
 
 def _per_symbol(frames: np.ndarray, count: int, size: int = _FRAME) -> np.ndarray:
@@ -35,15 +36,16 @@ def _per_symbol(frames: np.ndarray, count: int, size: int = _FRAME) -> np.ndarra
 
 
 def _moving_sums(frames: np.ndarray) -> Iterator[np.ndarray]:
-    """Yield sums under ever wider triangles, in which a frame's own weight is 1."""
-    count = frames.shape[-1]
-    padded = np.zeros((*frames.shape[:-1], 5 * count + 5), np.result_type(frames, float))
-    first = 2 * count + 2
-    padded[..., first + 1 : first + 1 + count] = frames
-    twice = padded.cumsum(axis=-1).cumsum(axis=-1)
-    for width in 2 ** np.arange(1, max(count.bit_length(), 1) + 1):
-        early, middle, late = (twice[..., first + n :][..., :count] for n in (-width, 0, width))
-        yield (early + late - 2 * middle) / width
+    """Yield sums under triangles of ever twice the width, in which a frame's own weight is 1."""
+    count, sums = frames.shape[-1], frames
+    for doublings in range(max(count.bit_length(), 1)):
+        shift, narrower = 2**doublings, sums
+        sums = np.zeros((*frames.shape[:-1], narrower.shape[-1] + 2 * shift), frames.dtype)
+        sums[..., : -2 * shift] = narrower
+        sums[..., 2 * shift :] += narrower
+        sums *= 0.5
+        sums[..., shift:-shift] += narrower
+        yield sums[..., 2 * shift - 1 :][..., :count]
 
 
 def _smoothed(products: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -54,6 +56,8 @@ def _smoothed(products: np.ndarray, weights: np.ndarray) -> np.ndarray:
         others = (sums[0] - frames[0]) / (sums[1] - frames[1] + least)
         if (gain := others @ (2 * frames[0] - others * frames[1])) > most:
             best, most = sums[0] / (sums[1] + least), gain
+        elif most:
+            break
     return _per_symbol(best, len(products)).astype(np.float32)
 
 
@@ -125,10 +129,10 @@ def carrier_phase(values: np.ndarray, symmetry: int) -> np.ndarray:
 def searched_phase(values: np.ndarray, alphabet: Alphabet) -> np.ndarray:
     """Return the phase by blind phase search (Pfau, Hoffmann and Noé, 2009).
 
-    It finds the brief excursions in which decisions would lock on the wrong points.
+    It finds the brief excursions in which decisions would lock on the wrong points of QAM.
     """
     plain = _frames(alphabet.lock(values))
-    if next(_moving_sums(plain)).min() > LOCKED * _FRAME:
+    if alphabet.axes == 1 or next(_moving_sums(plain)).min() > LOCKED * _FRAME:
         return np.zeros(len(values))
     step = min(alphabet.spacing / 4, np.pi / alphabet.symmetry / (_TEST_PHASES + 1))
     tests, each = step * np.arange(-_TEST_PHASES, _TEST_PHASES + 1), np.arange(len(plain))
@@ -163,7 +167,7 @@ def track(
     Mengali and D'Andrea, Synchronization Techniques for Digital Receivers, chapters 5 and 7.
     """
     phase, late, left = searched_phase(values, alphabet), np.zeros(len(values)), np.inf
-    values, slopes = (each * phasor(-phase) for each in (values, slopes))
+    values, slopes = np.stack([values, slopes]) * phasor(-phase)
     steepness = slopes.real**2 + slopes.imag**2
     for _ in range(rounds):
         points = alphabet.nearest(values)
