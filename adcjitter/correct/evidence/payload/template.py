@@ -56,6 +56,8 @@ class Template(Known):
     lost: np.ndarray
     """Those of them at which the payload was not found at all."""
     decisions: Decisions | None = None
+    cross_validates: bool = True
+    """Whether `symbols` counts the noise that the estimate took up. A receiver does not see it."""
     parts: int = 1
     distortion_psd: np.ndarray | None = None
     refits: int = 0
@@ -116,6 +118,8 @@ class Template(Known):
         found = self.decisions.symbols(
             before - self.predicted, after - self.predicted, self.response
         )
+        if not self.cross_validates:
+            return found
         kept = np.broadcast_to(kept / self.share, self.psd.shape)
         inflation = np.average(kept**-2.0, axis=1, weights=self.psd + 1e-300)
         pairs = zip(found, inflation, strict=True)
