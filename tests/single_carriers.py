@@ -33,22 +33,25 @@ def root_raised_cosine(frequency, roll_off):
 class Link:
     reception: Reception
     symbol_rate_hz: float
-    matched: np.ndarray
-    """The receive filter's spectrum over the capture, were there no echo."""
+    carrier: float
+    roll_off: float
+    first: np.ndarray
+    """Each channel's time of symbol 0."""
 
     def evm_db(self, output=None):
-        """Return the error behind the matched filter, over the symbols' power behind it."""
-        error, payload = self.reception.error(output), self.reception.payload
-        frequency = np.fft.fftfreq(len(self.matched))
-        order = np.argsort(frequency)
-
-        def power(rows):
-            gain = np.interp(np.fft.fftfreq(rows.shape[1]), frequency[order], self.matched[order])
-            return np.mean(np.abs(scipy.fft.ifft(scipy.fft.fft(rows) * gain)) ** 2, axis=1)
-
-        # The symbols' instants hold all of the signal's power that the filter was matched to.
-        symbols = power(payload) * np.sum(self.matched**2) / np.sum(self.matched**4)
-        return 10 * np.log10(power(error) / symbols)
+        """Return the EVM behind a matched filter, for a link without echoes."""
+        reception, rate = self.reception, self.symbol_rate_hz / RATE
+        error = reception.error(output)
+        length = error.shape[1]
+        margin = (reception.payload.shape[1] - length) // 2
+        gain = root_raised_cosine((np.fft.fftfreq(length) - self.carrier) / rate, self.roll_off)
+        symbols = np.arange(int(margin * rate) + 50, int((margin + length) * rate) - 50)
+        instants = self.first + symbols / rate - margin
+        missed, sent = (
+            np.mean(np.abs(evaluate(scipy.fft.fft(each) * gain, instants)) ** 2, axis=1)
+            for each in (error, reception.payload[:, margin:-margin])
+        )
+        return 10 * np.log10(missed / sent)
 
 
 def transmit(
@@ -121,8 +124,7 @@ def transmit(
         scored=list(range(channels)),
         fields={"centre_frequency_hz": centre * RATE} if centre else {},
     )
-    matched = root_raised_cosine((bins / size - carrier) * size / count, roll_off)
-    return Link(reception, RATE * count / size, matched)
+    return Link(reception, RATE * count / size, carrier, roll_off, delay * size / count)
 
 
 SCENES = {

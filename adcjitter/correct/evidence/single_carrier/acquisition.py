@@ -82,9 +82,7 @@ def _in_band(band: Band, spectrum: np.ndarray, psd: np.ndarray) -> Carrier | Mis
     product, cycles = band_edge_product(band, part, response), band.rate * band.step
     line = Line.of(product, cycles * (1 - TOLERANCE), cycles * (1 + TOLERANCE))
     if line.statistic < SYMBOL_RATE.threshold:
-        other = Line.of(product, cycles / 4, 1.9 * cycles)
-        is_there = other.statistic > SYMBOL_RATE.threshold
-        return Miss(other_rate=is_there * other.frequency / band.step)
+        return Miss()
     instants = symbol_instants(band, product, line)
     count = np.arange(len(instants))
     halves = band.sample(part[None], np.interp(np.arange(2 * len(count)) / 2, count, instants))[0]
@@ -101,6 +99,14 @@ def _in_band(band: Band, spectrum: np.ndarray, psd: np.ndarray) -> Carrier | Mis
     return Carrier(float(band.centre + offset), float(1 / period), found.alphabet, taps)
 
 
+def _other_rate(band: Band, spectrum: np.ndarray, psd: np.ndarray) -> float:
+    """Return the rate of the strongest symbol clock about this band's centre, or 0."""
+    wide = replace(band, rate=1.0)
+    product = band_edge_product(wide, wide.take(spectrum), wide.take(np.sqrt(psd)))
+    line = Line.of(product, FEWEST_SYMBOLS / len(product), wide.step)
+    return line.frequency / wide.step if line.statistic > SYMBOL_RATE.threshold else 0.0
+
+
 def acquire(grid: Grid, samples: np.ndarray, rate: float) -> Carrier | Miss:
     """``samples`` are one channel's on the grid, and ``rate`` is about the symbols per sample."""
     burst = _longest_burst(samples[grid.inside], rate)
@@ -113,5 +119,5 @@ def acquire(grid: Grid, samples: np.ndarray, rate: float) -> Carrier | Miss:
     for band in _bands(grid, psd, rate):
         if isinstance(found := _in_band(band, spectrum, psd), Carrier):
             return found
-        miss = max(miss, replace(found, symbols=miss.symbols))
+        miss = max(miss, Miss(found.has_clock, _other_rate(band, spectrum, psd), miss.symbols))
     return miss

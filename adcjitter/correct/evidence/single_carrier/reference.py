@@ -1,6 +1,6 @@
 """The payload's own single-carrier symbols as evidence: decided, and then as if sent."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,7 +33,8 @@ class CarrierReference:
             taps.append(found.taps)
         decisions = CarrierDecisions(grid, channels)
         lost = np.zeros((len(placements), grid.length), bool)
-        return Template.of(seen.gaps, decisions.base, taps, lost, decisions)
+        template = Template.of(seen.gaps, decisions.base, taps, lost, decisions)
+        return replace(template, cross_validates=False)
 
     def failure(self, synchronisers: list[Synchroniser]) -> tuple[str, bool]:
         miss = max(each.miss for each in synchronisers if isinstance(each, CarrierSynchroniser))
@@ -44,15 +45,14 @@ class CarrierReference:
                 "to 16 levels well enough to be decided: the alphabet is another, or noise, jitter "
                 "or echoes close the eye. If you have the waveform, give --sent"
             ), False
-        if miss.other_rate:
-            other = format_quantity(miss.other_rate * self.sample_rate_hz, "Hz", 4)
-            return f"the symbol clock is not near {given}; the capture shows one at {other}", True
         if miss.symbols < FEWEST_SYMBOLS:
             return (
                 f"at {given}, the longest unbroken signal in a block holds {miss.symbols} symbols, "
                 f"and {FEWEST_SYMBOLS} are needed; check the rate, or give --sent"
             ), False
+        other = format_quantity(miss.other_rate * self.sample_rate_hz, "Hz", 4)
         return (
-            f"no symbol clock was found within {100 * TOLERANCE:g} % of {given}; check the rate, "
-            "and that the strongest signal is single-carrier QAM or PAM (for OFDM, give --ofdm)"
+            f"no symbol clock was found within {100 * TOLERANCE:g} % of {given}; check the rate"
+            + f" (the signal's power has a line at {other})" * bool(miss.other_rate)
+            + ", and that the strongest signal is single-carrier QAM or PAM (for OFDM, give --ofdm)"
         ), True
