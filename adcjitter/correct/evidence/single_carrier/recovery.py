@@ -22,8 +22,8 @@ _NO_SLIPS = 30.0
 _BAND_EDGE = 0.05
 """Of the pulse's power in its band: the skirts are raised to full weight down to this."""
 _MOST_ROUNDS = 6
-_TEST_PHASES = 4
-"""On either side. Each moves a symbol of the mean power by a quarter of the spacing more."""
+_CLEAR = 0.005
+"""Of the squared spacing: a mean squared error at which no decision is in doubt."""
 
 
 def _frames(values: np.ndarray, size: int = _FRAME) -> np.ndarray:
@@ -80,7 +80,7 @@ class Line:
         offset = float(peak_offset(*beside[255:258]).clip(-0.5, 0.5))
         return cls(float(peak + offset) / size, 2 * beside[256] ** 2 / noise)
 
-    def phase(self, values: np.ndarray, frame: int = 4 * _FRAME) -> np.ndarray:
+    def phase(self, values: np.ndarray, frame: int = _FRAME) -> np.ndarray:
         """Return its unwrapped phase at each value."""
         steady = 2 * np.pi * self.frequency * np.arange(len(values))
         frames = _frames(values * phasor(-steady), frame)
@@ -126,27 +126,31 @@ def carrier_phase(values: np.ndarray, symmetry: int) -> np.ndarray:
     return Line.of(powers).phase(powers) / symmetry
 
 
-def searched_phase(values: np.ndarray, alphabet: Alphabet) -> np.ndarray:
-    """Return the phase by blind phase search (Pfau, Hoffmann and Noé, 2009).
+def searched_phase(values: np.ndarray, alphabet: Alphabet) -> np.ndarray | None:
+    """Return QAM's phase by blind phase search (Pfau, Hoffmann and Noé, 2009), if that gains.
 
-    It finds the brief excursions in which decisions would lock on the wrong points of QAM.
+    It follows what is too fast for the fourth power and too large for decisions.
     """
     plain = _frames(alphabet.lock(values))
     if alphabet.axes == 1 or next(_moving_sums(plain)).min() > LOCKED * _FRAME:
-        return np.zeros(len(values))
-    step = min(alphabet.spacing / 4, np.pi / alphabet.symmetry / (_TEST_PHASES + 1))
-    tests, each = step * np.arange(-_TEST_PHASES, _TEST_PHASES + 1), np.arange(len(plain))
-    locks = np.array([_frames(alphabet.lock(values * turn)) for turn in phasor(-tests)])
+        return None
+    # Each test phase moves a symbol of the mean power by a quarter of the spacing more.
+    count, each = max(round(2 * np.pi / alphabet.spacing), 8), np.arange(len(plain))
+    turns = phasor(-np.pi / 2 * np.arange(count) / count)
+    locks = np.array([_frames(alphabet.lock(values * turn)) for turn in turns])
     best, most, before = None, plain.sum(), -np.inf
-    for sums in _moving_sums(locks):
+    for doublings, sums in enumerate(_moving_sums(locks), 1):
         if (lock := locks[(sums - locks).argmax(axis=0), each].sum()) < before:
             break
-        best, before = sums if lock > most else best, lock
+        best, before = sums / (_FRAME * 2**doublings) if lock > most else best, lock
     if best is None:
-        return np.zeros(len(values))
-    peak = best.argmax(axis=0).clip(1, len(tests) - 2)
-    offset = peak_offset(*(best[peak + n, each] for n in (-1, 0, 1))).clip(-1, 1)
-    return _per_symbol(tests[peak] + step * offset, len(values))
+        return None
+    peak = best.argmax(axis=0)
+    left, top, right = (best[(peak + n) % count, each] for n in (-1, 0, 1))
+    found = top >= min(LOCKED, np.median(top))
+    steps = np.unwrap((peak + peak_offset(left, top, right))[found], period=count)
+    steps -= count * np.rint(np.median(steps) / count)
+    return _per_symbol(np.interp(each, each[found], steps), len(values)) * (np.pi / 2 / count)
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,31 +158,42 @@ class Tracked:
     """Symbols without the errors that their decisions show, and those errors."""
 
     values: np.ndarray
+    slopes: np.ndarray
     phase: np.ndarray
     late: np.ndarray
     """In samples."""
+
+    def turned(self, phase: np.ndarray, gain: np.ndarray | float = 1.0) -> "Tracked":
+        factor = phasor(-phase) / gain
+        return Tracked(self.values * factor, self.slopes * factor, self.phase + phase, self.late)
+
+
+def _followed(tracked: Tracked, alphabet: Alphabet) -> Tracked:
+    """Take one step on the phase, the gain and the timing.
+
+    Mengali and D'Andrea, Synchronization Techniques for Digital Receivers, chapters 5 and 7.
+    """
+    points = alphabet.nearest(tracked.values)
+    along, power = (tracked.values - points) * points.conj(), points.real**2 + points.imag**2
+    gain = np.maximum(1 + _smoothed(along.real, power), 0.5)
+    tracked = tracked.turned(_smoothed(along.imag, power), gain)
+    values, slopes = tracked.values, tracked.slopes
+    late = _smoothed(((values - points) * slopes.conj()).real, slopes.real**2 + slopes.imag**2)
+    return Tracked(values - late * slopes, slopes, tracked.phase, tracked.late + late)
 
 
 def track(
     values: np.ndarray, slopes: np.ndarray, alphabet: Alphabet, rounds: int = _MOST_ROUNDS
 ) -> Tracked:
-    """Follow the phase, the timing and the gain by decisions, for as long as that gains.
-
-    Mengali and D'Andrea, Synchronization Techniques for Digital Receivers, chapters 5 and 7.
-    """
-    phase, late, left = searched_phase(values, alphabet), np.zeros(len(values)), np.inf
-    values, slopes = np.stack([values, slopes]) * phasor(-phase)
-    steepness = slopes.real**2 + slopes.imag**2
-    for _ in range(rounds):
-        points = alphabet.nearest(values)
-        error, power = values - points, points.real**2 + points.imag**2
-        before, left = left, np.vdot(error, error).real / len(error) / alphabet.spacing**2
-        if left > 0.98 * before or (left < 0.005 and np.isfinite(before)):
+    """Follow the symbols' errors by their decisions, for as long as that gains."""
+    tracked = _followed(Tracked(values, slopes, *np.zeros((2, len(values)))), alphabet)
+    if (phase := searched_phase(tracked.values, alphabet)) is not None:
+        tracked = tracked.turned(phase)
+    before = np.inf
+    for _ in range(rounds - 1):
+        error = (tracked.values - alphabet.nearest(tracked.values)) / alphabet.spacing
+        left = np.vdot(error, error).real / len(error)
+        if left > 0.98 * before or (left < _CLEAR and phase is None):
             break
-        along = error * points.conj()
-        turn, gain = _smoothed(along.imag, power), _smoothed(along.real, power)
-        factor = phasor(-turn) / np.maximum(1 + gain, 0.5)
-        values, slopes = values * factor, slopes * factor
-        delay = _smoothed(((values - points) * slopes.conj()).real, steepness)
-        values, phase, late = values - delay * slopes, phase + turn, late + delay
-    return Tracked(values, phase, late)
+        tracked, before = _followed(tracked, alphabet), left
+    return tracked
