@@ -46,6 +46,7 @@ class PayloadEvidence:
     ) -> FirstPass:
         tracker = Tracker(2 * source.channels, source.length, SPACING, wraps=False)
         channels, synchronisers = np.arange(source.channels), tuple[Synchroniser, ...]()
+        followed, breaks = np.flatnonzero(self.covers(plan)).tolist(), set[int]()
         for span in spans_of(source, block_edges(source.length, request.block), request.overlap):
             block = prepare(span, plan)
             whole, stop = observe(block, channels), span.first + block.grid.length
@@ -53,14 +54,19 @@ class PayloadEvidence:
                 self.reference.synchroniser(each, block.grid) for each in channels.tolist()
             )
             knots = SPACING * np.arange(-(-span.first // SPACING), stop // SPACING + 1)
-            for each in np.flatnonzero(self.covers(plan)).tolist():
+            for each in followed:
                 if timing := synchronisers[each].follow(whole.select([each]), span.first, knots):
+                    if inside := {at for at in timing.breaks if 0 < at < source.length}:
+                        followed, breaks = [each], breaks | inside  # The channels share bursts.
+                        break
                     values, known = (
                         np.stack([timing.delay, timing.phase]),
                         np.stack([timing.known] * 2),
                     )
                     tracker.add(Trace(2 * each + np.arange(2), knots, values, known), span.stop)
             progress(span.stop)
+        if breaks:
+            return FirstPass(self, plan, sorted(breaks), are_bursts=True)
         track = tracker.track()
         found, is_found = PayloadEvidence(self.reference, track, synchronisers), track.is_found[::2]
         delay, rate, _, cfo = track.line.reshape(-1, 4).T

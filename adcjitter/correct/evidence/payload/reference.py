@@ -4,6 +4,7 @@ Sample n of a channel is the sender's waveform at the time ``n + delay(n)``, rot
 ``phase(n)`` and filtered.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -24,6 +25,8 @@ class Timing:
     delay: np.ndarray
     phase: np.ndarray
     known: np.ndarray
+    breaks: Sequence[int] = ()
+    """The samples at which a burst starts anew. With any, the rest is not used."""
 
 
 class Synchroniser(Protocol):
