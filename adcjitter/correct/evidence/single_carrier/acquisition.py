@@ -9,8 +9,9 @@ from ....dsp.resample import phasor
 from ....dsp.spectrum import median
 from ...decisions import SYMBOL_RATE
 from ..payload.response import fit_taps
-from .alphabets import Alphabet, local_mean
+from .alphabets import Alphabet
 from .band import Band, modulate
+from .bursts import bursts_in
 from .equaliser import open_eye
 from .recovery import Line, band_edge_product, symbol_instants
 
@@ -18,8 +19,6 @@ TOLERANCE = 0.02
 """How far the symbol rate may be from the given one."""
 FEWEST_SYMBOLS = 256
 _MOST_SYMBOLS = 6000
-_SILENT = 0.25
-"""Of the power of the loudest part."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +36,8 @@ class Carrier:
 class Miss:
     """How far a search came that found no carrier. The greater came further."""
 
+    slips: bool = False
+    """Whether the symbols were decided, but their phase moves too fast to be unwrapped."""
     has_clock: bool = False
     """Whether there is a symbol clock at about the given rate."""
     other_rate: float = 0.0
@@ -46,14 +47,10 @@ class Miss:
 
 
 def _longest_burst(samples: np.ndarray, rate: float) -> np.ndarray:
-    """Return the start of the longest run without a silence."""
-    step = max(round(16 / rate), 1)
-    power = np.add.reduceat(np.abs(samples) ** 2, np.arange(0, len(samples), step))
-    power = local_mean(power, 2)
-    is_loud = power > _SILENT * np.quantile(power, 0.95)
-    edges = step * np.flatnonzero(np.diff(is_loud, prepend=False, append=False)).reshape(-1, 2)
-    first, stop = edges[np.diff(edges).argmax()] if len(edges) else (0, 0)
-    return samples[first:stop][: round(_MOST_SYMBOLS / rate)]
+    """Return the middle of the longest burst."""
+    first, stop = max(bursts_in(samples, rate).tolist(), key=np.ptp, default=(0, 0))
+    spare = max(stop - first - round(_MOST_SYMBOLS / rate), 0) // 2
+    return samples[first + spare : stop - spare]
 
 
 def _smooth_psd(grid: Grid, spectrum: np.ndarray, rate: float) -> np.ndarray:
@@ -119,5 +116,7 @@ def acquire(grid: Grid, samples: np.ndarray, rate: float) -> Carrier | Miss:
     for band in _bands(grid, psd, rate):
         if isinstance(found := _in_band(band, spectrum, psd), Carrier):
             return found
-        miss = max(miss, Miss(found.has_clock, _other_rate(band, spectrum, psd), miss.symbols))
+        miss = max(
+            miss, replace(found, other_rate=_other_rate(band, spectrum, psd), symbols=miss.symbols)
+        )
     return miss

@@ -32,13 +32,18 @@ class CarrierReference:
             channels.append(Channel.of(grid, spectrum, found.carrier, placement))
             taps.append(found.taps)
         decisions = CarrierDecisions(grid, channels)
-        lost = np.zeros((len(placements), grid.length), bool)
+        lost = ~np.array([placement.known[grid.inside] for placement in placements])
         template = Template.of(seen.gaps, decisions.base, taps, lost, decisions)
         return replace(template, cross_validates=False)
 
     def failure(self, synchronisers: list[Synchroniser]) -> tuple[str, bool]:
         miss = max(each.miss for each in synchronisers if isinstance(each, CarrierSynchroniser))
         given = f"--symbol-rate {format_quantity(self.symbol_rate_hz, 'Hz')}"
+        if miss.slips:
+            return (
+                "the symbols' phase moves too fast to be followed without cycle slips. If you have "
+                "the waveform, give --sent"
+            ), False
         if miss.has_clock:
             return (
                 "the symbol clock was found, but the symbols fit no QAM up to 256 points or PAM up "

@@ -11,15 +11,20 @@ import numpy as np
 
 from ....dsp.grid import LEAD
 from ....dsp.resample import phasor
+from ...decisions import CYCLE_SLIP
 from ...observation import Observation
 from ..payload.reference import SPACING, Timing
 from ..payload.response import response_of
 from .acquisition import TOLERANCE, Carrier, Miss, acquire
 from .alphabets import LOCKED, local_mean
 from .band import Band
+from .bursts import bursts_in, frame_samples
 from .recovery import Line, band_edge_product, carrier_phase, symbol_instants, track
 
 _log = logging.getLogger(__name__)
+
+_SHORTEST = 8
+"""Symbols over which the phase is averaged at least."""
 
 
 class CarrierSynchroniser:
@@ -30,6 +35,8 @@ class CarrierSynchroniser:
         self.miss = Miss()
         self._last: tuple[np.ndarray, np.ndarray] | None = None
         """The knots at which it was last seen, and the envelope's delay and phase there."""
+        self._heard: int | None = None
+        """The sample at which the last burst ended, or the last block."""
 
     def _acquire(self, seen: Observation) -> Carrier | None:
         found = acquire(seen.gaps.grid, seen.samples[0], self._given)
@@ -46,10 +53,22 @@ class CarrierSynchroniser:
         self.omega = 2 * np.pi * float(np.sqrt(found.centre**2 + found.rate**2 / 12))
         return found
 
+    def _breaks(self, seen: Observation, start: int, rate: float) -> list[int]:
+        """Return where the new bursts begin, each of which may have its own timing and phase."""
+        inside, mask, breaks = seen.gaps.grid.inside, seen.gaps.mask, []
+        missing, frame = None if mask is None else mask[0, inside], frame_samples(rate)
+        for first, stop in (start + bursts_in(seen.samples[0, inside], rate, missing)).tolist():
+            if self._heard is not None and first > max(self._heard, start):
+                breaks.append(max(first - frame, self._heard))
+            self._heard = max(stop, self._heard or 0)
+        return breaks
+
     def follow(self, seen: Observation, start: int, knots: np.ndarray) -> Timing | None:
         self.carrier = carrier = self.carrier or self._acquire(seen)
         if carrier is None:
             return None
+        if breaks := self._breaks(seen, start, carrier.rate):
+            return Timing(0.0 * knots, 0.0 * knots, np.zeros(len(knots), bool), breaks=breaks)
         grid, alphabet = seen.gaps.grid, carrier.alphabet
         band = Band(grid, carrier.centre, carrier.rate)
         part = band.without_tones(band.take(grid.forward(seen.filled())[0]))
@@ -68,7 +87,11 @@ class CarrierSynchroniser:
         reach = max(round(SPACING * carrier.rate / 2), 1)
         lock = local_mean(alphabet.lock(tracked.values), max(reach, 32))
         known = np.interp(knots, times, lock) > LOCKED
-        if known.sum() < 2:
+        if known.sum() < 2 or not np.any(lock[_SHORTEST:] > LOCKED):
+            return None
+        steps = (phase[_SHORTEST:] - phase[:-_SHORTEST])[lock[_SHORTEST:] > LOCKED]
+        if CYCLE_SLIP.threshold * steps.std() > np.pi / alphabet.symmetry:
+            self.miss = Miss(slips=True)
             return None
         error = np.abs(tracked.values - alphabet.nearest(tracked.values))[lock > LOCKED]
         self.misfit = float(np.mean(error**2))
