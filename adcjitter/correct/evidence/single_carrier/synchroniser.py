@@ -6,6 +6,7 @@ block goes on from the last.
 """
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,14 +16,16 @@ from ...decisions import CYCLE_SLIP
 from ...observation import Observation
 from ..payload.reference import SPACING, Timing
 from ..payload.response import response_of
-from .acquisition import TOLERANCE, Carrier, Miss, acquire
+from .acquisition import Carrier, Miss, acquire
 from .alphabets import LOCKED, local_mean
 from .band import Band
-from .bursts import bursts_in, frame_samples
+from .bursts import STEP_SYMBOLS, bursts_in, frame_samples, steps_in
 from .recovery import Line, band_edge_product, carrier_phase, symbol_instants, track
 
 _log = logging.getLogger(__name__)
 
+_DRIFT = 0.002
+"""How far a block's symbol rate may be from the one that was acquired."""
 _SHORTEST = 8
 """Symbols over which the phase is averaged at least."""
 
@@ -37,6 +40,8 @@ class CarrierSynchroniser:
         """The knots at which it was last seen, and the envelope's delay and phase there."""
         self._heard: int | None = None
         """The sample at which the last burst ended, or the last block."""
+        self._stepped = -np.inf
+        """The sample of the last step, which the next block may show again."""
 
     def _acquire(self, seen: Observation) -> Carrier | None:
         found = acquire(seen.gaps.grid, seen.samples[0], self._given)
@@ -53,48 +58,40 @@ class CarrierSynchroniser:
         self.omega = 2 * np.pi * float(np.sqrt(found.centre**2 + found.rate**2 / 12))
         return found
 
-    def _breaks(self, seen: Observation, start: int, rate: float) -> list[int]:
+    def _onsets(self, seen: Observation, start: int, rate: float) -> list[int]:
         """Return where the new bursts begin, each of which may have its own timing and phase."""
-        inside, mask, breaks = seen.gaps.grid.inside, seen.gaps.mask, []
+        inside, mask, onsets = seen.gaps.grid.inside, seen.gaps.mask, []
         missing, frame = None if mask is None else mask[0, inside], frame_samples(rate)
         for first, stop in (start + bursts_in(seen.samples[0, inside], rate, missing)).tolist():
             if self._heard is not None and first > max(self._heard, start):
-                breaks.append(max(first - frame, self._heard))
+                onsets.append(max(first - frame, self._heard))
             self._heard = max(stop, self._heard or 0)
-        return breaks
+        return onsets
 
     def follow(self, seen: Observation, start: int, knots: np.ndarray) -> Timing | None:
         self.carrier = carrier = self.carrier or self._acquire(seen)
         if carrier is None:
             return None
-        if breaks := self._breaks(seen, start, carrier.rate):
-            return Timing(0.0 * knots, 0.0 * knots, np.zeros(len(knots), bool), breaks=breaks)
-        grid, alphabet = seen.gaps.grid, carrier.alphabet
-        band = Band(grid, carrier.centre, carrier.rate)
-        part = band.without_tones(band.take(grid.forward(seen.filled())[0]))
-        response = band.take(response_of(grid, carrier.taps[None])[0])
-        product, cycles = band_edge_product(band, part, response), band.rate * band.step
-        line = Line.of(product, cycles * (1 - TOLERANCE / 8), cycles * (1 + TOLERANCE / 8))
-        instants = symbol_instants(band, product, line)
-        values, slopes = band.with_slope(part * band.equaliser(response), instants)
-        phase = carrier_phase(values, alphabet.symmetry)
-        steady = phasor(-phase)
-        tracked = track(values * steady, slopes * steady, alphabet)
-
-        times = instants - tracked.late + start - LEAD
-        delay = np.arange(len(times)) / carrier.rate - times
-        phase = phase + tracked.phase - 2 * np.pi * (carrier.centre * (start - LEAD) % 1)
+        nowhere = Timing(0.0 * knots, 0.0 * knots, np.zeros(len(knots), bool))
+        if onsets := self._onsets(seen, start, carrier.rate):
+            return replace(nowhere, breaks=onsets)
+        alphabet, (times, phase, values) = carrier.alphabet, _demodulate(seen, start, carrier)
+        delay, lock = np.arange(len(times)) / carrier.rate - times, alphabet.lock(values)
         reach = max(round(SPACING * carrier.rate / 2), 1)
-        lock = local_mean(alphabet.lock(tracked.values), max(reach, 32))
-        known = np.interp(knots, times, lock) > LOCKED
-        if known.sum() < 2 or not np.any(lock[_SHORTEST:] > LOCKED):
+        known = np.interp(knots, times, local_mean(lock, max(reach, 32))) > LOCKED
+        is_locked = local_mean(lock, 32) > LOCKED
+        if known.sum() < 2 or not is_locked[_SHORTEST:].any():
             return None
-        steps = (phase[_SHORTEST:] - phase[:-_SHORTEST])[lock[_SHORTEST:] > LOCKED]
-        if CYCLE_SLIP.threshold * steps.std() > np.pi / alphabet.symmetry:
+        steps = times[steps_in(np.stack([np.pi * carrier.rate * delay, phase]), is_locked)]
+        if len(steps):
+            fresh = steps[steps > self._stepped + STEP_SYMBOLS / carrier.rate]
+            self._stepped = steps[-1]
+            return replace(nowhere, breaks=fresh.astype(int).tolist())
+        changes = (phase[_SHORTEST:] - phase[:-_SHORTEST])[is_locked[_SHORTEST:]]
+        if CYCLE_SLIP.threshold * changes.std() > np.pi / alphabet.symmetry:
             self.miss = Miss(slips=True)
             return None
-        error = np.abs(tracked.values - alphabet.nearest(tracked.values))[lock > LOCKED]
-        self.misfit = float(np.mean(error**2))
+        self.misfit = float(np.mean(np.abs(values - alphabet.nearest(values))[is_locked] ** 2))
         rows = np.array([_at_knots(knots, times, each, reach) for each in (delay, phase)])
         delay, phase = self._continued(knots, rows, known, carrier)
         return Timing(delay, phase - 2 * np.pi * carrier.centre * delay, known)
@@ -115,6 +112,23 @@ class CarrierSynchroniser:
         rows = rows + (steps * np.rint((expected - rows[:, first]) / steps))[:, None]
         self._last = knots[known], rows[:, known]
         return rows
+
+
+def _demodulate(seen: Observation, start: int, carrier: Carrier) -> tuple[np.ndarray, ...]:
+    """Return each symbol's time in the record, its phase beyond the centre's, and its value."""
+    grid = seen.gaps.grid
+    band = Band(grid, carrier.centre, carrier.rate)
+    part = band.without_tones(band.take(grid.forward(seen.filled())[0]))
+    response = band.take(response_of(grid, carrier.taps[None])[0])
+    product, cycles = band_edge_product(band, part, response), band.rate * band.step
+    line = Line.of(product, cycles * (1 - _DRIFT), cycles * (1 + _DRIFT))
+    instants = symbol_instants(band, product, line)
+    values, slopes = band.with_slope(part * band.equaliser(response), instants)
+    phase = carrier_phase(values, carrier.alphabet.symmetry)
+    steady = phasor(-phase)
+    tracked = track(values * steady, slopes * steady, carrier.alphabet)
+    phase += tracked.phase - 2 * np.pi * (carrier.centre * (start - LEAD) % 1)
+    return instants - tracked.late + start - LEAD, phase, tracked.values
 
 
 def _at_knots(knots: np.ndarray, times: np.ndarray, values: np.ndarray, reach: int) -> np.ndarray:
