@@ -146,7 +146,6 @@ def test_a_dc_line_is_no_gain_for_the_pilot(centre):
     assert without == pytest.approx(before, abs=0.5)
 
 
-@pytest.mark.skip(reason="dejitter takes no symbol_rate_hz yet")
 def test_a_single_carriers_own_decisions_are_compared():
     design = DESIGN.with_values({"channels": 1, "payload.symbol_rate": "30.3MHz"})
     found = sweep(design, ALL, **OPTIONS | {"method": "auto", "runs": 1})

@@ -106,7 +106,7 @@ class Band:
     def equaliser(self, response: np.ndarray) -> np.ndarray:
         """Return the matched filter and zero-forcing equaliser of a pulse with this spectrum.
 
-        Proakis and Salehi, Digital Communications, section 9.4.
+        Proakis and Salehi, Digital Communications.
         """
         power, shift = response.real**2 + response.imag**2, round(self.rate * self.grid.size)
         rising = np.fft.fftshift(power)

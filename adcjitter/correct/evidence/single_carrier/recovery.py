@@ -171,7 +171,7 @@ class Tracked:
 def _followed(tracked: Tracked, alphabet: Alphabet) -> Tracked:
     """Take one step on the phase, the gain and the timing.
 
-    Mengali and D'Andrea, Synchronization Techniques for Digital Receivers, chapters 5 and 7.
+    Mengali and D'Andrea, Synchronization Techniques for Digital Receivers.
     """
     points = alphabet.nearest(tracked.values)
     along, power = (tracked.values - points) * points.conj(), points.real**2 + points.imag**2

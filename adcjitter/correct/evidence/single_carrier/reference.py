@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ....dsp.filling import within
 from ....dsp.grid import Grid
 from ....units import format_quantity
 from ...observation import Observation
-from ..payload.reference import Placement, Synchroniser
+from ..payload.reference import SPACING, Placement, Synchroniser
 from ..payload.template import Template
 from .acquisition import FEWEST_SYMBOLS, TOLERANCE
 from .decisions import CarrierDecisions, Channel
@@ -32,7 +33,8 @@ class CarrierReference:
             channels.append(Channel.of(grid, spectrum, found.carrier, placement))
             taps.append(found.taps)
         decisions = CarrierDecisions(grid, channels)
-        lost = ~np.array([placement.known[grid.inside] for placement in placements])
+        # Decisions reach beyond the last knot, and show by themselves where they end.
+        lost = ~within(np.array([each.known[grid.inside] for each in placements]), SPACING)
         template = Template.of(seen.gaps, decisions.base, taps, lost, decisions)
         return replace(template, cross_validates=False)
 
