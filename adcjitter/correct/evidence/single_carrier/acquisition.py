@@ -91,7 +91,7 @@ def _in_band(band: Band, spectrum: np.ndarray, psd: np.ndarray) -> Carrier | Mis
     values = found.alphabet.decide(found.values).values * phasor(phase)
     grid = band.grid
     base = modulate(grid, values, first, period)[None]
-    taps = fit_taps(grid, base, spectrum[None], np.ones((1, grid.cells)))[0]
+    taps = fit_taps(grid, base, spectrum[None], 1 / (grid.psd(spectrum[None]) + 1e-30))[0]
     offset = 0 if band.is_baseband else np.polyfit(instants, found.phase, 1)[0] / (2 * np.pi)
     return Carrier(float(band.centre + offset), float(1 / period), found.alphabet, taps)
 
