@@ -61,6 +61,9 @@ class PayloadEvidence:
             knots = np.arange(span.first + -span.first % self.spacing, stop + 1, self.spacing)
             for each in np.flatnonzero(self.covers(plan)).tolist():
                 if timing := synchronisers[each].follow(whole.select([each]), span.first, knots):
+                    if inside := {at for at in timing.breaks if 0 < at < source.length}:
+                        followed, breaks = [each], breaks | inside  # The channels share bursts.
+                        break
                     values, known = (
                         np.stack([timing.delay, timing.phase]),
                         np.stack([timing.known] * 2),
