@@ -45,12 +45,9 @@ CENTRE = _normal("centre", 3e-5)
 SHARE = _normal("share", 3e-5)
 BLUR = _ratio("blur", 2e-5, 14, 14)
 LINE = _ratio("line", 3e-3, 30, 30)
-<<<<<<< HEAD
 IMAGE = _normal("I/Q image", 1e-12)
 BURST = _normal("burst", 3e-5)
 LEVEL = _normal("level", 3e-5)
-=======
 SYMBOL_RATE = _chi_square("symbol rate", 1e-10, 2)
 ECHO = _chi_square("echo", 1e-7, 1)
 CYCLE_SLIP = _normal("cycle slip", 1e-9)
->>>>>>> carrier

@@ -34,7 +34,9 @@ def common_window(gaps: Gaps) -> np.ndarray:
     What is filled in there differs from channel to channel, and would fill the noise subspace.
     """
     grid, index = gaps.grid, np.arange(gaps.grid.length) + 0.5
-    level: np.ndarray = np.minimum(np.minimum(index, index[::-1]) / min(_END_RAMP, grid.length / 8), 1)
+    level: np.ndarray = np.minimum(
+        np.minimum(index, index[::-1]) / min(_END_RAMP, grid.length / 8), 1
+    )
     if gaps.mask is not None:
         near = within(gaps.mask[:, grid.inside].any(axis=0)[None], _GAP_RAMP // 2)
         level *= 1 - sum_within(near, _GAP_RAMP // 2)[0] / (_GAP_RAMP + 1)

@@ -116,7 +116,9 @@ def conjugate_gradients(
     change, direction, found = (np.zeros(left.shape, left.dtype) for _ in range(3))
     vectors = left, change, direction, found, evening, np.ones((1, size), left.dtype)
     coupled = None if coupling is None else np.zeros((3, *coupling[2].shape), paired)
-    _iterate(samples, state, matrices, matrices[2].any(), vectors, room, tolerance, coupling, coupled)
+    _iterate(
+        samples, state, matrices, matrices[2].any(), vectors, room, tolerance, coupling, coupled
+    )
     return change
 
 

@@ -48,6 +48,11 @@ def _without_payload(summary: Summary) -> str:
     amount = "too small to detect"
     if jitter.value:
         amount = f"estimated at {jitter_text(summary, jitter)}"
+    if not timing and any("array" in each for each in summary.get("evidence", ())):
+        return (
+            f"The jitter between the channels is {amount}. "
+            f"Jitter common to all channels stays.{static}"
+        )
     subject = "The reference channel's jitter" if timing else "Only a tone: its jitter"
     return (
         f"{subject} is {amount}, the generator's phase noise included. "

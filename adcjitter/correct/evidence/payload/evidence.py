@@ -57,20 +57,7 @@ class PayloadEvidence:
             synchronisers = synchronisers or tuple(
                 self.reference.synchroniser(each, block.grid) for each in channels.tolist()
             )
-<<<<<<< HEAD
             knots = np.arange(span.first + -span.first % self.spacing, stop + 1, self.spacing)
-            for each in np.flatnonzero(self.covers(plan)).tolist():
-                if timing := synchronisers[each].follow(whole.select([each]), span.first, knots):
-                    if inside := {at for at in timing.breaks if 0 < at < source.length}:
-                        followed, breaks = [each], breaks | inside  # The channels share bursts.
-                        break
-                    values, known = (
-                        np.stack([timing.delay, timing.phase]),
-                        np.stack([timing.known] * 2),
-                    )
-                    tracker.add(Trace(2 * each + np.arange(2), knots, values, known), span.stop)
-=======
-            knots = SPACING * np.arange(-(-span.first // SPACING), stop // SPACING + 1)
             for each in followed:
                 timing = synchronisers[each].follow(whole.select([each]), span.first, knots)
                 if timing is None:
@@ -81,7 +68,6 @@ class PayloadEvidence:
                 values, known = np.stack([timing.delay, timing.phase]), np.stack([timing.known] * 2)
                 times = knots if timing.times is None else timing.times
                 tracker.add(Trace(2 * each + np.arange(2), times, values, known), span.stop)
->>>>>>> ofdm
             progress(span.stop)
         if breaks:
             return FirstPass(replace(self, is_burst=True), plan, sorted(breaks), are_bursts=True)
@@ -109,7 +95,7 @@ class PayloadEvidence:
             assert track is not None
             rows = 2 * channel + np.arange(2)
             known = track.between_knots(track.counts, rows[:1], times)[0] > 0.25
-            matched = SPACING * np.count_nonzero(track.counts[rows[0]])
+            matched = track.spacing * np.count_nonzero(track.counts[rows[0]])
             if known.sum() >= min(4 * SPACING, track.length // 2, matched // 2):
                 delay, phase = track.line_at(rows, times)
                 late, error = track.between_knots(track.wander, rows, times)
