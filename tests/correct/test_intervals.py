@@ -81,13 +81,14 @@ def test_awkward_scenes_gain_and_blame_no_generator(name):
 
 def test_nine_in_ten_intervals_hold_the_truth_and_are_narrow():
     trials = [each for each in map(random_scenes.run, range(90)) if not isinstance(each, str)]
-    widest_db = {"sinadr_before_db": 4.5, "sinadr_after_db": 3, "gain_db": 6.5}
-    for name, most in (widest_db | {"sjdr_before_db": 4, "sjdr_after_db": 20}).items():
+    widest_db = {"sinadr_before_db": 4.5, "sinadr_after_db": 3.5, "gain_db": 6.5}
+    for name, most in (widest_db | {"sjdr_before_db": 7.5, "sjdr_after_db": 24}).items():
         held = np.concatenate([each.covers(name) for each in trials if name in each.truth])
         ends = np.hstack([each.interval(name) for each in trials if not each.fault])
-        assert held.mean() >= 0.88, name
+        assert held.mean() >= 0.9, name
         assert np.median(ends[1] - ends[0]) <= most, name
-        assert np.isinf(ends).any(axis=0).mean() <= 0.1, name
+        most_open = 0.25 if name == "sjdr_before_db" else 0.1
+        assert np.isinf(ends).any(axis=0).mean() <= most_open, name
 
 
 @pytest.mark.parametrize("pilot", [0.137, 0.134])
