@@ -103,8 +103,8 @@ def _measured_psd(measurement: Measurement, modelled: np.ndarray) -> np.ndarray:
     spread = np.sqrt(2 / information) + 0.03 * group_sums(weight * noise, groups) / information
     unit = group_sums(weight * shape**2, groups) / information
     ceiling = np.where(unit > 0, (np.maximum(ratio, 0) + 3 * spread) * unit, np.inf)
-    # Where the noise is overstated, jitter up to its uncertainty cannot be ruled out.
-    ratio = np.where(np.abs(ratio - 1) > 3 * spread, np.maximum(ratio, spread), 1)
+    # A shortfall, as where a pilot has AM of its own, must never raise the prior.
+    ratio = np.where(np.abs(ratio - 1) > 3 * spread, np.maximum(ratio, np.minimum(spread, 1)), 1)
     psd = shape * ratio[:, groups]
     # Past the last octave that could tell, a shortfall persists and an excess is a white floor.
     for channel, (ratios, spreads) in enumerate(zip(ratio, spread, strict=True)):
