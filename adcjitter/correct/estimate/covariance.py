@@ -38,7 +38,7 @@ def common_window(gaps: Gaps) -> np.ndarray:
         np.minimum(index, index[::-1]) / min(_END_RAMP, grid.length / 8), 1
     )
     if gaps.mask is not None:
-        near = within(gaps.mask[:, grid.inside].any(axis=0, keepdims=True), _GAP_RAMP // 2)
+        near = within(np.atleast_2d(gaps.mask[:, grid.inside].any(axis=0)), _GAP_RAMP // 2)
         level *= 1 - sum_within(near, _GAP_RAMP // 2)[0] / (_GAP_RAMP + 1)
     window = np.sin(np.pi / 2 * level) ** 2
     return grid.padded(window[None] / np.sqrt(np.mean(window**2) + 1e-30))
