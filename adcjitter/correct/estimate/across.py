@@ -153,7 +153,7 @@ def refine_across(seen: Observation, start: Estimate, coupling: Coupling) -> Est
     )
     prior = prior * count / (count - 1) + _LEAST_PRIOR * noise.min(axis=1, keepdims=True)
     split, expansion = _exact(seen, start.split, window)
-    covariance = coupling.alignment.covariance(split.fitted)
+    covariance = coupling.alignment.focused(split.fitted)
     sensitivities, power = covariance.sensitivities(grid, split.parts), covariance.power
     held_out = np.argsort(-power)[min(1, len(power) - 1) :: _HELD_OUT]
     is_used = ~np.isin(range(len(power)), held_out) | (len(power) == 1)
@@ -166,7 +166,7 @@ def refine_across(seen: Observation, start: Estimate, coupling: Coupling) -> Est
         moved = jacobian.moved(replace(split, window=None), problem.change(jacobian, split))
         del jacobian
         split, expansion = _exact(seen, moved, window)
-        covariance = coupling.alignment.covariance(split.fitted)
+        covariance = coupling.alignment.focused(split.fitted)
         gains.append(covariance.gain_db(problem.covariance, held_out))
         (noise, error, between, kept), state = problem.posterior(), fourier.rfft(split.state)
         if problem.is_used.all():

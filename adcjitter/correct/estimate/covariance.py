@@ -16,15 +16,17 @@ from ...dsp.grid import Grid
 from ...dsp.resample import phasor
 from .sidebands import sidebands
 
-BINS_PER_CHANNEL = 16
-"""In a cell. The inverse of a sample matrix then costs 0.3 dB (Reed, Mallett and Brennan)."""
+BINS_PER_CHANNEL = 32
+"""In a cell. The inverse of a sample matrix then costs 0.15 dB (Reed, Mallett and Brennan)."""
 _END_RAMP, _GAP_RAMP = 256, 32
 _LOADING = 1e-13
+_STRONG = 300.0
+"""Times the noise. A weaker source's change across a cell is lost in it, and is not fitted."""
 
 
-def cells_for(grid: Grid, channels: int) -> int:
+def cells_for(grid: Grid, channels: int, bins_per_channel: int = BINS_PER_CHANNEL) -> int:
     """Return how many cells over the whole circle leave each enough bins."""
-    most = max(grid.length // (BINS_PER_CHANNEL * channels), 2)
+    most = max(grid.length // (bins_per_channel * channels), 2)
     return min(2 ** most.bit_length() // 2, grid.cells)
 
 
@@ -55,6 +57,11 @@ def _in_cells(grid: Grid, spectrum: np.ndarray, cells: int) -> np.ndarray:
     return used.reshape(len(spectrum), -1, grid.size // cells).swapaxes(0, 1)
 
 
+def _inverse(matrices: np.ndarray) -> np.ndarray:
+    loading = _LOADING * np.abs(matrices).max() + 1e-30
+    return np.linalg.inv(matrices + loading * np.eye(matrices.shape[1]))
+
+
 def relative_delays(grid: Grid, spectrum: np.ndarray) -> np.ndarray:
     """Return the strongest source's delay in each channel, from its cross-spectra's slopes."""
     rows = _in_cells(grid, spectrum, grid.cells)
@@ -77,9 +84,39 @@ class Alignment:
         frequency = (np.fft.fftfreq if grid.sampling.is_complex else np.fft.rfftfreq)(grid.size)
         return phasor(2 * np.pi * np.outer(self.delays, frequency), grid.complex_type)
 
-    def covariance(self, spectrum: np.ndarray) -> "Covariance":
+    @property
+    def ramp(self) -> np.ndarray:
+        """Each bin's place in its cell, from −1 to 1."""
+        return np.linspace(-1, 1, self.grid.size // self.cells, dtype=self.grid.real_type)
+
+    def _moments(self, spectrum: np.ndarray, count: int) -> list[np.ndarray]:
+        """Return each cell's covariance, weighted with the first powers of the `ramp`."""
         rows = _in_cells(self.grid, spectrum * self.phasors, self.cells).astype(complex, order="C")
-        return Covariance(self, rows @ rows.conj().mT / (rows.shape[2] * self.grid.length))
+        others, found = rows.conj().mT, []
+        for power in range(count):
+            if power:
+                rows *= self.ramp
+            found.append(rows @ others / (rows.shape[2] * self.grid.length))
+        return found
+
+    def covariance(self, spectrum: np.ndarray) -> "Covariance":
+        (matrices,) = self._moments(spectrum, 1)
+        return Covariance(self, matrices, _inverse(matrices))
+
+    def focused(self, spectrum: np.ndarray) -> "Covariance":
+        """Return the covariance with each strong source's change across a cell regressed out.
+
+        One delay a channel aligns only one source. Each other would take a second dimension from
+        the noise subspace. The regression serves as the focusing matrix of Wang and Kaveh
+        ("Coherent signal-subspace processing", 1985), and needs no directions.
+        """
+        plain, first, second = self._moments(spectrum, 3)
+        noise = Covariance(self, plain, _inverse(plain)).unexplained
+        ridge = _STRONG * noise[:, None] * np.eye(len(spectrum))
+        focusing = first @ _inverse(second + ridge)
+        cross = focusing @ first
+        left = plain - cross - cross.conj().mT + focusing @ second @ focusing.conj().mT
+        return Covariance(self, plain, _inverse(left), focusing)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,11 +124,10 @@ class Covariance:
     alignment: Alignment
     matrices: np.ndarray
     """``(cells, channels, channels)``, scaled as a PSD."""
-
-    @cached_property
-    def inverse(self) -> np.ndarray:
-        loading = _LOADING * np.abs(self.matrices).max() + 1e-30
-        return np.linalg.inv(self.matrices + loading * np.eye(self.matrices.shape[1]))
+    inverse: np.ndarray
+    """Of the matrices, once they are focused."""
+    focusing: np.ndarray | None = None
+    """Per cell, the matrix that takes a bin to its change from the cell's middle to its edge."""
 
     @property
     def power(self) -> np.ndarray:
@@ -119,6 +155,8 @@ class Covariance:
         """Return the inverse, with a ``scale`` for each cell, times each bin of a spectrum."""
         grid, cells, phasors = self.alignment.grid, self.alignment.cells, self.alignment.phasors
         result, rows = np.zeros_like(spectrum), _in_cells(grid, spectrum * phasors, cells)
+        if self.focusing is not None:
+            rows -= self.focusing.astype(spectrum.dtype) @ rows * self.alignment.ramp
         _in_cells(grid, result, cells)[:] = (self.inverse * scale[:, None, None]).astype(
             spectrum.dtype
         ) @ rows

@@ -23,7 +23,7 @@ _log = logging.getLogger(__name__)
 
 _LEAST_SHARED = 0.1
 """Of the channels' power. A common spur or a little crosstalk is no source to time them by."""
-_EXCERPT, _FEWEST_BINS = 4096, 4
+_EXCERPT, _FEWEST_BINS, _BINS_TO_DETECT = 4096, 4, 16
 
 
 def _members(plan: Plan) -> np.ndarray:
@@ -47,7 +47,7 @@ def shares_sources(source: Source, plan: Plan) -> bool:
         return False
     span = sample_spans(source, plan, max(_EXCERPT, 128 * len(channels)))[0]
     grid, spectrum = _windowed(prepare(span, plan, finds_clipping=False), channels)
-    cells = cells_for(grid, len(channels))
+    cells = cells_for(grid, len(channels), _BINS_TO_DETECT)
     found = Alignment(grid, relative_delays(grid, spectrum), cells).covariance(spectrum)
     power = np.einsum("cii->ci", found.matrices).real + 1e-30
     apart = (np.arange(len(power))[:, None] + 0.5) / cells - plan.lines.alias

@@ -90,7 +90,7 @@ def fit_array(
     grid, count = block.grid, len(channels)
     state = np.zeros(seen.samples.shape, grid.real_type)
     raw = split_up(seen, Pilots.none(grid, count), None, state).through(coupling.window, seen)
-    covariance = coupling.alignment.covariance(raw.fitted)
+    covariance = coupling.alignment.focused(raw.fitted)
     # Where the sources fill the band, only the noise subspace shows what noise is.
     floor = replace(seen.floor, ceiling=np.median(covariance.unexplained, axis=0))
     seen, whitened = (
