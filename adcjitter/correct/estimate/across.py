@@ -22,6 +22,7 @@ from .covariance import Alignment, Covariance, centring
 from .derivative import Expansion
 from .jacobian import Jacobian
 from .joint import MOST_ABSORBED, MOST_STEPS, RESTORED
+from .restart import Restart, expansion_of
 from .state import Estimate, Split, split_up
 from .step import solve
 
@@ -29,7 +30,7 @@ _log = logging.getLogger(__name__)
 
 _HELD_OUT = 16
 """One cell in so many stays out of all steps but the last."""
-_WORTHWHILE_DB = 2.0
+_WORTHWHILE_DB = 1.0
 """After a smaller gain, the one step that is still to come suffices."""
 _LEAST_DB = 0.1
 _ROUNDS = 4
@@ -50,16 +51,12 @@ class Coupling:
     reference: Covariance | None
     """Of one block of the record, to whose delays between the channels all the others keep."""
     uncorrected: Covariance | None = None
-
-
-def _expansion(seen: Observation, split: Split) -> Expansion:
-    level = np.fmin(seen.floor.level(split.psd), seen.floor.ceiling)  # type: ignore[arg-type]
-    gain = seen.floor.signal_gain(split.psd)
-    return Expansion(split, gain, split.slopes(gain, split.psd), 0.003 * level)
+    """Of the samples as the earlier evidence left them."""
+    restart: Restart | None = None
 
 
 def _exact(seen: Observation, split: Split, window: np.ndarray) -> tuple[Split, Expansion]:
-    expansion = _expansion(seen, split)
+    expansion = expansion_of(seen, split)
     exact = split_up(seen, split.pilots, None, split.state, expansion.change(split.state))
     return exact.through(window, seen), expansion
 
@@ -146,6 +143,13 @@ class _Problem:
 
 def refine_across(seen: Observation, start: Estimate, coupling: Coupling) -> Estimate | None:
     """Improve on ``start`` while that helps. ``None`` if the held-out cells gain nothing."""
+    if (restart := coupling.restart) is None:
+        return _refine(seen, start, coupling)
+    found = _refine(restart.seen, start, coupling)
+    return found and restart.relative_to(seen, found)
+
+
+def _refine(seen: Observation, start: Estimate, coupling: Coupling) -> Estimate | None:
     grid, count, window = start.split.grid, len(seen.samples), coupling.window
     bands = bands_for(grid.size, 8, len(start.split.state))
     prior, noise = (

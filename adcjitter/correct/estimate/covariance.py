@@ -77,6 +77,8 @@ class Alignment:
     grid: Grid
     delays: np.ndarray
     cells: int
+    pilots: np.ndarray | float = 0.0
+    """Their covariance. They are not in the spectra, but jitter moves them as it does a source."""
 
     @cached_property
     def phasors(self) -> np.ndarray:
@@ -166,6 +168,11 @@ class Covariance:
         is_complex = self.alignment.grid.sampling.is_complex
         return matrices if is_complex else np.concatenate([matrices, matrices[::-1].conj()])
 
+    @property
+    def _moved(self) -> np.ndarray:
+        """The covariance of all that jitter moves, around the circle."""
+        return self._around_the_circle(self.matrices + self.alignment.pilots)
+
     def sensitivities(self, grid: Grid, parts: int) -> np.ndarray:
         """Return how far each part of a state on ``grid`` turns each cell of the circle."""
         alias = np.fft.fftfreq(self.alignment.cells) + 0.5 / self.alignment.cells
@@ -179,7 +186,7 @@ class Covariance:
         """
         alignment, cells = self.alignment, self.alignment.cells
         weight = np.fft.fft(self._around_the_circle(self.inverse * scale[:, None, None]), axis=0)
-        signal, place = self._around_the_circle(self.matrices), bands.frequency * cells
+        signal, place = self._moved, bands.frequency * cells
         below, share = place.astype(int), (place % 1)[:, None, None]
         apart = np.subtract.outer(alignment.delays, alignment.delays)
         lag = np.cos(2 * np.pi * bands.frequency[:, None, None] * apart)
@@ -194,7 +201,7 @@ class Covariance:
 
     def sidebands(self, sensitivities: np.ndarray, bands: Bands, error: np.ndarray) -> np.ndarray:
         """Return ``(cells, channels)``: the PSD that an error of the state, with this PSD, adds."""
-        signal = self._around_the_circle(np.einsum("cii->ci", self.matrices).real).T
+        signal = np.einsum("cii->ic", self._moved).real
         spread = sidebands(np.vstack([signal * each**2 for each in sensitivities]), bands, error)
         total = spread.reshape(len(sensitivities), *signal.shape).sum(axis=0)
         return np.maximum(total, 0).T[: len(self.matrices)]

@@ -12,6 +12,7 @@ from ...estimate.covariance import Covariance, centring
 from ...estimate.derivative import correct_by_derivative
 from ...estimate.measurement import Measurement, as_measurement, stands_out
 from ...estimate.pilots import Pilots
+from ...estimate.restart import Restart
 from ...estimate.smoother import Smoothed
 from ...estimate.state import Split, split_up
 from ...observation import InputBlock, Observation
@@ -71,8 +72,11 @@ def _measure(
     )
     apart = centring(len(rows), len(rows) * count)
     gain = apart @ np.linalg.inv(information + ridge) @ apart * (grid.parts / np.sqrt(grid.length))
+    signal = raw.fitted
+    if len(raw.pilots):
+        signal = signal + grid.forward(raw.pilots.observed(raw.waveform()) * raw.window)
     slopes = (
-        grid.analytic(raw.fitted * (1j * (a * grid.omega + b)).astype(grid.complex_type))
+        grid.analytic(signal * (1j * (a * grid.omega + b)).astype(grid.complex_type))
         for a, b in rows
     )
     product = np.vstack([each.conj() * whitened for each in slopes])
@@ -93,10 +97,18 @@ def fit_array(
     covariance = coupling.alignment.focused(raw.fitted)
     # Where the sources fill the band, only the noise subspace shows what noise is.
     floor = replace(seen.floor, ceiling=np.median(covariance.unexplained, axis=0))
-    seen, whitened = (
-        replace(seen, floor=floor),
-        grid.inverse(covariance.whiten(raw.fitted, np.ones(len(covariance.matrices)))),
-    )
+    seen, coupling = replace(seen, floor=floor), replace(coupling, uncorrected=covariance)
+    if earlier and earlier.estimate.is_joint and np.isin(channels, earlier.channels).all():
+        own = np.searchsorted(earlier.channels, channels)
+        restart = Restart.of(seen, raw, earlier.estimate.split, own)
+        raw = split_up(restart.seen, restart.pilots, None, state).through(coupling.window, seen)
+        tones = grid.forward(raw.pilots.observed(raw.waveform()) * coupling.window)
+        alignment = replace(
+            coupling.alignment, pilots=coupling.alignment.covariance(tones).matrices
+        )
+        coupling = replace(coupling, alignment=alignment, restart=restart)
+        covariance = coupling.alignment.focused(raw.fitted)
+    whitened = grid.inverse(covariance.whiten(raw.fitted, np.ones(len(covariance.matrices))))
 
     def measurement(bands: Bands, pm: np.ndarray, am: np.ndarray) -> Measurement:
         scale = np.full((len(pm), 1), np.sqrt(grid.length))
@@ -115,12 +127,4 @@ def fit_array(
         pilots = raw.pilots.shifted(-float(np.average(grid.cell_folded, weights=power)))
         raw = replace(raw, pilots=pilots)
         found = measurement(*_measure(raw, covariance, whitened, [(1.0, 0.0), (0.0, 1.0)]))
-    return ArrayFit(
-        block,
-        channels,
-        seen,
-        found,
-        raw,
-        replace(coupling, uncorrected=covariance),
-        earlier is None,
-    )
+    return ArrayFit(block, channels, seen, found, raw, coupling, earlier is None)
