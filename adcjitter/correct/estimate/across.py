@@ -32,7 +32,9 @@ _HELD_OUT = 16
 """One cell in so many stays out of all steps but the last."""
 _WORTHWHILE_DB = 1.0
 """After a smaller gain, the one step that is still to come suffices."""
-_LEAST_DB = 0.1
+_LEAST_DB = {True: 0.1, False: 1.0}
+"""The gain in null depth that is kept: alone, and after other evidence. Making the channels agree
+can move each one off the true instants, which that evidence had found."""
 _ROUNDS = 4
 _LEAST_PRIOR = 1e-4
 """Of the first measurement's noise. It keeps the prior invertible."""
@@ -52,6 +54,8 @@ class Coupling:
     """Of one block of the record, to whose delays between the channels all the others keep."""
     uncorrected: Covariance | None = None
     """Of the samples as the earlier evidence left them."""
+    is_alone: bool = True
+    """Whether no other evidence has corrected the block."""
     restart: Restart | None = None
 
 
@@ -106,8 +110,8 @@ class _Problem:
         """Return the information, the posterior covariance, and its part between the channels."""
         information = self.covariance.information(self.sensitivities, self.bands, scale)
         cov = np.linalg.inv(np.eye(len(self.prior)) / self.prior.T[:, None] + information)
-        apart = centring(len(self.sensitivities), len(self.prior))
-        return information, cov, apart @ cov @ apart
+        apart = centring(len(self.sensitivities), information)
+        return information, cov, apart @ cov @ apart.mT
 
     def change(self, jacobian: Jacobian, split: Split) -> np.ndarray:
         """Solve the step. What all channels share is barely observed, and is not evened out."""
@@ -151,7 +155,7 @@ def refine_across(seen: Observation, start: Estimate, coupling: Coupling) -> Est
 
 def _refine(seen: Observation, start: Estimate, coupling: Coupling) -> Estimate | None:
     grid, count, window = start.split.grid, len(seen.samples), coupling.window
-    bands = bands_for(grid.size, 8, len(start.split.state))
+    bands, least_db = bands_for(grid.size, 8, len(start.split.state)), _LEAST_DB[coupling.is_alone]
     prior, noise = (
         start.bands.regrouped(e.T, bands).T for e in (start.prior_psd, start.measurement_noise)
     )
@@ -171,14 +175,18 @@ def _refine(seen: Observation, start: Estimate, coupling: Coupling) -> Estimate 
         del jacobian
         split, expansion = _exact(seen, moved, window)
         covariance = coupling.alignment.focused(split.fitted)
-        gains.append(covariance.gain_db(problem.covariance, held_out))
+        gains.append(float(covariance.gain_db(problem.covariance, held_out).mean()))
         (noise, error, between, kept), state = problem.posterior(), fourier.rfft(split.state)
+        is_last = (
+            problem.is_used.all() or gains[-1] < _WORTHWHILE_DB or len(gains) >= MOST_STEPS - 1
+        )
+        # Nulls matter where the sources are. Elsewhere an earlier fit may have absorbed the noise.
+        deepened = covariance.gain_db(coupling.uncorrected or covariance, held_out)
+        if is_last and np.average(deepened, weights=power[held_out] + 1e-300) < least_db:
+            return None
         if problem.is_used.all():
             break
         prior = _refitted(prior, bands.cross(state, state) / grid.length, error, bands, split.parts)
-        is_last = gains[-1] < _WORTHWHILE_DB or len(gains) + 1 == MOST_STEPS
-        if is_last and covariance.gain_db(coupling.uncorrected or covariance, held_out) < _LEAST_DB:
-            return None
         problem = _Problem(bands, prior, covariance, sensitivities, kept, is_used | is_last)
     _log.info(
         "joint estimate across channels: held-out cells gained %s dB", np.round(gains, 1).tolist()

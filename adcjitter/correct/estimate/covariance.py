@@ -46,9 +46,15 @@ def common_window(gaps: Gaps) -> np.ndarray:
     return grid.padded(window[None] / np.sqrt(np.mean(window**2) + 1e-30))
 
 
-def centring(parts: int, rows: int) -> np.ndarray:
-    """Return the matrix that takes the mean over the channels out of each part of a state."""
-    return np.kron(np.eye(parts), np.eye(rows // parts) - parts / rows)
+def centring(parts: int, information: np.ndarray) -> np.ndarray:
+    """Return the matrices that take the mean over the channels out of each part of a state.
+
+    Each channel counts by its information, so a weak or dead one spoils no other.
+    """
+    rows = information.shape[-1]
+    weights = np.kron(np.eye(parts), np.ones((rows // parts,) * 2))
+    weights = weights * (np.abs(np.einsum("...ii->...i", information)) + 1e-300)[..., None, :]
+    return np.eye(rows) - weights / weights.sum(axis=-1, keepdims=True)
 
 
 def _in_cells(grid: Grid, spectrum: np.ndarray, cells: int) -> np.ndarray:
@@ -140,10 +146,9 @@ class Covariance:
         """``(cells, channels)``: the PSD of what the other channels do not predict of each."""
         return 1 / np.einsum("cii->ci", self.inverse).real
 
-    def gain_db(self, earlier: "Covariance", cells: np.ndarray) -> float:
-        """Return the fall of what is `unexplained` in these cells, weighted by their power."""
-        fall = 10 * np.log10(earlier.unexplained[cells] / self.unexplained[cells]).mean(axis=1)
-        return float(np.average(fall, weights=self.power[cells] + 1e-300))
+    def gain_db(self, earlier: "Covariance", cells: np.ndarray) -> np.ndarray:
+        """Return the fall of what is `unexplained` in each of these cells."""
+        return 10 * np.log10(earlier.unexplained[cells] / self.unexplained[cells]).mean(axis=1)
 
     def weight_on(self, added: np.ndarray) -> np.ndarray:
         """Return how far each channel's ``added`` PSD would raise the noise subspace, by cell."""
@@ -209,11 +214,12 @@ class Covariance:
     def offsets(self, reference: "Covariance", sensitivities: np.ndarray) -> np.ndarray:
         """Return the constant state that brings this into the signal subspace of ``reference``.
 
-        It is one Newton step on ``trace(reference⁻¹ · R)``, and sums to zero over the channels.
+        It is one Newton step on ``trace(reference⁻¹ · R)``, with no part common to all channels.
         """
         products = self._around_the_circle(self.matrices * reference.inverse.mT)
         gradient = (sensitivities @ products.sum(axis=2).imag).ravel()
         hessian = np.einsum("ac,bc,cij->aibj", sensitivities, sensitivities, products.real)
-        apart = centring(len(sensitivities), len(gradient))
-        hessian = apart @ hessian.reshape(apart.shape) @ apart
-        return -np.linalg.pinv(hessian, rcond=1e-6, hermitian=True) @ gradient
+        hessian = hessian.reshape(len(gradient), -1)
+        apart = centring(len(sensitivities), hessian)
+        inverse = np.linalg.pinv(apart.T @ hessian @ apart, rcond=1e-6, hermitian=True)
+        return -apart @ inverse @ apart.T @ gradient

@@ -36,8 +36,6 @@ class ArrayFit:
     measurement: Measurement
     raw: Split
     coupling: Coupling
-    is_alone: bool
-    """Whether no other evidence has corrected the block."""
 
     def refit(self, smoothed: Smoothed) -> Correction | None:
         if not smoothed.model.innovation_cov_s2.any():
@@ -54,7 +52,7 @@ class ArrayFit:
             estimate=correct_by_derivative(self.seen, raw, smoothed),
             coupling=self.coupling,
             is_ambiguous=np.zeros(len(self.channels), bool),
-            remark=_COMMON * self.is_alone,
+            remark=_COMMON * self.coupling.is_alone,
         )
 
 
@@ -70,8 +68,10 @@ def _measure(
     ridge = _RIDGE * information * np.eye(information.shape[1]) + 1e-30 * np.eye(
         information.shape[1]
     )
-    apart = centring(len(rows), len(rows) * count)
-    gain = apart @ np.linalg.inv(information + ridge) @ apart * (grid.parts / np.sqrt(grid.length))
+    apart = centring(len(rows), information)
+    gain = (
+        apart @ np.linalg.inv(information + ridge) @ apart.mT * (grid.parts / np.sqrt(grid.length))
+    )
     signal = raw.fitted
     if len(raw.pilots):
         signal = signal + grid.forward(raw.pilots.observed(raw.waveform()) * raw.window)
@@ -82,6 +82,12 @@ def _measure(
     product = np.vstack([each.conj() * whitened for each in slopes])
     pm, am = (bands.apply(gain, fourier.rfft(each)) for each in (product.real, product.imag))
     return bands, pm, am
+
+
+def _is_worth_restarting(earlier: Correction, channels: np.ndarray) -> bool:
+    """A known payload shows more than the array does, so only a pilot's estimate is redone."""
+    is_of_pilots = earlier.share is not None and earlier.estimate.is_joint
+    return is_of_pilots and bool(np.isin(channels, earlier.channels).all())
 
 
 def fit_array(
@@ -97,8 +103,9 @@ def fit_array(
     covariance = coupling.alignment.focused(raw.fitted)
     # Where the sources fill the band, only the noise subspace shows what noise is.
     floor = replace(seen.floor, ceiling=np.median(covariance.unexplained, axis=0))
-    seen, coupling = replace(seen, floor=floor), replace(coupling, uncorrected=covariance)
-    if earlier and earlier.estimate.is_joint and np.isin(channels, earlier.channels).all():
+    seen = replace(seen, floor=floor)
+    coupling = replace(coupling, uncorrected=covariance, is_alone=earlier is None)
+    if earlier and _is_worth_restarting(earlier, channels):
         own = np.searchsorted(earlier.channels, channels)
         restart = Restart.of(seen, raw, earlier.estimate.split, own)
         raw = split_up(restart.seen, restart.pilots, None, state).through(coupling.window, seen)
@@ -127,4 +134,4 @@ def fit_array(
         pilots = raw.pilots.shifted(-float(np.average(grid.cell_folded, weights=power)))
         raw = replace(raw, pilots=pilots)
         found = measurement(*_measure(raw, covariance, whitened, [(1.0, 0.0), (0.0, 1.0)]))
-    return ArrayFit(block, channels, seen, found, raw, coupling, earlier is None)
+    return ArrayFit(block, channels, seen, found, raw, coupling)
