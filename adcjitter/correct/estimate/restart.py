@@ -37,7 +37,7 @@ class Restart:
         parts = earlier.state.reshape(earlier.parts, count, -1)[:, rows]
         parts -= parts.mean(axis=1, keepdims=True)
         parts -= parts[..., grid.inside].mean(axis=2, keepdims=True)
-        undone, pilots = np.vstack(parts), earlier.pilots.select(np.arange(count), rows)
+        undone, pilots = parts.reshape(-1, grid.size), earlier.pilots.select(np.arange(count), rows)
         moved = replace(corrected, pilots=Pilots.none(pilots.grid, len(rows)), state=undone)
         samples = seen.samples + expansion_of(seen, moved).change(undone)
         samples += pilots.observed(pilots.waveform(undone))
