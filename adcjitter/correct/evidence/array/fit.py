@@ -36,6 +36,8 @@ class ArrayFit:
     measurement: Measurement
     raw: Split
     coupling: Coupling
+    is_alone: bool
+    """Whether no other evidence has corrected the block."""
 
     def refit(self, smoothed: Smoothed) -> Correction | None:
         if not smoothed.model.innovation_cov_s2.any():
@@ -52,7 +54,7 @@ class ArrayFit:
             estimate=correct_by_derivative(self.seen, raw, smoothed),
             coupling=self.coupling,
             is_ambiguous=np.zeros(len(self.channels), bool),
-            remark=_COMMON * self.coupling.is_alone,
+            remark=_COMMON * self.is_alone,
         )
 
 
@@ -104,7 +106,8 @@ def fit_array(
     # Where the sources fill the band, only the noise subspace shows what noise is.
     floor = replace(seen.floor, ceiling=np.median(covariance.unexplained, axis=0))
     seen = replace(seen, floor=floor)
-    coupling = replace(coupling, uncorrected=covariance, is_alone=earlier is None)
+    follows_payload = earlier is not None and earlier.share is None
+    coupling = replace(coupling, uncorrected=covariance, follows_payload=follows_payload)
     if earlier and _is_worth_restarting(earlier, channels):
         own = np.searchsorted(earlier.channels, channels)
         restart = Restart.of(seen, raw, earlier.estimate.split, own)
@@ -134,4 +137,4 @@ def fit_array(
         pilots = raw.pilots.shifted(-float(np.average(grid.cell_folded, weights=power)))
         raw = replace(raw, pilots=pilots)
         found = measurement(*_measure(raw, covariance, whitened, [(1.0, 0.0), (0.0, 1.0)]))
-    return ArrayFit(block, channels, seen, found, raw, coupling)
+    return ArrayFit(block, channels, seen, found, raw, coupling, earlier is None)
