@@ -35,5 +35,12 @@ def describe_failure(error: BaseException) -> str:
 
 
 def name_channels(channels: Collection[object]) -> str:
-    """Return "channel 2" or "channels 0, 1", to begin a message."""
-    return f"channel{'s' * (len(channels) > 1)} {', '.join(str(each) for each in channels)}"
+    """Return "channel 2" or "channels 0, 1, 4 to 9", to begin a message."""
+    runs: list[list[str]] = []
+    for name in map(str, channels):
+        if runs and runs[-1][-1].isdecimal() and name == str(int(runs[-1][-1]) + 1):
+            runs[-1].append(name)
+        else:
+            runs.append([name])
+    listed = (f"{run[0]} to {run[-1]}" if len(run) > 3 else ", ".join(run) for run in runs)
+    return f"channel{'s' * (len(channels) > 1)} {', '.join(listed)}"

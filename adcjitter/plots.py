@@ -16,6 +16,7 @@ from .capture.types import Capture
 from .errors import InputError
 from .pipeline.memory import Result
 from .report.contents import Channel
+from .report.plots.array import draw_eigenvalues
 from .report.plots.channels import draw_constellation, draw_mismatch, draw_ratios
 from .report.plots.jitter import draw_correlation, draw_jitter, draw_phase_noise
 from .report.plots.spectra import draw_error, draw_spectra, draw_tone
@@ -25,6 +26,7 @@ from .study.plots import plot_sweep as draw_sweep
 __all__ = [
     "plot_constellation",
     "plot_correlation",
+    "plot_eigenvalues",
     "plot_error",
     "plot_jitter",
     "plot_mismatch",
@@ -270,6 +272,32 @@ def plot_correlation(report: _Subject, *, ax: Axes | None = None) -> Axes:
     (2, 2)
     """
     return _on(ax, draw_correlation, contents_of(report))
+
+
+@_or_axes_first
+def plot_eigenvalues(report: _Subject, *, ax: Axes | None = None) -> Axes:
+    """Draw the eigenvalues of an array's covariance before and after, with the null depths.
+
+    Parameters
+    ----------
+    report : Report, Result or Capture
+        Of channels that share a source.
+    ax : Axes, optional
+        By default a new one.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import adcjitter
+    >>> keys = {"channels": 3, "samples": 4096, "mixer.frequency": 1e9, "sources.a.azimuth_deg": 9}
+    >>> capture = adcjitter.simulate(adcjitter.Design(keys))
+    >>> adcjitter.plots.plot_eigenvalues(capture).get_ylabel()
+    'dB over the strongest'
+    """
+    return _on(ax, draw_eigenvalues, contents_of(report))
 
 
 @_or_axes_first

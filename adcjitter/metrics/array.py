@@ -13,8 +13,7 @@ import scipy.fft
 import scipy.linalg
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..capture.types import Capture, Source
-from ..errors import InputError
+from ..capture.types import Source
 from ..synth.array import Array
 from ..synth.design import Design
 from ..synth.record import design_of_record, recorded_design
@@ -93,8 +92,12 @@ class ArrayScorer:
         delays = [array.advance(each) - each.delay + array.wanted.delay for each in paths]
         # Real taps must also make the phase shifts, which a complex one makes by itself.
         self._taps = _TAPS * (3 if array.zone.real else 1) + 2 * int(np.abs(delays).max())
-        steady = _without_jitter(design).with_values({"samples": self.stop})
-        self._steady = np.hstack([samples for samples, _ in simulate_blocks(steady, seed)])
+        self._design, self._seed = design, seed
+        self._steady = self._simulated(_without_jitter(design))
+
+    def _simulated(self, design: Design) -> np.ndarray:
+        blocks = simulate_blocks(design.with_values({"samples": self.stop}), self._seed)
+        return np.hstack([samples for samples, _ in blocks])
 
     def _excerpt(self, samples: np.ndarray) -> np.ndarray:
         excerpt = samples[self._elements, self._start : self.stop]
@@ -103,6 +106,10 @@ class ArrayScorer:
     def figures(self, samples: np.ndarray) -> ArrayFigures:
         """Score ``(channels, samples)`` in any unit, with NaN where missing."""
         return self._figures(samples, self._timing)
+
+    def uncorrected(self) -> ArrayFigures:
+        """Score the capture itself, simulated again, for a result that no longer holds it."""
+        return self.figures(self._simulated(self._design))
 
     def without_jitter(self) -> ArrayFigures:
         """Score the same sources and noise, taken with perfect timing and without a pilot."""
@@ -154,29 +161,14 @@ def _without_jitter(design: Design) -> Design:
     return design.with_values(unset | changes | {"channel_gain": gain})
 
 
-def array_figures(
-    capture: Source | Capture, corrected: Source | np.ndarray | None = None
-) -> dict[str, ArrayFigures] | None:
-    """Return a simulated array's figures: "before", "after" if corrected, and "no_jitter".
+def scorer_for(source: Source) -> ArrayScorer | None:
+    """Return ``None`` where the sources are not known.
 
-    Only the first samples are read. Returns ``None`` where the sources are not known: without a
-    record of an array's design, or when the samples no longer have that design's shape.
+    That is without a record of an array's design, or if the samples no longer have its shape.
     """
-    source = capture.as_source() if isinstance(capture, Capture) else capture
     recorded = recorded_design(source)
     if recorded is None and source.read_truth:
         recorded = design_of_record(source.read_truth(0, 1).record, source)
     if recorded is None or not isinstance(recorded[0].payload, Array) or source.length < 16:
         return None
-    versions = {"before": source}
-    if corrected is not None:
-        after = corrected if isinstance(corrected, Source) else Capture(corrected).as_source()
-        if (after.channels, after.length) != (source.channels, source.length):
-            raise InputError(
-                f"the corrected samples are {after.channels} x {after.length}, but the capture is "
-                f"{source.channels} x {source.length}; give the result of this capture"
-            )
-        versions["after"] = after
-    scorer = ArrayScorer(*recorded)
-    found = {name: scorer.figures(each.read(0, scorer.stop)) for name, each in versions.items()}
-    return found | {"no_jitter": scorer.without_jitter()}
+    return ArrayScorer(*recorded)

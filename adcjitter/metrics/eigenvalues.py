@@ -36,6 +36,11 @@ class Eigenvalues:
     """In each cell, the dimension of the signal subspace."""
 
     @property
+    def levels_db(self) -> np.ndarray:
+        """Each eigenvalue over the strongest: the mean over the occupied cells, in dB."""
+        return ratio_db(self.values, self.values[:, :1])[self.is_occupied].mean(axis=0)
+
+    @property
     def null_depth_db(self) -> float:
         """The mean over the occupied cells, in dB."""
         is_noise = np.arange(self.values.shape[1]) >= self.rank[:, None]

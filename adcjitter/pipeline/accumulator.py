@@ -103,7 +103,7 @@ class Accumulator:
         self.symbols: dict[int, Symbols] = {}
         """By channel. Their points are those of the first block that had any."""
         self._most_tracked = 0
-        self.array = _Mean(ArrayFigures(np.zeros(2), np.zeros(1), np.zeros(channels)))
+        self.array = _Mean(ArrayFigures.zeros(channels))
         self._powers = _Mean(Powers.unknown(channels))
         self._untracked = np.zeros(channels)
         """The payload's energy in the blocks that have no estimate of the jitter."""

@@ -12,11 +12,11 @@ from ..correct.observation import clipped_samples, observe
 from ..correct.outcome import Outcome
 from ..correct.records import Record
 from ..correct.spans import Span
-from ..correct.survey.spectra import SHORTEST_RECORD, sampling_of
+from ..correct.survey.spectra import sampling_of
 from ..metrics.score import Attempt, Scorer, Scores, Tones
 from ..models.var1 import Var1Model
 from .accumulator import MOST_LISTED_RUNS, NOISE_OFFSETS, Counts, Findings
-from .array_figures import ArrayFigures, jitter_parts, null_depths_db
+from .array_figures import ArrayFigures, jitter_parts, nulls_db
 from .output_block import Block, OutputBlock
 
 _FRAME = 64
@@ -104,13 +104,12 @@ class Delivery:
         )
 
     def _array_figures(self, span: Span, outcome: Outcome) -> ArrayFigures:
-        config, depths = self._record.config, np.full(2, np.nan)
-        if len(config.array_channels) and outcome.payload.shape[1] >= SHORTEST_RECORD:
-            depths = null_depths_db(outcome, config.array_channels)
+        config = self._record.config
+        nulls = nulls_db(outcome, config.array_channels)
         jitter = outcome.jitter[:, ::16]
         if config.warp is not None:
             jitter = jitter + config.warp.late_at(span.first + 16.0 * np.arange(jitter.shape[1]))
-        return ArrayFigures(depths, *jitter_parts(outcome, jitter))
+        return ArrayFigures(*nulls, *jitter_parts(outcome, jitter))
 
     def _model_in_seconds(self, outcome: Outcome) -> Var1Model | None:
         if not outcome.corrections or outcome.plan.has_mixer:

@@ -80,6 +80,8 @@ class Summary(TypedDict):
     sjdr_is_bound: list[bool]
     null_depth_before_db: float | None
     null_depth_after_db: float | None
+    eigenvalues_before_db: list[float] | None
+    eigenvalues_after_db: list[float] | None
     modulation: NotRequired[list[str | None]]
     evm_before_db: NotRequired[PerChannel]
     evm_after_db: NotRequired[PerChannel]
@@ -261,8 +263,6 @@ def summarise(source: Source, settings: Settings, totals: Accumulator) -> Summar
         "payload_power": np.where(has_payload, powers.payload[0] * power_unit, np.nan),
         "noise_power": powers.floor * plan.floor.shape(512).mean() * power_unit,
         "jitter_rms_s": figures["jitter_rms_s"],
-        "jitter_common_rms_s": np.sqrt(array.common_var[0]) / rate,
-        "jitter_own_rms_s": np.sqrt(array.own_var) / rate,
         "jitter_std_s": np.sqrt(powers.error_var.value) / rate,
         "jitter_rmsd_s": figures["jitter_rmsd_s"],
         "mixer_phase_rms_rad": np.sqrt(powers.phase_var)
@@ -273,8 +273,7 @@ def summarise(source: Source, settings: Settings, totals: Accumulator) -> Summar
         "intervals": intervals,
         "assumptions": [] if is_measured else list(totals.assumptions),
         "sjdr_is_bound": is_bound,
-        "null_depth_before_db": array.null_depth_db[0],
-        "null_depth_after_db": array.null_depth_db[1],
+        **array.entries(rate),
         **evm_figures(totals.symbols, source.channels),
         **_mismatch(source, config, rate),
         "valid_range": [lead, totals.length - tail],

@@ -93,6 +93,7 @@ def capture_document(found: Measurements, name: str | None, reader: Mapping[str,
         "channel_names": source.channel_names,
         **dict.fromkeys(_PROCESS_KEYS),
         **summary,
+        **found.sinr_keys,
         **_tone_keys(figures, _TONE_KEYS),
         **_analog_keys(found),
         "tone_without_mismatch": found.tones_without_mismatch

@@ -60,6 +60,11 @@ def is_tracked(summary: Summary, channel: int) -> bool:
     return any(entry(summary, key, channel) is not None for key in keys)
 
 
+def is_array_alone(summary: Summary) -> bool:
+    """Whether only the jitter between the channels was seen."""
+    return summary.get("evidence") == ["array"]
+
+
 def assumed_frequency(summary: Summary) -> str:
     """Name the zone or centre frequency by which phase was turned into seconds."""
     settings, measured = summary["settings"], summary.get("measured_centre_frequency_hz")

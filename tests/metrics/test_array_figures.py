@@ -4,13 +4,10 @@ import numpy as np
 import pytest
 
 import adcjitter
-from adcjitter import Design, InputError, simulate
-from adcjitter.capture.opening import open_capture
-from adcjitter.capture.options import ReadOptions
+from adcjitter import Design, simulate
 from adcjitter.dsp.grid import Sampling
 from adcjitter.dsp.resample import resample
-from adcjitter.metrics.array import ArrayScorer, array_figures, eigenvalues
-from adcjitter.synth.saving import simulate_file
+from adcjitter.metrics.array import ArrayScorer, eigenvalues, scorer_for
 
 # So far above the band, the array is narrowband; and sources that fill it leave taps no gain.
 SCENE = Design(
@@ -35,6 +32,11 @@ def optimum_sinr_db(noise, channels=4):
     return 10 * np.log10(1e-4 * np.vdot(wanted, np.linalg.solve(covariance, wanted)).real)
 
 
+def array_figures(capture):
+    scorer = scorer_for(capture.as_source())
+    return {"before": scorer.figures(capture.samples), "no_jitter": scorer.without_jitter()}
+
+
 @pytest.fixture(scope="module")
 def capture():
     return simulate(SCENE, seed=1)
@@ -42,7 +44,6 @@ def capture():
 
 def test_independent_jitter_fills_the_null_as_noise_of_its_power_would(capture):
     found = array_figures(capture)
-    assert list(found) == ["before", "no_jitter"]
     for name, noise in (("before", 1e-6 + JITTER), ("no_jitter", 1e-6)):
         assert found[name].sinr_db == pytest.approx(optimum_sinr_db(noise), abs=0.3)
         assert found[name].null_depth_db == pytest.approx(10 * np.log10(4 / noise), abs=0.3)
@@ -89,16 +90,10 @@ def test_null_depth_needs_no_truth_and_goes_by_the_occupied_cells():
     assert after.null_depth_db == pytest.approx(10 * np.log10(6e6), abs=0.3)
     assert after.frequency[after.is_occupied][[0, -1]] == pytest.approx([0.05, 0.35], abs=0.01)
     assert set(after.rank) == {1}
+    assert after.levels_db == pytest.approx([0, *[-10 * np.log10(6e6)] * 5], abs=2)
     assert eigenvalues([field[:1]]) is None and eigenvalues([field[:, :100]]) is None
 
 
-def test_a_file_scores_like_the_capture_in_memory(capture, tmp_path):
-    simulate_file(SCENE, path := tmp_path / "array.h5", seed=1)
-    expected = array_figures(capture)["before"].sinr_db
-    with open_capture(path, ReadOptions()) as source:
-        assert array_figures(source, source)["after"].sinr_db == pytest.approx(expected)
-    assert array_figures(adcjitter.load(path))["before"].sinr_db == pytest.approx(expected)
-    with pytest.raises(InputError, match="give the result of this capture"):
-        array_figures(capture, capture.samples[:2])
-    assert array_figures(adcjitter.Capture(capture.samples)) is None
-    assert array_figures(simulate(Design({"channels": 2, "samples": 64}))) is None
+def test_only_a_simulated_array_has_a_scorer(capture):
+    assert scorer_for(adcjitter.Capture(capture.samples).as_source()) is None
+    assert scorer_for(simulate(Design({"channels": 2, "samples": 64})).as_source()) is None

@@ -8,7 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import adcjitter
-from adcjitter.metrics.array import array_figures
+from adcjitter.metrics.array import scorer_for
 from adcjitter.study import trial
 from adcjitter.study.headline import sweep_headline
 from adcjitter.study.plots import plot_sweep
@@ -37,7 +37,9 @@ def result(folder):
 def test_it_tells_what_a_shared_clock_and_a_pilot_give(result):
     own, shared, piloted, _ = result["points"]
     capture = adcjitter.simulate(DESIGN.with_values({"pilot.power": "5%", "clock.correlation": 0}))
-    for when, figures in array_figures(capture, adcjitter.dejitter(capture, "rts").samples).items():
+    scorer, after = scorer_for(capture.as_source()), adcjitter.dejitter(capture, "rts").samples
+    found = {"before": scorer.figures(capture.samples), "after": scorer.figures(after)}
+    for when, figures in (found | {"no_jitter": scorer.without_jitter()}).items():
         assert piloted[f"sinr_{when}_db"]["mean"] == pytest.approx(figures.sinr_db, abs=0.01)
         assert piloted[f"null_depth_{when}_db"]["mean"] == pytest.approx(figures.null_depth_db)
     for name in ("sinr_after_db", "null_depth_after_db"):

@@ -10,6 +10,7 @@ from ...capture.joining import stretch
 from ...capture.types import Source
 from ...dsp.averaged import averaged_density
 from ...errors import InputError, name_channels
+from ...metrics.array import ArrayScorer, scorer_for
 from ...metrics.evm import constellation
 from ...metrics.tone import check_length
 from ...pipeline.job import Block, Job, Progress
@@ -40,8 +41,18 @@ def _spans(source: Source, progress: Progress | None = None) -> Iterator[tuple[i
             progress(start, source.length)
 
 
-def _look_at(found: Measurements, source: Source, when: str) -> None:
+def _array_scorer(found: Measurements) -> ArrayScorer | None:
+    if scorer := scorer_for(found.source):
+        found.sinr_db["no_jitter"] = scorer.without_jitter().sinr_db
+        if found.is_result:
+            found.sinr_db["before"] = scorer.uncorrected().sinr_db
+    return scorer
+
+
+def _look_at(found: Measurements, source: Source, when: str, scorer: ArrayScorer | None) -> None:
     found.density[when] = averaged_density(source)
+    if scorer:
+        found.sinr_db[when] = scorer.figures(source.read(0, scorer.stop)).sinr_db
     if (symbols := constellation(source)) and np.isfinite(symbols.evm_db).any():
         names = [symbols.modulation if len(each) else None for each in symbols.received]
         found.symbols[when] = Symbols(names, symbols.received, symbols.evm_db, "truth")
@@ -155,7 +166,8 @@ def _of_capture(
     progress: Progress | None,
 ) -> Measurements:
     found, excerpts = Measurements(source, options, is_result=False), Excerpts(source)
-    _look_at(found, excerpts.input, "before")
+    scorer = _array_scorer(found)
+    _look_at(found, excerpts.input, "before", scorer)
     allowed = _is_not_reference(source)
     found.tones = find_tones(source, found.density["before"], allowed, _pass(progress, 0))
     if options.linearity:
@@ -164,7 +176,7 @@ def _of_capture(
 
     def take(blocks: Iterable[Block]) -> None:
         found.jitter = _digest(found, (excerpts.keep(block).jitter_s for block in blocks))
-        _look_at(found, excerpts.output, "after")
+        _look_at(found, excerpts.output, "after", scorer)
 
     if result is not None:
         take(Block(a, result.samples[:, a:b], result.jitter_s[:, a:b]) for a, b in _spans(source))
@@ -261,7 +273,7 @@ def _of_result(
     found = Measurements(source, options, is_result=True, model=source.model)
     if (before := rows_of(source.arrays, "input_density", source.channels)) is not None:
         found.density["before"] = before
-    _look_at(found, source, "after")
+    _look_at(found, source, "after", _array_scorer(found))
     _take_summary(found, summary, source.arrays)
 
     if source.read_jitter_s is None:

@@ -1,16 +1,18 @@
 """What was understood of a capture, what is missing, and the option that supplies it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from ...capture.types import Source
+from ...correct.evidence.array.evidence import shares_sources
 from ...correct.evidence.ofdm.suggestion import Suggestion, suggest
 from ...correct.observation import clipped_samples
 from ...correct.survey.choice import aliases_of
 from ...correct.survey.overview import Overview
+from ...correct.survey.plan import make_plan
 from ...correct.survey.spectra import SHORTEST_RECORD, survey
 from ...errors import InputError
 from ...files.strict_json import plain
@@ -112,6 +114,18 @@ def _likely_ofdm(source: Source, contents: list[_Content]) -> Suggestion | None:
     return None
 
 
+def _is_array(source: Source, contents: list[_Content]) -> bool:
+    """Whether the channels' shared sources can stand in for a pilot that they lack."""
+    if source.channels < 2 or any(each.has_clear_tone for each in contents):
+        return False
+    # Without a rate, any will do, unless a frequency in hertz depends on it.
+    try:
+        rated = replace(source, sample_rate_hz=source.sample_rate_hz or 1.0)
+        return shares_sources(rated, make_plan(rated, source.joins, has_reference=True))
+    except InputError:
+        return False
+
+
 def _missing_tone(source: Source, overviews: list[Overview], contents: list[_Content]) -> list[str]:
     if source.reference_channel:
         # Large timing errors smear a tone into a hump.
@@ -124,14 +138,14 @@ def _missing_tone(source: Source, overviews: list[Overview], contents: list[_Con
         return []
     return [
         "a pilot: add a tone beside the payload, or name a weak one with --pilot; or do without, "
-        "by --reference-channel, --sent or --ofdm"
+        "by --reference-channel, --sent, --ofdm or --symbol-rate"
     ]
 
 
 def describe(source: Source) -> dict[str, Any]:
     """Return the document that ``adcjitter inspect --json`` prints."""
     rate, is_raw = source.sample_rate_hz, "summary" not in source.records
-    missing, contents = [], [_Content()] * source.channels
+    missing, contents, is_array = [], [_Content()] * source.channels, False
     if rate is None:
         missing.append("the sample rate: give --sample-rate, such as --sample-rate 100MHz")
     try:
@@ -142,7 +156,8 @@ def describe(source: Source) -> dict[str, Any]:
             ("a longer record: " if source.length < SHORTEST_RECORD else "") + str(error)
         )
     else:
-        missing += _missing_tone(source, overviews, contents) if is_raw else []
+        is_array = is_raw and not source.reference_channel and _is_array(source, contents)
+        missing += _missing_tone(source, overviews, contents) if is_raw and not is_array else []
     is_open = is_raw and not source.reference_channel
     ofdm = _likely_ofdm(source, contents) if is_raw else None
     hertz = np.nan if rate is None else rate
@@ -177,6 +192,7 @@ def describe(source: Source) -> dict[str, Any]:
                 np.multiply(each.band, rate) if each.band and rate else None for each in contents
             ],
             "suggested_reference_channel": _likely_references(contents) if is_open else [],
+            "suggested_array": is_array,
             "suggested_ofdm": ofdm and [ofdm.numerology.size, *ofdm.numerology.prefixes],
             "suggested_signal_rate_hz": ofdm.step * hertz if ofdm and ofdm.step != 1 else None,
             "suggested_signal_rate_ratio": ofdm and ofdm.step,

@@ -61,6 +61,8 @@ class Measurements:
     true_jitter: JitterDigest | None = None
     tones: Tones | None = None
     tones_without_mismatch: ToneFigures | None = None
+    sinr_db: dict[str, float] = field(default_factory=dict)
+    """Of a simulated array's wanted source; also keyed "no_jitter"."""
     linearity: dict[int, Linearity] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
@@ -79,6 +81,11 @@ class Measurements:
             named = [] if own is None else [own, *self.summary.get("also_pilot_hz", ())]
         found = (aliases_of(each / rate, self.source, self.sampling) for each in named if rate)
         return [aliases[0] for aliases in found if aliases]
+
+    @property
+    def sinr_keys(self) -> dict[str, float | None]:
+        levels = {k: self.sinr_db.get(k, np.nan) for k in ("before", "after", "no_jitter")}
+        return {f"sinr_{k}_db": x if np.isfinite(x) else None for k, x in levels.items()}
 
     def has_payload(self, channel: int) -> bool:
         """Whether the correction found one."""

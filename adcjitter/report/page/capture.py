@@ -17,6 +17,7 @@ from .elements import (
     note,
     picture_tag,
     section,
+    table_tags,
     tag,
     version,
 )
@@ -54,6 +55,8 @@ def _sections(contents: Contents, channel: Channel, listed: ChannelTables) -> It
 
     if table := listed.tags("Linearity", linearity_table(document)):
         yield section("Linearity", *take("linearity"), *table)
+    if table := table_tags(tables.array_table(document)):
+        yield section("Array", *table, *take("eigenvalues"))
     is_correction_first = document["sinadr_after_db"] and not document["imd3_dbc"]
     for title, content in (correction(), tone()) if is_correction_first else (tone(), correction()):
         if content:

@@ -11,6 +11,11 @@ ERROR = (
     "The error is the estimated jitter times the signal's slope: what the correction takes out, "
     "also from under the payload. It matters where it stands above the noise."
 )
+EIGENVALUES = (
+    "Means over the frequencies of the strongest source. A source lifts one eigenvalue, or more "
+    "if it is wideband, and jitter between the channels lifts the rest. A dashed line is the null "
+    "depth. The points after may lie below it, since the fit takes some noise for jitter."
+)
 EDGE = "The zoom on the payload's edge shows what the correction took from beside it."
 _RATIOS = {
     "sjdr": "SJDR is the payload over the jitter's distortion alone.",

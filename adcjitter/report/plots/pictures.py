@@ -15,6 +15,7 @@ from ...study.quantities import quantities_of
 from ..contents import Channel, Contents
 from ..measure.datasheet import Datasheet
 from . import captions
+from .array import draw_eigenvalues
 from .channels import draw_constellation, draw_mismatch, draw_ratios
 from .converter import draw_against_frequency, draw_linearity
 from .jitter import draw_correlation, draw_jitter, draw_phase_noise
@@ -123,6 +124,9 @@ def _of_capture(contents: Contents, wanted: Channel) -> Iterator[Picture]:
         return partial(plot, contents=contents, **options)
 
     yield from _of_linearity(found.linearity.get(channel), channel)
+    if document.get("eigenvalues_after_db"):
+        draw = _panels(of(draw_eigenvalues))
+        yield Picture("eigenvalues", "Eigenvalues", captions.EIGENVALUES, draw)
     ratios = [name for name in ("sjdr", "sinadr") if document[f"{name}_after_db"]]
     if ratios and document["channels"] > 1:
         yield Picture(

@@ -5,7 +5,7 @@ from statistics import fmean
 from ...units import format_quantity
 from ...wording.gain import decibels
 from ...wording.table import WIDTH, printable, wrapped
-from ..figures import Summary, entry, figure, is_tracked, mean, references
+from ..figures import Summary, entry, figure, is_array_alone, is_tracked, mean, references
 from .circumstances import evidence_text
 from .correction_verdict import brief_verdict, jitter_text, refusal, scored_channels
 from .headline import headline
@@ -19,7 +19,8 @@ _MOST_LINES_OF_A_FACT = 3
 
 
 def _is_lone_tone(summary: Summary) -> bool:
-    return any(summary["jitter_rms_s"]) and not (scored_channels(summary) or references(summary))
+    has_more = scored_channels(summary) or references(summary) or is_array_alone(summary)
+    return any(summary["jitter_rms_s"]) and not has_more
 
 
 def _is_corrected(summary: Summary, channel: int) -> bool:
@@ -63,7 +64,8 @@ def _evidence(summary: Summary) -> str:
 def _jitter(summary: Summary) -> str:
     """Without a payload, the verdict has already given it."""
     jitter = mean(figure(summary, "jitter_rms_s", each) for each in scored_channels(summary))
-    return jitter_text(summary, jitter) if jitter and jitter.value else ""
+    between = " between the channels" * is_array_alone(summary)
+    return jitter_text(summary, jitter) + between if jitter and jitter.value else ""
 
 
 def _worst(summary: Summary) -> str:

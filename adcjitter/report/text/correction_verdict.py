@@ -13,11 +13,12 @@ from ..figures import (
     assumed_frequency,
     figure,
     gain,
+    is_array_alone,
     is_tracked,
     mean,
     references,
 )
-from .headline import headline
+from .headline import Headline, headline
 from .limits import Limit, is_judged_in_band, limit_of
 
 _MOST_NAMED = 4
@@ -48,11 +49,8 @@ def _without_payload(summary: Summary) -> str:
     amount = "too small to detect"
     if jitter.value:
         amount = f"estimated at {jitter_text(summary, jitter)}"
-    if not timing and any("array" in each for each in summary.get("evidence", ())):
-        return (
-            f"The jitter between the channels is {amount}. "
-            f"Jitter common to all channels stays.{static}"
-        )
+    if is_array_alone(summary):
+        return f"The jitter between the channels is {amount}.{static}"
     subject = "The reference channel's jitter" if timing else "Only a tone: its jitter"
     return (
         f"{subject} is {amount}, the generator's phase noise included. "
@@ -140,13 +138,24 @@ def _sjdr_sentences(summary: Summary, channels: Sequence[int]) -> list[str]:
     return [f"SJDR was {decibels(before)} and is now {decibels(after)}."]
 
 
+def _array_sentences(summary: Summary) -> list[str]:
+    """Only a report on a simulated array has the SINR."""
+    before, after, ideal = (summary.get(f"sinr_{k}_db") for k in ("before", "after", "no_jitter"))
+    sentences = ["Jitter common to all channels stays."] * is_array_alone(summary)
+    if before is None or after is None or ideal is None:
+        return sentences
+    change = Headline("The wanted source's SINR", {None: before}, {None: after}).sentence()
+    return [change, f"Without jitter it would be {ideal:z.1f} dB.", *sentences]
+
+
 def _verdict(summary: Summary, *, is_brief: bool) -> str:
     if reason := refusal(summary):
         return reason
     channels, lead = scored_channels(summary), headline(summary)
-    measured = [lead.sentence()] if lead else []
+    measured = [*([lead.sentence()] if lead else []), *_array_sentences(summary)]
     if not channels:
-        return " ".join([_without_payload(summary), *measured])
+        said = [_without_payload(summary)]
+        return " ".join(measured + said if is_array_alone(summary) else said + measured)
     in_band = is_judged_in_band(summary)
     sentences = [_limit(summary, channels, in_band), *measured]
     basis = "measured against the truth" if summary["basis"] == "truth" else "estimated"

@@ -23,6 +23,8 @@ def _advice(found: dict[str, Any]) -> Iterator[str]:
         yield f"  --reference-channel {_commas(channels)}"
     elif not found["missing"]:
         yield "Nothing is missing."
+    if found["suggested_array"]:
+        yield from wrapped("The channels share a source, which shows the jitter between them.")
     if ofdm := found["suggested_ofdm"]:
         kind = f"OFDM ({found['ofdm_standard']})" if found["ofdm_standard"] else "OFDM"
         yield from wrapped(

@@ -9,7 +9,7 @@ from typing import Any
 from ...units import format_quantity
 from ...wording.figure import hundredths, tenths
 from ...wording.table import Column, Table, printable
-from ..figures import assumed_frequency, figure, gain, references
+from ..figures import assumed_frequency, figure, gain, is_array_alone, references
 from .headline import evm_key, percent_text
 
 Document = Mapping[str, Any]
@@ -75,11 +75,18 @@ def correction_tables(document: Document) -> list[Table]:
         column("jitter_rmsd_s", "Error RMSD", _seconds, "est." * is_estimated),
         column("mixer_phase_rms_rad", "Mixer phase RMS", _milliradians, "est."),
     ]
+    if document.get("null_depth_after_db") is not None and not is_array_alone(document):
+        jitter.append(column("jitter_own_rms_s", "Own jitter", _seconds, "est."))
     shares = figure_column(
         document, "corrected_share", "Corrected", lambda x: f"{100 * x:.0f}", "%"
     )
     jitter += [shares] * any(each and each.value < 1 for each in shares.values or ())
     assumed = f"Jitter in seconds assumes {assumed_frequency(document)}."
+    if is_array_alone(document):
+        jitter[0] = replace(jitter[0], title="Own jitter RMS")
+        assumed += " The array shows only the jitter that its channels do not share."
+    elif (common := document.get("jitter_common_rms_s")) is not None:
+        assumed += f" Of it, {_seconds(common)} RMS is common to all channels."
     sjdr = [column(f"sjdr_{when}_db", f"SJDR {when}", tenths, unit) for when in _WHEN]
     has_seconds = any(each is not None for each in document["jitter_rms_s"])
     tables = [per_channel(document, jitter, assumed * has_seconds), per_channel(document, sjdr)]
@@ -95,6 +102,22 @@ def correction_tables(document: Document) -> list[Table]:
         notes = (tables[-1].note, _BASES.get(document["basis"]), meaning)
         tables[-1].note = " ".join(filter(None, notes))
     return tables
+
+
+def array_table(document: Document) -> Table:
+    stages = {"before": "before", "after": "after", "no_jitter": "without jitter"}
+    names = {"null_depth": "Null depth", "sinr": "SINR"}
+    rows = {name: [document.get(f"{key}_{k}_db") for k in stages] for key, name in names.items()}
+    rows = {name: row for name, row in rows.items() if any(each is not None for each in row)}
+    notes = {
+        "Null depth": "Null depth is how far below the strongest source a beam can get.",
+        "SINR": "SINR is the simulated wanted source's, behind the best beam.",
+    }
+    columns = (
+        Column(title.capitalize(), [row[k] for row in rows.values()], tenths, "dB")
+        for k, title in enumerate(stages.values())
+    )
+    return Table([Column("Array", list(rows))], columns, " ".join(map(notes.__getitem__, rows)))
 
 
 def mismatch_table(document: Document) -> Table:

@@ -21,6 +21,7 @@ def _correction_lines(summary: Summary) -> list[str]:
     for sentence in summary.get("assumptions") or ():
         lines += wrapped(f"Assumption: {sentence}", "  ")
     found = [*tables.correction_tables(summary), tables.mismatch_table(summary)]
+    found.insert(0, tables.array_table(summary))
     return [*[""] * bool(lines), *lines, *_table_lines(found)]
 
 

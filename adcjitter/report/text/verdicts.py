@@ -109,7 +109,7 @@ def _lone_jitter(summary: Summary, rms_s: Figure, share: Figure) -> str:
 
 
 def capture_verdict(found: Measurements) -> str:
-    summary, parts = found.summary, []
+    summary, parts = found.summary and found.summary | found.sinr_keys, []
     one, two = (found.tones.worst(count) if found.tones else None for count in (1, 2))
     if two is not None:
         parts.append(_two_tone_verdict(found, two))
