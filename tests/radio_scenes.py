@@ -135,3 +135,53 @@ def packets(
     wave = np.pad(np.concatenate(parts), (0, gap[0]))
     level = np.sqrt(np.mean(np.abs(np.concatenate([wave[each] for each in bursts])) ** 2))
     return Scene(*_received(rng, wave, 1, level, jitter, snr_db), bursts, 40e6, {"ofdm": (128, 32)})
+
+
+_WIFI = 20e6, {"ofdm": (64, 16)}, (0.15, 0.99)
+RECORDED = {
+    "dot11a_6mbps.dat": _WIFI,
+    "dot11a_48mbps.dat": _WIFI,
+    "wifi6_packet0.sc16": _WIFI,
+    "wifi48_480_samples.sc16": _WIFI,
+    "dot11n_26mbps.dat": _WIFI,
+    "lte_1.92M.fc32": (1.92e6, {"ofdm": (128, 10, *[9] * 6)}, (0.1, 0.985)),
+    "drone_50M.fc32": (
+        50e6,
+        {"ofdm": (1024, 80, *[72] * 7, 80), "signal_rate_hz": 15.36e6},
+        (0.1, 0.999),
+    ),
+    "full_duplex.mat": (20e6, {}, (0.3, 0.995)),
+}
+"""Third-party captures: the rate, the options, and the RMS and pole of the phase noise to add."""
+
+
+class Recorded:
+    """One of those, with the plain receivers of the module ``radio`` that comes with them."""
+
+    def __init__(self, radio, name, part=slice(None)):
+        self._radio, self._name = radio, name
+        self._rate_hz, self._options, self._noise = RECORDED[name]
+        if name.endswith(".mat"):
+            sent, samples = radio.full_duplex()
+            self._options = {"sent": sent}
+        elif name.endswith(".fc32"):
+            samples = np.fromfile(radio.DATA / name, "c8").astype(complex)
+        else:
+            samples = radio.read_sc16(radio.DATA / name)
+        self.samples = samples[part]
+
+    def noisy(self, seed=0):
+        return self._radio.with_phase_noise(self.samples, *self._noise, seed)
+
+    def corrected(self, samples):
+        return adcjitter.dejitter(samples, sample_rate_hz=self._rate_hz, threads=1, **self._options)
+
+    def error_db(self, output):
+        """The EVM, or what the sent waveform leaves unexplained; NaN without a receiver."""
+        if "sent" in self._options:
+            return -self._radio.sent_db(self._options["sent"], output)
+        if self._name.startswith("lte"):
+            return self._radio.lte_db(self.samples, output)
+        if self._name.startswith(("dot11a", "wifi6")):
+            return self._radio.wifi_db(self.samples, output, 8 if "48" in self._name else 1)
+        return np.nan

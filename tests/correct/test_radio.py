@@ -7,7 +7,7 @@ import pytest
 
 import adcjitter
 from adcjitter.correct import block
-from tests.radio_scenes import NR, SLOTS, frames, packets, qam
+from tests.radio_scenes import NR, SLOTS, Recorded, frames, packets, qam
 
 CARRIERS = np.arange(1272)
 SHORT = (6, 0.5, 4), (14, 1, 8)
@@ -139,53 +139,31 @@ def test_inspect_suggests_the_options_and_names_the_standard(
     assert standard in text
 
 
-def recorded(radio, name):
-    """Return the samples, their scorer, a way to add phase noise, and a way to correct them."""
-    if name == "lte":
-        samples = np.fromfile(radio.DATA / "lte_1.92M.fc32", "c8").astype(complex)
-        score, noise = (lambda y: radio.lte_db(samples, y)), (0.1, 0.985)
-        rate_hz, ofdm = 1.92e6, (128, 10, *[9] * 6)
-    else:
-        samples = radio.read_sc16(radio.DATA / name)[: 10400 if "6" in name else 5200]
-        score, noise = (lambda y: radio.wifi_db(samples, y, 1 if "6" in name else 8)), (0.15, 0.99)
-        rate_hz, ofdm = 20e6, (64, 16)
-
-    def corrected(x):
-        return adcjitter.dejitter(
-            adcjitter.Capture(x, sample_rate_hz=rate_hz), ofdm=ofdm, threads=1
-        )
-
-    return samples, score, radio.with_phase_noise(samples, *noise), corrected
-
-
 @pytest.mark.parametrize(
-    ("name", "modulation", "most_db"),
+    ("name", "length", "modulation", "most_db"),
     [
-        ("dot11a_6mbps.dat", "BPSK", -28.5),
-        ("dot11a_48mbps.dat", "64-QAM", -24),
-        ("lte", "QPSK", -23),
+        ("dot11a_6mbps.dat", 10400, "BPSK", -28.5),
+        ("dot11a_48mbps.dat", 5200, "64-QAM", -24),
+        ("lte_1.92M.fc32", None, "QPSK", -23),
     ],
 )
-def test_real_captures_as_recorded_and_with_phase_noise_added(radio, name, modulation, most_db):
-    samples, score, noisy, corrected = recorded(radio, name)
-    assert score(corrected(noisy).samples[0]) < most_db
-    result = corrected(samples)
-    assert score(result.samples[0]) < score(samples) + 0.1
+def test_real_captures_as_recorded_and_with_phase_noise(radio, name, length, modulation, most_db):
+    capture = Recorded(radio, name, slice(length))
+    assert capture.error_db(capture.corrected(capture.noisy()).samples[0]) < most_db
+    result, before = capture.corrected(capture.samples), capture.error_db(capture.samples)
+    assert capture.error_db(result.samples[0]) < before + 0.1
     assert result.summary["modulation"] == [modulation]
-    assert result.summary["evm_cpe_removed_before_db"][0] == pytest.approx(score(samples), abs=1.5)
+    assert result.summary["evm_cpe_removed_before_db"][0] == pytest.approx(before, abs=1.5)
 
 
 def test_a_real_packet_of_six_symbols(radio):
-    samples = radio.read_sc16(radio.DATA / "wifi48_480_samples.sc16")
-    summary = adcjitter.dejitter(
-        adcjitter.Capture(samples, sample_rate_hz=20e6), ofdm=(64, 16)
-    ).summary
+    capture = Recorded(radio, "wifi48_480_samples.sc16")
+    summary = capture.corrected(capture.samples).summary
     assert summary["evm_cpe_removed_before_db"][0] == pytest.approx(-32.9, abs=1.5)
 
 
 def test_real_bursts_off_the_centre_and_at_another_rate(radio):
-    samples = np.fromfile(radio.DATA / "drone_50M.fc32", "c8")[125000:199000]
-    options = {"ofdm": (1024, 80, *[72] * 7, 80), "signal_rate_hz": 15.36e6, "threads": 1}
-    summary = adcjitter.dejitter(adcjitter.Capture(samples, sample_rate_hz=50e6), **options).summary
+    capture = Recorded(radio, "drone_50M.fc32", slice(125000, 199000))
+    summary = capture.corrected(capture.samples).summary
     assert -32.5 < summary["evm_cpe_removed_before_db"][0] < -26.5
     assert summary["gain_db"][0] < 0.5

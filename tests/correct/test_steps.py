@@ -9,7 +9,7 @@ import scipy.fft
 import adcjitter
 from adcjitter.correct.estimate.excess import band_excess
 from adcjitter.correct.estimate.sidebands import information_in
-from adcjitter.correct.evidence.ofdm.constellations import decide
+from adcjitter.correct.evidence.ofdm.cells import decide_cells
 from adcjitter.correct.evidence.payload.response import fit_taps
 from adcjitter.correct.survey.carrier import CarrierSearch
 from adcjitter.correct.survey.floor import find_roll_off
@@ -98,7 +98,7 @@ def test_decisions_find_the_alphabet_and_distrust_what_fits_none(side):
     points = levels.view(complex) * np.sqrt(6 / (side**2 - 1))
     values = points + 0.01 * noise(points.shape)
     values[3] = noise((200,), 2)
-    decided = decide(values)
+    decided = decide_cells(values.astype(np.complex64))
     assert np.delete(decided.points, 3, 0) == pytest.approx(np.delete(points, 3, 0), abs=1e-6)
     assert np.delete(decided.trust, 3, 0).mean() > 0.99
     assert decided.trust[3].mean() < 0.2
