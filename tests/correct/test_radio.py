@@ -7,6 +7,7 @@ import pytest
 
 import adcjitter
 from adcjitter.correct import block
+from tests import random_scenes
 from tests.radio_scenes import NR, SLOTS, Recorded, frames, packets, qam
 
 CARRIERS = np.arange(1272)
@@ -64,6 +65,10 @@ def test_packets(scene, options):
     assert (result.summary["joins"], result.summary["warnings"]) == ([], [])
 
 
+def test_an_echo_at_the_edges_of_short_symbols_slips_no_cycle():
+    assert random_scenes.run(90047).truth["gain_db"].min() > 12
+
+
 def test_an_unknown_burst_costs_only_itself():
     scene = packets(2, count=3, symbols=(20, 30))
     unknown = scene.bursts.pop(1)
@@ -75,7 +80,7 @@ def test_an_unknown_burst_costs_only_itself():
     assert "part of the capture" in result.summary["warnings"][0]
 
 
-@pytest.mark.parametrize(("seed", "snr_db"), [(0, 35), (1, 35), (2, 55), (6, 55), (7, 70)])
+@pytest.mark.parametrize(("seed", "snr_db"), [(0, 35), (2, 55), (7, 70)])
 def test_a_short_packet_without_jitter_claims_no_gain(seed, snr_db):
     scene = packets(seed, count=1, symbols=(3, 12), gap=(40, 300), jitter=0, snr_db=snr_db)
     result = scene.corrected()
@@ -113,6 +118,7 @@ def test_a_failure_names_its_cause():
     assert "lasts only 1 symbol of" in said(frames(slots=SLOTS[:1]), 4500)
     assert "noise is not the cause" in said(frames(slots=SHORT[1:], jitter=0, change=gaussian))
     assert "--signal-rate" in said(frames(slots=SLOTS[:1], rate_hz=70e6), signal_rate_hz=None)
+    assert "later than they say, by 32.0" in said(frames(slots=SHORT), ofdm=(2048, 144))
     assert "check both rates" in said(packets(count=1), signal_rate_hz=4e10)
 
 

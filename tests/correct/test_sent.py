@@ -124,6 +124,10 @@ def test_what_resembles_its_loop_and_was_sent_in_part_is_not_harmed(payload, see
     assert trial.harm_db.max() < 0.2
 
 
+def test_tones_under_a_slow_clock_keep_their_rate():
+    assert random_scenes.run(90202).harm_db.max() < 0.2
+
+
 def test_a_clocks_spurs_beside_sent_tones_are_corrected():
     trial = random_scenes.run(1403)
     assert trial.truth["gain_db"] > 12

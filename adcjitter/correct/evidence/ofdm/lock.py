@@ -18,6 +18,8 @@ from .symbols import Numerology, Stretch
 _FEWEST_CARRIERS = 8
 _FEWEST_CELLS = 96
 """Fewer can be made to fit some constellation by the choice of the channel."""
+_LONGEST_PATTERN = 32
+"""Of prefixes."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,8 @@ class Reading:
     rotation: Rotation
     edge: float | None
     """How much later than their delay says the symbols' edges lie."""
+    slip: float
+    """The samples by which symbols often come sooner than their prefixes say, or 0."""
 
     @property
     def is_decided(self) -> np.ndarray:
@@ -142,15 +146,14 @@ class Lock:
         own[good] *= np.exp(-1j * clock)
         centres = stretch.first + starts[good] + layout.size / 2
         delay, phase = line.delay_at(centres) + late, line.phase_at(centres) + clock
-        return Reading(
-            bodies, found, centres, delay, phase - carriers.centre * late, own, rotation, edge
-        )
+        phase, slip = phase - carriers.centre * late, _slip(found, carriers, delay, layout)
+        return Reading(bodies, found, centres, delay, phase, own, rotation, edge, slip)
 
     @classmethod
     def acquire(
         cls, stretch: Stretch, numerology: Numerology, line: Line, carrier: float
     ) -> "tuple[Lock, Reading] | None":
-        """Find the channel along a rough ``line``, and sharpen that."""
+        """Find the channel along a rough ``line``, and sharpen that unless the symbols slip."""
         starts = _whole_symbols(stretch, numerology, line)[2]
         if len(starts) < 2:
             return None
@@ -162,6 +165,8 @@ class Lock:
         for number in range(2):
             if (read := lock.read(stretch, adapts=True, carrier=carrier)) is None:
                 return None
+            if read.slip:
+                return lock, read
             before, (lock, reading) = lock.line, lock._after(read)
             if not number and (narrowed := lock._without_strangers(reading)) is not lock:
                 lock = narrowed
@@ -227,6 +232,15 @@ class Lock:
         gain[self.carriers.numbers] = self.gain
         gain[other.carriers.numbers] = other.gain * np.median(np.abs(ratio)) * turn
         return replace(self, carriers=replace(self.carriers, numbers=numbers), gain=gain[numbers])
+
+
+def _slip(found: Equalised, carriers: Carriers, delay: np.ndarray, layout: Numerology) -> float:
+    """A clock that moved from one symbol to the next would move within them too, and leave ICI."""
+    good, steps = np.flatnonzero(found.cells.is_decided), np.diff(delay)
+    are_next, noise = np.diff(good) == 1, found.cells.noise[good]
+    ici = (steps * layout.size / layout.symbol) ** 2 * carriers.omega.var() / 12
+    slips = steps[are_next & (np.abs(steps) > 0.25) & (ici > 0.75 * (noise[1:] + noise[:-1]))]
+    return float(np.median(slips)) if len(slips) > 1 + are_next.sum() / _LONGEST_PATTERN else 0.0
 
 
 def _whole_symbols(stretch: Stretch, layout: Numerology, line: Line) -> tuple[np.ndarray, ...]:

@@ -11,6 +11,8 @@ import numpy as np
 import scipy.fft
 
 from ....dsp.resample import phasor
+from ....dsp.spectrum import median
+from ...decisions import CYCLE_SLIP
 from .symbols import Numerology
 
 AMBIGUITY = np.pi / 4
@@ -176,7 +178,11 @@ class Rotation:
         gaps = np.diff(bodies)
         steps = np.diff(phases) - jumps + wrapped(jumps - self.step * gaps)
         is_read = np.isfinite(steps)
-        expected = steps[is_read].sum() / max(gaps[is_read].sum(), 1) * gaps
-        bridged = expected + wrapped(np.diff(phases) - self.step * gaps - expected)
+        expected = median(steps[is_read] / gaps[is_read]) * gaps if is_read.any() else 0 * gaps
+        strays = wrapped(np.diff(phases) - self.step * gaps - expected)
+        # An echo can spoil the few samples at an edge, so those count only where the clock is fast.
+        is_read &= (
+            CYCLE_SLIP.threshold * np.sqrt(strays @ strays / (len(gaps) or 1)) > AMBIGUITY / 2
+        )
         first = wrapped(phases[:1] - self.step * bodies[:1])
-        return np.cumsum(np.r_[first, np.where(is_read, steps, bridged)])
+        return np.cumsum(np.r_[first, np.where(is_read, steps, expected + strays)])

@@ -65,6 +65,12 @@ class OfdmReference:
         own = [each for each in synchronisers if isinstance(each, OfdmSynchroniser)]
         snr, count = max(each.snr for each in own), int(max(each.most_symbols for each in own))
         given = "--ofdm " + ",".join(map(str, (self.numerology.size, *self.numerology.prefixes)))
+        if slip := max((each.slip * self.step / each.step for each in own), key=abs):
+            return (
+                f"the cyclic prefixes of the option {given} do not match the signal: symbols come "
+                f"{'sooner' if slip > 0 else 'later'} than they say, by {abs(slip):.1f} samples. "
+                "`adcjitter inspect` suggests the option"
+            ), False
         if not count:
             return (
                 f"no signal lasts as long as one symbol of {given}; check the rates, or "
@@ -84,9 +90,9 @@ class OfdmReference:
             ), True
         snr_db = 10 * np.log10(snr)
         cause = (
-            "so the noise is not the cause; check the prefixes, and that the carriers hold QAM"
+            "so the noise is not the cause; check the option, and that the carriers hold QAM"
             if snr_db > _AMPLE_SNR_DB
-            else "which may be too low for theirs, or the prefixes may be wrong"
+            else "which may be too low for theirs, or the option's prefixes may be wrong"
         )
         return (
             "the OFDM symbols fit no constellation from BPSK to 1024-QAM well enough to be "

@@ -34,8 +34,8 @@ class OfdmSynchroniser:
         self.lock: Lock | None = None
         self.keeps_lines = False
         """Whether the steady tones are the sender's own, as constant pilots are."""
-        self.most_symbols, self.snr = 0.0, 0.0
-        """The longest run, and the best SNR that prefixes have shown: what a failure rests on."""
+        self.most_symbols, self.snr, self.slip = 0.0, 0.0, 0.0
+        """What a failure rests on: the longest run, the prefixes' best SNR, and `Reading.slip`."""
         self._carrier = 2 * np.pi * grid.sampling.shift / step
         self._was_foreign = False
         self._last: Reading | None = None
@@ -159,6 +159,9 @@ class OfdmSynchroniser:
             line = Line(part.first, -part.first - timing[0], 0.0, 0.0, timing[1])
             if found := Lock.acquire(part, layout, line, self._carrier):
                 lock, reading = found
+                if reading.slip:
+                    self.slip = reading.slip
+                    continue
                 again = reading if len(part) == len(run) else lock.read(run)
                 return lock, again or reading
         return None

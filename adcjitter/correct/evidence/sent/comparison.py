@@ -6,7 +6,7 @@ from ....dsp.grid import LEAD
 from ....dsp.spectrum import around
 from ...observation import Observation
 from ..payload.reference import Timing
-from ..payload.response import fit_taps, image_in, misfit, response_of
+from ..payload.response import fit_taps, image_in, misfit, response_of, without_other_lines
 from .sums import Sums
 from .waveform import Waveform, images_of
 from .windows import through
@@ -29,7 +29,7 @@ class Comparison:
         times = start - LEAD + np.arange(grid.size, dtype=float)
         delay, phase = (through(times, knots, each) for each in (timing.delay, timing.phase))
         spectra = waveform.spectra(grid, times + delay, phase, with_image=with_images)
-        self._grid, self._base = grid, spectra[:1]
+        self._grid, self._base, self._psd = grid, spectra[:1], grid.psd(spectra[:1])
         self._images = [*images_of(grid, spectra[1:, None], self._base)] if with_images else []
         known = np.interp(times[grid.inside], knots, timing.known) > 0.99
         self._gaps = seen.gaps.including(
@@ -53,7 +53,9 @@ class Comparison:
             taps = fit_taps(grid, image, rest, np.ones((1, grid.cells)), gaps=self._gaps)
             rest = self._trusted(left := left - grid.inverse(image * response_of(grid, taps)))
         psd = grid.psd(rest)
-        return left, rest, 1 / np.maximum(psd, np.median(psd) + 1e-30)
+        weight = 1 / np.maximum(psd, np.median(psd) + 1e-30)
+        # What a tone leaves in its own cell is an error of the timing, and not another signal.
+        return left, rest, around(weight) * without_other_lines(weight, self._psd)
 
     def refitted(self, taps: np.ndarray, most: int) -> np.ndarray:
         _, rest, weight = self._rest(self._through(taps))
