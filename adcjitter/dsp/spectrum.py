@@ -51,10 +51,14 @@ def median(values: np.ndarray, axis: int | None = None) -> np.ndarray:
 def around(cells: np.ndarray) -> np.ndarray:
     """Return the median of each cell's neighbourhood."""
     reach = cells.shape[1] // 32 + 1
-    padded = np.pad(cells, ((0, 0), (reach, reach)), "wrap")
-    windows = np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1, axis=1)
-    ordered = np.sort(windows[:, :, :: reach // 4 + 1], axis=2)
+    index = np.arange(cells.shape[1])[:, None] + np.arange(-reach, reach + 1, reach // 4 + 1)
+    ordered = np.sort(cells.take(index, axis=1, mode="wrap"), axis=2)
     return ordered[:, :, ordered.shape[2] // 2]
+
+
+def outstanding(cells: np.ndarray) -> np.ndarray:
+    """Return the factor by which each cell exceeds its neighbourhood, as a line's does, or 1."""
+    return np.maximum(cells / (around(cells) + 1e-30), 1)
 
 
 def noise_floor(density: np.ndarray) -> np.ndarray:

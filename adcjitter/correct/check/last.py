@@ -11,7 +11,7 @@ import numpy as np
 
 from ...capture.types import Source
 from ...dsp.resample import resample
-from ...dsp.spectrum import around
+from ...dsp.spectrum import around, outstanding
 from ...errors import name_channels
 from ..estimate.state import variance
 from ..evidence.contract import Correction
@@ -58,9 +58,9 @@ def _fits_only_noise(correction: Correction) -> np.ndarray:
     seen.gaps.clear(distortion)
     before = seen.psd(split.grid, split.spectrum + split.grid.forward(distortion)) / split.share**2
     after = split.psd / np.minimum(correction.estimate.kept, split.share) ** 2
-    return np.minimum(after, around(after)).mean(axis=1) > np.minimum(before, around(before)).mean(
-        axis=1
-    )
+    own = outstanding(split.known.psd)  # Lines count only where the known payload has them.
+    after, before = (np.minimum(each, around(each) * own).mean(axis=1) for each in (after, before))
+    return after > before
 
 
 def last_check(

@@ -8,7 +8,7 @@ import scipy.linalg
 from ....dsp.filling import Gaps
 from ....dsp.grid import LEAD, Grid, Sampling
 from ....dsp.resample import interpolate, phasor
-from ....dsp.spectrum import around
+from ....dsp.spectrum import around, outstanding
 from ...decisions import IMAGE
 
 _SHORTEST, _LONGEST = 128, 2048
@@ -31,20 +31,16 @@ def response_of(grid: Grid, taps: np.ndarray) -> np.ndarray:
     return grid.forward(wrapped, overwrite=True)
 
 
-def _outstanding(cells: np.ndarray) -> np.ndarray:
-    return np.maximum(cells / (around(cells) + 1e-30), 1)
-
-
 def misfit(left: np.ndarray, known: np.ndarray) -> np.ndarray:
     """Return the power left in the known waveform's band, other lines aside, over its own."""
-    left = np.minimum(left, around(left) * _outstanding(known))
+    left = np.minimum(left, around(left) * outstanding(known))
     inside = known > 1e-3 * around(known).max()
     return np.sum(left * inside, axis=1) / (known.sum(axis=1) + 1e-300)
 
 
 def without_other_lines(weight: np.ndarray, psd: np.ndarray) -> np.ndarray:
     """Return a gain that lowers only other signals' lines, beside a waveform of this density."""
-    return np.minimum(weight / around(weight) * _outstanding(psd), 1)
+    return np.minimum(weight / around(weight) * outstanding(psd), 1)
 
 
 def fit_taps(
