@@ -69,6 +69,15 @@ def test_an_echo_at_the_edges_of_short_symbols_slips_no_cycle():
     assert random_scenes.run(90047).truth["gain_db"].min() > 12
 
 
+def test_dropped_samples_part_the_frame():
+    scene = frames(slots=SHORT[1:])
+    scene.samples, scene.clean = (
+        np.delete(e, range(15000, 15005)) for e in (scene.samples, scene.clean)
+    )
+    scene.bursts = [slice(1000, 12000), slice(19000, 31000)]
+    assert scene.sinadr_db(scene.corrected().samples) > 45
+
+
 def test_an_unknown_burst_costs_only_itself():
     scene = packets(2, count=3, symbols=(20, 30))
     unknown = scene.bursts.pop(1)
@@ -118,7 +127,7 @@ def test_a_failure_names_its_cause():
     assert "lasts only 1 symbol of" in said(frames(slots=SLOTS[:1]), 4500)
     assert "noise is not the cause" in said(frames(slots=SHORT[1:], jitter=0, change=gaussian))
     assert "--signal-rate" in said(frames(slots=SLOTS[:1], rate_hz=70e6), signal_rate_hz=None)
-    assert "later than they say, by 32.0" in said(frames(slots=SHORT), ofdm=(2048, 144))
+    assert "sooner than they say, by 2.0" in said(frames(slots=SHORT), ofdm=(2048, 146))
     assert "check both rates" in said(packets(count=1), signal_rate_hz=4e10)
 
 

@@ -60,8 +60,14 @@ class Reading:
     rotation: Rotation
     edge: float | None
     """How much later than their delay says the symbols' edges lie."""
-    slip: float
-    """The samples by which symbols often come sooner than their prefixes say, or 0."""
+    slips: np.ndarray
+    """The samples that are missing between each two decided symbols, as when some were dropped."""
+
+    @property
+    def usual_slip(self) -> float:
+        """That of symbols which slip so often that the prefixes must be wrong, or 0."""
+        slips = self.slips[self.slips != 0]
+        return float(np.median(slips)) if len(slips) > 1 + len(self.slips) / _LONGEST_PATTERN else 0
 
     @property
     def is_decided(self) -> np.ndarray:
@@ -146,8 +152,11 @@ class Lock:
         own[good] *= np.exp(-1j * clock)
         centres = stretch.first + starts[good] + layout.size / 2
         delay, phase = line.delay_at(centres) + late, line.phase_at(centres) + clock
-        phase, slip = phase - carriers.centre * late, _slip(found, carriers, delay, layout)
-        return Reading(bodies, found, centres, delay, phase, own, rotation, edge, slip)
+        phase, slips = (
+            phase - carriers.centre * late,
+            _slips(cells.noise[good], centres, delay, carriers),
+        )
+        return Reading(bodies, found, centres, delay, phase, own, rotation, edge, slips)
 
     @classmethod
     def acquire(
@@ -165,7 +174,7 @@ class Lock:
         for number in range(2):
             if (read := lock.read(stretch, adapts=True, carrier=carrier)) is None:
                 return None
-            if read.slip:
+            if read.usual_slip:
                 return lock, read
             before, (lock, reading) = lock.line, lock._after(read)
             if not number and (narrowed := lock._without_strangers(reading)) is not lock:
@@ -234,13 +243,13 @@ class Lock:
         return replace(self, carriers=replace(self.carriers, numbers=numbers), gain=gain[numbers])
 
 
-def _slip(found: Equalised, carriers: Carriers, delay: np.ndarray, layout: Numerology) -> float:
+def _slips(
+    noise: np.ndarray, centres: np.ndarray, delay: np.ndarray, carriers: Carriers
+) -> np.ndarray:
     """A clock that moved from one symbol to the next would move within them too, and leave ICI."""
-    good, steps = np.flatnonzero(found.cells.is_decided), np.diff(delay)
-    are_next, noise = np.diff(good) == 1, found.cells.noise[good]
-    ici = (steps * layout.size / layout.symbol) ** 2 * carriers.omega.var() / 12
-    slips = steps[are_next & (np.abs(steps) > 0.25) & (ici > 0.75 * (noise[1:] + noise[:-1]))]
-    return float(np.median(slips)) if len(slips) > 1 + are_next.sum() / _LONGEST_PATTERN else 0.0
+    steps, apart = np.diff(delay), np.diff(centres) / carriers.size
+    ici = (steps / apart) ** 2 * carriers.omega.var() / 12
+    return steps * ((np.abs(steps) > 0.25) & (apart < 4) & (ici > 0.75 * (noise[1:] + noise[:-1])))
 
 
 def _whole_symbols(stretch: Stretch, layout: Numerology, line: Line) -> tuple[np.ndarray, ...]:

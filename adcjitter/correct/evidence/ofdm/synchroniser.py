@@ -35,7 +35,7 @@ class OfdmSynchroniser:
         self.keeps_lines = False
         """Whether the steady tones are the sender's own, as constant pilots are."""
         self.most_symbols, self.snr, self.slip = 0.0, 0.0, 0.0
-        """What a failure rests on: the longest run, the prefixes' best SNR, and `Reading.slip`."""
+        """What a failure rests on: the longest run, the prefixes' best SNR, and a usual slip."""
         self._carrier = 2 * np.pi * grid.sampling.shift / step
         self._was_foreign = False
         self._last: Reading | None = None
@@ -118,6 +118,10 @@ class OfdmSynchroniser:
                 self.lock = lock
             elif len(reading.centres) < _SHORTEST_RUN:
                 continue
+            is_new = reading.centres[1:] > (
+                self._last.centres[-1] + symbol / 2 if self._last else 0
+            )
+            breaks += (reading.centres[1:] - symbol / 2)[is_new & (reading.slips != 0)].tolist()
             self._take(reading)
             if high - (stop := reading.centres[-1] + symbol / 2) > _SHORTEST_UNDECIDED * symbol:
                 waiting.append((stop, high))
@@ -159,8 +163,8 @@ class OfdmSynchroniser:
             line = Line(part.first, -part.first - timing[0], 0.0, 0.0, timing[1])
             if found := Lock.acquire(part, layout, line, self._carrier):
                 lock, reading = found
-                if reading.slip:
-                    self.slip = reading.slip
+                if reading.usual_slip:
+                    self.slip = reading.usual_slip
                     continue
                 again = reading if len(part) == len(run) else lock.read(run)
                 return lock, again or reading
