@@ -129,7 +129,9 @@ class SentSynchroniser:
         turns = ((knots + delay + (knots[1] - knots[0]) / 2) // self.waveform.period).astype(int)
         is_seam = np.diff(turns, prepend=turns[0]) != 0
         best = turns == turns.min() + np.bincount(turns - turns.min(), windows.coherence).argmax()
-        known = known & best if np.sum(known & best) >= fewest else known
+        best |= np.sum(known & best) < fewest
+        # Tones and chirps can be bent to fit two turns, so their timing settles on the best alone.
+        known, is_open = known & best, best.all() or windows.closest_spacing < SPACING
         is_calm, before, with_images = is_straight, np.inf, False
         for _ in range(_MOST_STEPS):
             timing = Timing(delay, phase, known)
@@ -139,7 +141,7 @@ class SentSynchroniser:
             if is_first and is_calm:
                 taps = placed.refitted(taps, _MANY_TAPS)
             sums, total = placed.sums(taps)
-            fits = sums.fitting(known)
+            fits = sums.fitting(known) & (best | is_open)
             # Tones and chirps can be made to fit anew, so only an unbroken match is evidence.
             if not fits.all() and windows.closest_spacing == SPACING:
                 is_cut = is_seam | (not is_straight and windows.is_sweep)
@@ -162,8 +164,9 @@ class SentSynchroniser:
             is_done = is_settled and is_calm and not improves and np.sum(fits != known) < _FEWEST
             known, before, is_calm = fits, unexplained, is_calm or is_settled
             with_images |= unexplained > _CLOSE
-            if is_done:
+            if is_done and is_open:
                 break
+            is_open |= is_settled
         if unexplained > _POOREST or known.sum() < fewest:
             return None
         known = ~within(~within(known[None], 2), 2)[0]  # Short holes are moments of large jitter.
