@@ -7,9 +7,12 @@ the sender's ``u + delay(u)``.
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from ....dsp.filling import within
 from ....dsp.resample import phasor
+from ....dsp.spectrum import median
+from ...decisions import JOIN
 from .equaliser import Carriers, Equalised, equalise
 from .moments import occupied_carriers
 from .phases import AMBIGUITY, Ends, Rotation, steadiest
@@ -18,8 +21,8 @@ from .symbols import Numerology, Stretch
 _FEWEST_CARRIERS = 8
 _FEWEST_CELLS = 96
 """Fewer can be made to fit some constellation by the choice of the channel."""
-_LONGEST_PATTERN = 32
-"""Of prefixes."""
+_LEAST_SLIP, _LONGEST_PATTERN = 0.75, 32
+"""In samples, and in prefixes."""
 
 
 @dataclass(frozen=True)
@@ -60,8 +63,22 @@ class Reading:
     rotation: Rotation
     edge: float | None
     """How much later than their delay says the symbols' edges lie."""
-    slips: np.ndarray
-    """The samples that are missing between each two decided symbols, as when some were dropped."""
+
+    @property
+    def slips(self) -> np.ndarray:
+        """The samples that are missing between each two decided symbols that lie close together.
+
+        Those make a step that stands out from the others. Or they make every step, since no clock
+        could move by about a sample within each symbol and leave it readable.
+        """
+        steps, apart = np.diff(self.delay), np.diff(np.flatnonzero(self.is_decided))
+        if len(steps) < 3:
+            return 0 * steps
+        if abs(usual := median(steps / apart)) > _LEAST_SLIP:
+            return usual * apart
+        strays = steps - apart * median_filter(steps / apart, 5, mode="mirror")
+        least = max(JOIN.threshold * median(np.abs(np.diff(steps / apart))), _LEAST_SLIP)
+        return strays * ((np.abs(strays) > least) & (apart < 4))
 
     @property
     def usual_slip(self) -> float:
@@ -152,11 +169,9 @@ class Lock:
         own[good] *= np.exp(-1j * clock)
         centres = stretch.first + starts[good] + layout.size / 2
         delay, phase = line.delay_at(centres) + late, line.phase_at(centres) + clock
-        phase, slips = (
-            phase - carriers.centre * late,
-            _slips(cells.noise[good], centres, delay, carriers),
+        return Reading(
+            bodies, found, centres, delay, phase - carriers.centre * late, own, rotation, edge
         )
-        return Reading(bodies, found, centres, delay, phase, own, rotation, edge, slips)
 
     @classmethod
     def acquire(
@@ -241,15 +256,6 @@ class Lock:
         gain[self.carriers.numbers] = self.gain
         gain[other.carriers.numbers] = other.gain * np.median(np.abs(ratio)) * turn
         return replace(self, carriers=replace(self.carriers, numbers=numbers), gain=gain[numbers])
-
-
-def _slips(
-    noise: np.ndarray, centres: np.ndarray, delay: np.ndarray, carriers: Carriers
-) -> np.ndarray:
-    """A clock that moved from one symbol to the next would move within them too, and leave ICI."""
-    steps, apart = np.diff(delay), np.diff(centres) / carriers.size
-    ici = (steps / apart) ** 2 * carriers.omega.var() / 12
-    return steps * ((np.abs(steps) > 0.25) & (apart < 4) & (ici > 0.75 * (noise[1:] + noise[:-1])))
 
 
 def _whole_symbols(stretch: Stretch, layout: Numerology, line: Line) -> tuple[np.ndarray, ...]:
