@@ -74,7 +74,9 @@ class Reading:
         steps, apart = np.diff(self.delay), np.diff(np.flatnonzero(self.is_decided))
         if len(steps) < 3:
             return 0 * steps
-        if abs(usual := median(steps / apart)) > _LEAST_SLIP:
+        run = np.ones(min(len(steps) // 4 + 1, 8))
+        sums, counts = (np.convolve(each, run, "valid") for each in (steps, apart))
+        if abs(usual := median(sums / counts)) > _LEAST_SLIP:
             return usual * apart
         strays = steps - apart * median_filter(steps / apart, 5, mode="mirror")
         least = max(JOIN.threshold * median(np.abs(np.diff(steps / apart))), _LEAST_SLIP)
