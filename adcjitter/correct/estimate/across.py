@@ -60,8 +60,11 @@ class Coupling:
 
 
 def _exact(seen: Observation, split: Split, window: np.ndarray) -> tuple[Split, Expansion]:
+    """The pilots' phases are fitted as in a first split: the sources set each channel's rate."""
     expansion = expansion_of(seen, split)
-    exact = split_up(seen, split.pilots, None, split.state, expansion.change(split.state))
+    distortion = expansion.change(split.state)
+    corrected = replace(seen, samples=seen.samples - distortion)
+    exact = replace(split_up(corrected, split.pilots, None, split.state), distortion=distortion)
     return exact.through(window, seen), expansion
 
 
