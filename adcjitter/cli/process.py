@@ -81,8 +81,9 @@ def command(
     """Remove the jitter from captures.
 
     With a pilot tone beside the payload, samples and a rate are enough. Otherwise name what shows
-    the jitter: --reference-channel, --sent or --ofdm. With several inputs, one bad file does not
-    stop the rest, and the exit status is 2.
+    the jitter: --reference-channel, --sent, --ofdm or --symbol-rate. An array whose channels share
+    a strong source needs none of these. With several inputs, one bad file does not stop the rest,
+    and the exit status is 2.
 
     \b
     Examples:

@@ -117,7 +117,7 @@ def sweep_verdicts(sweep: Mapping[str, Any]) -> list[str]:
 def _verdicts(answers: Iterable[Mapping[str, Any]]) -> list[str]:
     """Give each answer with the setting that it holds for."""
     return [
-        f"With {describe_values(answer['values'])}; {_continuing(answer['verdict'])}"
+        f"With {describe_values(answer['values'])}, {_continuing(answer['verdict'])}"
         if answer["values"]
         else answer["verdict"]
         for answer in answers

@@ -26,9 +26,9 @@ from .elements import (
 def capture_sections(contents: Contents, channel: Channel) -> list[Element]:
     listed = ChannelTables()
     sections = list(_sections(contents, channel, listed))
-    return (
-        listed.cards(tables.channel_label(contents.document, contents.number(channel))) + sections
-    )
+    cards = listed.cards(tables.channel_label(contents.document, contents.number(channel)))
+    place = sum(each.get("id") == "array" for each in sections)  # It is of all channels, and leads.
+    return sections[:place] + cards + sections[place:]
 
 
 def _sections(contents: Contents, channel: Channel, listed: ChannelTables) -> Iterator[Element]:
@@ -53,10 +53,10 @@ def _sections(contents: Contents, channel: Channel, listed: ChannelTables) -> It
             content += [tag("h3", title, class_="wide"), *matched]
         return "Tone", content + take("tone")
 
+    if table := table_tags(tables.array_table(document)):
+        yield section("Array", *table, *take("eigenvalues"), id="array")
     if table := listed.tags("Linearity", linearity_table(document)):
         yield section("Linearity", *take("linearity"), *table)
-    if table := table_tags(tables.array_table(document)):
-        yield section("Array", *table, *take("eigenvalues"))
     is_correction_first = document["sinadr_after_db"] and not document["imd3_dbc"]
     for title, content in (correction(), tone()) if is_correction_first else (tone(), correction()):
         if content:

@@ -28,7 +28,9 @@ def sweep_sections(contents: Contents) -> Iterator[Element]:
     with suppress(InputError):  # The settings below hold a design that cannot be built here.
         yield section("Design", definitions(dict(sweep_design(sweep))))
     if answers := sweep_verdicts(sweep):
-        yield section("Best pilot", bullets(answers))
+        yield section(
+            "Is a pilot needed?" if sweep.get("comparison") else "Best pilot", bullets(answers)
+        )
     for picture in pictures(contents):
         yield section(picture.title, picture_tag(picture))
     yield section("All settings", *table_tags(sweep_table(sweep)), *map(note, sweep_notes(sweep)))

@@ -13,6 +13,7 @@ from ...metrics.linearity import Linearity
 from ...study.plots import sweep_caption, sweep_panels
 from ...study.quantities import quantities_of
 from ..contents import Channel, Contents
+from ..figures import is_array_alone
 from ..measure.datasheet import Datasheet
 from . import captions
 from .array import draw_eigenvalues
@@ -181,7 +182,7 @@ def _of_capture(contents: Contents, wanted: Channel) -> Iterator[Picture]:
                 size=(9, 2.7),
             ),
         )
-    if len(tracked) > 1:
+    if len(tracked) > 1 and not is_array_alone(document):  # It cannot see what they share.
         yield Picture(
             "correlation",
             "Channel correlation",

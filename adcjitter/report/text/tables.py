@@ -117,7 +117,7 @@ def array_table(document: Document) -> Table:
         Column(title.capitalize(), [row[k] for row in rows.values()], tenths, "dB")
         for k, title in enumerate(stages.values())
     )
-    return Table([Column("Array", list(rows))], columns, " ".join(map(notes.__getitem__, rows)))
+    return Table([Column("Figure", list(rows))], columns, " ".join(map(notes.__getitem__, rows)))
 
 
 def mismatch_table(document: Document) -> Table:
