@@ -10,6 +10,7 @@ import numpy as np
 from ..capture.types import Source
 from ..capture.writers.regions import Written
 from ..correct.configuration import Configuration, configure
+from ..correct.evidence.array.evidence import ArrayEvidence
 from ..correct.evidence.pilot.drift import wander_limit
 from ..correct.evidence.pilot.evidence import PilotEvidence
 from ..correct.records import Record, records
@@ -154,9 +155,13 @@ class Job:
             pilots = PilotEvidence(LiveTrack(wander_limit(record.config.plan)))
             return record.configured(evidence=(pilots,))
 
-        if config.evidence:
-            with one_blas_thread():
+        with one_blas_thread():
+            if config.evidence and len(config.plan.lines):
                 record = tracked(record.settled(next(tracked(record).trials(1, first)).plan))
+            if len(config.array_channels):
+                others = (e for e in record.config.evidence if not isinstance(e, ArrayEvidence))
+                array = ArrayEvidence.keeping_to(first, record.config.plan)
+                record = record.configured(evidence=(*others, array))
         work = self._work(record)
         corrected = in_order(work.correct, spans, config.request.threads, serial=True)
         return _on_one_blas_thread(self._deliver(work.record, corrected))

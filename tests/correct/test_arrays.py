@@ -100,6 +100,22 @@ def test_every_block_keeps_the_delays_and_phases_between_the_channels(method, pi
         assert np.ptp(found[:, 0], axis=0).max() < 5e-4
 
 
+@pytest.mark.parametrize("changes", [{}, {"pilot": 0.45}, ARRAYS["down-converted"]], ids=str)
+def test_one_beam_serves_all_blocks_of_a_stream(changes):
+    scene = illuminate(channels=4, length=3 * SHORT, clock="ar1", **changes)
+    chunks, centre_hz = np.hsplit(scene.samples, 12), scene.centre * RATE or None
+    blocks = adcjitter.dejitter_blocks(
+        chunks, RATE, block_samples=SHORT, centre_frequency_hz=centre_hz
+    )
+    assert scene.sinr_db(np.hstack([each.samples for each in blocks])) > 19
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_beam_serves_all_blocks_of_a_record(seed):
+    scene = illuminate(seed=seed, channels=4, length=5 * SHORT, **ARRAYS["down-converted"])
+    assert scene.sinr_db(adcjitter.dejitter(scene.capture(), block_samples=SHORT).samples) > 22
+
+
 def test_a_step_is_the_mean_of_the_dense_gaussian_posterior(monkeypatch):
     steps, solve = [], across._Problem.change
 

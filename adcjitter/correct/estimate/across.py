@@ -23,7 +23,7 @@ from .derivative import Expansion
 from .jacobian import Jacobian
 from .joint import MOST_ABSORBED, MOST_STEPS, RESTORED
 from .restart import Restart, expansion_of
-from .state import Estimate, Split, split_up
+from .state import Estimate, Split, split_up, variance
 from .step import solve
 
 _log = logging.getLogger(__name__)
@@ -40,8 +40,8 @@ _LEAST_PRIOR = 1e-4
 """Of the first measurement's noise. It keeps the prior invertible."""
 _POOLED = 8.0
 """Parameters that count as having agreed with the prior, so that a few cannot move it far."""
-_LARGEST_OFFSET = 5.0
-"""Standard deviations of a block's mean jitter. More is a change of the sources."""
+_LARGEST_OFFSET = 3.0
+"""Times the RMS jitter within a block. A larger mean is taken for a source that has moved."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,7 +199,8 @@ def _refine(seen: Observation, start: Estimate, coupling: Coupling) -> Estimate 
     fitted = 10 ** (-max(gains[-1], 0) / 20)
     if coupling.reference is not None:
         offsets = covariance.offsets(coupling.reference, sensitivities)
-        if np.mean(offsets**2 / prior[:, 0]) < _LARGEST_OFFSET**2 / grid.length:
+        slope = start.slopes.payload.mean(axis=1)
+        if slope @ offsets**2 < _LARGEST_OFFSET**2 * slope @ variance(grid, split.state):
             change = np.repeat(offsets[:, None], grid.size, axis=1).astype(grid.real_type)
             split = _exact(seen, Jacobian(seen, split, expansion).moved(split, change), window)[0]
     left = start.slopes.payload.mean(axis=1) * (between @ bands.share)

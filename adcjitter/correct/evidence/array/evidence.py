@@ -13,7 +13,7 @@ from ...estimate.across import Coupling
 from ...estimate.covariance import Alignment, Covariance, cells_for, common_window, relative_delays
 from ...observation import InputBlock, observe, prepare
 from ...request import Request
-from ...spans import block_edges, sample_spans
+from ...spans import Span, block_edges, sample_spans
 from ...survey.plan import Plan
 from ...sync.warp import Warp
 from ..contract import Correction, FirstPass, Fit
@@ -82,12 +82,16 @@ class ArrayEvidence:
     ) -> FirstPass:
         if len(block_edges(source.length, request.block)) == 2:
             return FirstPass(ArrayEvidence(), plan)
-        span = sample_spans(source, plan, request.block)[0]
+        return FirstPass(self.keeping_to(sample_spans(source, plan, request.block)[0], plan), plan)
+
+    @classmethod
+    def keeping_to(cls, span: Span, plan: Plan) -> "ArrayEvidence":
+        """Return the evidence that gives every block this span's delays between the channels."""
         grid, spectrum = _windowed(prepare(span, plan), _members(plan))
         cells = cells_for(replace(grid, length=grid.length // 2 + 1), len(spectrum))
         found = Alignment(grid, relative_delays(grid, spectrum), cells).covariance(spectrum)
         # Without its phasors, which are as large as a block.
-        return FirstPass(ArrayEvidence(replace(found, alignment=replace(found.alignment))), plan)
+        return cls(replace(found, alignment=replace(found.alignment)))
 
     def acquire(self, block: InputBlock, earlier: Correction | None) -> Fit | None:
         channels, grid, reference = _members(block.plan), block.grid, self.reference
