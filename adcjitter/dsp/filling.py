@@ -19,16 +19,22 @@ _OUTGROWN = 20.0
 """A peak's power over the mean that noise all but never reaches."""
 
 
-def sum_within(values: np.ndarray, reach: int, dtype: type = np.float64) -> np.ndarray:
+def sum_within(values: np.ndarray, reach: int) -> np.ndarray:
     """Return at every index the sum of the values within ``reach`` of it."""
     padded = np.pad(values, ((0, 0), (reach + 1, reach)))
-    totals: np.ndarray = np.cumsum(padded, axis=1, dtype=dtype)
+    totals: np.ndarray = np.cumsum(padded, axis=1, dtype=float)
     return totals[:, 2 * reach + 1 :] - totals[:, : -2 * reach - 1]
 
 
 def within(flags: np.ndarray, reach: int) -> np.ndarray:
     """Mark every index that has a flag within ``reach`` of it."""
-    return sum_within(flags, reach, np.int32) > 0
+    marked, done = flags.astype(bool), 0
+    while done < reach:
+        step, before = min(done + 1, reach - done), marked.copy()
+        marked[:, step:] |= before[:, :-step]
+        marked[:, :-step] |= before[:, step:]
+        done += step
+    return marked
 
 
 class Gaps:

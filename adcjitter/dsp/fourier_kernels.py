@@ -17,6 +17,7 @@ from ..jit.pointer_kernels import address_of, call_at
 
 _FLOATS = 2 * LANES
 _PLACES = range(_FLOATS)
+_ADDRESSES: dict[np.dtype, int] = {}
 
 
 def _swapped(value: Lanes) -> Lanes:
@@ -164,8 +165,9 @@ def _transform_row(
 
 def with_kernel(tables: tuple[np.ndarray, ...]) -> tuple[Any, ...]:
     """Return a plan: the ``tables``, and the address of the FFT for rows of their precision."""
-    row = tables[1]
-    return *tables, address_of(_transform_row, row, row, 0, tables, row) if IS_COMPILED else 0
+    if (row := tables[1]).dtype not in _ADDRESSES and IS_COMPILED:
+        _ADDRESSES[row.dtype] = address_of(_transform_row, row, row, 0, tables, row)
+    return *tables, _ADDRESSES.get(row.dtype, 0)
 
 
 @inlined

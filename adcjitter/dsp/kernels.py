@@ -6,6 +6,8 @@ from ..jit.compiled import in_place, inlined, kernel, unreordered
 from ..jit.lane_kernels import IS_COMPILED, Memory, Whole, emitted, multiply
 
 _LINE = 16
+TAPS = 10
+"""The width of the interpolating kernel, which puts its error near −160 dB."""
 
 
 @inlined
@@ -96,20 +98,19 @@ def horner_step(
 @in_place
 def gather(rows: np.ndarray, table: np.ndarray, positions: np.ndarray, out: np.ndarray) -> None:
     """Interpolate periodic rows. ``table`` holds the taps for evenly spaced fractions, 0 to 1."""
-    steps, taps = table.shape[0] - 1, table.shape[1]
-    size = rows.shape[1]
+    steps, size, real = table.shape[0] - 1, rows.shape[1], table.dtype.type
     for channel in range(len(out)):
         row = rows[channel % len(rows)]
         for n in range(out.shape[1]):
             below = np.floor(positions[channel, n])
-            fraction = (positions[channel, n] - below) * steps
-            step = min(int(fraction), steps - 1)
-            fraction -= step
-            index = (int(below) - (taps // 2 - 1)) % size
-            real = imag = 0.0
-            for tap in range(taps):
-                weight = table[step, tap] + fraction * (table[step + 1, tap] - table[step, tap])
-                real += weight * row[index].real
-                imag += weight * row[index].imag
-                index = index + 1 if index + 1 < size else 0
-            out[channel, n] = complex(real, imag)
+            place = (positions[channel, n] - below) * steps
+            step = np.uint64(min(int(place), steps - 1))
+            fraction, first = real(place - step), int(below) - (TAPS // 2 - 1)
+            first = first if 0 <= first < size else first % size
+            x = y = real(0)
+            for tap in range(np.uint64(TAPS)):
+                low, at = table[step, tap], np.uint64(first) + tap
+                weight = low + fraction * (table[step + np.uint64(1), tap] - low)
+                value = row[at if at < np.uint64(size) else at - np.uint64(size)]
+                x, y = x + weight * value.real, y + weight * value.imag
+            out[channel, n] = complex(x, y)

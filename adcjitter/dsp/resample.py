@@ -6,7 +6,7 @@ interpolated with that kernel.
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -15,9 +15,8 @@ from .filling import Gaps
 from .grid import LEAD, Grid, Sampling
 
 _HIGHEST_ORDER = 16
-_TAPS = 10
-"""The kernel's width, which puts its error near −160 dB."""
-_SHAPE = 0.745 * np.pi * _TAPS
+_SHAPE = 0.745 * np.pi
+"""The kernel's, for each of its taps."""
 _TABLE_STEPS = 4096
 
 
@@ -84,28 +83,36 @@ def needed_order(
 
 
 @cache
-def _kernel_table() -> np.ndarray:
-    distance = np.linspace(0, 1, _TABLE_STEPS + 1)[:, None] + (_TAPS // 2 - 1) - np.arange(_TAPS)
-    return np.i0(_SHAPE * np.sqrt(np.maximum(1 - (2 * distance / _TAPS) ** 2, 0)))
+def _kernel_table(taps: int, dtype: type) -> np.ndarray:
+    distance = np.linspace(0, 1, _TABLE_STEPS + 1)[:, None] + (taps // 2 - 1) - np.arange(taps)
+    return np.i0(_SHAPE * taps * np.sqrt(np.maximum(1 - (2 * distance / taps) ** 2, 0))).astype(
+        dtype
+    )
+
+
+@lru_cache(maxsize=4)
+def _kernel_inverse(taps: int, size: int, is_complex: bool, dtype: type) -> np.ndarray:
+    frequency = (np.fft.fftfreq if is_complex else np.fft.rfftfreq)(size)
+    root = np.sqrt(_SHAPE**2 - (np.pi * frequency / 2) ** 2)
+    gain = root / np.sinh(taps * root) * (2 if is_complex else 4)
+    if not is_complex:
+        gain[[0, -1]] /= 2
+    return gain.astype(dtype)
 
 
 def interpolate(grid: Grid, spectrum: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """Return the analytic signal of ``spectrum`` at these indices of the grid, row by row."""
-    from .kernels import gather
+    from .kernels import TAPS, gather
 
     size, is_complex = grid.size, grid.sampling.is_complex
-    frequency = (np.fft.fftfreq if is_complex else np.fft.rfftfreq)(size)
-    root = np.sqrt(_SHAPE**2 - (np.pi * _TAPS * frequency / 2) ** 2)
-    gain = root / (_TAPS * np.sinh(root)) * (2 if is_complex else 4)
-    if not is_complex:
-        gain[[0, -1]] /= 2
-    gain, below = gain.astype(grid.real_type), size // 2 if is_complex else 0
+    gain, below = _kernel_inverse(TAPS, size, is_complex, grid.real_type), size // 2 * is_complex
     wide = np.zeros((len(spectrum), 2 * size), grid.complex_type)
     above = len(gain) - below
     np.multiply(spectrum[:, :above], gain[:above], out=wide[:, :above])
     np.multiply(spectrum[:, above:], gain[above:], out=wide[:, 2 * size - below :])
     values = np.empty(positions.shape, grid.complex_type)
-    gather(fourier.ifft(wide, overwrite=True), _kernel_table(), 2.0 * positions, values)
+    table = _kernel_table(TAPS, grid.real_type)
+    gather(fourier.ifft(wide, overwrite=True), table, 2.0 * positions, values)
     return values
 
 

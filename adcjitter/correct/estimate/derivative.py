@@ -13,6 +13,8 @@ from .state import Estimate, Split, variance
 
 _LARGEST_PHASE = 3.0
 """Radians at the payload's RMS frequency. More is a glitch, on which the series diverges."""
+_HEAVIEST_TAILS = 10
+"""The most by which impulses raise the variance that sets the order. More would chase a glitch."""
 
 
 class Expansion:
@@ -20,7 +22,10 @@ class Expansion:
 
     def __init__(self, split: Split, gain: np.ndarray, slopes: Slopes, allowed: np.ndarray) -> None:
         grid = self._grid = split.grid
-        jitter_var = variance(grid, split.state[: len(gain)])
+        jitter_var = variance(grid, jitter := split.state[: len(gain)])
+        if split.known is not None:  # Without a pilot, no impulses were taken out first.
+            kurtosis = variance(grid, jitter * jitter) / (jitter_var**2 + 1e-300)
+            jitter_var *= np.clip(kurtosis / 3, 1, _HEAVIEST_TAILS)
         omega = np.sqrt(np.average(grid.cell_omega**2, weights=slopes.signal.sum(axis=0) + 1e-300))
         self._reach = grid.real_type(_LARGEST_PHASE / omega)
         jitter_var = np.minimum(jitter_var, self._reach**2)

@@ -89,9 +89,9 @@ class Jacobian:
 
     def holds_for(self, split: Split, slopes: Slopes, noise: np.ndarray) -> bool:
         """Whether first order is exact enough for a split that was `moved` this far."""
-        # A known payload and the filling of gaps are fitted again after each step.
-        if (split.known and split.known.sets_time) or self._seen.gaps.mask is not None:
-            return False
+        known, gaps = split.known, self._seen.gaps
+        if gaps.mask is not None and not (known and known.sets_time):
+            return False  # The filling is part of the payload, and has to be fitted again.
         grid, taken = self.grid, self._taken.mean(axis=1)
         state_var, moved_var = (
             variance(grid, split.state),
@@ -107,5 +107,5 @@ class Jacobian:
         # The slope differs at the true instants, and along the way. The ends cut it off.
         bend = slopes.payload.mean(axis=1) / slopes.per_row(slopes.signal.mean(axis=1) + 1e-300)
         share = slopes.per_channel(bend * state_var + sensitivities * moved_var)
-        share += _AT_THE_ENDS / grid.length
+        share += _AT_THE_ENDS / grid.length + (known.absorbed if known else 0)
         return bool(np.all(self._error + neglected + share * taken <= _NEGLIGIBLE * noise))

@@ -266,7 +266,8 @@ def refine(
         before, psd = psd, _restored(split, posterior)
         progress.append((_level_db(before, work.passed) - _level_db(psd, work.passed)).max())
         absorbed = np.quantile(posterior.absorbed, 0.75, axis=1).max()
-        if _has_settled(progress, absorbed, split.is_pending):
+        is_foreseeable = split.is_pending and not (split.known and split.known.sets_time)
+        if _has_settled(progress, absorbed, is_foreseeable):
             break
     _log.info("joint estimate: its steps gained %s dB", np.round(progress, 1).tolist())
     if work.differs and not work.bears_out_own_jitter(split, sum(progress)):

@@ -79,6 +79,11 @@ class Known:
         """Per cell, the density of the distortion in it, which is error and not payload."""
         return 0.0
 
+    @property
+    def absorbed(self) -> float:
+        """The share of what was left beside it that its last fit has taken up."""
+        return 0.0
+
     def refitted(self, payload: np.ndarray, weight: np.ndarray) -> "Known | None":
         """Return a better fit, to the corrected ``payload``; ``None`` if it is fixed."""
         return None

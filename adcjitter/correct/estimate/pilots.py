@@ -60,7 +60,10 @@ class Pilots:
 
     def observed(self, waveform: np.ndarray) -> np.ndarray:
         """Return what each channel sees of the pilots' analytic waveforms."""
-        return self.total(self.grid.observed(waveform))
+        rows = self.grid.observed(waveform)
+        if not len(self):
+            return np.broadcast_to(rows.dtype.type(0), (self.channels, rows.shape[1]))
+        return self.total(rows)
 
     def sensitivities(self, parts: int) -> np.ndarray:
         """Return how far each part of the state turns each pilot, ``(parts, pilots)``."""

@@ -68,7 +68,7 @@ class Cells:
     alphabets: tuple[Alphabet, ...]
     """Those that were tried on all cells."""
     is_exact: bool
-    """Whether no point is in doubt, nor has a radius that was only measured."""
+    """Whether every symbol is known, and no point has a radius that was only measured."""
 
     @property
     def is_known(self) -> np.ndarray:
@@ -272,7 +272,7 @@ def decide_cells(values: np.ndarray, earlier: Cells | None = None) -> Cells:
     trust = np.where(trust > 0.95, 1, trust) * is_decided[:, None] + is_empty[:, None]
     points = unfolded(points, values)
     points[is_empty], sides[is_empty] = 0, 0
-    is_exact = bool(trust.min() == 1 and not is_boosted[best[is_decided]].any())
+    is_exact = bool(np.all(is_decided | is_empty) and not is_boosted[best[is_decided]].any())
     return Cells(
         points,
         trust.astype(np.float32),

@@ -9,6 +9,7 @@ import scipy.fft
 from ....dsp.filling import within
 from ....dsp.grid import LEAD, Grid
 from ....dsp.resample import interpolate, phasor
+from ....dsp.spectrum import median
 from ...decisions import LEVEL
 from ...estimate.known import Symbols
 from ..payload.reference import Placement
@@ -65,7 +66,7 @@ class Frame:
         rate, cfo = (times[-1] - times[0]) / span - 1, (phase[-1] - phase[0]) / span / step
         line = Line(0.0, step * times[LEAD], phase[LEAD], rate, cfo)
         lock, stretch = replace(synchroniser.lock, line=line), synchroniser.stretch(grid, row, 0)
-        if (reading := lock.read(stretch)) is None:
+        if (reading := synchroniser.reading(lock, stretch)) is None:
             return None
         # The phase is read up to the decisions' ambiguity, and the track says which is meant.
         at = LEAD + (reading.centres / step).astype(int)
@@ -141,15 +142,23 @@ class Frame:
         values *= carriers.turn(-late) * (1 / (1 + mean[:, None]))
         counted = cells.trust * (cells.sides > 0)
         counts = counted.sum(axis=1) + 1e-9
-        errors = squared(values - cells.points) * counted
-        noise = errors.sum(axis=1) / counts
+        errors = squared(values - cells.points)
+        noise = np.vecdot(errors, counted) / counts
         factor = 1 + mean if self.lock.rotation.is_free else np.abs(1 + mean)
+        factor /= median(np.abs(factor[cells.is_decided]))  # That is the response's.
         factor = np.where(_differs(factor, noise / counts), factor, 1)
         frame = self if np.all(factor == 1) else replace(self, own=self.own * factor)
-        is_clearer = np.any(cells.is_decided & (noise < 0.5 * cells.noise))
-        is_clearer &= not cells.is_exact or np.any(errors > _STRAY * noise[:, None] + 1e-12)
-        if not is_clearer:
+        is_clearer = (noise < 0.5 * cells.noise)[cells.is_decided]
+        if is_clearer.sum() <= len(is_clearer) / 2 * cells.is_exact:
             return frame
+        # A right decision's error falls with the jitter, and a wrong one's stays.
+        stray = np.maximum(_STRAY * noise, cells.noise)[:, None]
+        is_confirmed = (errors < stray) | cells.is_empty[:, None]
+        if cells.is_exact and is_confirmed.all():
+            sure = replace(cells, trust=np.ones_like(cells.trust))
+            return (
+                frame if cells.trust.min() == 1 else replace(frame, cells=sure, values=cells.points)
+            )
         # A carrier that was copied has kept the error of its first gain, and shows that now.
         weight = (cells.points * cells.is_decided[:, None]).conj()
         pull, power = (
@@ -196,7 +205,7 @@ class Frame:
         taper = edges.fitted(sent.reshape(edges.index.shape), self.taper)
         return self if taper is self.taper else replace(self, taper=taper)
 
-    @cached_property
+    @property
     def waveform(self) -> np.ndarray:
         wave, edges = self._hard_edged
         if self.taper is not None:
@@ -249,7 +258,13 @@ class Frame:
 class OfdmDecisions:
     grid: Grid
     frames: list[Frame]
+    base: np.ndarray
     is_first: bool = True
+
+    @classmethod
+    def of(cls, grid: Grid, frames: list[Frame]) -> "OfdmDecisions":
+        waves = np.array([each.waveform for each in frames])
+        return cls(grid, frames, grid.forward(waves, overwrite=True))
 
     def again(self, rest: np.ndarray, response: np.ndarray) -> "OfdmDecisions":
         grid, frames = self.grid, []
@@ -259,13 +274,11 @@ class OfdmDecisions:
             if each.taper is not None or self.is_first:
                 new = each.tapered(grid.forward(row[None])[0], gain)
             frames.append(new.deciding(error))
-        if all(new is old for new, old in zip(frames, self.frames, strict=True)):
-            return replace(self, is_first=False) if self.is_first else self
-        return replace(self, frames=frames, is_first=False)
-
-    @cached_property
-    def base(self) -> np.ndarray:
-        return self.grid.forward(np.array([each.waveform for each in self.frames]), overwrite=True)
+        base, changed = self.base, [n for n, e in enumerate(frames) if e is not self.frames[n]]
+        if changed:
+            base = base.copy()
+            base[changed] = self.of(grid, [frames[n] for n in changed]).base
+        return OfdmDecisions(grid, frames, base, is_first=False)
 
     @cached_property
     def share(self) -> np.ndarray:

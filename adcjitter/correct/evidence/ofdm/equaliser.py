@@ -6,14 +6,16 @@ carriers)``.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy.fft
 from scipy.ndimage import median_filter, uniform_filter1d
 
-from ....dsp.spectrum import peak_offset
+from ....dsp.spectrum import median, peak_offset
 from .cells import EMPTY, Alphabet, Cells, decide_cells, folded, sampled, squared, unfolded
 from .moments import blind_magnitude, fourth_powers, mean_of, smoothed
+from .symbols import delays
 
 _GROUP_VALUES = 600
 """Values whose fourth powers give one reading of the delay."""
@@ -43,21 +45,18 @@ class Carriers:
     size: int
     reach: float
 
-    @property
+    @cached_property
     def centre(self) -> float:
         return float(2 * np.pi * (self.numbers.mean() - self.size // 2) / self.size)
 
-    @property
+    @cached_property
     def omega(self) -> np.ndarray:
         """About the `centre`."""
         return 2 * np.pi * (self.numbers - self.numbers.mean()) / self.size
 
     def turn(self, late: np.ndarray) -> np.ndarray:
         """Return what these delays do to each symbol's carriers."""
-        angle = np.outer(late.astype(np.float32), self.omega.astype(np.float32))
-        turn = np.empty(angle.shape, np.complex64)
-        turn.real, turn.imag = np.cos(angle), np.sin(angle)
-        return turn
+        return delays(late, self.omega)
 
     def common_error(
         self, error: np.ndarray, points: np.ndarray, weight: np.ndarray
@@ -229,20 +228,21 @@ def equalise(
         weight = np.maximum(cells.trust, 0.05) * cells.points.conj()
         mean, slope = carriers.common_error(scaled - cells.points, cells.points, weight)
         late, factor = late + slope, factor * (1 + mean)
+        moved = median(squared(mean[good])) if good.any() else 0
         if adapts:
             common = (1 + mean[:, None] + 1j * np.outer(slope, omega)).astype(np.complex64)
             pull, weight = (scaled - cells.points * common) * weight, (cells.points * weight).real
             counted = good if good.any() else ~cells.is_empty
             precision = counted / (cells.noise + 0.3 * np.quantile(cells.noise, 0.25))
             strength = precision @ weight + 1e-9
-            gain = gain * (1 + smoothed(precision @ pull / strength, strength, carriers.numbers))
-        noise = np.median(cells.noise[good]) if good.any() else np.inf
-        moved = np.median(np.abs(mean[good]) ** 2) if good.any() else 0
-        is_settled = noise > 0.8 * before[1] or (not adapts and moved < 0.2 * noise)
+            change = smoothed(precision @ pull / strength, strength, carriers.numbers)
+            gain, moved = gain * (1 + change), moved + squared(change).mean()
+        noise = float(median(cells.noise[good])) if good.any() else np.inf
+        is_settled = noise > 0.8 * before[1] or moved < (0.05 if adapts else 0.2) * noise
         # A symbol at a wrong phase or level may still fit a denser grid, or fit in part.
         sides, moves = cells.sides.mean(axis=1), 0
         is_poor = good & (
-            (sides > 1.5 * np.median(sides))
+            (sides > 1.5 * median(sides))
             | (cells.noise > 3 * noise)
             | (cells.trust.mean(axis=1) < 0.9)
         )

@@ -228,8 +228,8 @@ class Lock:
         shift = 0 if reading.edge is None else round(reading.edge + late)
         late, level = late - shift, np.median(np.abs(reading.own[reading.is_decided]))
         gain = level * gain * np.exp(-1j * late * (carriers.omega + carriers.centre))
-        equalised = replace(reading.equalised, gain=gain)
-        reading = replace(reading, equalised=equalised, delay=reading.delay + late)
+        equalised, own = replace(reading.equalised, gain=gain), reading.own / level
+        reading = replace(reading, equalised=equalised, delay=reading.delay + late, own=own)
         line = reading.line(self.line)
         return Lock(self.numerology, line, carriers, gain, reading.rotation, shift), reading
 

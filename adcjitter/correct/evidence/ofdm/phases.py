@@ -13,7 +13,7 @@ import scipy.fft
 from ....dsp.resample import phasor
 from ....dsp.spectrum import median
 from ...decisions import CYCLE_SLIP
-from .symbols import Numerology
+from .symbols import Numerology, delays
 
 AMBIGUITY = np.pi / 4
 _BY_CHANCE = 7.0
@@ -59,7 +59,7 @@ class Ends:
         Within each, a rate offset turns the band by ``drift`` radians a sample.
         """
         first, reach = np.rint(starts).astype(np.int64), max(min(layout.prefixes), 10)
-        turned = model * phasor(np.outer(first - starts, layout.omega))
+        turned = model * delays(first - starts, layout.omega)
         bodies = scipy.fft.ifft(scipy.fft.ifftshift(turned, axes=1), norm="ortho", overwrite_x=True)
         at = np.stack([-prefixes, 0 * prefixes + layout.size])[..., None] + np.arange(-reach, reach)
         expected = np.take_along_axis(bodies[None], at % layout.size, axis=2)

@@ -27,8 +27,8 @@ class _OfdmTemplate(Template):
     ) -> list[Symbols | None]:
         """A receiver counts distortion as error. Without the CPE, it does not cross-validate."""
         assert self.decisions is not None
-        linear = self.grid.inverse(self.response * self.base)
-        found = self.decisions.symbols(before - linear, after - linear, self.response)
+        linear, response = self.grid.inverse(self.prediction.linear), self.prediction.response
+        found = self.decisions.symbols(before - linear, after - linear, response)
         kept = np.broadcast_to(kept / self.share, self.psd.shape)
         inflation = np.average(kept**-2.0, axis=1, weights=self.psd + 1e-300)
         pairs = zip(found, inflation, strict=True)
@@ -57,7 +57,7 @@ class OfdmReference:
         frames = [frame for row, each in rows if (frame := Frame.of(grid, row, each))]
         if len(frames) < len(placements):
             return None
-        decisions, taps = OfdmDecisions(grid, frames), [p.synchroniser.taps for p in placements]
+        decisions, taps = OfdmDecisions.of(grid, frames), [p.synchroniser.taps for p in placements]
         lost = np.zeros((len(placements), grid.length), bool)
         return _OfdmTemplate.of(seen.gaps, decisions.base, taps, lost, decisions)
 

@@ -7,14 +7,23 @@ from math import ceil, gcd
 import numpy as np
 import scipy.fft
 
+from ....dsp import fourier
 from ....dsp.grid import LEAD, Grid
 from ....dsp.resample import interpolate, phasor
-from ....dsp.spectrum import hann
+from ....dsp.spectrum import hann, median
 
 _CELL = 128
 _MOST_LINES = 6
 _OUTSTANDING = 60.0
 _LINE_SHARE = 1e-4
+
+
+def delays(late: np.ndarray, omega: np.ndarray) -> np.ndarray:
+    """Return what each of these delays, of a prefix at most, does to the carriers."""
+    angle = np.outer(late.astype(np.float32), omega.astype(np.float32))
+    turn = np.empty(angle.shape, np.complex64)
+    turn.real, turn.imag = np.cos(angle), np.sin(angle)
+    return turn
 
 
 @dataclass(frozen=True)
@@ -65,8 +74,8 @@ class Numerology:
         """
         first = np.rint(starts).astype(np.int64) - min(self.prefixes) // 2
         frames = signal.take(first[:, None] + np.arange(self.size), mode="clip")
-        values = scipy.fft.fftshift(scipy.fft.fft(frames, norm="ortho", overwrite_x=True), axes=1)
-        return values * phasor(np.outer(starts - first, self.omega))
+        values = scipy.fft.fftshift(fourier.fft(frames, overwrite=True), axes=1)
+        return values * delays(starts - first, self.omega) * self.size**-0.5
 
     def modulate(self, values: np.ndarray, prefixes: np.ndarray) -> np.ndarray:
         """Return consecutive symbols with hard edges, from the start of the first prefix."""
@@ -109,15 +118,17 @@ class Stretch:
 
 
 def _without_lines(signal: np.ndarray) -> np.ndarray:
-    length = scipy.fft.prev_fast_len(len(signal) // _CELL) * _CELL
+    length = scipy.fft.prev_fast_len(len(signal) // _CELL, real=True) * _CELL
     index, window = np.arange(len(signal)), hann(length)
     for _ in range(_MOST_LINES):
         part = signal[:length] * window
-        power = np.abs(scipy.fft.fft(part)) ** 2
+        power = np.abs(fourier.fft(part[None])[0]) ** 2
         cells = power.reshape(-1, _CELL)
         strong = np.flatnonzero(cells.max(axis=1) > max(_LINE_SHARE * power.sum(), 1e-300))
-        beside = cells.take(strong[:, None] + [-1, 0, 1], axis=0, mode="wrap")
-        ratio = cells[strong].max(axis=1) / (np.median(beside, axis=2).max(axis=1) + 1e-300)
+        beside = strong[:, None] + np.arange(-1, 2)
+        ratio = cells[strong].max(axis=1) / (
+            median(cells, 1).take(beside, mode="wrap").max(axis=1) + 1e-300
+        )
         if not np.any(ratio > _OUTSTANDING):
             break
         cell = strong[np.argmax(cells[strong].max(axis=1) * (ratio > _OUTSTANDING))]

@@ -39,11 +39,21 @@ class OfdmSynchroniser:
         self._carrier = 2 * np.pi * grid.sampling.shift / step
         self._was_foreign = False
         self._last: Reading | None = None
+        self._kept: tuple[Reading, float] | None = None
+        """The symbols of the last block that was followed, and its first time."""
         self._active_until = 0.0
 
     def stretch(self, grid: Grid, row: np.ndarray, start: int) -> Stretch:
         stretch = Stretch.of(grid, row, start, self.step)
         return stretch if self.keeps_lines else stretch.without_lines()
+
+    def reading(self, lock: Lock, stretch: Stretch) -> Reading | None:
+        """Read a block whose times count from its start. The last one is not decided twice."""
+        assert self.lock is not None and self._kept is not None
+        (kept, first), line = self._kept, self.lock.line
+        if abs(first + line.delay_at(np.array(first)) - lock.line.delay) > self.numerology.symbol:
+            return lock.read(stretch)
+        return replace(kept, centres=kept.centres - first)
 
     def follow(self, seen: Observation, start: int, knots: np.ndarray) -> Timing | None:
         grid, symbol = seen.gaps.grid, self.numerology.symbol
@@ -78,6 +88,7 @@ class OfdmSynchroniser:
             self.lock = replace(self.lock, gain=reading.equalised.gain, rotation=reading.rotation)
             self._describe(self.lock)
         self._take(reading)
+        self._kept = reading, stretch.first
         return self._timing(reading, start + np.arange(0, grid.length, _TRACE_SPACING))
 
     def _take(self, reading: Reading) -> None:
@@ -94,10 +105,18 @@ class OfdmSynchroniser:
             self.most_symbols = max(self.most_symbols, (high - low) / symbol)
             if is_old or high - low < _SHORTEST_RUN * symbol:
                 continue
+            is_apart = silence > _SHORTEST_UNDECIDED * symbol
+            is_long = high - low > _SHORTEST_UNDECIDED * symbol
+            if is_long and silence > 0 and self.lock and len(self.numerology.prefixes) == 1:
+                # Whatever it holds, it is a piece of its own, and is locked to as that.
+                breaks += [low - silence + _MARGIN * symbol] * is_apart
+                breaks.append(low - min(silence / 2, _MARGIN * symbol))
+                self._last = None
+                continue
             run = stretch.part(low - symbol / 4, high + symbol / 4)
             if (reading := self._continued(run, is_unbroken=silence < 0)) is None:
                 if (found := self._acquire(run)) is None:
-                    if silence > 0 and high - low > _SHORTEST_UNDECIDED * symbol:
+                    if silence > 0 and is_long:
                         breaks += [low - min(silence / 2, _MARGIN * symbol)] * (
                             self._last is not None
                         )
@@ -110,7 +129,6 @@ class OfdmSynchroniser:
                     self._active_until = low - silence
                     continue
                 low = low if silence >= 0 else begin
-                is_apart = silence > _SHORTEST_UNDECIDED * symbol
                 if is_apart and low > silence:
                     breaks.append(low - silence + _MARGIN * symbol)
                 if self.lock is not None or self._was_foreign or is_apart:

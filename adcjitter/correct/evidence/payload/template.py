@@ -8,12 +8,13 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from ....dsp.filling import Gaps, within
-from ....dsp.grid import LEAD
+from ....dsp.grid import LEAD, Grid
 from ...decisions import DISTORTION
 from ...estimate.known import Known, Symbols
 from .response import fit_taps, has_one_frequency, image_in, response_of, without_other_lines
 
-_MOST_REFITS = 5
+_EARLY, _MOST_REFITS = 4, 5
+"""A drift, distortion or an image shows in the early fits, or is too weak to matter."""
 _BRIDGED = 64
 _UNLIKE = 30.0
 """The rest's power over its usual level, where the payload is not the known one."""
@@ -43,30 +44,60 @@ class Decisions(Protocol):
     ) -> list[Symbols | None]: ...
 
 
-@dataclass(frozen=True, eq=False)
-class Template(Known):
-    """``spectrum`` is ``linear + extra``, and the samples themselves where ``unknown``."""
+def _plus(own: np.ndarray, other: np.ndarray | None) -> np.ndarray:
+    return own if other is None else np.add(own, other, out=own)
 
-    gaps: Gaps
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """The waveform as it is received, also where it is not trusted. Its parts are spectra."""
+
+    grid: Grid
     base: np.ndarray
     response: np.ndarray
-    extra: np.ndarray
+    image: np.ndarray | None = None
+    extra: np.ndarray | None = None
+    """A drift, and an amplifier's distortion."""
+
+    @property
+    def linear(self) -> np.ndarray:
+        return _plus(self.response * self.base, self.image)
+
+    @cached_property
+    def spectrum(self) -> np.ndarray:
+        return _plus(self.linear, self.extra)
+
+    @cached_property
+    def wave(self) -> np.ndarray:
+        return self.grid.inverse(self.spectrum, overwrite=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Template(Known):
+    """``spectrum`` is the prediction's, and that of the samples themselves where ``unknown``."""
+
+    gaps: Gaps
+    prediction: Prediction
     unknown: np.ndarray
     """Marks samples of the record."""
     lost: np.ndarray
     """Those of them at which the payload was not found at all."""
+    is_locally_narrow: np.ndarray
+    """There a phase looks like a delay, and jitter that repeats looks like the response."""
     decisions: Decisions | None = None
     cross_validates: bool = True
     """Whether `symbols` counts the noise that the estimate took up. A receiver does not see it."""
     parts: int = 1
     distortion_psd: np.ndarray | None = None
     refits: int = 0
+    taps: int = 0
+    """Of the last fit of the response."""
     is_free: bool = False
     """Whether it may take up a delay and a rate, as it may where no other block follows."""
     images: Callable[[np.ndarray], Iterable[np.ndarray]] = lambda base: ()
     """Gives the spectra of the I/Q images that the payload may hold, through any response."""
-    image: np.ndarray | None = None
-    """What it does hold of them."""
+    copied: np.ndarray | None = None
+    """Its samples, if any are unknown."""
     sets_time: ClassVar[bool] = True
 
     @classmethod
@@ -81,7 +112,9 @@ class Template(Known):
         grid = gaps.grid
         unknown = lost if decisions is None else lost | decisions.unlike(None)
         response = np.vstack([response_of(grid, each[None]) for each in taps])
-        return cls(grid, response * base, gaps, base, response, 0 * base, unknown, lost, decisions)
+        prediction = Prediction(grid, base, response)
+        is_narrow = has_one_frequency(grid.analytic(prediction.linear)[:, grid.inside], 32)
+        return cls(grid, prediction.spectrum, gaps, prediction, unknown, lost, is_narrow, decisions)
 
     @property
     def share(self) -> np.ndarray | float:
@@ -92,25 +125,23 @@ class Template(Known):
         return 0.0 if self.distortion_psd is None else self.distortion_psd
 
     @property
-    def linear(self) -> np.ndarray:
-        direct = self.response * self.base
-        return direct if self.image is None else direct + self.image
-
-    @cached_property
-    def predicted(self) -> np.ndarray:
-        """The waveform, also where it is not trusted."""
-        return self.grid.inverse(self.linear + self.extra)
+    def absorbed(self) -> float:
+        return (
+            np.inf
+            if np.any(self.is_locally_narrow | self.is_lines)
+            else self.taps / self.grid.length
+        )
 
     @cached_property
     def wave(self) -> np.ndarray:
-        return super().wave if self.unknown.any() else self.predicted
+        return self.prediction.wave if self.copied is None else self.copied
 
     @cached_property
     def smooth(self) -> np.ndarray:
         """Beyond the waveform's band, copied samples hold only errors, which would feed back."""
         if not self.unknown.any():
             return self.spectrum
-        own = self.grid.psd(self.linear + self.extra)
+        own = self.grid.psd(self.prediction.spectrum)
         return self.grid.weighted(self.spectrum, np.minimum(3 * own / (self.psd + 1e-300), 1))
 
     @cached_property
@@ -128,9 +159,8 @@ class Template(Known):
         """Their error afterwards is that of samples left out of the fit, by cross-validation."""
         if self.decisions is None:
             return []
-        found = self.decisions.symbols(
-            before - self.predicted, after - self.predicted, self.response
-        )
+        wave, response = self.prediction.wave, self.prediction.response
+        found = self.decisions.symbols(before - wave, after - wave, response)
         if not self.cross_validates:
             return found
         kept = np.broadcast_to(kept / self.share, self.psd.shape)
@@ -144,32 +174,26 @@ class Template(Known):
         ordered = np.sort(self.psd, axis=1)
         return ordered[:, : -self.grid.cells // 32].sum(axis=1) < 0.1 * ordered.sum(axis=1)
 
-    @cached_property
-    def is_locally_narrow(self) -> np.ndarray:
-        """There a phase looks like a delay, and jitter that repeats looks like the response."""
-        signal = self.grid.analytic(self.response * self.base)
-        return has_one_frequency(signal[:, self.grid.inside], 32)
-
     def following(self, payload: np.ndarray) -> "Template":
         """Return this template with ``payload`` itself in the place of what is unknown."""
         if not self.unknown.any():
-            return replace(self, spectrum=self.linear + self.extra)
+            return replace(self, spectrum=self.prediction.spectrum, copied=None)
         copied = (
             self.unknown
             if self.gaps.mask is None
             else self.unknown & ~self.gaps.mask[:, self.grid.inside]
         )
-        wave = self.predicted.copy()
+        wave = self.prediction.wave.copy()
         np.copyto(wave[:, self.grid.inside], payload[:, self.grid.inside], where=copied)
-        return replace(self, spectrum=self.grid.forward(wave, overwrite=True))
+        return replace(self, spectrum=self.grid.forward(wave), copied=wave)
 
     def trusted(self, payload: np.ndarray, weight: np.ndarray) -> "Template":
         """Return this template, no longer trusted where ``payload`` is clearly another."""
-        grid, rest = self.grid, payload - self.predicted
+        grid, rest = self.grid, payload - self.prediction.wave
         self.gaps.fill(rest)
         gain = np.sqrt(np.minimum(weight / np.median(weight, axis=1, keepdims=True), 1))
-        rest = grid.inverse(grid.weighted(grid.forward(rest), gain))
-        expected = grid.inverse(grid.weighted(self.linear, gain))
+        rest = grid.inverse(grid.weighted(grid.forward(rest, overwrite=True), gain, overwrite=True))
+        expected = grid.inverse(grid.weighted(self.prediction.spectrum, gain))
         frames = np.arange(0, grid.length, _SMOOTHING)
         left, own = (
             np.add.reduceat(np.abs(each[:, grid.inside]) ** 2, frames, axis=1)
@@ -198,34 +222,33 @@ class Template(Known):
         return fitted
 
     def _left(self, payload: np.ndarray) -> np.ndarray:
-        rest = payload - self.predicted
+        rest = payload - self.prediction.wave
         self.unobserved.clear(rest)
         return np.vecdot(rest, rest).real
 
     def refitted(self, payload: np.ndarray, weight: np.ndarray) -> "Template | None":
         if self.refits >= 2 * _MOST_REFITS and self.decisions is None and not self.unknown.any():
             return None
-        grid, fitted = self.grid, self
-        if self.decisions is not None and self.refits:
-            rest = payload - self.predicted
-            self.gaps.clear(rest)
-            decisions = self.decisions.again(rest, self.response)
-            if decisions is not self.decisions:
-                fitted = replace(self, decisions=decisions, base=decisions.base)
-        rest = payload - fitted.predicted
-        self.unobserved.fill(rest)
+        grid, known, decisions = self.grid, self.prediction, self.decisions
+        if decisions is not None and self.refits:
+            self.gaps.clear(rest := payload - known.wave)
+            decisions = decisions.again(rest, known.response)
+            known = known if decisions.base is known.base else replace(known, base=decisions.base)
+        self.unobserved.fill(rest := payload - known.wave)
         spectrum = grid.forward(rest, overwrite=True)
         fit = partial(fit_taps, grid, rest=spectrum, weight=weight, gaps=self.unobserved)
-        if (image := image_in(grid, spectrum, self.images(self.base))) is not None:
+        is_sought = self.refits < _EARLY or known.image is not None
+        if is_sought and (image := image_in(grid, spectrum, self.images(known.base))) is not None:
             image *= response_of(grid, fit(image))
             spectrum -= image
-            fitted = replace(fitted, image=image if self.image is None else self.image + image)
-        change = response_of(grid, fit(fitted.base))
-        spectrum -= change * fitted.base
-        response = self.response + self._without_delay(change, fitted.base)
-        fitted = replace(fitted, response=response, refits=self.refits + 1)
-        is_plain = self.decisions is None and self.distortion_psd is None
-        if self.refits < (4 if is_plain else _MOST_REFITS):
+            known = replace(known, image=_plus(image, known.image))
+        change = response_of(grid, taps := fit(known.base))
+        spectrum -= change * known.base
+        known = replace(known, response=known.response + self._without_delay(change, known.base))
+        fitted = replace(
+            self, prediction=known, decisions=decisions, refits=self.refits + 1, taps=taps.shape[1]
+        )
+        if 0 < self.refits < (_EARLY if self.distortion_psd is None else _MOST_REFITS):
             fitted = fitted._with_extras(spectrum, weight)
         return fitted.following(payload)
 
@@ -233,7 +256,7 @@ class Template(Known):
         """Leave to the state what it can express, so that all blocks keep one origin of time."""
         if self.is_free:
             return change
-        for row, response, own in zip(change, self.response, base, strict=True):
+        for row, response, own in zip(change, self.prediction.response, base, strict=True):
             omega, weighted = self.grid.omega, np.abs(own) ** 2 * response
             if self.parts == 2:
                 power = (weighted * response.conj()).real
@@ -250,7 +273,7 @@ class Template(Known):
 
         Distortion turns the phase with the envelope, which would pass for jitter.
         """
-        grid, linear = self.grid, self.linear
+        grid, linear = self.grid, self.prediction.linear
         psd, centre = grid.psd(linear), 2 * np.pi * grid.sampling.shift
         usual = np.average(weight, axis=1, weights=psd + 1e-300, keepdims=True)
         gain = np.minimum(weight / (usual + 1e-300), 1.5)
@@ -264,8 +287,9 @@ class Template(Known):
         is_distorted = np.full(len(signal), self.distortion_psd is not None)
         for row, (k, dk, pull, ok) in enumerate(zip(signal, slope, whitened, there, strict=True)):
             # About the known part's middle, a drift has nothing in common with the response.
-            ramp -= np.vdot(k, ramp * ok * k).real / (np.vdot(k, ok * k).real + 1e-30)
-            if not is_distorted[row] and 0 < self.refits < 3:
+            power = (k.real**2 + k.imag**2) * ok
+            ramp -= power @ ramp / (power.sum() + 1e-30)
+            if not is_distorted[row] and self.refits < 3:
                 gram, moment = _normal(
                     _terms(*(e[some] for e in (k, dk, ramp, ok))), pull[some], ok[some]
                 )
@@ -285,9 +309,10 @@ class Template(Known):
                 weighted = direction.conj() @ gram[:2, :2]
                 levels[:2] -= direction * (weighted @ levels[:2]).real / (weighted @ direction).real
             signal[row] = levels.astype(basis.dtype) @ basis
-        fitted = replace(self, extra=self.extra + grid.forward(grid.observed(signal)))
-        return (
-            replace(fitted, distortion_psd=grid.psd(fitted.extra)) if is_distorted.any() else fitted
+        extra = _plus(grid.forward(grid.observed(signal), overwrite=True), self.prediction.extra)
+        known = replace(self.prediction, extra=extra)
+        return replace(
+            self, prediction=known, distortion_psd=grid.psd(extra) if is_distorted.any() else None
         )
 
 
@@ -302,7 +327,7 @@ def _terms(k: np.ndarray, dk: np.ndarray, ramp: np.ndarray, ok: np.ndarray) -> n
 
 
 def _normal(basis: np.ndarray, rest: np.ndarray, ok: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    masked = basis * ok
+    masked = basis * ok.astype(rest.dtype)
     gram = np.vecdot(masked[:, None], basis).astype(complex)
     return gram + np.diag(1e-6 * np.diag(gram) + 1e-30), np.vecdot(masked, rest).astype(complex)
 

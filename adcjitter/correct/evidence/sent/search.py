@@ -54,7 +54,8 @@ def whitened(samples: np.ndarray, is_complex: bool) -> np.ndarray:
 
 def energies(samples: np.ndarray, count: int) -> np.ndarray:
     """Return the energy of each run of ``count`` samples. That of a pause is raised."""
-    totals = np.cumsum(np.r_[0, np.abs(samples) ** 2], dtype=float)
+    totals = np.zeros(len(samples) + 1)
+    np.cumsum(np.abs(samples).astype(float) ** 2, out=totals[1:])
     least = QUIET * totals[-1] * count / len(samples) + 1e-15
     return np.maximum(totals[count:] - totals[:-count], least).astype(np.float32)
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from ....dsp.filling import within
 from ....dsp.grid import LEAD, Grid, Sampling
 from ....dsp.resample import interpolate
 from ..payload.reference import SPACING
@@ -63,10 +63,12 @@ class Waveform:
 
     def unknown(self, times: np.ndarray, known: np.ndarray) -> np.ndarray:
         """Mark what is not ``known``, and the turns of the loop of which too little is to tell."""
-        turns = np.floor(times / self.period).astype(int)
-        turns -= turns.min()
-        is_sent = np.bincount(turns, known) > min(SPACING, self.period / 2)
-        return ~known if is_sent.all() else ~known | within(~is_sent[turns][None], _SEAM)[0]
+        seams = self.period * np.arange(times[0] // self.period, times[-1] // self.period + 2)
+        edges, unknown = np.searchsorted(times, seams).tolist(), ~known
+        for start, stop in pairwise(edges):
+            if np.count_nonzero(known[start:stop]) <= min(SPACING, self.period / 2):
+                unknown[max(start - _SEAM, 0) : stop + _SEAM] = True
+        return unknown
 
     def spectra(
         self, grid: Grid, times: np.ndarray, phase: np.ndarray, *, with_image: bool

@@ -14,7 +14,7 @@ from ....dsp.resample import phasor
 from ....dsp.spectrum import peak_offset
 from ..payload.reference import SPACING, Timing
 from ..payload.response import has_one_frequency
-from .search import LARGEST_RATE, PREFERENCE, REACH, Match, energies, whitened
+from .search import LARGEST_RATE, PREFERENCE, QUIET, REACH, Match, energies, whitened
 from .waveform import Waveform
 
 _STEPS = np.arange(-4, 5)
@@ -93,9 +93,10 @@ class Windows:
         self._plain = part if np.iscomplexobj(part) else _analytic(part)
         sent, firsts = whitened(part, is_complex), firsts - first
         own = np.pad(signal, spacing)[knots[0] - start + spacing // 2 :][: len(knots) * spacing]
-        power = energies(own, spacing)[::spacing, None]
-        power = power * sliding_window_view(energies(sent, spacing), len(lags))[firsts]
         own = own.reshape(-1, spacing) * phasor(-match.cfo * (np.arange(spacing) - spacing / 2))
+        power = np.vecdot(own, own).real[:, None]
+        power = np.maximum(power, QUIET * power.mean() + 1e-15)
+        power = power * sliding_window_view(energies(sent, spacing), len(lags))[firsts]
         length = scipy.fft.next_fast_len(spacing + 2 * reach)
         self._cross = scipy.fft.fft(sliding_window_view(sent, spacing + 2 * reach)[firsts], length)
         self._cross *= scipy.fft.fft(own, length).conj()
