@@ -59,6 +59,13 @@ def shares_sources(source: Source, plan: Plan) -> bool:
     return bool(shared > _LEAST_SHARED + SHARED_SOURCES.threshold * error)
 
 
+def _leaves_only_noise(earlier: Correction) -> bool:
+    """Whether a known payload is all that the channels hold. Unknown, it would show no more."""
+    estimate, known = earlier.estimate, earlier.estimate.split.known
+    is_whole = known is not None and known.sets_time and not np.any(earlier.unobserved_share)
+    return is_whole and bool(np.all(estimate.split.psd.mean(axis=1) < 2 * estimate.noise_power))
+
+
 @dataclass(frozen=True, eq=False)
 class ArrayEvidence:
     reference: Covariance | None = None
@@ -95,6 +102,8 @@ class ArrayEvidence:
 
     def acquire(self, block: InputBlock, earlier: Correction | None) -> Fit | None:
         channels, grid, reference = _members(block.plan), block.grid, self.reference
+        if earlier and np.array_equal(earlier.channels, channels) and _leaves_only_noise(earlier):
+            return None
         if (
             block.absent is not None
             and not (is_there := block.absent[channels].mean(axis=1) < 0.5).all()
