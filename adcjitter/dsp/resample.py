@@ -83,7 +83,7 @@ def needed_order(
 
 
 @cache
-def _kernel_table(taps: int, dtype: type) -> np.ndarray:
+def _kernel_table(taps: int, dtype: np.dtype) -> np.ndarray:
     distance = np.linspace(0, 1, _TABLE_STEPS + 1)[:, None] + (taps // 2 - 1) - np.arange(taps)
     return np.i0(_SHAPE * taps * np.sqrt(np.maximum(1 - (2 * distance / taps) ** 2, 0))).astype(
         dtype
@@ -91,7 +91,7 @@ def _kernel_table(taps: int, dtype: type) -> np.ndarray:
 
 
 @lru_cache(maxsize=4)
-def _kernel_inverse(taps: int, size: int, is_complex: bool, dtype: type) -> np.ndarray:
+def _kernel_inverse(taps: int, size: int, is_complex: bool, dtype: np.dtype) -> np.ndarray:
     frequency = (np.fft.fftfreq if is_complex else np.fft.rfftfreq)(size)
     root = np.sqrt(_SHAPE**2 - (np.pi * frequency / 2) ** 2)
     gain = root / np.sinh(taps * root) * (2 if is_complex else 4)
@@ -104,14 +104,14 @@ def interpolate(grid: Grid, spectrum: np.ndarray, positions: np.ndarray) -> np.n
     """Return the analytic signal of ``spectrum`` at these indices of the grid, row by row."""
     from .kernels import TAPS, gather
 
-    size, is_complex = grid.size, grid.sampling.is_complex
-    gain, below = _kernel_inverse(TAPS, size, is_complex, grid.real_type), size // 2 * is_complex
+    size, is_complex, real = grid.size, grid.sampling.is_complex, np.dtype(grid.real_type)
+    gain, below = _kernel_inverse(TAPS, size, is_complex, real), size // 2 * is_complex
     wide = np.zeros((len(spectrum), 2 * size), grid.complex_type)
     above = len(gain) - below
     np.multiply(spectrum[:, :above], gain[:above], out=wide[:, :above])
     np.multiply(spectrum[:, above:], gain[above:], out=wide[:, 2 * size - below :])
     values = np.empty(positions.shape, grid.complex_type)
-    table = _kernel_table(TAPS, grid.real_type)
+    table = _kernel_table(TAPS, real)
     gather(fourier.ifft(wide, overwrite=True), table, 2.0 * positions, values)
     return values
 
