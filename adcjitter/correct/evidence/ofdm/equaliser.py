@@ -239,6 +239,7 @@ def equalise(
             gain, moved = gain * (1 + change), moved + squared(change).mean()
         noise = float(median(cells.noise[good])) if good.any() else np.inf
         is_settled = noise > 0.8 * before[1] or moved < (0.05 if adapts else 0.2) * noise
+        is_settled &= bool(good.any()) or not adapts
         # A symbol at a wrong phase or level may still fit a denser grid, or fit in part.
         sides, moves = cells.sides.mean(axis=1), 0
         is_poor = good & (

@@ -106,9 +106,8 @@ class OfdmSynchroniser:
             if is_old or high - low < _SHORTEST_RUN * symbol:
                 continue
             is_apart = silence > _SHORTEST_UNDECIDED * symbol
-            is_long = high - low > _SHORTEST_UNDECIDED * symbol
-            if is_long and silence > 0 and self.lock and len(self.numerology.prefixes) == 1:
-                # Whatever it holds, it is a piece of its own, and is locked to as that.
+            if silence > 0 and self.lock and len(self.numerology.prefixes) == 1:
+                # Only a frame's pattern vouches for one sender, so it is a piece of its own.
                 breaks += [low - silence + _MARGIN * symbol] * is_apart
                 breaks.append(low - min(silence / 2, _MARGIN * symbol))
                 self._last = None
@@ -116,7 +115,7 @@ class OfdmSynchroniser:
             run = stretch.part(low - symbol / 4, high + symbol / 4)
             if (reading := self._continued(run, is_unbroken=silence < 0)) is None:
                 if (found := self._acquire(run)) is None:
-                    if silence > 0 and is_long:
+                    if silence > 0 and high - low > _SHORTEST_UNDECIDED * symbol:
                         breaks += [low - min(silence / 2, _MARGIN * symbol)] * (
                             self._last is not None
                         )
@@ -151,8 +150,6 @@ class OfdmSynchroniser:
         lock, last, prefixes = self.lock, self._last, self.numerology.prefixes
         if lock is None or last is None:
             return None
-        if not is_unbroken and len(prefixes) == 1:  # Only a frame's pattern vouches for one sender.
-            return None
         if not is_unbroken and (found := find_symbols(run.samples, self.numerology)):
             # The prefixes are the cheaper test. They do not tell the place in a pattern.
             at = np.array(run.first + found[0])
@@ -175,9 +172,10 @@ class OfdmSynchroniser:
         size = max(_ACQUIRED * layout.symbol, 3 * layout.period)
         for first in run.first + np.arange(0, max(len(run) - size / 2, 1), size):
             part = run.part(first, first + 1.5 * size)
-            if (timing := find_symbols(part.samples, layout)) is None:
+            if timing := find_symbols(part.samples, layout):
+                self.snr = max(self.snr, prefix_snr(part.samples, layout, *timing))
+            elif (timing := find_symbols(part.samples, layout, may_guess=True)) is None:
                 continue
-            self.snr = max(self.snr, prefix_snr(part.samples, layout, *timing))
             line = Line(part.first, -part.first - timing[0], 0.0, 0.0, timing[1])
             if found := Lock.acquire(part, layout, line, self._carrier):
                 lock, reading = found

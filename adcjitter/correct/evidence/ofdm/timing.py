@@ -19,10 +19,11 @@ def active_runs(signal: np.ndarray, size: int) -> list[tuple[int, int]]:
     frames = signal[: len(signal) // hop * hop].reshape(-1, hop)
     power = uniform_filter1d(np.vecdot(frames, frames).real.astype(float), 4)
     loudest = uniform_filter1d(power, 16).max()
-    is_active = power > np.clip(10 * power.min(), _SILENT[0] * loudest, _SILENT[1] * loudest)
-    edges = hop * np.flatnonzero(np.diff(is_active, prepend=False, append=False))
-    edges[edges == hop * len(power)] = len(signal)
-    return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
+    least = np.clip(10 * power.min(), _SILENT[0] * loudest, _SILENT[1] * loudest)
+    edges = np.flatnonzero(np.diff(power > least, prepend=False, append=False)).reshape(-1, 2)
+    # With hysteresis, or a background that hovers about the threshold would hide the silence.
+    runs = [(low, high) for low, high in edges.tolist() if power[low:high].max() > 2 * least]
+    return [(hop * low, hop * high if high < len(power) else len(signal)) for low, high in runs]
 
 
 def prefix_snr(signal: np.ndarray, numerology: Numerology, offset: int, cfo: float) -> float:
@@ -34,10 +35,13 @@ def prefix_snr(signal: np.ndarray, numerology: Numerology, offset: int, cfo: flo
     return float(2 * np.sum(np.abs(late) ** 2) / (np.sum(np.abs(late - early) ** 2) + 1e-30))
 
 
-def find_symbols(signal: np.ndarray, numerology: Numerology) -> tuple[int, float] | None:
+def find_symbols(
+    signal: np.ndarray, numerology: Numerology, *, may_guess: bool = False
+) -> tuple[int, float] | None:
     """Return the index at which some first body of the pattern begins, and the frequency offset.
 
-    The offset is in radians per sample, and known up to a multiple of the carriers' spacing.
+    The offset is in radians per sample, and known up to a multiple of the carriers' spacing. A few
+    symbols cannot rule out chance, so a caller that goes on to decide them ``may_guess``.
     """
     size, period = numerology.size, numerology.period
     if len(signal) < 2 * size + max(numerology.prefixes):
@@ -66,10 +70,8 @@ def find_symbols(signal: np.ndarray, numerology: Numerology) -> tuple[int, float
     # In the prefix the two are equal, so the repeat falls short of the power least.
     likeness = np.abs(sums) / (energy + 1e-30)
     offset = int(np.argmax(np.abs(sums) - 0.9 * likeness.max() * energy))
-    if (
-        2 * np.abs(sums[offset]) ** 2 <= PREFIX.threshold * chance[offset]
-        or likeness[offset] < 0.25
-    ):
+    is_sure = 2 * np.abs(sums[offset]) ** 2 > PREFIX.threshold * chance[offset]
+    if not (is_sure or may_guess) or likeness[offset] < 0.25:
         return None
     return offset, float(np.angle(sums[offset]) / size)
 
