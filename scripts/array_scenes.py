@@ -1,23 +1,18 @@
-"""Print the table of docs/arrays.md: python -m scripts.array_scenes"""
+"""Print the first table of docs/arrays.md: python -m scripts.array_scenes"""
 
 import numpy as np
 
 import adcjitter
-from tests.arrays import ARRAYS, JAMMER, illuminate
+from tests.arrays import ARRAYS, illuminate
 
 SEEDS = 5
 SCENES = ARRAYS | {
-    "three jammers": {"jammers": (JAMMER, (-0.9, -3), (0.1, -10))},
     "a coherent echo": {"echo": (-0.8, -6)},
     "two antennas": {"channels": 2},
     "64 antennas": {"channels": 64},
     "real samples": {"real": True},
     "a tuner each": {"jitter": 0.0, "mixer": 0.02},
-    "a tuner each, and jitter": {"mixer": 0.02},
-    "white jitter": {"clock": "white"},
-    "5 % jitter": {"jitter": 0.05},
     "with a pilot": {"pilot": 0.45},
-    "no jitter": {"jitter": 0.0},
 }
 
 

@@ -1,4 +1,4 @@
-"""What docs/tracking.md says of the papers' claims, on fewer runs."""
+"""What docs/paper-figures.md says of the papers' claims, on fewer runs."""
 
 import numpy as np
 import pytest
