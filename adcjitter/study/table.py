@@ -95,11 +95,12 @@ def sweep_notes(sweep: Mapping[str, Any]) -> list[str]:
     if not sweep["runs"]:
         basis = "Predicted in closed form, which covers rts and siso; ratios are in dB."
         return [basis] + [f"The prediction is only a guide: {caveats}."] * bool(caveats)
-    basis = (
-        f"Simulated, with the {'true' if sweep['true_model'] else 'fitted'} model: means of "
-        f"{sweep['runs']} run{'s' * (sweep['runs'] > 1)}, with their {sweep['confidence']:.0%} "
-        "confidence interval in brackets; ratios are in dB."
-    )
+    runs = "one run, so without confidence intervals"
+    if sweep["runs"] > 1:
+        level = f"{sweep['confidence']:.0%}"
+        runs = f"means of {sweep['runs']} runs, with their {level} confidence interval in brackets"
+    model = "true" if sweep["true_model"] else "fitted"
+    basis = f"Simulated, with the {model} model: {runs}; ratios are in dB."
     if is_of_array(sweep):
         return [
             basis,

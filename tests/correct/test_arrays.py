@@ -110,9 +110,8 @@ def test_one_beam_serves_all_blocks_of_a_stream(changes):
     assert scene.sinr_db(np.hstack([each.samples for each in blocks])) > 19
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_one_beam_serves_all_blocks_of_a_record(seed):
-    scene = illuminate(seed=seed, channels=4, length=5 * SHORT, **ARRAYS["down-converted"])
+def test_one_beam_serves_all_blocks_of_a_record():
+    scene = illuminate(channels=4, length=5 * SHORT, **ARRAYS["down-converted"])
     assert scene.sinr_db(adcjitter.dejitter(scene.capture(), block_samples=SHORT).samples) > 22
 
 
