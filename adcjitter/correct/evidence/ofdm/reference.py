@@ -1,12 +1,11 @@
 """The payload's own OFDM symbols as evidence: decided, modulated again, and then as if sent."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ....dsp.grid import Grid
 from ....errors import InputError
-from ...estimate.known import Symbols
 from ...observation import Observation
 from ..payload.reference import Placement, Synchroniser
 from ..payload.template import Template
@@ -19,20 +18,6 @@ _FEWEST_SYMBOLS = 8
 """Fewer may be too few to show the channel."""
 _AMPLE_SNR_DB = 36
 """At this, even 256-QAM can be decided."""
-
-
-class _OfdmTemplate(Template):
-    def symbols(
-        self, before: np.ndarray, after: np.ndarray, kept: np.ndarray | float
-    ) -> list[Symbols | None]:
-        """A receiver counts distortion as error. Without the CPE, it does not cross-validate."""
-        assert self.decisions is not None
-        linear, response = self.grid.inverse(self.prediction.linear), self.prediction.response
-        found = self.decisions.symbols(before - linear, after - linear, response)
-        kept = np.broadcast_to(kept / self.share, self.psd.shape)
-        inflation = np.average(kept**-2.0, axis=1, weights=self.psd + 1e-300)
-        pairs = zip(found, inflation, strict=True)
-        return [each and replace(each, after=each.after * more) for each, more in pairs]
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +44,7 @@ class OfdmReference:
             return None
         decisions, taps = OfdmDecisions.of(grid, frames), [p.synchroniser.taps for p in placements]
         lost = np.zeros((len(placements), grid.length), bool)
-        return _OfdmTemplate.of(seen.gaps, decisions.base, taps, lost, decisions)
+        return Template.of(seen.gaps, decisions.base, taps, lost, decisions)
 
     def failure(self, synchronisers: list[Synchroniser]) -> tuple[str, bool]:
         own = [each for each in synchronisers if isinstance(each, OfdmSynchroniser)]

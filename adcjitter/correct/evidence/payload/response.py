@@ -1,6 +1,6 @@
 """How a known waveform reaches a channel: its timing, and the linear response that is fitted."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import scipy.linalg
@@ -128,6 +128,13 @@ def has_one_frequency(signal: np.ndarray, frame: int) -> np.ndarray:
     power = np.vecdot(frames[..., 1:], frames[..., 1:]).real.sum(axis=1)
     local, whole = np.abs(steps).sum(axis=1), np.abs(steps.sum(axis=1))
     return power - local < 0.3 * (power - whole) + 1e-4 * power
+
+
+def images_of(grid: Grid, senders: Iterable[np.ndarray], base: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield the spectra of the I/Q images. The receiver's is the conjugate of the samples."""
+    yield from senders
+    if grid.sampling.is_complex:
+        yield np.roll(base[:, ::-1], 1, axis=1).conj()
 
 
 def image_in(grid: Grid, rest: np.ndarray, images: Iterable[np.ndarray]) -> np.ndarray | None:

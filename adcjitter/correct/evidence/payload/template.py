@@ -1,6 +1,6 @@
 """A known payload as one stretch received it: filtered, drifting, and perhaps distorted."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import ClassVar, Protocol
@@ -11,7 +11,14 @@ from ....dsp.filling import Gaps, within
 from ....dsp.grid import LEAD, Grid
 from ...decisions import DISTORTION
 from ...estimate.known import Known, Symbols
-from .response import fit_taps, has_one_frequency, image_in, response_of, without_other_lines
+from .response import (
+    fit_taps,
+    has_one_frequency,
+    image_in,
+    images_of,
+    response_of,
+    without_other_lines,
+)
 
 _EARLY, _MOST_REFITS = 4, 5
 """A drift, distortion or an image shows in the early fits, or is too weak to matter."""
@@ -94,8 +101,8 @@ class Template(Known):
     """Of the last fit of the response."""
     is_free: bool = False
     """Whether it may take up a delay and a rate, as it may where no other block follows."""
-    images: Callable[[np.ndarray], Iterable[np.ndarray]] = lambda base: ()
-    """Gives the spectra of the I/Q images that the payload may hold, through any response."""
+    sender_images: Sequence[np.ndarray] = ()
+    """The spectrum of the sender's I/Q image, where it is known and not the receiver's."""
     copied: np.ndarray | None = None
     """Its samples, if any are unknown."""
     sets_time: ClassVar[bool] = True
@@ -159,8 +166,10 @@ class Template(Known):
         """Their error afterwards is that of samples left out of the fit, by cross-validation."""
         if self.decisions is None:
             return []
-        wave, response = self.prediction.wave, self.prediction.response
-        found = self.decisions.symbols(before - wave, after - wave, response)
+        # A receiver counts an image as error, and distortion too.
+        extra = self.prediction.extra if self.distortion_psd is None else None
+        clean = replace(self.prediction, image=None, extra=extra)
+        found = self.decisions.symbols(before - clean.wave, after - clean.wave, clean.response)
         if not self.cross_validates:
             return found
         kept = np.broadcast_to(kept / self.share, self.psd.shape)
@@ -237,14 +246,15 @@ class Template(Known):
         self.unobserved.fill(rest := payload - known.wave)
         spectrum = grid.forward(rest, overwrite=True)
         fit = partial(fit_taps, grid, rest=spectrum, weight=weight, gaps=self.unobserved)
-        is_sought = self.refits < _EARLY or known.image is not None
-        if is_sought and (image := image_in(grid, spectrum, self.images(known.base))) is not None:
-            image *= response_of(grid, fit(image))
-            spectrum -= image
-            known = replace(known, image=_plus(image, known.image))
         change = response_of(grid, taps := fit(known.base))
         spectrum -= change * known.base
         known = replace(known, response=known.response + self._without_delay(change, known.base))
+        is_sought = 0 < self.refits < _EARLY or known.image is not None
+        images = images_of(grid, self.sender_images, known.base) if is_sought else ()
+        if (image := image_in(grid, spectrum, images)) is not None:
+            image *= response_of(grid, fit(image))
+            spectrum -= image
+            known = replace(known, image=_plus(image, known.image))
         fitted = replace(
             self, prediction=known, decisions=decisions, refits=self.refits + 1, taps=taps.shape[1]
         )

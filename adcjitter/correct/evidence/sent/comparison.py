@@ -6,9 +6,16 @@ from ....dsp.grid import LEAD
 from ....dsp.spectrum import around
 from ...observation import Observation
 from ..payload.reference import Timing
-from ..payload.response import fit_taps, image_in, misfit, response_of, without_other_lines
+from ..payload.response import (
+    fit_taps,
+    image_in,
+    images_of,
+    misfit,
+    response_of,
+    without_other_lines,
+)
 from .sums import Sums
-from .waveform import Waveform, images_of
+from .waveform import Waveform
 from .windows import through
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import cast
 
 import numpy as np
@@ -19,7 +18,6 @@ from ..payload.reference import SPACING, Placement, Synchroniser
 from ..payload.template import Template
 from .search import Search
 from .synchroniser import SentSynchroniser
-from .waveform import images_of
 
 _STEADY = 0.01
 """Radians over a block."""
@@ -51,7 +49,7 @@ class SentWaveform:
         base, *images = np.stack(spectra, axis=1)
         taps = [each.synchroniser.taps for each in placements]
         template = Template.of(seen.gaps, base, taps, np.array(unknown))
-        return replace(template, images=partial(images_of, grid, images), refits=1)
+        return replace(template, sender_images=images, refits=1)
 
     def failure(self, synchronisers: list[Synchroniser]) -> tuple[str, bool]:
         return (

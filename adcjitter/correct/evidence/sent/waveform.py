@@ -1,6 +1,6 @@
 """The waveform that was sent: looped, at the capture's rate, and read a part at a time."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -80,10 +80,3 @@ class Waveform:
         parts = [part, part.conj()] if with_image and np.iscomplexobj(part) else [part]
         waves = np.array([received(grid, each, times - first, phase) for each in parts])
         return grid.forward(waves, overwrite=True)
-
-
-def images_of(grid: Grid, senders: Iterable[np.ndarray], base: np.ndarray) -> Iterator[np.ndarray]:
-    """Yield the spectra of the I/Q images. The receiver's is the conjugate of the samples."""
-    yield from senders
-    if grid.sampling.is_complex:
-        yield np.roll(base[:, ::-1], 1, axis=1).conj()
