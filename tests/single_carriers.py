@@ -73,16 +73,19 @@ def transmit(
     bandwidth=np.inf,
     tones=(),
     silent=slice(0),
+    preamble=slice(0),
 ):
     """Return a `Link`.
 
     ``echoes`` holds (symbols of delay, dB), and ``tones`` (frequency, dB). ``bandwidth`` is that of
-    a first-order low-pass, in symbol rates. The symbols of the slice ``silent`` are not sent.
+    a first-order low-pass, in symbol rates. The symbols of the slice ``silent`` are not sent,
+    and those of ``preamble`` are QPSK.
     """
     rng = np.random.default_rng(seed)
     size = scipy.fft.next_fast_len(length + 4000)
     count, bins = round(size / samples_per_symbol), np.rint(np.fft.fftfreq(size) * size).astype(int)
     symbols = rng.choice(alphabet(modulation), (channels, count))
+    symbols[:, preamble] = rng.choice(alphabet("QPSK"), symbols[:, preamble].shape)
     symbols[:, silent] = 0
     frequency, is_baseband = bins / count, real and not carrier
     path = 1 / (1 + 1j * frequency / bandwidth) * np.ones((channels, 1))

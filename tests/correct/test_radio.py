@@ -69,6 +69,14 @@ def test_an_echo_at_the_edges_of_short_symbols_slips_no_cycle():
     assert random_scenes.run(90047).truth["gain_db"].min() > 12
 
 
+def test_the_receivers_image_stays_and_counts_in_the_evm():
+    scene = packets(count=1)
+    scene.samples, scene.clean = (e + 0.01 * e.conj() for e in (scene.samples, scene.clean))
+    result = scene.corrected()
+    assert scene.sinadr_db(result.samples) > 53
+    assert result.summary["evm_cpe_removed_after_db"][0] == pytest.approx(-40, abs=1.5)
+
+
 def test_dropped_samples_part_the_frame():
     scene = frames(slots=SHORT[1:])
     scene.samples, scene.clean = (

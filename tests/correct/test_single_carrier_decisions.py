@@ -12,6 +12,7 @@ DOWN, IF = SCENES["down-converted"], SCENES["at an IF"]
 WIRE = {"real": True, "jitter": 0.03, "samples_per_symbol": 2.3}
 CHANGES = {
     "256-QAM with echoes": DOWN | {"modulation": "256-QAM", "echoes": [(3.4, -12), (7.2, -18)]},
+    "a QPSK preamble": DOWN | {"modulation": "16-QAM", "preamble": slice(1000, 1100)},
     "cross QAM off centre": DOWN | {"modulation": "32-QAM", "carrier": -0.21},
     "1.3 samples a symbol": DOWN | {"samples_per_symbol": 1.3, "roll_off": 0.1},
     "16 samples a symbol": DOWN | {"samples_per_symbol": 16, "roll_off": 1.0},

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....dsp.filling import sum_within
+from ....dsp.filling import sum_within, within
 
 LOCKED = 0.45
 """The least mean `Alphabet.lock`. Noise of a fifth of the spacing, RMS on each axis, gives it."""
@@ -12,6 +12,8 @@ _NEIGHBOURS = 48
 """Symbols on either side that show the lock and the noise at one."""
 _FOREIGN = 0.01
 """The share of symbols that is expected to be off the alphabet, such as a preamble's."""
+_RUN, _ON_QPSK = 16, 0.03
+"""So many symbols with this mean squared error are QPSK. Denser QAM has several times as much."""
 _NARROWEST = 0.015
 """Of the squared spacing. What jitter leaves has long tails, which are not to pass for foreign."""
 
@@ -52,15 +54,33 @@ class Alphabet:
         parts = values.view(np.float32) if self.axes == 2 else values.real
         return parts.reshape(-1, self.axes) / self.spacing + (self.levels - 1) / 2
 
-    def nearest(self, values: np.ndarray) -> np.ndarray:
+    def _on_grid(self, values: np.ndarray) -> np.ndarray:
         steps = np.rint(self._steps(values)).clip(0, self.levels - 1)
         parts = (steps - (self.levels - 1) / 2) * self.spacing
         return (parts.view(np.complex64) if self.axes == 2 else parts.astype(np.complex64))[:, 0]
+
+    def _preamble(self, values: np.ndarray) -> np.ndarray:
+        """Return the indices of the runs of QPSK among denser QAM."""
+        if self.axes == 1 or self.levels == 2:
+            return np.zeros(0, int)
+        error = np.abs(values - QAM[0]._on_grid(values)) ** 2
+        is_run = np.add.reduceat(error, np.arange(0, len(error), _RUN)) < _RUN * _ON_QPSK
+        is_run[-1] &= len(error) % _RUN == 0
+        is_run &= is_run.mean() < 0.5  # Or the payload itself is QPSK.
+        near = np.flatnonzero(within(is_run[None], 1)[0].repeat(_RUN)[: len(error)])
+        is_nearer = error[near] < np.abs(values[near] - self._on_grid(values[near])) ** 2
+        return near[is_run[near // _RUN] | is_nearer]
+
+    def nearest(self, values: np.ndarray) -> np.ndarray:
+        points, at = self._on_grid(values), self._preamble(values)
+        points[at] = QAM[0]._on_grid(values[at])
+        return points
 
     def lock(self, values: np.ndarray) -> np.ndarray:
         """Return a lock detector: 1 on a point, and 0 on average where values fit no grid."""
         steps = self._steps(values).clip(-0.5, self.levels - 0.5)
         each = np.cos(np.float32(2 * np.pi) * steps)
+        each[self._preamble(values)] = 1
         return (each[:, 0] + each[:, -1]) / 2
 
     def decide(self, values: np.ndarray) -> Decided:
