@@ -6,7 +6,10 @@ import numpy as np
 import scipy.fft
 
 import adcjitter
+from tests.arrays import illuminate
+from tests.radio_scenes import packets
 from tests.receivers import RECEPTIONS, corrected, receive
+from tests.single_carriers import SCENES, transmit
 
 from .timing import median_seconds, row
 
@@ -51,6 +54,12 @@ def pipeline() -> None:
     for name in ("reference channel", "sent waveform", "OFDM, 16-QAM"):
         scene, options = RECEPTIONS[name]
         jobs[name] = partial(corrected, receive(**scene | {"channels": 8}), **options)
+    link = transmit(**SCENES["down-converted"], channels=8)
+    jobs["single carrier, 64-QAM"] = partial(
+        corrected, link.reception, symbol_rate_hz=link.symbol_rate_hz
+    )
+    jobs["OFDM, ten packets in one channel"] = packets().corrected
+    jobs["array with no pilot"] = partial(adcjitter.dejitter, illuminate(length=65536).capture())
     jobs["reference channel, rts"] = partial(jobs["reference channel"], method="rts")
     print("8 x 65536 complex; with a pilot, the paper's array at 5 % jitter and SNR 80")
     in_units(jobs, rounds=7)

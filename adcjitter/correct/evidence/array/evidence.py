@@ -62,8 +62,10 @@ def shares_sources(source: Source, plan: Plan) -> bool:
 def _leaves_only_noise(earlier: Correction) -> bool:
     """Whether a known payload is all that the channels hold. Unknown, it would show no more."""
     estimate, known = earlier.estimate, earlier.estimate.split.known
-    is_whole = known is not None and known.sets_time and not np.any(earlier.unobserved_share)
-    return is_whole and bool(np.all(estimate.split.psd.mean(axis=1) < 2 * estimate.noise_power))
+    # Broad jitter passes for noise until the joint estimate has taken it out.
+    is_done = known is not None and known.sets_time and estimate.is_joint
+    is_done &= not (np.any(earlier.unobserved_share) or np.any(earlier.is_ambiguous))
+    return is_done and bool(np.all(estimate.split.psd.mean(axis=1) < 2 * estimate.noise_power))
 
 
 @dataclass(frozen=True, eq=False)

@@ -137,10 +137,13 @@ def images_of(grid: Grid, senders: Iterable[np.ndarray], base: np.ndarray) -> It
         yield np.roll(base[:, ::-1], 1, axis=1).conj()
 
 
-def image_in(grid: Grid, rest: np.ndarray, images: Iterable[np.ndarray]) -> np.ndarray | None:
+def image_in(
+    grid: Grid, rest: np.ndarray, images: Iterable[np.ndarray], *, again: bool = False
+) -> np.ndarray | None:
     """Return for each row the spectrum of the I/Q image that ``rest`` holds, or else zeros.
 
-    The test is of their coherence in each cell, so it holds for any response.
+    The test is of their coherence in each cell, so it holds for any response. If one was found
+    before, what is left of it may lie in any few cells.
     """
     cells, best, found = grid.cells * grid.parts // 2, np.full(len(rest), IMAGE.threshold), None
 
@@ -151,7 +154,10 @@ def image_in(grid: Grid, rest: np.ndarray, images: Iterable[np.ndarray]) -> np.n
         a, b = by_cell(rest), by_cell(image)
         power = np.vecdot(a, a).real.astype(float) * np.vecdot(b, b).real
         coherence = np.abs(np.vecdot(a, b)).astype(float) ** 2 / (power + 1e-300)
-        score = (coherence * grid.length / grid.cells - 1).sum(axis=1) / np.sqrt(cells)
+        excess, weight = coherence * grid.length / grid.cells - 1, around(power)
+        # Pilots and preambles that mirror themselves are coherent too, but only in a few cells.
+        is_broad = np.vecdot(weight, excess > 2) > 0.5 * weight.sum(axis=1)
+        score = (is_broad | again) * excess.sum(axis=1) / np.sqrt(cells)
         if np.any(score > best):
             found = np.where((score > best)[:, None], image, 0 if found is None else found)
             best = np.maximum(score, best)

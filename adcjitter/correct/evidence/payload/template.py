@@ -129,7 +129,10 @@ class Template(Known):
 
     @property
     def lasting(self) -> np.ndarray | float:
-        return 0.0 if self.distortion_psd is None else self.distortion_psd
+        image, distortion = self.prediction.image, self.distortion_psd
+        return (0.0 if image is None else self.grid.psd(image)) + (
+            0.0 if distortion is None else distortion
+        )
 
     @property
     def absorbed(self) -> float:
@@ -251,7 +254,7 @@ class Template(Known):
         known = replace(known, response=known.response + self._without_delay(change, known.base))
         is_sought = 0 < self.refits < _EARLY or known.image is not None
         images = images_of(grid, self.sender_images, known.base) if is_sought else ()
-        if (image := image_in(grid, spectrum, images)) is not None:
+        if (image := image_in(grid, spectrum, images, again=known.image is not None)) is not None:
             image *= response_of(grid, fit(image))
             spectrum -= image
             known = replace(known, image=_plus(image, known.image))

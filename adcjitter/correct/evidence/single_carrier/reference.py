@@ -61,6 +61,6 @@ class CarrierReference:
         return (
             f"no symbol clock was found within {100 * TOLERANCE:g} % of {given}; check the rate"
             + f" (the signal's power has a line at {other})" * bool(miss.other_rate)
-            + ", and that the strongest signal is single-carrier QAM or PAM (for OFDM, give --ofdm). "
-            "Strong dispersion hides the clock too; then give --sent"
+            + ", and that the strongest signal is single-carrier QAM or PAM (for OFDM, give --ofdm)"
+            ". Strong dispersion hides the clock too; then give --sent"
         ), True
