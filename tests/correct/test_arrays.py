@@ -100,6 +100,22 @@ def test_every_block_keeps_the_delays_and_phases_between_the_channels(method, pi
         assert np.ptp(found[:, 0], axis=0).max() < 5e-4
 
 
+@pytest.mark.parametrize("known", ["sent", "ofdm", "symbol_rate_hz"])
+def test_a_known_payload_keeps_them_too(known):
+    source = {"bandwidth": "50%", "symbol_samples": 256, "cyclic_prefix": "12.5%", "taper": 0}
+    source = {"symbol_rate": "30MHz"} if known == "symbol_rate_hz" else source
+    keys = {"channels": 3, "samples": 2 * SHORT, "mixer.frequency": "100MHz", "pilot.power": 0}
+    keys |= {"clock.jitter_rms": "1%", "sources.a": source | {"azimuth_deg": 35}}
+    capture = adcjitter.simulate(adcjitter.Design(keys))
+    payload = capture.truth.payload
+    given = {"sent": payload[0], "ofdm": (256, 32), "symbol_rate_hz": 30e6}[known]
+    result = adcjitter.dejitter(capture, block_samples=SHORT, **{known: given})
+    assert result.summary["evidence"][0] != "array"
+    halves = zip(np.hsplit(result.samples, 2), np.hsplit(payload, 2), strict=True)
+    found = np.abs([delays_and_phases(*pair) for pair in halves])
+    assert found[:, 0].max() < 5e-3 and found[:, 1].max() < 5e-4
+
+
 @pytest.mark.parametrize("changes", [{}, {"pilot": 0.45}, ARRAYS["down-converted"]], ids=str)
 def test_one_beam_serves_all_blocks_of_a_stream(changes):
     scene = illuminate(channels=4, length=3 * SHORT, clock="ar1", **changes)
