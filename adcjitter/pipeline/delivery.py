@@ -112,14 +112,14 @@ class Delivery:
         return ArrayFigures(*nulls, *jitter_parts(outcome, jitter))
 
     def _model_in_seconds(self, outcome: Outcome) -> Var1Model | None:
+        """Return the first correction's model. A later one models only what that has left."""
         if not outcome.corrections or outcome.plan.has_mixer:
             return None
-        matrices = np.zeros((2, self._capture.channels, self._capture.channels))
-        for each in outcome.corrections:
-            model = each.smoothed.model.select(np.arange(len(each.channels)))
-            rows = np.ix_(each.channels, each.channels)
-            matrices[0][rows] = model.transition
-            matrices[1][rows] = model.innovation_cov_s2 / self._rate**2
+        first, count = outcome.corrections[0], self._capture.channels
+        model = first.smoothed.model.select(np.arange(len(first.channels)))
+        matrices, rows = np.zeros((2, count, count)), np.ix_(first.channels, first.channels)
+        matrices[0][rows] = model.transition
+        matrices[1][rows] = model.innovation_cov_s2 / self._rate**2
         return Var1Model(*matrices)
 
     def _read_truth(self, start: int, stop: int) -> Truth:
