@@ -12,7 +12,7 @@ from .check.powers import Interval, Powers, each_array, uncorrected_powers
 from .configuration import Configuration
 from .estimate.state import variance
 from .evidence.contract import Correction
-from .observation import InputBlock, Observation
+from .observation import InputBlock, observe
 from .survey.plan import Plan
 
 _SHORTEST_MEASURED = 64
@@ -65,16 +65,6 @@ def _margins(corrections: list[Correction], config: Configuration, length: int) 
     return tuple(np.minimum(margins, length // 3).tolist())
 
 
-def _psd(block: InputBlock, samples: np.ndarray, channels: np.ndarray) -> np.ndarray:
-    """Return the PSD of these channels, and zeros for the others."""
-    grid, psd = block.grid, np.zeros((len(samples), block.grid.cells))
-    if len(channels):
-        gaps = Gaps(grid, None if block.absent is None else block.absent[channels])
-        seen = Observation(samples[channels], gaps, block.plan.floor)
-        psd[channels] = seen.psd(grid, grid.forward(seen.filled()))
-    return psd
-
-
 def _with_mismatch(
     powers: Powers, block: InputBlock, matched: np.ndarray, error: np.ndarray
 ) -> Powers:
@@ -98,12 +88,12 @@ def assemble(
     jitter, corrected = np.zeros((count, grid.length), grid.real_type), np.zeros((count, 1), bool)
     estimated = np.isin(range(count), [c for each in corrections for c in each.channels])
     plain = np.flatnonzero((verdict.withheld | ~estimated) & (grid.length >= _SHORTEST_MEASURED))
-    psd, powers = _psd(block, verdict.samples, plain), Powers.unknown(count)
+    powers = Powers.unknown(count)
     said, assumed = [list[str]() for _ in range(count)], list[str]()
     for number, each in enumerate(corrections):
         rows, is_out = each.channels, verdict.withheld[each.channels]
         lines = each_array(lambda values, rows=rows: values[rows], verdict.sharpness)
-        found = claims(each, block, None if number else config.warp, band, is_out, psd[rows], lines)
+        found = claims(each, block, None if number else config.warp, band, is_out, lines)
         if each.coupling and number:  # The earlier figures hold, or are bettered.
             powers = powers.updated(rows, powers.select(rows).bettered(found.powers))
         else:
@@ -121,7 +111,9 @@ def assemble(
             corrected = corrected * np.ones(grid.length, bool)
         corrected[rows] |= ~is_out[:, None] & (True if skipped is None else ~skipped)
     if len(plain):
-        found_plain = uncorrected_powers(grid, psd[plain], block.plan.floor.select(plain), band)
+        seen = observe(replace(block, samples=verdict.samples, clipped=None), plain)
+        psd = seen.psd(grid, grid.forward(seen.filled()))
+        found_plain = uncorrected_powers(grid, psd, seen.floor, band)
         own = {name: getattr(found_plain, name) for name in ("payload", "noise", "floor", "band")}
         powers = powers.updated(plain, replace(powers.select(plain), **own))
     if config.mismatch is not None:

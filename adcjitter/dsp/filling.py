@@ -15,6 +15,8 @@ _ORDER = 48
 _SAMPLINGS = ((1024, 16), (256, 1024))
 """The length and number of the segments that the model is learnt from. A few long ones can miss the
 frequency that a sweep has at a gap. The filling then runs wild, and is done again."""
+_COVERING = 96
+"""So many of the long segments cover a block."""
 _OUTGROWN = 20.0
 """A peak's power over the mean that noise all but never reaches."""
 
@@ -77,10 +79,10 @@ class Gaps:
         """Overwrite the missing samples and the padding, up to `LEAD` samples from the data."""
         self.clear(array)
         rows = np.arange(len(array))
-        # Many gaps meet many of a signal's states, and each of those has to be learnt.
-        gaps = max(int(np.sum(np.diff(each) > 1)) for each in self._unknown)
+        # A gap may meet any of a signal's states, such as any frequency of a sweep.
+        has_gaps = any(np.sum(np.diff(each) > 1) > 1 for each in self._unknown)
         for longest, least in _SAMPLINGS:
-            most = max(least, min(gaps, 96))
+            most = max(least, _COVERING * has_gaps)
             segment = min(longest, 2 ** (self.grid.length // 2).bit_length() // 2)
             starts = LEAD + segment_starts(self.grid.length, segment, most)
             if not len(rows := self._fill_rows(array, rows, starts, segment)):

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...dsp.grid import close_loop
-from ..decisions import SHARE
 from ..estimate.state import variance
 from ..evidence.contract import Correction
 from ..observation import InputBlock
@@ -42,14 +41,11 @@ def _with_large_errors(correction: Correction, start: int, warp: Warp | None) ->
 
 
 def _worst(
-    correction: Correction, account: Account, state: np.ndarray, psd: np.ndarray, lines: Sharpness
+    correction: Correction, account: Account, start: int, warp: Warp | None, lines: Sharpness
 ) -> WorstCase:
-    estimate = correction.estimate
-    if (share := correction.share) is not None:
-        worst = worst_case(estimate, state, psd, account.expected, lines, share.is_confirmed)
-        # A payload that shows more than the pilot predicts has kept the difference.
-        beyond = (share.value - SHARE.threshold * share.error > 1.5) * (share.value - 1) ** 2
-        return replace(worst, by_mixer=np.maximum(worst.by_mixer, beyond * account.removed))
+    if correction.share is not None:
+        state = _with_large_errors(correction, start, warp)
+        return worst_case(correction.estimate, state, correction.share, lines)
     unexplained = account.unexplained()
     misfit = np.where(correction.is_ambiguous, unexplained.high[0], unexplained.value[0])
     return WorstCase(account.removed * (misfit > _MISLEADING * account.removed), 0 * misfit)
@@ -61,16 +57,11 @@ def claims(
     warp: Warp | None,
     band: tuple[float, float] | None,
     withheld: np.ndarray,
-    returned_psd: np.ndarray,
     lines: Sharpness,
 ) -> Claims:
-    """``returned_psd`` is that of the ``withheld`` channels, as they are returned."""
-    estimate, channels = correction.estimate, correction.channels
-    account = Account(correction, block, band)
+    channels, account = correction.channels, Account(correction, block, band)
     powers, signal = account.powers(), account.spectrum.signal
-    psd = np.where(withheld[:, None], returned_psd, estimate.split.psd / estimate.kept)
-    state = _with_large_errors(correction, block.start, warp)
-    worst = _worst(correction, account, state, psd, lines)
+    worst = _worst(correction, account, block.start, warp, lines)
 
     def cost(late_var: np.ndarray | float, phase_var: np.ndarray | float = 0.0) -> np.ndarray:
         """Errors of many samples cost at most twice the payload's power."""
@@ -116,6 +107,8 @@ def claims(
         jitter_var=powers.jitter_var.widened(least, 1.2 * correction.drift_var),
         error_var=powers.error_var.widened(up=unsure),
     )
+    # The floor of a withheld channel is measured on its samples, and holds any fast jitter.
+    powers = replace(powers, after=replace(powers.after, low=powers.after.low * ~withheld))
     # Nothing was gained where nothing was applied.
     for name in ("", "jitter_"):
         was, now = (getattr(powers, name + when) for when in ("before", "after"))

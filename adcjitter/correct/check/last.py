@@ -94,7 +94,7 @@ def last_check(
             for rows in (before, after):
                 rows[:, grid.inside][output.absent] = 0
         sharpness = compare_sharpness(grid, before, after, changed[:, None])
-    for each in corrections[-1:]:
+    for each in [e for e in corrections if not e.coupling][-1:] or corrections:
         if not np.all(each.is_ambiguous) and np.any(sharpness.verdict < 0):
             # Whatever it blurs, a correction has gained if it leaves far less than it changes.
             change = variance(grid, (before - after)[each.channels])
@@ -103,8 +103,8 @@ def last_check(
             ] = 1
     if warp is None and len(corrections) == 1 and changed.any():
         withheld[corrections[0].channels] |= _fits_only_noise(corrections[0])
-    if warp is not None:  # What is left after large errors is partly their own noise.
-        withheld &= sharpness.verdict <= 0
+    withheld &= sharpness.verdict <= 0
+    if warp is not None:
         withheld |= output.is_whole & warp.moves & ~estimated
     withheld |= sharpness.verdict < 0
     for each in corrections:

@@ -100,7 +100,7 @@ class Powers:
         """Return these powers, with room for a ``later`` correction of part of what they leave."""
         return replace(
             self,
-            after=self.after.widened(down=later.before.value),
+            after=replace(self.after, low=self.after.low - later.before.high),
             jitter_after=self.jitter_after.widened(down=later.jitter_before.value),
             error_var=self.error_var.widened(down=np.nan_to_num(later.jitter_var.value)),
         )

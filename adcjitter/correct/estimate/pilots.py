@@ -45,6 +45,15 @@ class Pilots:
     def _one_each(self) -> bool:
         return np.array_equal(self.channel, np.arange(self.channels))
 
+    @property
+    def mean_omega(self) -> float:
+        return float(np.average(self.omega, weights=self.power))
+
+    @property
+    def cell_offset(self) -> np.ndarray:
+        """Each cell's analog angular frequency, less the pilots'."""
+        return self.grid.cell_omega - self.mean_omega * self.grid.cell_side
+
     def beside(self, rows: np.ndarray) -> np.ndarray:
         """Return, for each pilot, its channel's row."""
         return rows if self._one_each or len(rows) < self.channels else rows[self.channel]

@@ -17,14 +17,18 @@ def sidebands(slope_psd: np.ndarray, bands: Bands, jitter_psd: np.ndarray) -> np
 
 
 def main_part(bands: Bands, jitter_psd: np.ndarray) -> np.ndarray:
-    """Return what lies under a Lorentzian with the jitter's power and its median frequency.
+    """Return the close-in hump, with no more of a flank than a Lorentzian of its width has.
 
-    That leaves out a white floor, whose sidebands are the easiest to see and matter the least.
+    That leaves out a white floor and far spurs, whose sidebands are the easiest to see and say
+    nothing of the hump's.
     """
-    running, edges = np.cumsum(jitter_psd * bands.share, axis=1), bands.edges / bands.edges[-1]
+    floor = np.quantile(jitter_psd, 0.5, 1, method="inverted_cdf", weights=bands.share)
+    hump = np.maximum(jitter_psd - floor[:, None], 0)
+    running, edges = np.cumsum(hump * bands.share, axis=1), bands.edges / bands.edges[-1]
     corner = np.array([[np.interp(row[-1] / 2, np.r_[0, row], edges)] for row in running]) + 1e-12
     shares = np.diff(np.arctan(edges / corner)) / np.arctan(1 / corner)
-    return np.minimum(jitter_psd, running[:, -1:] * shares / bands.share)
+    flank = np.minimum(hump, running[:, -1:] * shares / bands.share)
+    return np.where(edges[:-1] < 2 * corner, hump, flank)
 
 
 @lru_cache(maxsize=8)

@@ -14,7 +14,7 @@ import numpy as np
 from ...capture.types import Source
 from ...dsp.filling import Gaps
 from ...dsp.spectrum import around
-from ..decisions import SHARE
+from ..decisions import SHARE, SHARE_IS_ONE
 from ..estimate.across import Coupling
 from ..estimate.measurement import Measurement
 from ..estimate.smoother import Smoothed
@@ -25,8 +25,10 @@ from ..request import Request
 from ..survey.plan import Plan
 from ..sync.warp import Warp
 
-_LEAST_SHARE = 0.8
-"""Errors of the prior alone can lower a share this far."""
+SHARE_BIAS = 0.07
+"""The scatter of a share through errors of the prior, which no length of record reduces."""
+_LARGEST_ERROR = 1 / 3
+"""A share that is measured less well confirms nothing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,14 +38,22 @@ class Share:
     value: np.ndarray
     error: np.ndarray
     """The standard error."""
+    hump: np.ndarray
+    """The share of the jitter's power that lies close in, where a generator's noise does."""
+    mixer: float = 0.0
+    """The most of that power which is a mixer's phase, where the payload shows that some is."""
 
     @property
     def is_short(self) -> np.ndarray:
-        return np.maximum(self.value, 0) + SHARE.threshold * self.error < _LEAST_SHARE
+        return np.maximum(self.value, 0) + SHARE.threshold * self.error < 1 - 3 * SHARE_BIAS
 
     @property
-    def is_confirmed(self) -> np.ndarray:
-        return np.abs(self.value - 2 * self.error - 1) < 0.5
+    def unconfirmed(self) -> np.ndarray:
+        """The most of the jitter that may not be the payload's: in the hump, unless all is off."""
+        off = np.abs(self.value - 1)
+        is_off = off > SHARE_IS_ONE.threshold * np.hypot(self.error, SHARE_BIAS)
+        part = np.where(is_off, 1, self.hump * (self.error > _LARGEST_ERROR))
+        return part * np.minimum(off + 2 * self.error, 1)
 
     @property
     def is_harmful(self) -> np.ndarray:

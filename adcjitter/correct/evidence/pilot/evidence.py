@@ -34,7 +34,10 @@ class PilotEvidence:
     """From the first pass, of a record that is one block."""
     large: tuple[Warp, np.ndarray] | None = None
     """The large errors that the pilots show, and their frequencies once those are undone."""
-    failure: str = "the pilot cannot be followed, or undoing its wander would blur the payload"
+    failure: str = (
+        "the pilot cannot be followed, or undoing its wander would blur the payload; suspect phase "
+        "noise of its generator"
+    )
     lapse: str = "the pilot drops out in places"
 
     def covers(self, plan: Plan) -> np.ndarray:

@@ -5,17 +5,18 @@ a noisy generator, and a tilt across the band means that the jitter acted at ano
 """
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from ...decisions import CENTRE, SHARE
+from ...decisions import CENTRE, SHARE, SHARE_IS_ONE
 from ...estimate.sidebands import Slopes, main_part, sidebands
 from ...estimate.smoother import Smoothed
 from ...estimate.state import Estimate, Split, variance
 from ...observation import Observation
 from ...survey.plan import Centre
 from ...survey.sharpness import WEAK_LINE, beside
-from ..contract import Share
+from ..contract import SHARE_BIAS, Share
 
 _NOTICEABLE = 0.015
 """The relative error of the correction from which another frequency is taken for the jitter's."""
@@ -24,8 +25,17 @@ _LEAST_SHIFT = 0.2
 _WELL_READ = 20.0
 _BEYOND_PILOT = 30.0
 """Where the pilot's own sidebands are stronger than this, the estimate has used the cell."""
-_SHARE_BIAS = 0.04
-"""How far the share may be off at every frequency alike, through errors of the prior."""
+_PARTS_DIFFER = 0.5
+"""The prior's standard deviation for the difference of two parts' shares."""
+_SPURIOUS_ERROR = 0.25
+"""The relative error of the predicted noise in the estimate."""
+
+
+def _solved(normal: np.ndarray, pull: np.ndarray, power: np.ndarray) -> Share:
+    """Solve each channel's normal equations, and average its two parts' shares by their power."""
+    cov = np.linalg.inv(normal + np.array([[1 + 1e-6, -1], [-1, 1]]) / _PARTS_DIFFER**2)
+    values, error_var = (cov @ pull)[..., 0], np.einsum("ci,cij,cj->c", power, cov, power)
+    return Share(np.vecdot(power, values), np.sqrt(error_var), power[:, 0])
 
 
 class Regression:
@@ -60,21 +70,63 @@ class Regression:
         # Near the pilot, its removal has taken some of the payload's sidebands along.
         self.predicted *= 1 - of_pilot / (2 * of_pilot + raw.psd + 1e-300)
 
-    def share(self) -> Share:
-        """Return how much of the main part of the pilots' jitter each payload carries."""
+    @cached_property
+    def _tilt(self) -> np.ndarray | None:
+        """Per cell, (f − pilot) / f over the payload's frequencies f whose sidebands fall there.
+
+        A mixer's phase, taken for jitter, has a share of 1 less that. Two pilots need no such test.
+        """
         slopes, smoothed = self._estimate.slopes, self._smoothed
-        main = slopes.spread(smoothed.bands, main_part(smoothed.bands, smoothed.prior_psd)).payload
-        cells = (main > self._of_payload / 4) & (main > _BEYOND_PILOT / 4 * self._of_pilot)
-        found, predicted = (np.sum(cells * each, axis=1) for each in (self.found, self.predicted))
-        expected = predicted.copy()
-        if np.any(found < 0.9 * predicted):  # Noise that the smoother let through cannot be found.
-            spurious = slopes.spread(smoothed.bands, smoothed.spurious_psd()).payload
-            expected = np.maximum(predicted - np.sum(cells * self._weight * spurious, axis=1), 0)
+        pilots, omega = slopes.pilots, self._raw.grid.cell_omega
+        if slopes.parts > 1 or np.ptp(pilots.omega) > 0.01 * abs(pilots.mean_omega):
+            return None
+        tilted, squared = (
+            sidebands(slopes.signal * omega * each, smoothed.bands, smoothed.prior_psd)
+            for each in (pilots.cell_offset, omega)
+        )
+        return tilted / np.maximum(squared, 1e-9 * squared.max() + 1e-300)
+
+    def _mixer_share(self, cells: np.ndarray, spurious: np.ndarray) -> float:
+        """Return the most of the pilots' phase that is a mixer's, if the tilt shows any."""
+        if self._tilt is None:
+            return 0.0
+        tilt = cells * self._tilt
+        information = np.sum(tilt**2 * self.predicted) + 1e-100
+        bias = np.sum(tilt * (SHARE_BIAS / 2 * self.predicted + _SPURIOUS_ERROR * spurious))
+        value = np.sum(tilt * (self.predicted - spurious - self.found)) / information
+        error = np.sqrt(information + bias**2) / information
+        # Twice that, since a mixer's flank may be lower than the clock's.
+        return min(2 * (value + 2 * error), 1) * (value > SHARE_IS_ONE.threshold * error)
+
+    def share(self) -> Share:
+        """Return how much of the pilots' jitter each payload carries.
+
+        The close-in hump and the rest each get a coefficient, since a generator's noise may make
+        up one of them alone.
+        """
+        slopes, smoothed = self._estimate.slopes, self._smoothed
+        bands, prior = smoothed.bands, smoothed.prior_psd + 1e-300
+        estimated, hump = np.maximum(prior - smoothed.error_psd, 0), main_part(bands, prior) / prior
+        parts = [slopes.spread(bands, estimated * each).payload for each in (hump, 1 - hump)]
+        parts = np.stack(parts, axis=1) + 1e-300
+        is_held_out = self._of_payload > _BEYOND_PILOT / 4 * self._of_pilot
+        basis = parts * (is_held_out / parts.sum(axis=1))[:, None]
+        # Noise that the smoother let through cannot be found.
+        noise = self._weight * slopes.spread(bands, smoothed.spurious_psd()).payload
+        found, predicted, spurious = (
+            np.vecdot(basis, each[:, None]) for each in (self.found, self.predicted, noise)
+        )
+        spurious = np.minimum(spurious, predicted)
+        scatter = basis * self.predicted[:, None] @ basis.mT
+        design = scatter * (1 - spurious / (predicted + 1e-300))[..., None]
+        scatter += np.eye(2) * (_SPURIOUS_ERROR * spurious[:, None]) ** 2
+        gain = design.mT @ np.linalg.pinv(scatter, 1e-9, hermitian=True)
+        normal, pull = gain @ design, gain @ found[..., None]
+        power = parts.sum(axis=2) / parts.sum(axis=(1, 2))[:, None]
         # Channels too noisy to tell alone are judged together.
-        unclear = SHARE.threshold * np.sqrt(predicted) >= expected / 2
-        for each in (found, predicted, expected):
-            each[unclear] = each[unclear].sum()
-        return Share(found / (expected + 1e-100), np.sqrt(predicted + 1e-100) / (expected + 1e-100))
+        unclear = _solved(normal, pull, power).error > 0.25 / SHARE.threshold
+        normal[unclear], pull[unclear] = normal[unclear].sum(axis=0), pull[unclear].sum(axis=0)
+        return replace(_solved(normal, pull, power), mixer=self._mixer_share(is_held_out, noise))
 
     def centre(self, present: Centre | None) -> Centre | None:
         """Return another centre frequency than the plan's, if the payload shows one.
@@ -82,11 +134,11 @@ class Regression:
         It fits ``share = α + b · tilt`` over the cells, where α is the share at the pilot's
         frequency. A noisy generator lowers α. Another centre leaves it at 1, and b says which.
         """
-        estimate, smoothed, of_payload = self._estimate, self._smoothed, self._of_payload
-        slopes, pilots, grid = estimate.slopes, estimate.slopes.pilots, self._raw.grid
-        omega = float(np.average(pilots.omega, weights=pilots.power))
-        if slopes.parts > 1 or np.ptp(pilots.omega) > 0.01 * abs(omega):
+        if (tilt := self._tilt) is None:
             return None
+        estimate, of_payload, grid = self._estimate, self._of_payload, self._raw.grid
+        slopes = estimate.slopes
+        omega, offset = slopes.pilots.mean_omega, slopes.pilots.cell_offset
         # Weighted by what is left, the slow jitter counts most, which is read best.
         left = (
             slopes.spread(estimate.bands, estimate.error_psd).total + estimate.noise_power[:, None]
@@ -97,12 +149,6 @@ class Regression:
             / (of_payload + _WELL_READ * left)
             * (of_payload > _BEYOND_PILOT * self._of_pilot)
         )
-        offset = grid.cell_omega - omega * grid.cell_side
-        tilted, squared = (
-            sidebands(slopes.signal * grid.cell_omega * each, smoothed.bands, smoothed.prior_psd)
-            for each in (offset, grid.cell_omega)
-        )
-        tilt = tilted / np.maximum(squared, 1e-9 * squared.max() + 1e-300)
         basis = np.stack([np.ones(tilt.size), tilt.ravel()])
         normal = basis * (weight * self.predicted).ravel() @ basis.T
         pull = basis @ (weight * (self.found - self.predicted)).ravel()
@@ -114,7 +160,7 @@ class Regression:
         needed = max(by_generator + CENTRE.threshold**2, 1.05 * by_generator)
         if present is None and pull[1] ** 2 / normal[1, 1] < needed:
             return None
-        cov = np.linalg.inv(normal + np.diag([_SHARE_BIAS**-2, 0]))
+        cov = np.linalg.inv(normal + np.diag([(SHARE_BIAS / 2) ** -2, 0]))
         reach = np.sum(slopes.signal * offset**2) / np.sum(slopes.signal * grid.cell_omega**2)
         b, spread = (cov @ pull)[1], np.hypot(np.sqrt(cov[1, 1]), _NOTICEABLE / 4 / np.sqrt(reach))
         is_mixer = present is not None and present.is_mixer
