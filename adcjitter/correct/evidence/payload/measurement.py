@@ -8,11 +8,11 @@ from ....dsp import fourier
 from ....dsp.bands import bands_for
 from ...estimate.measurement import Measurement, as_measurement
 from ...estimate.sidebands import information_in
-from ...estimate.state import Split, envelope, noise_inflation
+from ...estimate.state import Split, envelope, noise_inflation, variance
 from ...observation import Observation
 from .template import Template
 
-_STEP = 32
+_STEP, _FRAME = 32, 128
 _WEAKEST = 0.5
 
 
@@ -35,6 +35,14 @@ def _local_strength(seen: Observation, slope: np.ndarray) -> np.ndarray:
     return np.maximum(local, _WEAKEST).repeat(_STEP, axis=1)[:, : power.shape[1]]
 
 
+def _fluctuation(seen: Observation, power: np.ndarray) -> np.ndarray:
+    """Return a power's variance about its local mean: 0 for a tone, and 1 for Gaussian noise."""
+    inside = power[:, seen.gaps.grid.inside]
+    frames = inside[:, : inside.shape[1] // _FRAME * _FRAME].reshape(len(power), -1, _FRAME)
+    steady = np.sum(frames.sum(axis=2, dtype=float) ** 2, axis=1) / _FRAME + 1e-300
+    return np.clip(np.vecdot(frames, frames).sum(axis=1, dtype=float) / steady - 1, 0, 1)
+
+
 def _read(
     seen: Observation,
     split: Split,
@@ -53,17 +61,18 @@ def _read(
     seen.gaps.clear(whitened)
     noise = envelope(grid, whitened)
     cell_omega = grid.cell_omega * grid.cell_side
-    products, informations, swells = [], [], []
+    products, informations, swells, fluctuations = [], [], [], []
     for a, b in sensitivities:
         sensitivity = np.asarray(a, grid.real_type) * grid.omega + b
         spectrum = known.spectrum * (1j * sensitivity)
         strength = _local_strength(seen, grid.analytic(grid.weighted(spectrum, np.sqrt(weight))))
         along = grid.analytic(spectrum)
+        whole = variance(grid, along) + 1e-300
         along /= strength
         products.append(along.conj() * whitened)
-        swells.append(
-            noise_inflation(envelope(grid, np.ascontiguousarray(grid.observed(along))), noise)
-        )
+        swell = noise_inflation(envelope(grid, np.ascontiguousarray(grid.observed(along))), noise)
+        swells.append(swell * variance(grid, along) / whole)
+        fluctuations.append(_fluctuation(seen, along.real**2 + along.imag**2))
         slope = known.psd * (a * cell_omega + b) ** 2
         informations.append(information_in(grid, slope, weight * known.share, bands))
     product, information = np.vstack(products), np.vstack(informations)
@@ -76,10 +85,10 @@ def _read(
     if state is not None:
         along += fourier.rfft(state) / scale.astype(grid.real_type)
     measurement = as_measurement(bands, along, across, scale, np.arange(len(whitened)))
-    # Jitter that is still uncorrected is noise to the rest of it. It lies along the slope alone, so
-    # the reading along the slope has too much by what the one across it lacks.
-    expected = np.concatenate(swells)[:, None] / information
-    measurement.noise_psd[:] = expected + np.abs(expected - measurement.noise_psd)
+    # As far as the slope's power fluctuates, jitter that is still uncorrected is noise to the rest
+    # of it. That lies along the slope alone, so its size is what the reading across it lacks.
+    lacking = np.maximum(np.concatenate(swells)[:, None] / information - measurement.noise_psd, 0)
+    measurement.noise_psd[:] += 2 * np.concatenate(fluctuations)[:, None] * lacking
     return measurement
 
 
