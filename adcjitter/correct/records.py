@@ -97,11 +97,13 @@ def _undone(record: Record, warp: Warp, count: int) -> Record:
     warped = replace(record, source=source, unwarped=unwarped).configured(warp=warp)
     for index in range(count):
         warped, again = _follow(warped, index, lambda done: None)
-    holds = again.warp is None or again.warp.size < warp.size / 2
-    holds = holds and any(
-        len(e.corrections) == count and e.corrected.any() for e in warped.trials(count)
-    )
+    tried = list(warped.trials(count)) if not again.warp or again.warp.size < warp.size / 2 else []
+    tried = [each for each in tried if len(each.corrections) == count]
+    holds = any(each.corrected.any() for each in tried)
     _log.info("large errors of %.3g RMS: %s", warp.size, "undone" if holds else "not borne out")
+    if tried and not holds and len(record.edges) == 2:
+        # A single block withholds them itself, and can then still remove and rate its pilots.
+        holds = not next(record.trials(count)).corrections
     return warped if holds else record
 
 

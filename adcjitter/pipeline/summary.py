@@ -216,6 +216,7 @@ def summarise(source: Source, settings: Settings, totals: Accumulator) -> Summar
     figures = {name: each.value for name, each in estimated.items()}
     # Where no jitter stands out, the most that could hide is all that can be said.
     is_hidden = (powers.jitter_var.value < 0.5 * powers.jitter_var.high) & np.isnan(powers.shared)
+    is_hidden &= powers.jitter_var.value <= 2 * powers.error_var.value
     for name in ("sjdr_before_db", "sjdr_after_db"):
         figures[name] = np.where(is_hidden, estimated[name].low, figures[name])
     is_bound = is_hidden | (powers.shared < 0.5)

@@ -45,16 +45,12 @@ BROKEN = {
 
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("name", BROKEN)
-def test_a_broken_assumption_is_named_where_it_harms_and_is_never_far_overstated(
-    name, seed, request
-):
+def test_a_broken_assumption_is_named_where_it_harms_and_is_never_far_overstated(name, seed):
     trial = random_scenes.run(seed, **BROKEN[name])
     if isinstance(trial, str):
         assert "does not match" in trial
         return
     assert trial.harm_db.max() <= 0.2 or trial.is_excused
-    if seed == 1 and name.startswith(("a generator with two thirds", "a mixer and a clock")):
-        request.applymarker(pytest.mark.xfail(reason="the low end is 5 to 7 dB too high"))
     low = trial.interval("sinadr_after_db")[0]
     assert np.all(np.isfinite(low) & (low < trial.truth["sinadr_after_db"] + 3))
 

@@ -155,11 +155,7 @@ def test_a_capture_without_a_pilot_still_shows_its_spectrum(run, read_page, samp
     ],
 )
 @pytest.mark.parametrize("basis", ["measured against the truth", "estimated"])
-def test_the_verdict_names_the_limit_and_the_basis(
-    simulated, design, changes, limit, basis, request
-):
-    if (basis, limit) == ("estimated", "noise-limited"):
-        request.applymarker(pytest.mark.xfail(reason="the intervals are too wide to name a limit"))
+def test_the_verdict_names_the_limit_and_the_basis(simulated, design, changes, limit, basis):
     capture = simulated(design, changes)
     if basis == "estimated":
         capture = adcjitter.Capture(capture.samples, **capture.metadata())

@@ -103,8 +103,8 @@ def last_check(
             ] = 1
     if warp is None and len(corrections) == 1 and changed.any():
         withheld[corrections[0].channels] |= _fits_only_noise(corrections[0])
-    withheld &= sharpness.verdict <= 0
-    if warp is not None:
+    if warp is not None:  # What is left after large errors is partly their own noise.
+        withheld &= sharpness.verdict <= 0
         withheld |= output.is_whole & warp.moves & ~estimated
     withheld |= sharpness.verdict < 0
     for each in corrections:
