@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import adcjitter
+from tests.arrays import illuminate
 from tests.receivers import RATE, corrected, process, receive
 
 CLOCKS = ("ar1", "pll", "steep", "slow", "white", "spurs", "impulsive")
@@ -183,3 +184,34 @@ def run(seed, **pinned):
         truth["sjdr_after_db"] = reception.sjdr_db(result.jitter_s * RATE)
     harm_db = np.minimum(before, notched) - after
     return Trial(evidence, fault, truth, result.summary, reception.scored, harm_db)
+
+
+def draw_array(seed):
+    """Return the keywords of `illuminate`. Sources may outnumber antennas, and jitter be absent."""
+    rng = np.random.default_rng([23, seed])
+    centre = rng.uniform(1, 9) * (rng.uniform() < 0.3)
+    angles = rng.permutation([-1.1, -0.8, 0.1, 0.4, 0.7, 1.1])[: rng.choice([1, 1, 2, 3])]
+    jitter = 10 ** rng.uniform(-3, -1.5) / (1 + 4 * centre) * (rng.uniform() < 0.85)
+    return {
+        "seed": seed,
+        "channels": int(rng.choice([2, 3, 4, 6, 8, 12])),
+        "length": int(2 ** rng.uniform(13, 15)),
+        "jitter": jitter,
+        "own": rng.choice([0.05, 0.5, 1]),
+        "clock": str(rng.choice(CLOCKS)),
+        "centre": centre,
+        "jammers": [(angle, -6 * rank) for rank, angle in enumerate(angles)],
+        "echo": (-0.6, rng.uniform(-20, -3)) if rng.uniform() < 0.25 else None,
+        "wanted_db": rng.uniform(-55, -30),
+        "noise_db": rng.uniform(-80, -50),
+        "width": rng.uniform(0.2, 0.8),
+        "real": not centre and rng.uniform() < 0.3,
+        "cables": rng.choice([0, 5]),
+    }
+
+
+def run_array(seed):
+    """Return the wanted source's SINR before, after and without jitter, from the samples alone."""
+    scene = illuminate(**draw_array(seed))
+    result = adcjitter.dejitter(scene.capture(), threads=1)
+    return np.array([scene.sinr_db(each) for each in (None, result.samples, scene.steady)])

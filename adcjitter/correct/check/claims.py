@@ -94,9 +94,10 @@ def claims(
     drift = 1.5 * cost(correction.drift_var * np.ones(len(channels)))[0]
     left = np.where(withheld, removed - false, false)
     after = Interval(left, 0 * left, worst.power + drift)
-    before = Interval(-false, -worst.by_generator, worst.by_mixer + drift)
-    is_confirmed = ~withheld & (worst.by_generator < 0.3 * removed)
-    unsure = np.minimum(worst.by_generator / (removed + 1e-300), 1) * powers.jitter_var.value
+    doubt = np.minimum(worst.by_generator / (removed + 1e-300), 1)
+    before = Interval(-false, -doubt * powers.jitter_before.low, worst.by_mixer + drift)
+    is_confirmed = ~withheld & (doubt < 0.3)
+    unsure = doubt * powers.jitter_var.value
     least = np.where(is_confirmed, unsure, np.inf)
     powers = replace(
         powers,
@@ -118,7 +119,7 @@ def claims(
     noise = powers.noise.value[0] + powers.after.value[0] - left
     matters = removed > NOTICEABLE * noise
     shared = np.where(withheld, np.where(matters, 0, np.nan), np.where(is_confirmed, 1, np.nan))
-    may_harm = matters & (worst.by_generator > 0.4 * removed)
+    may_harm = matters & (doubt > 0.4)
     is_doubtful = ~withheld & (may_harm | (worst.power > 3 * noise))
     shown, suspects = f"the jitter that the {correction.name} show", correction.suspects
     shown += "s" * (not correction.name.endswith("s"))
