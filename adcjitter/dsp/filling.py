@@ -79,12 +79,10 @@ class Gaps:
         """Overwrite the missing samples and the padding, up to `LEAD` samples from the data."""
         self.clear(array)
         rows = np.arange(len(array))
-        # Many gaps meet many of a signal's states, and each of those has to be learnt. The filling
-        # of a short gap counts like the samples around it, so its state must not be missed.
-        runs = [np.diff(np.flatnonzero(np.diff(each, prepend=-2) > 1)) for each in self._unknown]
-        wanted = max(_COVERING if np.any(each < LEAD) else len(each) for each in runs)
+        # A gap may meet any of a signal's states, such as any frequency of a sweep.
+        has_gaps = any(np.sum(np.diff(each) > 1) > 1 for each in self._unknown)
         for longest, least in _SAMPLINGS:
-            most = max(least, min(wanted, _COVERING))
+            most = max(least, _COVERING * has_gaps)
             segment = min(longest, 2 ** (self.grid.length // 2).bit_length() // 2)
             starts = LEAD + segment_starts(self.grid.length, segment, most)
             if not len(rows := self._fill_rows(array, rows, starts, segment)):
