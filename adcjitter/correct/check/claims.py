@@ -96,7 +96,7 @@ def claims(
     after = Interval(left, 0 * left, worst.power + drift)
     doubt = np.minimum(worst.by_generator / (removed + 1e-300), 1)
     before = Interval(-false, -doubt * powers.jitter_before.low, worst.by_mixer + drift)
-    is_confirmed = ~withheld & (doubt < 0.3)
+    is_confirmed = ~withheld & (doubt < 0.3) & (removed > 0)
     unsure = doubt * powers.jitter_var.value
     least = np.where(is_confirmed, unsure, np.inf)
     powers = replace(

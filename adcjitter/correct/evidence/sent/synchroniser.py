@@ -167,7 +167,9 @@ class SentSynchroniser:
             if is_done and is_open:
                 break
             is_open |= is_settled
-        if unexplained > _POOREST or known.sum() < fewest:
+        # The taps take up part of any misfit (generalised cross-validation).
+        fitted = min(len(taps) / ((knots[1] - knots[0]) * max(known.sum(), 1)), 0.25)
+        if unexplained > _POOREST * (1 - fitted) ** 2 or known.sum() < fewest:
             return None
         known = ~within(~within(known[None], 2), 2)[0]  # Short holes are moments of large jitter.
         omega, wander = np.sqrt(sums.moments[0, 0]), sums.angle(free, fits)
