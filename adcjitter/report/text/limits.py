@@ -110,7 +110,7 @@ def _by_parts(summary: Summary, channel: int, in_band: bool) -> Limit:
         return Limit.MISMATCH
     # The far end of the SJDR also allows for a mixer or a wrong option, which is no jitter's fault.
     rms = figure(summary, "jitter_rms_s", channel)
-    if rms and rms.value > 0 and not entry(summary, "sjdr_is_bound", channel):
+    if rms and rms.high > rms.value > 0 and not entry(summary, "sjdr_is_bound", channel):
         jitter = Figure(jitter.value, jitter.low, jitter.value * (rms.high / rms.value) ** 2)
     if in_band:
         return _in_band_limit(summary, channel, jitter, noise)
