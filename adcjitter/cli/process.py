@@ -48,7 +48,7 @@ if TYPE_CHECKING:
     "--threads",
     type=int,
     metavar="N",
-    help="Threads for one file.  [default: cores; 1 with --sent]",
+    help="Threads for one file.  [default: cores; 1 with a known payload]",
 )
 @click.option(
     "--format",

@@ -135,17 +135,17 @@ class Settings:
 
     def request(self, source: Source) -> Request:
         drift = self.drift or ("apply" if source.reference_channel else "auto")
-        block = self.block_for(source.channels)
+        # A known payload takes twice the memory that a pilot does.
+        block = self.block_for(source.channels * (2 if self.names_payload else 1))
         if not self.block_samples and source.length <= _NEVER_SPLIT:
             block = max(block, source.length)
         overlap = overlap_for(block)
-        if self.names_payload and self.block_samples is None and source.channels <= 2:
+        if self.names_payload and self.block_samples is None and source.channels == 1:
             block *= 2  # A longer waveform tells the response from the jitter better.
         if self.sent is None and self.ofdm is not None:
             symbol = round(self.ofdm[0] / self._signal_step(source))
             block, overlap = max(block, _SYMBOLS_IN_A_BLOCK * symbol), max(overlap, 2 * symbol)
-        # A block with a sent waveform takes twice the memory of one with a pilot.
-        threads = self.threads or (usable_cores() if self.sent is None else 1)
+        threads = self.threads or (1 if self.names_payload else usable_cores())
         return Request(self.method, drift, block, self._band(source), overlap, threads)
 
     def _band(self, source: Source) -> tuple[float, float] | None:

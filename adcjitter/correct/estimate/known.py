@@ -56,7 +56,7 @@ class Known:
     sets_time: ClassVar[bool] = False
     """Whether its delay, and not the pilots' phase, is what jitter is measured against."""
 
-    @cached_property
+    @property
     def wave(self) -> np.ndarray:
         return self.grid.inverse(self.spectrum, overwrite=False)
 

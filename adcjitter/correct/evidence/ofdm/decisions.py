@@ -185,7 +185,7 @@ class Frame:
         """The index into `_hard_edged` at each index of the grid."""
         return self.step * self.placement.times - (self.bodies[0] - self.prefixes[0])
 
-    @cached_property
+    @property
     def _hard_edged(self) -> tuple[np.ndarray, Edges]:
         layout = self.lock.numerology
         values = np.zeros((len(self.bodies), layout.size), self.grid.complex_type)
@@ -209,7 +209,6 @@ class Frame:
     def waveform(self) -> np.ndarray:
         wave, edges = self._hard_edged
         if self.taper is not None:
-            wave = wave.copy()
             wave[edges.index] = edges.shaped(self.taper)
         is_complex = self.grid.sampling.is_complex
         if self.step > 1 or not is_complex:  # A filter ahead of the converter left no aliases.

@@ -33,7 +33,7 @@ class Edges:
     def fitted(self, rest: np.ndarray, taper: np.ndarray | None) -> np.ndarray | None:
         """Return both sides' weights at each place, given what ``taper`` leaves at `index`.
 
-        ``None`` stands for hard edges, which are kept unless a taper explains much more.
+        ``None`` stands for hard edges. What it had is kept, unless a change explains much more.
         """
         if len(self.index) < _FEWEST_EDGES:
             return taper
@@ -41,9 +41,8 @@ class Edges:
         normal += 1e-6 * normal.mean(axis=0) * np.eye(2) + 1e-30 * np.eye(2)
         pull = np.einsum("aep,ep->pa", self.sides.conj(), rest).real
         change = np.linalg.solve(normal, pull[..., None])[..., 0].T
-        if taper is not None:
-            return taper + change
         place = np.arange(rest.shape[1]) - rest.shape[1] // 2
         by_chance = len(place) * np.median(np.mean(np.abs(rest) ** 2, axis=0))
-        is_tapered = np.sum(change.T * pull) > _OUTSTANDING * by_chance
-        return np.stack([place < 0, place >= 0]) + change if is_tapered else None
+        if np.sum(change.T * pull) <= _OUTSTANDING * by_chance:
+            return taper
+        return change + (np.stack([place < 0, place >= 0]) if taper is None else taper)

@@ -147,6 +147,7 @@ class PayloadFit:
             if response is not None and again is not None:
                 _log.info("sample %d: the noise shows a filter's edge", self.block.start)
                 plan = replace(plan, floor=replace(plan.floor, response=response))
+                del estimate  # The new fit takes as much memory again.
                 return self.anew(self.block.under(plan), self.placements)
         may_grow = self.has_grown and 1 - unknown.mean() < _WELL_KNOWN
         if not self.passes or (may_grow and self.passes + 1 < _MOST_PASSES):

@@ -70,13 +70,13 @@ class Prediction:
     def linear(self) -> np.ndarray:
         return _plus(self.response * self.base, self.image)
 
-    @cached_property
+    @property
     def spectrum(self) -> np.ndarray:
         return _plus(self.linear, self.extra)
 
     @cached_property
     def wave(self) -> np.ndarray:
-        return self.grid.inverse(self.spectrum, overwrite=False)
+        return self.grid.inverse(self.spectrum)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,8 +103,8 @@ class Template(Known):
     """Whether it may take up a delay and a rate, as it may where no other block follows."""
     sender_images: Sequence[np.ndarray] = ()
     """The spectrum of the sender's I/Q image, where it is known and not the receiver's."""
-    copied: np.ndarray | None = None
-    """Its samples, if any are unknown."""
+    copied: tuple[np.ndarray, np.ndarray] | None = None
+    """Marks the samples of the record that it copies, and holds them."""
     sets_time: ClassVar[bool] = True
 
     @classmethod
@@ -142,9 +142,13 @@ class Template(Known):
             else self.taps / self.grid.length
         )
 
-    @cached_property
+    @property
     def wave(self) -> np.ndarray:
-        return self.prediction.wave if self.copied is None else self.copied
+        if self.copied is None:
+            return self.prediction.wave
+        wave = self.prediction.wave.copy()
+        wave[:, self.grid.inside][self.copied[0]] = self.copied[1]
+        return wave
 
     @cached_property
     def smooth(self) -> np.ndarray:
@@ -195,9 +199,8 @@ class Template(Known):
             if self.gaps.mask is None
             else self.unknown & ~self.gaps.mask[:, self.grid.inside]
         )
-        wave = self.prediction.wave.copy()
-        np.copyto(wave[:, self.grid.inside], payload[:, self.grid.inside], where=copied)
-        return replace(self, spectrum=self.grid.forward(wave), copied=wave)
+        known = replace(self, copied=(copied, payload[:, self.grid.inside][copied]))
+        return replace(known, spectrum=self.grid.forward(known.wave, overwrite=True))
 
     def trusted(self, payload: np.ndarray, weight: np.ndarray) -> "Template":
         """Return this template, no longer trusted where ``payload`` is clearly another."""
