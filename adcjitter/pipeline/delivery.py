@@ -7,8 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..capture.types import Source, Truth
-from ..correct.estimate.known import Symbols
-from ..correct.observation import clipped_samples, observe
+from ..correct.observation import clipped_samples
 from ..correct.outcome import Outcome
 from ..correct.records import Record
 from ..correct.spans import Span
@@ -17,6 +16,7 @@ from ..metrics.score import Attempt, Scorer, Scores, Tones
 from ..models.var1 import Var1Model
 from .accumulator import MOST_LISTED_RUNS, NOISE_OFFSETS, Counts, Findings
 from .array_figures import ArrayFigures, jitter_parts, nulls_db
+from .evm import decided_symbols
 from .output_block import Block, OutputBlock
 
 _FRAME = 64
@@ -67,7 +67,7 @@ class Delivery:
             assumptions=outcome.assumptions,
             scores=scores,
             array=self._array_figures(span, outcome),
-            symbols=_symbols(outcome),
+            symbols=decided_symbols(outcome, self._record.config.warp),
             measurement_noise=_measurement_noise(outcome),
             model=self._model_in_seconds(outcome),
         )
@@ -194,20 +194,6 @@ def _active(outcome: Outcome) -> np.ndarray:
     for lead, tail in (each.ends for each in outcome.corrections):
         active[:, :lead] = active[:, length - tail :] = False
     return active
-
-
-def _symbols(outcome: Outcome) -> dict[int, Symbols]:
-    found = {}
-    for each in outcome.corrections:
-        if (known := each.estimate.split.known) is not None and known.sets_time:
-            before = observe(outcome.block.under(each.plan), each.channels).samples
-            after = each.estimate.split.payload(each.seen)
-            for channel, own in zip(
-                each.channels, known.symbols(before, after, each.estimate.kept), strict=False
-            ):
-                if own is not None:
-                    found[int(channel)] = own.uncorrected() if outcome.withheld[channel] else own
-    return found
 
 
 def _measurement_noise(outcome: Outcome) -> np.ndarray:

@@ -1,8 +1,35 @@
-"""The summary's figures of decided symbols."""
+"""The decided symbols of each block, and the summary's figures of them."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from ..correct.estimate.known import Symbols
+from ..correct.observation import observe
+from ..correct.outcome import Outcome
+from ..correct.sync.warp import Warp
+
+
+def decided_symbols(outcome: Outcome, warp: Warp | None) -> dict[int, Symbols]:
+    """Return a block's by channel. The error before includes what ``warp`` has undone."""
+    found = {}
+    for each in outcome.corrections:
+        if (known := each.estimate.split.known) is None or not known.sets_time:
+            continue
+        before = observe(outcome.block.under(each.plan), each.channels).samples
+        after, rows = each.estimate.split.payload(each.seen), each.channels
+        measured = known.symbols(before, after, each.estimate.kept)
+        for channel, own, psd in zip(rows.tolist(), measured, known.psd, strict=False):
+            if own is None:
+                continue
+            own = own.uncorrected() if outcome.withheld[channel] else own
+            if warp is not None and not outcome.withheld[channel]:
+                row = channel % len(warp.late)
+                swing = warp.variance[row] * known.grid.cell_omega**2 + warp.phase_var[row]
+                large = np.average(-2 * np.expm1(-swing / 2), weights=psd + 1e-300)
+                own = replace(own, before=own.before + float(large))
+            found[channel] = own
+    return found
 
 
 def evm_figures(symbols: dict[int, Symbols], channels: int) -> dict[str, list]:
