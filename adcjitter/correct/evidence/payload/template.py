@@ -97,8 +97,8 @@ class Template(Known):
     parts: int = 1
     distortion_psd: np.ndarray | None = None
     refits: int = 0
-    taps: int = 0
-    """Of the last fit of the response."""
+    freedom: float = np.inf
+    """The last fit's degrees of freedom; endless if it changed a decision."""
     is_free: bool = False
     """Whether it may take up a delay and a rate, as it may where no other block follows."""
     sender_images: Sequence[np.ndarray] = ()
@@ -139,7 +139,7 @@ class Template(Known):
         return (
             np.inf
             if np.any(self.is_locally_narrow | self.is_lines)
-            else self.taps / self.grid.length
+            else self.freedom / self.grid.length
         )
 
     @property
@@ -261,9 +261,9 @@ class Template(Known):
             image *= response_of(grid, fit(image))
             spectrum -= image
             known = replace(known, image=_plus(image, known.image))
-        fitted = replace(
-            self, prediction=known, decisions=decisions, refits=self.refits + 1, taps=taps.shape[1]
-        )
+        count = taps.shape[1] if known.base is self.prediction.base else np.inf
+        fitted = replace(self, prediction=known, decisions=decisions, refits=self.refits + 1)
+        fitted = replace(fitted, freedom=count)
         if 0 < self.refits < (_EARLY if self.distortion_psd is None else _MOST_REFITS):
             fitted = fitted._with_extras(spectrum, weight)
         return fitted.following(payload)
