@@ -265,7 +265,7 @@ def refine(
         split, taken = moved, (belief, posterior)
         before, psd = psd, _restored(split, posterior)
         progress.append((_level_db(before, work.passed) - _level_db(psd, work.passed)).max())
-        absorbed = np.quantile(posterior.absorbed, 0.75, axis=1).max()
+        absorbed = np.average(posterior.absorbed, axis=1, weights=belief.weight).max()
         is_foreseeable = split.is_pending and not (split.known and split.known.sets_time)
         if _has_settled(progress, absorbed, is_foreseeable):
             break
