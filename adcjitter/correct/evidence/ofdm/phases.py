@@ -22,6 +22,8 @@ _LEAST_COHERENCE = 0.4, 0.75
 """Of very many jumps, and of very few."""
 _BIAS = 0.05
 """Of the jumps' variance, the share that echoes put into all of them alike."""
+_MAD = 1.48
+"""A normal variable's standard deviation over its median absolute value."""
 _TRIED = 16
 _RASTER = 12
 """Carrier frequencies are round numbers: mostly simple fractions of the carriers' spacing."""
@@ -30,6 +32,17 @@ _NEAR_CARRIERS = np.arange(-1, 2)
 
 def wrapped(angle: np.ndarray) -> np.ndarray:
     return angle - AMBIGUITY * np.rint(angle / AMBIGUITY)
+
+
+def _without_slips(phases: np.ndarray) -> np.ndarray:
+    """Unwrap about a running mean, so that one wrong symbol slips no others.
+
+    See Viterbi and Viterbi, "Nonlinear estimation of PSK-modulated carrier phase".
+    """
+    order = 2 * np.pi / AMBIGUITY
+    sums = np.convolve(np.exp(1j * order * phases), np.ones(5))[2:-2]
+    mean = np.unwrap(np.angle(sums)) / order
+    return mean + wrapped(phases - mean)
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,9 +193,8 @@ class Rotation:
         is_read = np.isfinite(steps)
         expected = median(steps[is_read] / gaps[is_read]) * gaps if is_read.any() else 0 * gaps
         strays = wrapped(np.diff(phases) - self.step * gaps - expected)
-        # An echo can spoil the few samples at an edge, so those count only where the clock is fast.
-        is_read &= (
-            CYCLE_SLIP.threshold * np.sqrt(strays @ strays / (len(gaps) or 1)) > AMBIGUITY / 2
-        )
         first = wrapped(phases[:1] - self.step * bodies[:1])
-        return np.cumsum(np.r_[first, np.where(is_read, steps, expected + strays)])
+        # An echo can spoil the few samples at an edge, so those count only where the clock is fast.
+        if len(gaps) and CYCLE_SLIP.threshold * _MAD * median(np.abs(strays)) > AMBIGUITY / 2:
+            return np.cumsum(np.r_[first, np.where(is_read, steps, expected + strays)])
+        return np.cumsum(np.r_[first, expected]) + _without_slips(np.cumsum(np.r_[0, strays]))
