@@ -216,7 +216,10 @@ class Template(Known):
         )
         counts = own * ~self.unknown[:, frames] + 1e-30  # Pauses say nothing of the jitter.
         usual = np.quantile(left, 0.5, 1, weights=counts, method="inverted_cdf", keepdims=True)
-        unlike = within((left > _UNLIKE * usual) & (left > 0.4 * own), 2)
+        is_large = left > 0.4 * own
+        if self.decisions is not None:  # A wrong symbol lasts, while an impulse of jitter does not.
+            is_large |= ~within(left < _UNLIKE**2 * usual, 1)
+        unlike = within((left > _UNLIKE * usual) & is_large, 2)
         unknown = self.lost | unlike.repeat(_SMOOTHING, axis=1)[:, : grid.length]
         if self.decisions is not None:  # The edges are judged once the response has settled.
             unknown = unknown | self.decisions.unlike(rest if self.refits > 2 else None)
