@@ -89,9 +89,11 @@ class Account:
         highest = left + hidden / 8 if estimate.is_joint else _MOST_LEFT * left + hidden / 4
         in_band = spectrum.power(np.minimum(psd, base + left) - base)[1]
         value = np.stack([estimate.leftover_power, in_band]) + missed
-        # A timed channel's own jitter is inferred from a flank, which hard symbol edges mimic.
-        least = _LEAST_LEFT * ~self._correction.plan.is_timed[self._correction.channels, None]
-        low = spectrum.power(np.minimum(psd, base + least * left) - base)
+        least = left
+        if self._correction.plan.is_timed.any():  # Hard symbol edges mimic a channel's own jitter.
+            shared = np.min(np.split(estimate.error_psd, slopes.parts), axis=1)
+            least = slopes.spread(estimate.bands, shared.repeat(self._count, 0)).total * self._shape
+        low = spectrum.power(np.minimum(psd, base + _LEAST_LEFT * least) - base)
         high = spectrum.power(np.minimum(psd / estimate.kept, base + highest) - base) + 3 * missed
         return Interval(value, np.minimum(low, value), np.maximum(high, value))
 

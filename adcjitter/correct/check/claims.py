@@ -15,6 +15,7 @@ from .last import NOTICEABLE
 from .powers import Interval, Powers, each_array
 from .worst_case import WorstCase, worst_case
 
+_BETTER = "The better end of each interval holds if"
 _MISLEADING = 0.1
 """A known payload that leaves more unexplained, over what was taken for jitter, is suspect."""
 
@@ -132,12 +133,12 @@ def claims(
         correction.remark: np.full(len(channels), bool(correction.remark)),
     }
     assumptions = {
-        f"The better ends assume that none of these is at work: {suspects}.": np.any(
+        f"{_BETTER} none of these is present: {suspects}.": np.any(
             ~withheld & (worst.power > 0.25 * noise)
         ),
-        "The better ends assume that what was withheld was not needed.": withheld.any(),
-        "The better ends assume that the drift is what it was taken for.": np.any(drift > 0),
-        "The better ends assume that no more jitter hides in the noise than was predicted.": True,
+        f"{_BETTER} the withheld correction was not needed.": withheld.any(),
+        f"{_BETTER} the slow drift was assigned to the right source.": np.any(drift > 0),
+        f"{_BETTER} no more jitter hides in the noise than was predicted.": True,
     }
     return Claims(
         _with_mixer(replace(powers, shared=shared), correction),
