@@ -8,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 import click
 import numpy as np
 
-from tests.random_scenes import FIGURES, draw, run
+from tests.random_scenes import FIGURES, draw, run, run_array
 
 
 def describe(seed: int) -> str:
@@ -23,6 +23,7 @@ def main(scenes: int, first: int) -> None:
     seeds = range(first, first + scenes)
     with ProcessPoolExecutor() as pool:
         results = dict(zip(seeds, pool.map(run, seeds, chunksize=4), strict=True))
+        arrays = np.array(list(pool.map(run_array, seeds[: scenes // 10 + 1])))
     trials = {seed: each for seed, each in results.items() if not isinstance(each, str)}
     print(f"{len(trials)} of {scenes} scenes were corrected")
     for seed in sorted(results.keys() - trials.keys()):
@@ -46,6 +47,12 @@ def main(scenes: int, first: int) -> None:
     print(f"  and {len(unwarned)} without")
     for seed in unwarned:
         print(f"  {harmed[seed].harm_db.max():.1f} dB, {describe(seed)}")
+
+    before, after, steady = arrays.T
+    print(f"The mean SINR of {len(arrays)} arrays, before, after and without jitter:")
+    print(" ", *(f"{each.mean():.1f} dB" for each in (before, after, steady)))
+    for row in np.flatnonzero(after < before - 0.2):
+        print(f"  worse by {before[row] - after[row]:.1f} dB, seed {seeds[row]}")
 
 
 if __name__ == "__main__":

@@ -38,6 +38,7 @@ BROKEN = {
     "a generator with two thirds of the clock's jitter": pinned("pilot", "fair generator"),
     "a mixer and a clock with one pilot": pinned("pilot", "mixer", payload="noise", clock="pll"),
     "a chirp behind an unnamed mixer": pinned("down-converted", "no centre", payload="chirp"),
+    "a generator's hump beside impulses": pinned("reference", "noisy generator", clock="impulsive"),
     "a sent blocker under a mixer": pinned("sent", "mixer", payload="blocker"),
     "OFDM with a wrong centre": pinned("ofdm", "wrong centre"),
 }
@@ -62,6 +63,14 @@ AWKWARD = {
     "OFDM beside a tone": (15, pinned("ofdm", "interferer", clock="pll")),
     "sent tones": (6, pinned("sent", payload="tones", clock="ar1")),
     "bursts that were sent in part": (1, pinned("sent", "part", payload="bursts", clock="pll")),
+    "white jitter in sent bursts": (15, pinned("sent", payload="bursts", clock="white")),
+    "white jitter in a sent chirp": (15, pinned("sent", payload="chirp", clock="white")),
+    "tones that a reference and the array time": (
+        15,
+        pinned("reference", payload="tones", channels=3),
+    ),
+    "a spur beside an array's pilots": (15, pinned("two pilots", "near spur", payload="tones")),
+    "a gap in a chirp": (15, pinned("pilot", "gaps", payload="chirp", clock="ar1", length=37442)),
     "a chirp timed by a reference": (10, pinned("reference", payload="chirp", clock="pll")),
     "white jitter in real samples": (1.5, pinned("pilot", real=True, clock="white")),
     "impulses in real noise": (2, pinned("pilot", real=True, payload="noise", clock="impulsive")),
@@ -77,6 +86,27 @@ def test_awkward_scenes_gain_and_blame_no_generator(name):
     trial = random_scenes.run(0, **STRONG | scene)
     assert trial.harm_db.max() < -least_db
     assert False not in trial.summary["jitter_is_shared"]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_random_array_keeps_its_wanted_source(seed):
+    before, after, steady = random_scenes.run_array(seed)
+    assert before - 0.2 < after < steady + 1
+
+
+@pytest.mark.parametrize(("mixer", "is_doubted"), [(0, False), (0.01, True)])
+def test_a_mixers_share_of_one_pilot_shows_in_the_tilt_of_the_sidebands(mixer, is_doubted):
+    reception = receive(channels=2, length=32768, clock="ar1", mixer=mixer)
+    result = corrected(reception)
+    assert holds(result.summary, "sinadr_after_db", reception.sinadr_db(result.samples)[0])
+    assert (np.ptp(result.summary["intervals"]["sinadr_after_db"][0]) > 10) == is_doubted
+
+
+def test_the_noise_is_not_fitted_away_where_few_cells_are_quiet():
+    reception = receive(channels=1, length=32768, width=0.8, pilots=(0.45,), jitter=0.01)
+    assert 10 * np.log10(corrected(reception).summary["noise_power"][0]) == pytest.approx(
+        -70, abs=4
+    )
 
 
 def test_nine_in_ten_intervals_hold_the_truth_and_are_narrow():

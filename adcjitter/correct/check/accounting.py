@@ -9,7 +9,15 @@ from ...dsp.spectrum import around
 from ..estimate.state import variance
 from ..evidence.contract import Correction
 from ..observation import InputBlock
-from .powers import Interval, Powers, Spectrum, each_array, noise_interval
+from .powers import (
+    LEAST_REMOVED,
+    MOST_REMOVED,
+    Interval,
+    Powers,
+    Spectrum,
+    each_array,
+    noise_interval,
+)
 
 _LEAST_LEFT, _MOST_LEFT = 0.48, 1.25
 """Factors on the predicted error in the output. Both were measured on random scenes."""
@@ -142,11 +150,13 @@ class Account:
         )
         left = each_array(lambda each: slopes.per_channel(self._slope * each), error_var)
         before = (
-            Interval.around(self.removed, 0.8, 1.2) + Interval.around(self._missed, 0, 3) + left
+            Interval.around(self.removed, LEAST_REMOVED, MOST_REMOVED)
+            + Interval.around(self._missed, 0, 3)
+            + left
         )
         hidden = correction.hidden_share * before.value
         in_band = spectrum.shares(slopes.spread(estimate.bands, estimate.prior_psd).payload)
-        jitter_var = Interval.around(self._own_var, 0.8, 1.2) + error_var
+        jitter_var = Interval.around(self._own_var, LEAST_REMOVED, MOST_REMOVED) + error_var
         return replace(
             Powers.unknown(count),
             payload=spectrum.power(spectrum.signal),

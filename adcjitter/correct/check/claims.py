@@ -12,7 +12,7 @@ from ..survey.sharpness import Sharpness
 from ..sync.warp import Warp
 from .accounting import Account
 from .last import NOTICEABLE
-from .powers import Interval, Powers, each_array
+from .powers import MOST_REMOVED, Interval, Powers, each_array
 from .worst_case import WorstCase, worst_case
 
 _BETTER = "The better end of each interval holds if"
@@ -94,7 +94,7 @@ def claims(
     )
     drift = 1.5 * cost(correction.drift_var * np.ones(len(channels)))[0]
     left = np.where(withheld, removed - false, false)
-    after = Interval(left, 0 * left, worst.power + drift)
+    after = Interval(left, 0 * left, MOST_REMOVED * worst.power + drift)
     doubt = np.minimum(worst.by_generator / (removed + 1e-300), 1)
     before = Interval(-false, -doubt * powers.jitter_before.low, worst.by_mixer + drift)
     is_confirmed = ~withheld & (doubt < 0.3) & (removed > 0)

@@ -9,6 +9,8 @@ import numpy as np
 from ...dsp.grid import Grid
 from ..survey.floor import Floor
 
+LEAST_REMOVED, MOST_REMOVED = 0.8, 1.2
+"""Factors on the power that a correction takes out, which stands for that of the jitter."""
 _OCCUPIED = 0.99
 T = TypeVar("T")
 
@@ -109,7 +111,9 @@ class Powers:
         """Return the powers of this correction and of an ``earlier`` one, whose output it took."""
 
         def removed(before: Interval, after: Interval) -> Interval:
-            return Interval.around(np.fmax(before.value - after.value, 0), 0.8, 1.2)
+            return Interval.around(
+                np.fmax(before.value - after.value, 0), LEAST_REMOVED, MOST_REMOVED
+            )
 
         return replace(
             self,
@@ -154,7 +158,7 @@ def noise_interval(grid: Grid, power: np.ndarray, level: np.ndarray, psd: np.nda
     """Bound the noise's ``power``. Its ``level`` is measured in the quiet cells alone."""
     quiet = np.maximum(np.mean(psd < 2.5 * level[:, None], axis=1), 1 / grid.cells)
     spread = 0.02 + 3 / np.sqrt(quiet * grid.length * grid.parts / 2)
-    return Interval.around(power, np.where(quiet < 0.1, 0.5, 1) / (1 + spread), 1.06 + spread)
+    return Interval.around(power, np.where(quiet < 0.1, 0.5, 1) / (1 + spread), 1.09 + spread)
 
 
 def uncorrected_powers(

@@ -89,6 +89,7 @@ def _measure(
 def _is_worth_restarting(earlier: Correction, channels: np.ndarray) -> bool:
     """A known payload shows more than the array does, so only a pilot's estimate is redone."""
     is_of_pilots = earlier.share is not None and earlier.estimate.is_joint
+    is_of_pilots &= earlier.estimate.split.known is None  # A spur would pass for their jitter.
     return is_of_pilots and bool(np.isin(channels, earlier.channels).all())
 
 
