@@ -54,7 +54,7 @@ def eigenvalues(versions: Sequence[np.ndarray]) -> list[Eigenvalues] | None:
     The last version should be the cleanest: it settles the occupied cells and the subspaces'
     dimensions for all. Returns ``None`` for under two live channels, or too few samples.
     """
-    live = np.all([is_live(each) for each in versions], axis=0)
+    live = np.all([is_live(each) for each in versions], axis=0) & ~_is_copy(versions[0])
     channels, is_complex = int(live.sum()), np.iscomplexobj(versions[-1])
     present = np.all([np.isfinite(each[live]).all(axis=0) for each in versions], axis=0)
     gaps = np.concatenate([[0], np.cumsum(~present)])
@@ -83,6 +83,12 @@ def eigenvalues(versions: Sequence[np.ndarray]) -> list[Eigenvalues] | None:
 def is_live(samples: np.ndarray) -> np.ndarray:
     rows = (row[np.isfinite(row)] for row in samples)
     return np.array([(row != row[:1]).any() for row in rows], bool)
+
+
+def _is_copy(samples: np.ndarray) -> np.ndarray:
+    """A channel that repeats an earlier one cancels its noise too, and would fake a null."""
+    digests = [hash(row.tobytes()) for row in samples]
+    return np.array([each in digests[:index] for index, each in enumerate(digests)], bool)
 
 
 def _signal_rank(values: np.ndarray, snapshots: int) -> np.ndarray:

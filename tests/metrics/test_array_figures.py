@@ -91,6 +91,8 @@ def test_null_depth_needs_no_truth_and_goes_by_the_occupied_cells():
     assert after.frequency[after.is_occupied][[0, -1]] == pytest.approx([0.05, 0.35], abs=0.01)
     assert set(after.rank) == {1}
     assert after.levels_db == pytest.approx([0, *[-10 * np.log10(6e6)] * 5], abs=2)
+    (repeated,) = eigenvalues([(field + 1e-3 * values[1:])[[0, 1, 2, 2, 3, 4, 5]]])
+    assert repeated.null_depth_db == pytest.approx(after.null_depth_db)
     assert eigenvalues([field[:1]]) is None and eigenvalues([field[:, :100]]) is None
 
 
