@@ -109,3 +109,13 @@ def test_ofdm_is_suggested_from_the_longest_segment(run, tmp_path):
     assert "at sample 993" in text
     assert all(flag in seen["missing"][0] for flag in ("--reference-channel", "--sent", "--ofdm"))
     assert max(map(len, text.splitlines())) <= 80
+
+
+def test_a_single_carrier_is_given_its_symbol_rate_and_noise_is_not(run, hdf5):
+    rng, count = np.random.default_rng(0), LENGTH // 4
+    symbols = rng.choice([-3, -1, 1, 3], (count, 2)) @ [1, 1j]
+    pulse = np.cos(np.pi / 2 * np.clip((4 * np.abs(np.fft.fftfreq(LENGTH)) - 0.35) / 0.3, 0, 1))
+    samples = np.fft.ifft(np.tile(np.fft.fft(symbols), 4) * pulse) + 1e-3 * rng.normal(size=LENGTH)
+    assert "  --symbol-rate 25MHz\n" in run("inspect", hdf5({"x": samples}, fs=1e8)).stdout
+    seen = run.json("inspect", hdf5({"x": band(-0.15, 0.15)}, fs=1e8))
+    assert seen["suggested_symbol_rate_hz"] is None

@@ -1,5 +1,6 @@
 """What was understood of a capture, what is missing, and the option that supplies it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
@@ -9,11 +10,13 @@ import numpy as np
 from ...capture.types import Source
 from ...correct.evidence.array.evidence import shares_sources
 from ...correct.evidence.ofdm.suggestion import Suggestion, suggest
+from ...correct.evidence.single_carrier.acquisition import Carrier, acquire
 from ...correct.observation import clipped_samples
 from ...correct.survey.choice import aliases_of
 from ...correct.survey.overview import Overview
 from ...correct.survey.plan import make_plan
 from ...correct.survey.spectra import SHORTEST_RECORD, survey
+from ...dsp.grid import Grid, Sampling
 from ...errors import InputError
 from ...files.strict_json import plain
 
@@ -21,7 +24,7 @@ _MOST_VALUES = 2**26
 """Levels are read from all of a capture up to this size, and from blocks spread over a larger."""
 _BLOCK_VALUES = 2**20
 _MOST_PILOTS = 4
-_OFDM_SAMPLES, _OFDM_CHANNELS = 2**18, 2
+_OFDM_SAMPLES, _CARRIER_SAMPLES, _SEARCHED_CHANNELS = 2**18, 2**16, 2
 
 
 def _levels(source: Source) -> dict[str, Any]:
@@ -101,16 +104,38 @@ def _likely_references(contents: list[_Content]) -> list[int]:
     return [index for index, each in enumerate(contents) if each.has_clear_tone and not each.band]
 
 
-def _likely_ofdm(source: Source, contents: list[_Content]) -> Suggestion | None:
-    """Look in the middle of the longest unbroken record, in the first channels with a payload."""
+def _excerpts(
+    source: Source, contents: list[_Content], size: int
+) -> Iterator[tuple[list[float], np.ndarray]]:
+    """Yield the first payloads' bands, each with the middle of the longest unbroken record."""
     start, stop = max(pairwise([0, *source.joins, source.length]), key=lambda x: x[1] - x[0])
-    start = max(start, (start + stop - _OFDM_SAMPLES) // 2)
-    stop, step = min(stop, start + _OFDM_SAMPLES), max(_BLOCK_VALUES // source.channels, 1)
-    for channel in [index for index, each in enumerate(contents) if each.band][:_OFDM_CHANNELS]:
+    start = max(start, (start + stop - size) // 2)
+    stop, step = min(stop, start + size), max(_BLOCK_VALUES // source.channels, 1)
+    payloads = [(index, each.band) for index, each in enumerate(contents) if each.band]
+    for channel, band in payloads[:_SEARCHED_CHANNELS]:
         spans = ((at, min(at + step, stop)) for at in range(start, stop, step))
-        row = np.concatenate([source.read(*span)[channel].copy() for span in spans])
+        yield band, np.concatenate([source.read(*span)[channel].copy() for span in spans])
+
+
+def _likely_ofdm(source: Source, contents: list[_Content]) -> Suggestion | None:
+    for _, row in _excerpts(source, contents, _OFDM_SAMPLES):
         if found := suggest(row, source.sample_rate_hz):
             return found
+    return None
+
+
+def _likely_symbol_rate(source: Source, contents: list[_Content]) -> float | None:
+    """Return a single carrier's symbols per sample, if its symbols can be decided."""
+    for (low, high), row in _excerpts(source, contents, _CARRIER_SAMPLES):
+        row = np.where(np.isfinite(row), row, 0).astype(np.result_type(row, np.float64))
+        grid = Grid(len(row), Sampling(source.is_complex), single=True)
+        samples = grid.padded((row - row.mean())[None] / (row.std() or 1))[0]
+        # A search at a wrong rate names the right one.
+        found = acquire(grid, samples, min(high - low, 0.45))
+        if not isinstance(found, Carrier) and found.other_rate:
+            found = acquire(grid, samples, found.other_rate)
+        if isinstance(found, Carrier):
+            return found.rate
     return None
 
 
@@ -160,6 +185,8 @@ def describe(source: Source) -> dict[str, Any]:
         missing += _missing_tone(source, overviews, contents) if is_raw and not is_array else []
     is_open = is_raw and not source.reference_channel
     ofdm = _likely_ofdm(source, contents) if is_raw else None
+    needs_symbols = is_open and rate and missing and not ofdm
+    symbol_rate = _likely_symbol_rate(source, contents) if needs_symbols else None
     hertz = np.nan if rate is None else rate
     return plain(
         {
@@ -197,6 +224,7 @@ def describe(source: Source) -> dict[str, Any]:
             "suggested_signal_rate_hz": ofdm.step * hertz if ofdm and ofdm.step != 1 else None,
             "suggested_signal_rate_ratio": ofdm and ofdm.step,
             "ofdm_standard": ofdm and ofdm.standard,
+            "suggested_symbol_rate_hz": symbol_rate and symbol_rate * hertz,
             "missing": missing,
             "warnings": source.notes,
         }

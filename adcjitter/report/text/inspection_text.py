@@ -36,6 +36,9 @@ def _advice(found: dict[str, Any]) -> Iterator[str]:
         )
         if ratio != 1 and not rate_hz:
             yield f"  with a --signal-rate of {ratio:.8g} times the sample rate"
+    if symbol_rate_hz := found["suggested_symbol_rate_hz"]:
+        yield "The payload is a single carrier, whose symbols show the jitter and the EVM:"
+        yield f"  --symbol-rate {format_quantity(symbol_rate_hz, 'Hz', 4).replace(' ', '')}"
 
 
 def description_lines(found: dict[str, Any]) -> list[str]:
