@@ -1,6 +1,7 @@
 """What commands print: results on standard output, progress and warnings on standard error."""
 
 import logging
+import shutil
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -21,6 +22,12 @@ def warn(messages: Iterable[str]) -> None:
     for message in messages:
         text = "".join(each if each.isprintable() else repr(each)[1:-1] for each in message)
         click.echo(f"Warning: {text}", err=True)
+
+
+def terminal_columns() -> int | None:
+    """Return the terminal's width, if both results and warnings go there."""
+    is_terminal = sys.stdout.isatty() and sys.stderr.isatty()
+    return shutil.get_terminal_size().columns if is_terminal else None
 
 
 class _CompilingNotice(logging.Handler):

@@ -8,7 +8,7 @@ import click
 from ..errors import InputError
 from .evidence import evidence_options
 from .options import force_option, json_option
-from .output import BAD_INPUT, print_json, progress_bar, warn
+from .output import BAD_INPUT, print_json, progress_bar, terminal_columns, warn
 from .reading import reader_options
 
 if TYPE_CHECKING:
@@ -126,7 +126,7 @@ def _check_folder_name(output: str) -> None:
 def _print_run(task: "FileTask", summary: dict[str, Any], full: bool) -> None:
     from ..report.run import describe_run
 
-    text, warnings = describe_run(summary, task.options, full=full)
+    text, warnings = describe_run(summary, task.options, full=full, columns=terminal_columns())
     click.echo(text)
     warn(warnings)
 

@@ -259,3 +259,9 @@ def test_a_report_leads_with_why_nothing_was_corrected(demo):
     assert report.document["verdict"] == "Nothing was corrected: the pilot is too weak."
     assert report.text.splitlines()[0] == report.document["verdict"]
     assert "in passing" not in report.text
+
+
+def test_a_lone_tone_is_not_said_to_be_corrected():
+    noise = 1e-3 * np.random.default_rng(0).normal(size=4096)
+    capture = adcjitter.Capture(np.sin(0.777 * np.arange(4096)) + noise, sample_rate_hz=1e6)
+    assert "in passing" not in make_report(capture).text

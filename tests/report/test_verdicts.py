@@ -138,12 +138,12 @@ def test_the_limit_in_a_band_that_holds_a_twentieth_of_the_noise(jitter, gain, h
     assert verdict(found | {"band_hz": [[0, 5e6]]}).startswith(f"The capture {headline}")
 
 
-def printed(found, full=False, **more):
+def printed(found, full=False, columns=None, **more):
     """Return what `process` prints of a summary, the warnings last."""
     count = found["channels"]
     rest = {"input": "in.h5", "output": "out.h5", "warnings": [], "band_hz": [[0, 2e7]] * count}
     found["settings"]["keep_pilot"] = False
-    text, warnings = describe_run(found | rest | more, ReadOptions(), full=full)
+    text, warnings = describe_run(found | rest | more, ReadOptions(), full=full, columns=columns)
     return [*text.splitlines(), *warnings]
 
 
@@ -205,3 +205,23 @@ def test_no_doubt_about_the_limit_stands_beside_a_large_gain(jitter):
     assert verdict(summary((jitter, (6.6, 1, 8)))).startswith("The capture was probably jitter-")
     measured = summary(*[(jitter, (1, 0.5, 2))] * 2) | EVM
     assert verdict(measured).startswith("The capture was jitter-limited. EVM improved")
+
+
+def test_a_terminal_counts_the_rows_of_folded_warnings():
+    found, warnings = summary((STRONG, (18, 17, 19))), ["doubt " * 45] * 6
+    assert printed(found, warnings=warnings)[-6:] == warnings
+    lines = printed(found, columns=80, warnings=warnings)
+    assert sum(len(each) // 80 + 1 for each in lines) <= 23
+    assert lines[-1].startswith(f"{6 - lines.count(warnings[0])} more warnings")
+
+
+def test_a_terminal_gives_a_refusal_once():
+    found = summary((STRONG, (0, 0, 0))) | {"not_corrected_because": "no eye", "evidence": []}
+    text = " ".join(printed(found, columns=80, warnings=["channel 0: no eye", "a gap"]))
+    assert text.count("no eye") == 1 and "a gap" in text
+
+
+def test_a_measured_gain_is_not_disowned_by_the_next_sentence():
+    evm = {"evm_before_db": [-33], "evm_after_db": [-35]}
+    text = verdict(summary((STRONG, (3, -1, 6))) | evm)
+    assert "EVM improved" in text and "no gain of SINADR is claimed" in text

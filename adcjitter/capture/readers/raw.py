@@ -47,8 +47,8 @@ def read(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
         if not _RADIO_TYPE.fullmatch(name):
             raise InputError(
                 "it is binary data of no known format; if these are raw samples, give --dtype "
-                "and --channels, such as --dtype int16 --channels 1, and skip any header with "
-                "--header-bytes"
+                "and --channels, such as --dtype int16 --channels 1, or --dtype sc16 for a "
+                "radio's I/Q pairs, and skip any header with --header-bytes"
             )
         notes.append(f"took the type {name} from the extension; if it is not, give --dtype")
     data = Bytes(stack.enter_context(open_input(path))).part(options.header_bytes)

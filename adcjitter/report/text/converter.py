@@ -127,10 +127,10 @@ def datasheet_verdict(document: Document, found: Datasheet) -> str:
     channel = worst_converter(document)
     sentences = _fit_sentences(document, found, channel)
     captures = tested(document, channel)
-    levels = [
+    levels = dict.fromkeys(
         f"{each['enob_bits'][channel]:.2f} bits at {_hertz(each['tone_analog_hz'][channel])}"
-        for each in (captures if len(captures) == 1 else [captures[0], captures[-1]])
-    ]
+        for each in (captures[0], captures[-1])
+    )
     where = _in_worst(document, channel, 1) * (not sentences)
     sentences.append(f"ENOB is {' and '.join(levels)}{where}.")
     if found.linearity:

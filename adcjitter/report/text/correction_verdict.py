@@ -89,7 +89,8 @@ def _change(summary: Summary, channels: Sequence[int], prefix: str, where: str =
         ends = interval_text(gained, "{:z.1f} dB".format)
         is_open = isinf(gained.low) and isinf(gained.high)
         reason = "it has no interval" if is_open else f"its interval ({ends}) reaches 0"
-        return f"may have risen {span}, but no gain is claimed, since {reason}"
+        which = " of SINADR" * (headline(summary) is not None)
+        return f"may have risen {span}, but no gain{which} is claimed, since {reason}"
     if gained.value <= -NOTICEABLE_DB:
         return f"{'fell' if gained.high < 0 else 'may have fallen'} {span}"
     return f"stayed at {decibels(after)}{where}"

@@ -43,7 +43,8 @@ def capture_text(document: tables.Document) -> str:
     lines = _verdict_lines(document, document["verdict"])
     lines += _table_lines([converter.linearity_table(document)])
     if document["basis"] is not None:
-        if document["kind"] == "capture" and not refusal(document):
+        is_kept = document["sinadr_after_db"] or "skew_s" in document  # A lone tone is not.
+        if document["kind"] == "capture" and is_kept and not refusal(document):
             lines += ["", "The capture was corrected in passing; `adcjitter process` keeps that."]
         lines += _correction_lines(document)
     makers = (
