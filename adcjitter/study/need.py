@@ -14,6 +14,7 @@ from .scores import CRITERIA, Score, criterion_for
 
 _AS_GOOD_DB = 1.0
 """A pilot that gains less than this over another way is not worth its generator and combiner."""
+_UNUSED = "no run could use it; see the warnings"
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,7 @@ def _compare(points: list[Point], request: SweepRequest, runs: Runs) -> dict[str
     }
     as_good = [name for name, lead in leads.items() if (lead["mean"] or 0) < _AS_GOOD_DB]
     sentences = [_answer(leads, as_good, list(best)), _ranking(best, criterion)]
-    sentences += [f"No figure for {NAMES[name]}: {reason}." for name, reason in reasons.items()]
+    sentences += [_unranked(name, reason) for name, reason in reasons.items()]
     return {
         "criterion": criterion,
         "ranking": [_entry(each, leads.get(name), criterion, runs) for name, each in best.items()],
@@ -79,7 +80,7 @@ def _failure(point: Point, outcomes: list[Outcome]) -> str | None:
     if refusals := [run["refusal"] for run in outcomes if "refusal" in run]:
         return f"refused: {refusals[0]}"
     if point.guide and all(run.get("evidence") == [] and run["warnings"] for run in outcomes):
-        return likely_cause(point.design, point.guide) or "no run could use it; see the warnings"
+        return likely_cause(point.design, point.guide) or _UNUSED
     return None
 
 
@@ -135,4 +136,14 @@ def _ranking(best: dict[str, _Best], criterion: str) -> str:
     levels = ", ".join(
         f"{each.runs_db.mean():.1f} dB with {NAMES[name]}" for name, each in best.items()
     )
-    return levels and f"The best {CRITERIA[criterion].name} is {levels}."
+    is_limited = criterion == "sinr" and any(
+        np.mean([run["sinr_after_db"] for run in each.outcomes]) > each.runs_db.mean() + 0.05
+        for each in best.values()
+    )
+    note = " No SINR counts for more than that without jitter." * is_limited
+    return levels and f"The best {CRITERIA[criterion].name} is {levels}.{note}"
+
+
+def _unranked(name: str, reason: str) -> str:
+    """Runs that passed unchanged still have their figures in the table."""
+    return f"No {'rank' if reason == _UNUSED else 'figure'} for {NAMES[name]}: {reason}."

@@ -80,6 +80,19 @@ def test_without_a_pilot_the_estimator_gets_the_samples_and_no_option(monkeypatc
     (point,), (best,) = found["points"], found["comparison"][0]["ranking"]
     assert best["sinr_db"]["mean"] == pytest.approx(point["sinr_no_jitter_db"]["mean"])
     assert sweep_headline(found).startswith("With no pilot, the array's own sources gain ")
+    assert "more than that without jitter" in found["comparison"][0]["verdict"]
+
+
+def test_evidence_with_figures_in_the_table_is_not_said_to_have_none(monkeypatch):
+    def unchanged(capture, method, threads, **options):
+        summary = dict.fromkeys(trial._FROM_SUMMARY, np.ones(1))
+        summary |= {"evidence": [], "warnings": ["no jitter differs between the channels"]}
+        return adcjitter.Result(capture.samples, np.zeros(capture.samples.shape), None, summary)
+
+    monkeypatch.setattr(trial, "dejitter", unchanged)
+    found = adcjitter.sweep(DESIGN, {"evidence": ["array"]}, **OPTIONS)
+    assert np.isfinite(found["points"][0]["sinr_after_db"]["mean"])
+    assert found["comparison"][0]["verdict"].startswith("No rank for the array's own sources")
 
 
 def test_all_evidence_is_that_which_the_payload_can_give():
