@@ -34,8 +34,9 @@ def _of_channels(
         f"{counts.clipped.sum()} samples are clipped and stay so; lower the input level",
     )
     is_partial = (counts.corrected > 0) & (counts.corrected < _NEARLY_ALL * counts.active)
+    is_replaced = list(totals.evidence) == ["array"] and config.named_evidence != config.evidence
     for each in config.named_evidence:
-        yield each.covers(config.plan) & ~is_tracked, each.failure
+        yield each.covers(config.plan) & (~is_tracked | is_replaced), each.failure
     for each in config.named_evidence[-1:]:
         yield is_partial & (powers.shared != 0), f"{each.lapse}, so that part was left as it came"
     if config.mismatch is not None:
