@@ -22,11 +22,16 @@ def correct_block(block: InputBlock, config: Configuration, unwarped: Source | N
     if config.mismatch is not None and config.warp is None:
         matched = block.matched(config.mismatch)
     output, corrections = replace(block, samples=matched), list[Correction]()
+    earlier = output
     for evidence in config.evidence:
         if correction := _estimate(evidence, output, config, corrections):
             corrections.append(correction)
+            earlier = output
             output = output.less(correction.channels, correction.removed(), correction.plan)
     verdict = last_check(output, matched, corrections, config.warp, unwarped)
+    if len(corrections) > 1 and corrections[-1].coupling and (verdict.sharpness.verdict < 0).any():
+        corrections.pop()  # An array's step that blurs need not cost the earlier ones.
+        verdict = last_check(earlier, matched, corrections, config.warp, unwarped)
     return assemble(block, matched, verdict, corrections, config)
 
 

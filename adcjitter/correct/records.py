@@ -100,7 +100,7 @@ def _undone(record: Record, warp: Warp, count: int) -> Record:
     tried = list(warped.trials(count)) if not again.warp or again.warp.size < warp.size / 2 else []
     tried = [each for each in tried if len(each.corrections) == count]
     holds = any(each.corrected.any() for each in tried)
-    _log.info("large errors of %.3g RMS: %s", warp.size, "undone" if holds else "not borne out")
+    _log.info("large errors of %.3g RMS: %s", warp.size, "undone" if holds else "not confirmed")
     if tried and not holds and len(record.edges) == 2:
         # A single block withholds them itself, and can then still remove and rate its pilots.
         holds = not next(record.trials(count)).corrections

@@ -71,6 +71,7 @@ AWKWARD = {
     ),
     "a spur beside an array's pilots": (15, pinned("two pilots", "near spur", payload="tones")),
     "a gap in a chirp": (15, pinned("pilot", "gaps", payload="chirp", clock="ar1", length=37442)),
+    "chirps that an array's step would blur": (15, pinned("pilot", payload="chirp", clock="ar1")),
     "a chirp timed by a reference": (10, pinned("reference", payload="chirp", clock="pll")),
     "white jitter in real samples": (1.5, pinned("pilot", real=True, clock="white")),
     "impulses in real noise": (2, pinned("pilot", real=True, payload="noise", clock="impulsive")),
@@ -100,6 +101,11 @@ def test_a_mixers_share_of_one_pilot_shows_in_the_tilt_of_the_sidebands(mixer, i
     result = corrected(reception)
     assert holds(result.summary, "sinadr_after_db", reception.sinadr_db(result.samples)[0])
     assert (np.ptp(result.summary["intervals"]["sinadr_after_db"][0]) > 10) == is_doubted
+
+
+def test_a_wrong_prefix_is_named_also_where_the_array_corrects():
+    trial = random_scenes.run(13, evidence="ofdm", fault="wrong prefix")
+    assert trial.summary["evidence"] == ["array"] and trial.is_excused
 
 
 def test_the_noise_is_not_fitted_away_where_few_cells_are_quiet():

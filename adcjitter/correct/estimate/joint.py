@@ -184,8 +184,10 @@ class _Refinement:
             np.var(squares, axis=1, dtype=float) / (squares.mean(axis=1, dtype=float) ** 2 + 1e-300)
             + 1
         )
-        if gain_db > _WORTHWHILE_DB and kurtosis.max() < _SPIKY:
+        if kurtosis.max() < _SPIKY and gain_db > _WORTHWHILE_DB:
             return True
+        if kurtosis.max() > _SPIKY and gain_db < 3 * _WORTHWHILE_DB:
+            return False
         waves = (grid.inverse(each.spectrum[timed]) for each in (self.start.split, split))
         return bool(compare_sharpness(grid, *waves).verdict.sum() > 0)
 

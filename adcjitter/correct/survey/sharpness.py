@@ -10,7 +10,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...dsp.filling import within
 from ...dsp.grid import Grid
 from ..decisions import BLUR, LINE
 from ..sync.narrowband import narrowband
@@ -66,14 +65,6 @@ def _phase_var(grid: Grid, row: np.ndarray, alias: float) -> float:
     return float(np.var(phase - np.polyval(np.polyfit(index, phase, 1), index)))
 
 
-def _beside_spurs(power: np.ndarray, is_blurred: np.ndarray, total: np.ndarray) -> np.ndarray:
-    """Mark the runs of blurred groups that surround a weak line."""
-    spurs = (power > BLUR.threshold * beside(power)) & (power < WEAK_LINE * total)
-    ground = within(spurs | is_blurred, 4)
-    runs = np.cumsum(~np.pad(ground, ((0, 0), (1, 0)))).reshape(len(ground), -1)[:, 1:]
-    return ground & np.isin(runs, runs[spurs])
-
-
 def compare_sharpness(
     grid: Grid, before: np.ndarray, after: np.ndarray, counts: np.ndarray | bool = True
 ) -> Sharpness:
@@ -81,10 +72,7 @@ def compare_sharpness(
     spectra, (old, new) = zip(*(_spectrum(grid, each) for each in (before, after)), strict=True)
     total, change = np.sum(old * counts, axis=1, keepdims=True), np.log(old / new) * counts
     clear = np.log(BLUR.threshold)
-    is_blurred = change < -clear
-    if is_blurred.any():
-        is_blurred &= ~_beside_spurs(old, is_blurred, total)
-    sharper, blurred = np.sum(change * (change > clear), 1), -np.sum(change * is_blurred, 1)
+    sharper, blurred = np.sum(change * (change > clear), 1), -np.sum(change * (change < -clear), 1)
     # One group in thousands passes by chance, so it takes two more than the other side outweighs.
     verdict = 1 * (sharper > 2 * (clear + blurred)) - 1 * (blurred > 2 * (clear + sharper))
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....dsp import fourier
-from ....dsp.bands import Bands, bands_for, group_sums
+from ....dsp.bands import bands_for, group_sums
 from ....dsp.filling import Gaps
 from ....dsp.grid import close_loop
 from ...estimate.measurement import Measurement, as_measurement, stands_out
@@ -13,7 +13,6 @@ from ...estimate.pilots import Pilots
 
 _IMPULSIVE, _IMPULSIVE_ALONE = 6.0, 10.0
 """Kurtoses. Gaussian noise has 3, and a payload's distortion can reach 9 in some channel."""
-_MOST_ALLOWANCE = 2.5
 _STRONG_NEIGHBOUR = 0.25
 _LEAST_SPAN = 0.1
 """Pilots nearer than this share of the rate cannot tell a phase from a time."""
@@ -64,9 +63,6 @@ def measure_pilots(
     usable[:, 0] = True
     kurtosis = _kurtosis(amplitude)
     impulsive = kurtosis > (_IMPULSIVE if np.median(kurtosis) > _IMPULSIVE else _IMPULSIVE_ALONE)
-    if impulsive.any():
-        allowance = _click_allowance(bands, found.pm_psd, noise, usable)
-        noise[impulsive] *= allowance[impulsive, None]
     return replace(found, usable=usable, impulsive=impulsive)
 
 
@@ -125,19 +121,3 @@ def _kurtosis(spectrum: np.ndarray) -> np.ndarray:
     near = fourier.irfft(spectrum[:, : max(spectrum.shape[1] // 16, 32)]).astype(np.float64)
     power = np.maximum(near, 0) ** 2
     return np.mean(power**2, axis=1) / 2 / np.maximum(np.mean(power, axis=1) ** 2, 1e-300)
-
-
-def _click_allowance(
-    bands: Bands, psd: np.ndarray, noise: np.ndarray, usable: np.ndarray
-) -> np.ndarray:
-    """Return how much more noise the phase may hold than the amplitude.
-
-    The clicks at the edges of symbols are few, so by chance they favour one or the other, over all
-    offsets alike. That would pass for white jitter.
-    """
-    counts = bands.counts * (usable & (noise < 4 * np.median(noise[:, :16], axis=1)[:, None]))
-    groups = bands.octaves(128)
-    total = group_sums(counts, groups)
-    ratio = group_sums(counts * psd / noise, groups) / np.maximum(total, 1)
-    ratio = np.min(ratio, axis=1, where=total >= 64, initial=_MOST_ALLOWANCE)
-    return 1.2 * np.maximum(ratio, 1)
