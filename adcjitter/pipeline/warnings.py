@@ -20,7 +20,7 @@ def _of_channels(
     config, powers, counts = totals.config, totals.powers, totals.counts
     is_tracked = np.isfinite(powers.jitter_before.value)
     yield (
-        is_tracked & ~has_payload & ~config.plan.is_reference.any(),
+        (powers.pilot > 0) & ~has_payload & ~config.plan.is_reference.any(),
         "only a tone, with no payload. Its jitter includes the generator's phase noise, and no "
         "gain is claimed",
     )

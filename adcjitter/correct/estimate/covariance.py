@@ -144,7 +144,7 @@ class Covariance:
     @cached_property
     def unexplained(self) -> np.ndarray:
         """``(cells, channels)``: the PSD of what the other channels do not predict of each."""
-        return 1 / np.einsum("cii->ci", self.inverse).real
+        return 1 / np.abs(np.einsum("cii->ci", self.inverse))
 
     def gain_db(self, earlier: "Covariance", cells: np.ndarray) -> np.ndarray:
         """Return the fall of what is `unexplained` in each of these cells."""

@@ -17,7 +17,7 @@ def sidebands(slope_psd: np.ndarray, bands: Bands, jitter_psd: np.ndarray) -> np
 
 
 def main_part(bands: Bands, jitter_psd: np.ndarray) -> np.ndarray:
-    """Return the close-in hump, with no more of a flank than a Lorentzian of its width has.
+    """Return the close-in hump, up to three times a Lorentzian of its power and width.
 
     That leaves out a white floor and far spurs, whose sidebands are the easiest to see and say
     nothing of the hump's.
@@ -27,8 +27,7 @@ def main_part(bands: Bands, jitter_psd: np.ndarray) -> np.ndarray:
     running, edges = np.cumsum(hump * bands.share, axis=1), bands.edges / bands.edges[-1]
     corner = np.array([[np.interp(row[-1] / 2, np.r_[0, row], edges)] for row in running]) + 1e-12
     shares = np.diff(np.arctan(edges / corner)) / np.arctan(1 / corner)
-    flank = np.minimum(hump, running[:, -1:] * shares / bands.share)
-    return np.where(edges[:-1] < 2 * corner, hump, flank)
+    return np.minimum(hump, 3 * running[:, -1:] * shares / bands.share)
 
 
 @lru_cache(maxsize=8)

@@ -107,7 +107,7 @@ class OfdmSynchroniser:
                 continue
             is_apart = silence > _SHORTEST_UNDECIDED * symbol
             if silence > 0 and self.lock and len(self.numerology.prefixes) == 1:
-                # Only a frame's pattern vouches for one sender, so it is a piece of its own.
+                # Only a frame's pattern shows one sender, so it is a piece of its own.
                 breaks += [low - silence + _MARGIN * symbol] * is_apart
                 breaks.append(low - min(silence / 2, _MARGIN * symbol))
                 self._last = None

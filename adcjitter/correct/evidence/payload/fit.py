@@ -162,7 +162,7 @@ class PayloadFit:
         )
         return Correction(
             name=self.name,
-            suspects="another signal in its band, or a fault in the option that describes it",
+            suspects="another signal in the payload's band, or a fault in the option that describes it",
             plan=self.block.plan,
             channels=self.channels,
             given=self.given,
