@@ -103,7 +103,11 @@ class Account:
             least = slopes.spread(estimate.bands, shared.repeat(self._count, 0)).total * self._shape
         low = spectrum.power(np.minimum(psd, base + _LEAST_LEFT * least) - base)
         high = spectrum.power(np.minimum(psd / estimate.kept, base + highest) - base) + 3 * missed
-        return Interval(value, np.minimum(low, value), np.maximum(high, value))
+        # A band whose floor is below the usual one was so before, and has gained nothing by it.
+        absorbed = spectrum.power(base * (1 - estimate.kept))[1] + self.removed
+        ends = np.stack([value, np.minimum(low, value), np.maximum(high, value)])
+        ends[:, 1] = np.maximum(ends[:, 1], -np.outer([1, 1, 0], absorbed))
+        return Interval(*ends)
 
     def unexplained(self) -> Interval:
         """Return what lies under a known payload: error where broad, perhaps a signal if not."""

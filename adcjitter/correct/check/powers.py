@@ -158,7 +158,7 @@ def noise_interval(grid: Grid, power: np.ndarray, level: np.ndarray, psd: np.nda
     """Bound the noise's ``power``. Its ``level`` is measured in the quiet cells alone."""
     quiet = np.maximum(np.mean(psd < 2.5 * level[:, None], axis=1), 1 / grid.cells)
     spread = 0.02 + 3 / np.sqrt(quiet * grid.length * grid.parts / 2)
-    return Interval.around(power, np.where(quiet < 0.1, 0.5, 1) / (1 + spread), 1.09 + spread)
+    return Interval.around(power, np.where(quiet < 0.1, 0.5, 1) / (1 + spread), 1.075 + spread)
 
 
 def uncorrected_powers(

@@ -31,6 +31,7 @@ _LEAST_KNOWN, _WELL_KNOWN = 0.02, 0.95
 _HIDDEN_BY_RESPONSE = 0.5
 """The most of the jitter's distortion that the fit of the response takes up, in a chirp."""
 _NEARLY_WHOLE = 0.6
+_IMAGE = "most of the error is an I/Q image, which stays in the output; calibrate the I/Q imbalance"
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,7 +175,12 @@ class PayloadFit:
             hidden_share=_HIDDEN_BY_RESPONSE * self.template.is_locally_narrow,
             is_ambiguous=self.template.is_locally_narrow | self.template.is_lines,
             ends=(lead, tail),
+            remark=_IMAGE * self._is_limited_by_image(estimate),
         )
+
+    def _is_limited_by_image(self, estimate: Estimate) -> bool:
+        image, grid = self.template.prediction.image, self.split.grid
+        return image is not None and bool(grid.psd(image).mean() > 3 * estimate.split.psd.mean())
 
 
 def _roll_off(known: np.ndarray, left: np.ndarray) -> np.ndarray | None:
