@@ -163,7 +163,7 @@ class PayloadFit:
         )
         return Correction(
             name=self.name,
-            suspects="another signal in the payload's band, or a fault in the option that describes it",
+            suspects="another signal in the same band, or a wrong option for the payload",
             plan=self.block.plan,
             channels=self.channels,
             given=self.given,
