@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import adcjitter
 from tests import random_scenes
+from tests.arrays import illuminate
 from tests.properties import quick
 from tests.receivers import RATE, corrected, process, receive
 from tests.scenes import make_scene
@@ -101,6 +102,11 @@ def test_a_mixers_share_of_one_pilot_shows_in_the_tilt_of_the_sidebands(mixer, i
     result = corrected(reception)
     assert holds(result.summary, "sinadr_after_db", reception.sinadr_db(result.samples)[0])
     assert (np.ptp(result.summary["intervals"]["sinadr_after_db"][0]) > 10) == is_doubted
+
+
+def test_a_small_array_without_jitter_is_left_alone():
+    scene = illuminate(channels=3, length=16384, jitter=0, echo=(-0.6, -12), cables=5, noise_db=-79)
+    assert np.array_equal(adcjitter.dejitter(scene.capture()).samples, scene.samples)
 
 
 def test_a_wrong_prefix_is_named_also_where_the_array_corrects():

@@ -32,9 +32,6 @@ _HELD_OUT = 16
 """One cell in so many stays out of all steps but the last."""
 _WORTHWHILE_DB = 1.0
 """After a smaller gain, the one step that is still to come suffices."""
-_LEAST_DB, _LEAST_AFTER_PAYLOAD_DB = 0.1, 1.0
-"""The gain in null depth that is kept. Making the channels agree can move each one off the true
-instants, which a known payload had found."""
 _ROUNDS = 4
 _LEAST_PRIOR = 1e-4
 """Of the first measurement's noise. It keeps the prior invertible."""
@@ -54,8 +51,8 @@ class Coupling:
     """Of one block of the record, to whose delays between the channels all the others keep."""
     uncorrected: Covariance | None = None
     """Of the samples as the earlier evidence left them."""
-    follows_payload: bool = False
-    """Whether a known payload has corrected the block."""
+    least_db: float = 0.0
+    """The least gain in null depth for which a correction is kept."""
     restart: Restart | None = None
 
 
@@ -159,7 +156,6 @@ def refine_across(seen: Observation, start: Estimate, coupling: Coupling) -> Est
 def _refine(seen: Observation, start: Estimate, coupling: Coupling) -> Estimate | None:
     grid, count, window = start.split.grid, len(seen.samples), coupling.window
     bands = bands_for(grid.size, 8, len(start.split.state))
-    least_db = _LEAST_AFTER_PAYLOAD_DB if coupling.follows_payload else _LEAST_DB
     prior, noise = (
         start.bands.regrouped(e.T, bands).T for e in (start.prior_psd, start.measurement_noise)
     )
@@ -186,7 +182,7 @@ def _refine(seen: Observation, start: Estimate, coupling: Coupling) -> Estimate 
         )
         # Nulls matter where the sources are. Elsewhere an earlier fit may have absorbed the noise.
         deepened = covariance.gain_db(coupling.uncorrected or covariance, held_out)
-        if is_last and np.average(deepened, weights=power[held_out] + 1e-300) < least_db:
+        if is_last and np.average(deepened, weights=power[held_out] + 1e-300) < coupling.least_db:
             return None
         if problem.is_used.all():
             break

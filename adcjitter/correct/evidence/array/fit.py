@@ -22,6 +22,9 @@ _log = logging.getLogger(__name__)
 
 _RIDGE = 0.02
 """Of a row's information. It keeps out what all channels share, of which there is next to none."""
+_AFTER_PILOT_DB, _ALONE_DB, _AFTER_PAYLOAD_DB = 0.1, 0.6, 1.0
+"""Gains in null depth that are kept. Alone, the first estimate can gain half a decibel from noise.
+Making the channels agree can move each one off the instants that a known payload had found."""
 _COMMON = (
     "only the jitter between the channels was corrected. Jitter that they have in common fills no "
     "null, and stays; a pilot shows it"
@@ -107,8 +110,8 @@ def fit_array(
     # Where the sources fill the band, only the noise subspace shows what noise is.
     floor = replace(seen.floor, ceiling=np.median(covariance.unexplained, axis=0))
     seen = replace(seen, floor=floor)
-    follows_payload = earlier is not None and earlier.share is None
-    coupling = replace(coupling, uncorrected=covariance, follows_payload=follows_payload)
+    least_db = _ALONE_DB if not earlier else _AFTER_PILOT_DB if earlier.share else _AFTER_PAYLOAD_DB
+    coupling = replace(coupling, uncorrected=covariance, least_db=least_db)
     if earlier and _is_worth_restarting(earlier, channels):
         own = np.searchsorted(earlier.channels, channels)
         restart = Restart.of(seen, raw, earlier.estimate.split, own)
