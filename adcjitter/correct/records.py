@@ -97,11 +97,15 @@ def _undone(record: Record, warp: Warp, count: int) -> Record:
     warped = replace(record, source=source, unwarped=unwarped).configured(warp=warp)
     for index in range(count):
         warped, again = _follow(warped, index, lambda done: None)
-    tried = list(warped.trials(count)) if not again.warp or again.warp.size < warp.size / 2 else []
-    tried = [each for each in tried if len(each.corrections) == count]
-    holds = any(each.corrected.any() for each in tried)
+    shrinks = again.warp is None or again.warp.size < warp.size / 2
+    is_estimated = holds = False
+    for trial in warped.trials(count) if shrinks else ():
+        if len(trial.corrections) == count:
+            is_estimated = True
+            if holds := bool(trial.corrected.any()):
+                break
     _log.info("large errors of %.3g RMS: %s", warp.size, "undone" if holds else "not confirmed")
-    if tried and not holds and len(record.edges) == 2:
+    if is_estimated and not holds and len(record.edges) == 2:
         # A single block withholds them itself, and can then still remove and rate its pilots.
         holds = not next(record.trials(count)).corrections
     return warped if holds else record
