@@ -7,7 +7,7 @@ import numpy as np
 from ..correct.estimate.known import Symbols
 from ..correct.observation import observe
 from ..correct.outcome import Outcome
-from ..correct.sync.warp import Warp
+from ..correct.sync.warp import Warp, error_share
 
 
 def decided_symbols(outcome: Outcome, warp: Warp | None) -> dict[int, Symbols]:
@@ -26,7 +26,7 @@ def decided_symbols(outcome: Outcome, warp: Warp | None) -> dict[int, Symbols]:
             if warp is not None and not outcome.withheld[channel]:
                 row = channel % len(warp.late)
                 swing = warp.variance[row] * known.grid.cell_omega**2 + warp.phase_var[row]
-                large = np.average(-2 * np.expm1(-swing / 2), weights=psd + 1e-300)
+                large = np.average(error_share(swing), weights=psd + 1e-300)
                 own = replace(own, before=own.before + float(large))
             found[channel] = own
     return found

@@ -9,7 +9,7 @@ from ..estimate.state import variance
 from ..evidence.contract import Correction
 from ..observation import InputBlock
 from ..survey.sharpness import Sharpness
-from ..sync.warp import Warp
+from ..sync.warp import Warp, error_share
 from .accounting import Account
 from .last import NOTICEABLE
 from .powers import MOST_REMOVED, Interval, Powers, each_array
@@ -65,9 +65,8 @@ def claims(
     worst = _worst(correction, account, block.start, warp, lines)
 
     def cost(late_var: np.ndarray | float, phase_var: np.ndarray | float = 0.0) -> np.ndarray:
-        """Errors of many samples cost at most twice the payload's power."""
         swing = np.multiply.outer(late_var, correction.seen.gaps.grid.cell_omega**2).T + phase_var
-        return account.spectrum.power(-2 * signal * np.expm1(-swing.T / 2))
+        return account.spectrum.power(signal * error_share(swing.T))
 
     removed, in_band = account.removed, account.spectrum.shares(signal)
     if warp is not None:

@@ -25,6 +25,11 @@ _SLOWEST = 0.05
 """Time runs forward at this rate at least."""
 
 
+def error_share(phase_var: np.ndarray) -> np.ndarray:
+    """Return the error that a Gaussian phase causes, over the signal's power. It is at most 2."""
+    return -2 * np.expm1(-phase_var / 2)
+
+
 def knot_store(rows: int, knots: int) -> np.ndarray:
     """Return zeros for that many knots, in a temporary file if they are many."""
     if rows * knots <= _KNOTS_IN_MEMORY:
